@@ -1,0 +1,1 @@
+"""The design matrix: lags held as their series, and its products."""

@@ -1,0 +1,1 @@
+"""The scikit-learn regressors: they validate, call down and store NumPy."""

@@ -1,0 +1,1 @@
+"""Exact solvers, as pure functions of arrays and designs."""

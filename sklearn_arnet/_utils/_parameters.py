@@ -1,0 +1,72 @@
+"""Checks of arguments. Each error gives the rule and the value received."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any, Literal
+
+import numpy as np
+from sklearn.utils import check_random_state
+
+
+def _refuse(name: str, rule: str, value: Any, also: Collection[Any] = ()) -> ValueError:
+    rule = " or ".join([rule, *map(repr, also)])
+    return ValueError(f"{name} must be {rule}; got {value!r}.")
+
+
+def _is_among(value: Any, options: Collection[Any]) -> bool:
+    return (value is None or isinstance(value, str)) and value in options
+
+
+def check_integer(
+    name: str, value: Any, minimum: int = 1, *, also: Collection[str | None] = ()
+) -> None:
+    """Refuse all but an integer of at least `minimum`, or one of `also`."""
+    is_integer = isinstance(value, Integral) and not isinstance(value, bool)
+    if not (_is_among(value, also) or (is_integer and value >= minimum)):
+        raise _refuse(name, f"an integer of at least {minimum}", value, also)
+
+
+def check_number(
+    name: str,
+    value: Any,
+    low: float = 0.0,
+    high: float = math.inf,
+    *,
+    ends: Literal["[)", "()", "(]", "[]"] = "[)",
+    also: Collection[str | None] = (),
+) -> None:
+    """Refuse all but a number in the interval, or one of `also`."""
+    if _is_among(value, also):
+        return
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        above = number >= low if ends[0] == "[" else number > low
+        below = number <= high if ends[1] == "]" else number < high
+        if above and below:
+            return
+    raise _refuse(name, f"a number in {ends[0]}{low:g}, {high:g}{ends[1]}", value, also)
+
+
+def check_option(name: str, value: Any, options: Collection[str | None]) -> None:
+    """Refuse all but one of `options`."""
+    if not _is_among(value, options):
+        raise _refuse(name, "one of " + ", ".join(map(repr, options)), value)
+
+
+def check_flag(name: str, value: Any) -> None:
+    """Refuse all but True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise _refuse(name, "True or False", value)
+
+
+def as_generator(random_state: Any) -> np.random.Generator:
+    """Turn any of the usual forms of a seed into a generator."""
+    if isinstance(random_state, np.random.Generator):
+        return random_state
+    try:
+        source = check_random_state(random_state)
+    except ValueError:
+        rule = "an integer in [0, 2**32), a NumPy random generator"
+        raise _refuse("random_state", rule, random_state, [None]) from None
+    return np.random.default_rng(source.randint(2**32, size=4, dtype=np.uint32))
