@@ -1,0 +1,1 @@
+"""From a record of observations to its lags."""

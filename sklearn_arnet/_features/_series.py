@@ -1,0 +1,95 @@
+"""The series of a long table, and the rows that belong to each."""
+
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from .._utils._types import Ints
+
+
+def _factorize(column: Any) -> tuple[Ints, Any] | None:
+    """Number the values in order of first appearance. None if there is a null."""
+    if isinstance(column, nw.Series):
+        if column.null_count():
+            return None
+        if column.dtype in (nw.Categorical, nw.Enum):
+            column = column.cast(nw.String)
+        ids = column.unique(maintain_order=True)
+        codes = column.replace_strict(
+            ids.to_list(), list(range(len(ids))), return_dtype=nw.Int64
+        )
+        return codes.to_numpy(), ids.to_numpy()
+    if not isinstance(column, np.ndarray):
+        codes, ids = column.factorize()
+        return None if codes.min() < 0 else (codes, np.asarray(ids))
+    if (column != column).any() or (column.dtype == object and None in column):
+        return None
+    keys = column.astype(str) if column.dtype == object else column
+    _, first, codes = np.unique(keys, return_index=True, return_inverse=True)
+    return first.argsort().argsort()[codes], column[np.sort(first)]
+
+
+def group_rows(column: Any, name: Any) -> tuple[Any, Ints | None, Ints]:
+    """The ids, the order that makes each one's rows adjacent, and their bounds.
+
+    The order is None where the rows are adjacent already.
+    """
+    factors = _factorize(column)
+    if factors is None:
+        raise ValueError(
+            f"The series_id column {name!r} has missing values. Name the series of "
+            "every row, or drop those rows."
+        )
+    codes, ids = factors
+    bounds = np.concatenate([[0], np.bincount(codes).cumsum()])
+    if (codes[1:] >= codes[:-1]).all():
+        return ids, None, bounds
+    # NumPy sorts integers of 16 bits or fewer in linear time.
+    order = codes.astype(np.min_scalar_type(len(ids))).argsort(kind="stable")
+    return ids, order, bounds
+
+
+def match_ids(ids: Any, known: Any) -> Ints:
+    """The place of each id among the known ones, or -1."""
+    if ids is None:
+        return np.zeros(1, dtype=np.intp)
+    places = {key: place for place, key in enumerate(known.tolist())}
+    return np.array([places.get(key, -1) for key in ids.tolist()], dtype=np.intp)
+
+
+def describe_id_type(column: Any) -> dict[str, Any]:
+    """The type of an id column, in built-in values, to write ids back in kind."""
+    dtype = column.dtype
+    categories = getattr(dtype, "categories", None)
+    is_narwhals = isinstance(column, nw.Series)
+    return {
+        "name": type(dtype).__name__ if is_narwhals else str(dtype),
+        "categories": None if categories is None else np.array(categories).tolist(),
+        "ordered": bool(getattr(dtype, "ordered", False)),
+    }
+
+
+def series_name(ids: Any, series: int) -> str:
+    """Words that name a series in a message, if there are several."""
+    return "" if ids is None else f" of series {ids[series : series + 1].tolist()[0]!r}"
+
+
+def count_within(bounds: Ints) -> Ints:
+    """For each row, how many rows of its series come before it."""
+    return np.arange(bounds[-1]) - np.repeat(bounds[:-1], np.diff(bounds))
+
+
+def changes_within(values: Any, bounds: Ints) -> Any:
+    """The differences between successive rows of the same series."""
+    changes = np.diff(values)
+    return changes if len(bounds) == 2 else np.delete(changes, bounds[1:-1] - 1)
+
+
+def most_common(values: Any) -> int:
+    """The mode, and the smallest one if there are several."""
+    smallest = values.min()
+    if 2 * np.count_nonzero(values == smallest) >= len(values):
+        return int(smallest)
+    distinct, counts = np.unique(values, return_counts=True)
+    return int(distinct[counts.argmax()])
