@@ -1,1 +1,1 @@
-"""The design matrix: lags held as their series, and its products."""
+"""The design matrix: lags held as their series, its products and its factors."""

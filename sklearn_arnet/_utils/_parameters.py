@@ -60,13 +60,20 @@ def check_flag(name: str, value: Any) -> None:
         raise _refuse(name, "True or False", value)
 
 
+def check_seed(random_state: Any) -> None:
+    """Refuse all but the usual forms of `random_state`."""
+    generators = np.random.RandomState | np.random.Generator
+    if random_state is None or isinstance(random_state, generators):
+        return
+    if not (isinstance(random_state, Integral) and 0 <= int(random_state) < 2**32):
+        rule = "an integer in [0, 2**32), a NumPy random generator"
+        raise _refuse("random_state", rule, random_state, [None])
+
+
 def as_generator(random_state: Any) -> np.random.Generator:
-    """Turn any of the usual forms of a seed into a generator."""
+    """Turn any of the usual forms of `random_state` into a generator."""
+    check_seed(random_state)
     if isinstance(random_state, np.random.Generator):
         return random_state
-    try:
-        source = check_random_state(random_state)
-    except ValueError:
-        rule = "an integer in [0, 2**32), a NumPy random generator"
-        raise _refuse("random_state", rule, random_state, [None]) from None
+    source = check_random_state(random_state)
     return np.random.default_rng(source.randint(2**32, size=4, dtype=np.uint32))

@@ -1,0 +1,100 @@
+"""Columns that are shifts of one series, and their products by FFT."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from .._utils._types import Floats, Ints, Mask
+
+
+def segment_spectra(series: Floats, size: int, hop: int, count: int) -> np.ndarray:
+    """The transforms of `count` segments of `size` values that start `hop` apart."""
+    padded = np.zeros((count - 1) * hop + size)
+    padded[: len(series)] = series
+    return fft.rfft(sliding_window_view(padded, size)[::hop])
+
+
+def _any_in_window(flags: Mask, width: int) -> Mask:
+    counts = np.zeros(len(flags) + 1, dtype=np.intp)
+    np.cumsum(flags, out=counts[1:])
+    return counts[width:] > counts[:-width]
+
+
+@dataclass(frozen=True)
+class LagBlock:
+    """At grid point t, column `columns[j]` holds `series[t + offsets[j]]`.
+
+    The smallest offset is 0, and the series ends with the last point's window.
+    """
+
+    series: Floats
+    offsets: Ints
+    columns: Ints
+
+    @cached_property
+    def span(self) -> int:
+        return int(self.offsets.max()) + 1
+
+    @property
+    def n_points(self) -> int:
+        return len(self.series) - self.span + 1
+
+    @property
+    def is_contiguous(self) -> bool:
+        return len(self.offsets) == self.span
+
+    def with_series(self, series: Floats) -> "LagBlock":
+        return LagBlock(series, self.offsets, self.columns)
+
+    def subset(self, chosen: Ints | Mask) -> "LagBlock":
+        """Some of the columns, on the same grid."""
+        offsets = self.offsets[chosen]
+        first = offsets.min()
+        series = self.series[first : offsets.max() + self.n_points]
+        return LagBlock(series, offsets - first, self.columns[chosen])
+
+    def cells(self, points: Ints) -> Floats:
+        """The dense rows at some grid points."""
+        return self.series.take(points[:, None] + self.offsets)
+
+    def points_touching(self, flags: Mask) -> Mask:
+        """The grid points that have a flagged value in one of their columns."""
+        if self.is_contiguous:
+            return _any_in_window(flags, self.span)
+        counts = self.with_series(flags.astype(float)).apply(np.ones(len(self.offsets)))
+        return counts > 0.5
+
+    def values_under(self, points: Mask) -> Mask:
+        """The values that lie in the window of a flagged grid point."""
+        if points.all():
+            return np.ones(len(self.series), dtype=bool)
+        return _any_in_window(np.pad(points, self.span - 1), self.span)
+
+    def apply(self, coef: Floats) -> Floats:
+        """The columns times `coef`, at every grid point."""
+        size, hop, spectra = self._segments
+        kernel = np.bincount(self.offsets, coef)
+        products = fft.irfft(spectra * fft.rfft(kernel, size).conj(), size)
+        return products[:, :hop].ravel()[: self.n_points]
+
+    def correlate(self, values: Floats) -> Floats:
+        """The sum over t of `values[t] * series[t + j]`, for every j in the span."""
+        size, hop, spectra = self._segments
+        whole, rest = divmod(self.n_points, hop)
+        padded = np.zeros((len(spectra), size))
+        padded[:whole, :hop] = values[: whole * hop].reshape(whole, hop)
+        padded[whole:, :rest] = values[whole * hop :]
+        transform = fft.rfft(padded)
+        total = np.einsum("sf,sf->f", spectra, np.conjugate(transform, out=transform))
+        return fft.irfft(total, size)[: self.span]
+
+    @cached_property
+    def _segments(self) -> tuple[int, int, np.ndarray]:
+        # Short transforms stay in cache, and keep an outlier's rounding error local.
+        size = fft.next_fast_len(min(max(8 * self.span, 512), len(self.series)), True)
+        hop = size - self.span + 1
+        count = -(-self.n_points // hop)
+        return size, hop, segment_spectra(self.series, size, hop, count)

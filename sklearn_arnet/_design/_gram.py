@@ -1,0 +1,157 @@
+"""The weighted Gram matrix, in O(n log n + p^2) where the columns are lags."""
+
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg.blas import dger
+
+from .._utils._memory import check_memory
+from .._utils._types import Floats, Ints
+from ._block import LagBlock
+from ._matrix import Design, as_slice, row_chunks
+from ._problem import Problem
+
+# The cost of writing one entry in the recurrence, in multiplications by BLAS.
+_ENTRY_COST = 200
+
+
+class _Edges(NamedTuple):
+    """Where weights on the grid depart from `w[t - 1] = decay * w[t]`, and by what."""
+
+    decay: float
+    points: Ints
+    jumps: Floats
+
+
+def gram(problem: Problem) -> Floats:
+    """Z.T @ diag(weights) @ Z.
+
+    A column that carries nothing gets a 1 on the diagonal. That pins its coefficient
+    to 0 in every solver, without making the matrix singular.
+    """
+    stored, x, size = problem.stored, problem.x, problem.n_columns
+    check_gram_memory(size)
+    edges = _edges(stored.to_grid(problem.weights)) if stored.blocks else None
+    if edges and _recurrence_cost(stored, edges) < _direct_cost(stored):
+        matrix = _by_recurrence(stored, problem.weights, edges)
+    else:
+        matrix = _by_rows(stored, problem.weights)
+    _add_outer(matrix, -1.0, x.stored_mean)
+    if not problem.fit_intercept:
+        _add_outer(matrix, 1.0, x.stored_mean - x.shift)
+    matrix *= x.gain
+    matrix *= x.gain[:, None]
+    np.fill_diagonal(matrix, 1.0)
+    return matrix
+
+
+def gram_cost(problem: Problem) -> float:
+    """About how many multiplications `gram` takes."""
+    stored = problem.stored
+    if not stored.blocks:
+        return _direct_cost(stored)
+    edges = _edges(stored.to_grid(problem.weights))
+    return min(_direct_cost(stored), _recurrence_cost(stored, edges))
+
+
+def check_gram_memory(size: int) -> None:
+    check_memory(
+        3 * size**2,
+        f"Working with a matrix of {size:,} by {size:,}",
+        "Use fewer lags, or a fit that needs no such matrix: RidgeAR, the dense "
+        "ARNetRegressor, or ClassicARRegressor without store_covariance, on a series "
+        "several times longer than its longest lag.",
+    )
+
+
+def _add_outer(symmetric: Floats, factor: float, vector: Floats) -> None:
+    dger(factor, vector, vector, a=symmetric.T, overwrite_a=True)
+
+
+def _direct_cost(design: Design) -> float:
+    return float(design.n_rows) * design.n_columns * (design.n_columns + _ENTRY_COST)
+
+
+def _recurrence_cost(design: Design, edges: _Edges) -> float:
+    span = float(sum(block.span for block in design.blocks))
+    return span**2 * (2 * len(edges.points) + _ENTRY_COST)
+
+
+def _edges(weights: Floats) -> _Edges:
+    sample = np.linspace(0, len(weights) - 1, 65).astype(int)[1:]
+    sample = sample[weights[sample] > 0]
+    ratios = weights[sample - 1] / weights[sample]
+    # A factor above 1 would amplify rounding errors along the recurrence.
+    decay = min(float(np.median(ratios)), 1.0) if len(ratios) else 1.0
+    padded = np.pad(weights, 1)
+    jumps = padded[:-1] - decay * padded[1:]
+    points = np.flatnonzero(np.abs(jumps) > 1e-14 * padded[1:])
+    return _Edges(decay, points, jumps[points])
+
+
+def _by_rows(design: Design, weights: Floats) -> Floats:
+    if not design.blocks and weights.min() == weights.max():
+        matrix = design.dense.T @ design.dense
+        matrix *= weights[0]
+        return matrix
+    matrix = np.zeros((design.n_columns, design.n_columns))
+    for rows in row_chunks(design.n_rows, design.n_columns, minimum=2048):
+        cells = design.cells(rows)
+        cells *= np.sqrt(weights[rows, None])
+        matrix += cells.T @ cells
+    return matrix
+
+
+def _by_recurrence(design: Design, weights: Floats, edges: _Edges) -> Floats:
+    matrix = np.empty((design.n_columns, design.n_columns))
+    grid_weights = design.to_grid(weights)
+    for a, b in combinations_with_replacement(design.blocks, 2):
+        products = _shifted_products(a, b, grid_weights, edges)
+        products = products[as_slice(a.offsets)][:, as_slice(b.offsets)]
+        matrix[_rectangle(a.columns, b.columns)] = products
+        if a is not b:
+            matrix[_rectangle(b.columns, a.columns)] = products.T
+    cross = design.rmatvec(design.dense * weights[:, None])
+    matrix[:, design.dense_columns] = cross
+    matrix[design.dense_columns] = cross.T
+    return matrix
+
+
+def _rectangle(rows: Ints, columns: Ints) -> tuple:
+    index = as_slice(rows), as_slice(columns)
+    if any(isinstance(axis, slice) for axis in index):
+        return index
+    return np.ix_(rows, columns)
+
+
+def _shifted_products(
+    a: LagBlock, b: LagBlock, weights: Floats, edges: _Edges
+) -> Floats:
+    """The sums over t of `weights[t] * a[t + j] * b[t + k]`, for all j and k.
+
+    Entry (j + 1, k + 1) is entry (j, k) with the weights moved one step, so it differs
+    only by the terms at their edges. The first row and column come from the FFT.
+    """
+    # A leading 0 lines the terms of entry (j, k) up with entry (j + 1, k + 1).
+    a_windows = sliding_window_view(np.pad(a.series, (1, 0)), a.span)
+    b_windows = sliding_window_view(np.pad(b.series, (1, 0)), b.span)
+    terms = (
+        (a_windows[edges.points[part]].T * edges.jumps[part])
+        @ b_windows[edges.points[part]]
+        for part in row_chunks(len(edges.points), a.span + b.span, minimum=1024)
+    )
+    products = next(terms)
+    for term in terms:
+        products += term
+
+    n_points = len(weights)
+    products[0] = b.correlate(weights * a.series[:n_points])
+    if a is b:
+        products[:, 0] = products[0]
+    else:
+        products[:, 0] = a.correlate(weights * b.series[:n_points])
+    for above, row in zip(products[:-1, :-1], products[1:, 1:], strict=True):
+        row += above if edges.decay == 1.0 else edges.decay * above
+    return products

@@ -1,0 +1,239 @@
+"""A regression in standard units, which is what every solver takes."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._utils._arrays import magnitude
+from .._utils._types import Floats, Ints, Mask
+from ._block import LagBlock
+from ._matrix import Design
+
+_EPS = np.finfo(float).eps
+# A lag column with less than this share of its series' variance would drown in the
+# rounding error of the FFT.
+_MIN_VARIANCE_SHARE = 1e-7
+
+
+class Units(NamedTuple):
+    """How columns in the data's units, as stored, and in standard units relate.
+
+    A standard value is `(data - centre) / scale`, and also `(stored - shift) * gain`.
+    The gain is 0 for a column that carries nothing.
+    """
+
+    mean: Floats
+    std: Floats
+    centre: Floats
+    scale: Floats
+    stored_mean: Floats
+    shift: Floats
+    gain: Floats
+
+    @property
+    def spread(self) -> Floats:
+        """The standard deviation, or for a constant column the scale."""
+        return np.where(self.std > 0, self.std, self.scale)
+
+    @property
+    def resolution(self) -> Floats:
+        """The rounding error that the data came with, in standard units."""
+        return np.where(self.gain > 0, _EPS * np.abs(self.mean) / self.scale, 0.0)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Complete rows, with columns Z and targets of weighted mean square 1.
+
+    Both are centred if there is an intercept. The weights sum to 1.
+    """
+
+    stored: Design
+    targets: Floats
+    weights: Floats
+    total_weight: float
+    fit_intercept: bool
+    x: Units
+    y: Units
+
+    @property
+    def n_rows(self) -> int:
+        return self.stored.n_rows
+
+    @property
+    def n_columns(self) -> int:
+        return len(self.x.gain)
+
+    @property
+    def n_targets(self) -> int:
+        return self.targets.shape[1]
+
+    @cached_property
+    def n_effective(self) -> float:
+        """The number of equally weighted rows that would tell as much."""
+        return float(1 / (self.weights @ self.weights))
+
+    def cells(self, rows: Ints | slice) -> Floats:
+        """Some rows of Z."""
+        cells = self.stored.cells(rows)
+        cells -= self.x.shift
+        cells *= self.x.gain
+        return cells
+
+    def matvec(self, coef: Floats) -> Floats:
+        """Z @ coef."""
+        stored_coef = coef * self.x.gain[:, None]
+        result = self.stored.matvec(stored_coef)
+        result -= self.x.shift @ stored_coef
+        return result
+
+    def project(self, values: Floats) -> Floats:
+        """Z.T @ (weights * values)."""
+        weighted = values * self.weights[:, None]
+        sums = np.outer(self.x.shift, weighted.sum(axis=0))
+        return (self.stored.rmatvec(weighted) - sums) * self.x.gain[:, None]
+
+    def residuals(self, coef: Floats) -> Floats:
+        return self.targets - self.matvec(coef)
+
+    def take_columns(self, chosen: Mask) -> "Problem":
+        if chosen.all():
+            return self
+        units = Units(*(field[chosen] for field in self.x))
+        return replace(self, stored=self.stored.take_columns(chosen), x=units)
+
+    def take_target(self, target: int) -> "Problem":
+        units = Units(*(field[[target]] for field in self.y))
+        return replace(self, targets=self.targets[:, [target]], y=units)
+
+    def coef_in_data_units(self, coef: Floats) -> Floats:
+        """Coefficients of shape (columns, targets), from standard units."""
+        live = (self.x.gain > 0)[:, None]
+        return np.where(live, coef, 0.0) / self.x.scale[:, None] * self.y.scale
+
+
+def usable_rows(design: Design, targets: Floats, weights: Floats) -> Mask:
+    """The rows that count in a fit or a score: complete, and with some weight."""
+    no_features, no_target = design.incomplete_rows, np.isnan(targets).any(axis=1)
+    usable = ~(no_features | no_target) & (weights > 0)
+    if not usable.any():
+        raise ValueError(
+            f"No row is left: of {len(usable)} sample(s), {no_features.sum()} have NaN "
+            f"in X, {no_target.sum()} have NaN in y and {(weights == 0).sum()} have no "
+            "weight. Use fewer lags, or a series longer than the longest lag."
+        )
+    return usable
+
+
+def keep_usable(
+    design: Design, targets: Floats, weights: Floats
+) -> tuple[Design, Floats, Floats]:
+    """The three without the rows that are not usable."""
+    usable = usable_rows(design, targets, weights)
+    if usable.all():
+        return design, targets, weights
+    first = int(usable.argmax())
+    run = slice(first, first + np.count_nonzero(usable))
+    rows = run if usable[run].all() else usable
+    return design.take_rows(rows), targets[rows], weights[rows]
+
+
+def standardize(
+    design: Design, targets: Floats, weights: Floats, fit_intercept: bool
+) -> Problem:
+    """Keep the usable rows, and put them in standard units."""
+    design, targets, weights = keep_usable(design, targets, weights)
+    largest = weights.max()
+    weights = weights / largest
+    total = weights.sum()
+    weights /= total
+    stored, x_moments = _store(design, weights)
+    stored_targets, y_moments = _store_dense(targets, weights)
+    x, y = _units(x_moments, fit_intercept), _units(y_moments, fit_intercept)
+    stored_targets -= y.shift
+    stored_targets *= y.gain
+    total_weight = float(largest) * float(total)
+    return Problem(stored, stored_targets, weights, total_weight, fit_intercept, x, y)
+
+
+class _Moments(NamedTuple):
+    """Data is `level + unit * stored`; the mean and variance are of the stored."""
+
+    level: Floats
+    unit: Floats
+    mean: Floats
+    variance: Floats
+
+
+def _units(moments: _Moments, fit_intercept: bool) -> Units:
+    level, unit, stored_mean, variance = moments
+    mean = level + unit * stored_mean
+    std = unit * np.sqrt(np.maximum(variance, 0.0))
+    std[std <= 2 * _EPS * np.abs(mean)] = 0.0
+    if fit_intercept:
+        centre, size, shift = mean, std, stored_mean
+    else:
+        centre, size, shift = np.zeros_like(mean), np.hypot(mean, std), -level / unit
+    scale = np.where(size > 0, size, 1.0)
+    gain = np.where(size > 0, unit / scale, 0.0)
+    return Units(mean, std, centre, scale, stored_mean, shift, gain)
+
+
+def _store(design: Design, weights: Floats) -> tuple[Design, _Moments]:
+    """Copy the design, nearly centred and of a size whose squares are safe."""
+    if not design.blocks:
+        dense, moments = _store_dense(design.dense, weights)
+        return replace(design, dense=dense), moments
+
+    table = np.empty((len(_Moments._fields), design.n_columns))
+    drowned = np.zeros(design.n_columns, dtype=bool)
+    grid_weights = design.to_grid(weights)
+    blocks = []
+    for block in design.blocks:
+        stored, moments = _store_block(block, grid_weights)
+        table[:, block.columns] = moments
+        energy = stored.series @ stored.series / len(stored.series)
+        drowned[block.columns] = moments.variance < _MIN_VARIANCE_SHARE * energy
+        blocks.append(stored)
+    if drowned.any():
+        return _store(design.make_dense(drowned), weights)
+    dense, table[:, design.dense_columns] = _store_dense(design.dense, weights)
+    return replace(design, blocks=tuple(blocks), dense=dense), _Moments(*table)
+
+
+def _store_block(block: LagBlock, grid_weights: Floats) -> tuple[LagBlock, _Moments]:
+    used = block.values_under(grid_weights > 0) & np.isfinite(block.series)
+    values = block.series[used]
+    unit = magnitude(values)
+    values /= unit
+    # From a value of the series, so that a constant series becomes exactly 0.
+    level = values[0] + (values - values[0]).mean()
+    series = np.zeros(len(used))
+    series[used] = values - level
+    stored = block.with_series(series)
+    mean = stored.correlate(grid_weights)[block.offsets]
+    square = block.with_series(series**2).correlate(grid_weights)[block.offsets]
+    ones = np.ones(len(mean))
+    return stored, _Moments(level * unit * ones, unit * ones, mean, square - mean**2)
+
+
+def _store_dense(X: Floats, weights: Floats) -> tuple[Floats, _Moments]:
+    def centre(columns: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        level = weights @ columns
+        stored = columns - level
+        mean = weights @ stored
+        square = np.einsum("i,ij,ij->j", weights, stored, stored)
+        return stored, level, mean, square - mean**2
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        stored, level, mean, variance = centre(X)
+    unit = np.ones(X.shape[1])
+    # Rescaling costs passes over the cells, so only extreme columns get it.
+    extreme = ~((variance > 1e-60) & (variance < 1e60))
+    if extreme.any():
+        unit[extreme] = magnitude(X[:, extreme], axis=0)
+        redone = centre(X[:, extreme] / unit[extreme])
+        stored[:, extreme], level[extreme], mean[extreme], variance[extreme] = redone
+    return stored, _Moments(level * unit, unit, mean, variance)

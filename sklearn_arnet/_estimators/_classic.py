@@ -1,0 +1,126 @@
+"""Autoregression by least squares."""
+
+from typing import Any
+
+import numpy as np
+
+from .._design._factor import invert_columns, triangle
+from .._design._problem import Problem
+from .._utils._classes import public
+from .._utils._memory import check_memory
+from .._utils._parameters import check_flag
+from .._utils._types import Floats
+from ._base import Data, per_target
+from ._iterative import SolverRegressor
+
+
+@public
+class ClassicARRegressor(SolverRegressor):
+    """Least squares, exact and fast on thousands of lags.
+
+    It minimises ``sum(sample_weight * (y - X @ coef - intercept) ** 2)``. After
+    ``LagFeaturizer(p)`` it equals ``statsmodels.tsa.ar_model.AutoReg(y, p).fit()``.
+    Where the minimum is not unique, it gives the coefficients of least norm.
+
+    Parameters
+    ----------
+    store_covariance : bool, default=False
+        Whether to compute ``covariance_``, whose size is the square of the number of
+        features.
+    fit_intercept : bool, default=True
+        Whether to fit an intercept.
+    solver : {"auto", "sgd"}, default="auto"
+        The exact method, or the same objective on the JAX core.
+    max_iter : int, default=1000
+        The most passes that ``solver="sgd"`` makes.
+    tol : float, default=1e-10
+        ``solver="sgd"`` stops when the objective is within this share of its minimum.
+    random_state : int, RandomState or Generator, default=None
+        Fixes the order of the minibatches.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, in the data's units and the order of X's columns.
+    intercept_ : float or ndarray of shape (n_targets,)
+        The intercept.
+    noise_std_ : float or ndarray of shape (n_targets,)
+        The root of the mean squared training residual.
+    aic_, bic_ : float or ndarray of shape (n_targets,)
+        Information criteria of the Gaussian likelihood. As in ``AutoReg``, the
+        intercept and the noise variance count as parameters.
+    covariance_ : ndarray of shape (k, k) or (n_targets, k, k)
+        The covariance of the intercept, if there is one, and the coefficients after
+        it. As in ``AutoReg``, the noise variance has no correction for degrees of
+        freedom. Only with ``store_covariance=True``.
+    feature_means_ : ndarray of shape (n_features,)
+        The training means, which ``predict`` takes for NaN.
+    n_samples_used_ : int
+        The number of rows with some weight and no NaN.
+    n_iter_ : int
+        The passes made by ``solver="sgd"``; 1 for the exact method.
+
+    Examples
+    --------
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sklearn_arnet import ClassicARRegressor, LagFeaturizer
+    >>> from sklearn_arnet.datasets import make_ar_process
+    >>> y = make_ar_process(50_000, [0.2, 0.3, -0.5], random_state=0)
+    >>> model = make_pipeline(LagFeaturizer(3), ClassicARRegressor()).fit(y, y)
+    >>> model[-1].coef_.round(1)
+    array([ 0.2,  0.3, -0.5])
+    """
+
+    def __init__(
+        self,
+        store_covariance: bool = False,
+        *,
+        fit_intercept: bool = True,
+        solver: str = "auto",
+        max_iter: int = 1000,
+        tol: float = 1e-10,
+        random_state: Any = None,
+    ) -> None:
+        self.store_covariance = store_covariance
+        self.fit_intercept = fit_intercept
+        self.solver = solver
+        self.max_iter = max_iter
+        self.tol = tol
+        self.random_state = random_state
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_flag("store_covariance", self.store_covariance)
+
+    def _fit(self, problem: Problem, data: Data) -> None:
+        if self.store_covariance:
+            size = problem.n_columns + 1
+            check_memory(
+                (4 + problem.n_targets) * size**2,
+                f"A covariance of {size:,} by {size:,}",
+                "Set store_covariance=False, or use fewer lags.",
+            )
+        coef, rank = self._solve_ridge(problem)
+        self._store(problem, data, coef)
+
+        noise, n_rows = np.atleast_1d(self.noise_std_), problem.n_rows
+        with np.errstate(divide="ignore"):  # A perfect fit has no finite criterion.
+            deviance = n_rows * (2 * np.log(noise) + np.log(2 * np.pi) + 1)
+            if problem.weights.min() < problem.weights.max():
+                deviance -= np.log(n_rows * problem.weights).sum()
+        n_parameters = rank + problem.fit_intercept + 1
+        self.aic_ = per_target(deviance + 2 * n_parameters, data)
+        self.bic_ = per_target(deviance + np.log(n_rows) * n_parameters, data)
+        vars(self).pop("covariance_", None)
+        if self.store_covariance:
+            self.covariance_ = per_target(_covariance(problem, noise), data)
+
+
+def _covariance(problem: Problem, noise: Floats) -> Floats:
+    root = invert_columns(problem, triangle(problem)).matrix
+    root = root * ((problem.x.gain > 0) / problem.x.scale)[:, None]
+    if problem.fit_intercept:
+        # The mean of y is independent of the slopes, which move the intercept.
+        root = np.block([[1.0, -problem.x.centre @ root], [root[:, :1] * 0, root]])
+    roots = root * (noise / np.sqrt(problem.n_rows))[:, None, None]
+    return roots @ roots.transpose(0, 2, 1)

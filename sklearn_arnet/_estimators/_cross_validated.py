@@ -1,0 +1,264 @@
+"""Ridge and lasso that choose their strength on folds in time order."""
+
+from collections.abc import Iterable
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn.model_selection import TimeSeriesSplit, check_cv
+
+from .._design._matrix import Design, row_chunks
+from .._design._problem import Problem, keep_usable, standardize
+from .._exact._ridge_path import ridge_path
+from .._utils._arrays import as_vector
+from .._utils._classes import public
+from .._utils._memory import check_memory
+from .._utils._parameters import check_integer, check_number
+from .._utils._types import Floats, Ints
+from ._base import Data, per_target
+from ._iterative import SolverRegressor
+from ._lasso import LassoRegressor
+from ._penalties import PenaltyUnits
+from ._ridge import RidgeRegressor
+
+
+class CrossValidated(SolverRegressor):
+    """A subclass gives a default grid, a path over a grid, and the fit at one alpha."""
+
+    alphas: Any
+    cv: Any
+
+    def _alpha_range(self, problem: Problem) -> tuple[float, float]:
+        raise NotImplementedError
+
+    def _path(self, problem: Problem, alphas: Floats) -> Floats:
+        """Solutions in standard units, of shape (alphas, columns, targets)."""
+        raise NotImplementedError
+
+    def _fit_at(self, alpha: float, problem: Problem, data: Data) -> None:
+        raise NotImplementedError
+
+    def _fit(self, problem: Problem, data: Data) -> None:
+        alphas = self._grid(problem)
+        errors = [
+            self._fold_errors(number, train, test, data, alphas, problem.y.scale.max())
+            for number, (train, test) in enumerate(self._folds(data), start=1)
+        ]
+        if not errors:
+            raise ValueError(f"cv must give at least one fold; got {self.cv!r}.")
+        self.alphas_ = alphas
+        self.alpha_ = float(alphas[np.mean(errors, axis=0).argmin()])
+        self.mse_path_ = np.column_stack(errors) * problem.y.scale.max() ** 2
+        path = problem.coef_in_data_units(self._path(problem, alphas))
+        self.coef_path_ = per_target(np.ascontiguousarray(path.T), data)
+        self._fit_at(self.alpha_, problem, data)
+
+    def _grid(self, problem: Problem) -> Floats:
+        if np.ndim(self.alphas) == 0:
+            check_integer("alphas", self.alphas)
+            check_memory(
+                3 * self.alphas * problem.n_columns * problem.n_targets,
+                f"A path of {self.alphas:,} strengths",
+                "Lower alphas.",
+            )
+            return np.geomspace(*self._alpha_range(problem), self.alphas)
+        alphas = as_vector(self.alphas, "alphas", allow_nan=False)
+        check_number("Each of alphas", float(alphas.min()))
+        return np.sort(alphas)[::-1].copy()
+
+    def _folds(self, data: Data) -> Iterable[tuple[Ints, Ints]]:
+        cv = 5 if self.cv is None else self.cv
+        if isinstance(cv, Integral | str) or not (
+            hasattr(cv, "split") or isinstance(cv, Iterable)
+        ):
+            check_integer("cv, unless it is a splitter or a list of folds,", cv, 2)
+            cv = TimeSeriesSplit(cv)
+        return check_cv(cv).split(data.targets, data.targets)
+
+    def _fold_errors(
+        self,
+        number: int,
+        train: Ints,
+        test: Ints,
+        data: Data,
+        alphas: Floats,
+        unit: float,
+    ) -> Floats:
+        """The held-out mean squared error at each strength, in multiples of `unit`."""
+        try:
+            fold = standardize(*_usable_part(data, train), self.fit_intercept)
+            design, targets, weights = _usable_part(data, test)
+        except ValueError as error:
+            raise ValueError(
+                f"In fold {number} of cv: {error} Or give cv longer folds."
+            ) from None
+        path = fold.coef_in_data_units(self._path(fold, alphas))
+        errors = np.zeros(len(alphas))
+        for coef, target, centre in zip(path.T, targets.T, fold.y.centre, strict=True):
+            # A few strengths at a time, so that no array has rows times alphas cells.
+            for part in row_chunks(len(alphas), design.n_rows, minimum=8):
+                predictions = design.predict(coef[:, part], fold.x.centre)
+                residuals = (predictions - (target - centre)[:, None]) / unit
+                errors[part] += weights @ residuals**2
+        return errors / (weights.sum() * fold.n_targets)
+
+
+def _usable_part(data: Data, rows: Ints) -> tuple[Design, Floats, Floats]:
+    rows = np.arange(data.design.n_rows)[rows]
+    if not len(rows):
+        raise ValueError("No row is given.")
+    part = data.design.take_rows(rows), data.targets[rows], data.weights[rows]
+    return keep_usable(*part)
+
+
+@public
+class RidgeARCV(RidgeRegressor, CrossValidated):
+    """:class:`RidgeAR` with ``alpha`` chosen by cross-validation in time order.
+
+    It chooses what ``GridSearchCV(RidgeAR(), {"alpha": alphas_}, cv=cv,
+    scoring="neg_mean_squared_error")`` does, from one decomposition for each fold.
+
+    Parameters
+    ----------
+    alphas : int or array-like, default=100
+        The strengths to try, or how many to spread evenly on a log scale.
+    cv : int, splitter or iterable of folds, default=None
+        None is ``TimeSeriesSplit(5)``, and an integer its number of splits.
+    standardize, fit_intercept, solver, max_iter, tol, random_state
+        As in :class:`RidgeAR`. ``solver`` applies to the final fit; paths are exact.
+
+    Attributes
+    ----------
+    alpha_ : float
+        The strength of least mean error. Several targets share one.
+    alphas_ : ndarray of shape (n_alphas,)
+        The strengths tried, largest first.
+    mse_path_ : ndarray of shape (n_alphas, n_folds)
+        The held-out mean squared errors.
+    coef_path_ : ndarray of shape (n_features, n_alphas)
+        The coefficients on all rows. Several targets add a first axis.
+    coef_, intercept_, noise_std_, feature_means_, n_samples_used_, n_iter_
+        Those of :class:`RidgeAR` at ``alpha_``.
+
+    Examples
+    --------
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sklearn_arnet import LagFeaturizer, RidgeARCV
+    >>> from sklearn_arnet.datasets import load_sunspots
+    >>> y = load_sunspots()
+    >>> model = make_pipeline(LagFeaturizer(20), RidgeARCV([0.01, 1, 100])).fit(y, y)
+    >>> model[-1].alpha_
+    1.0
+    """
+
+    def __init__(
+        self,
+        alphas: Any = 100,
+        *,
+        cv: Any = None,
+        standardize: bool = True,
+        fit_intercept: bool = True,
+        solver: str = "auto",
+        max_iter: int = 1000,
+        tol: float = 1e-10,
+        random_state: Any = None,
+    ) -> None:
+        self.alphas = alphas
+        self.cv = cv
+        self.standardize = standardize
+        self.fit_intercept = fit_intercept
+        self.solver = solver
+        self.max_iter = max_iter
+        self.tol = tol
+        self.random_state = random_state
+
+    def _alpha_range(self, problem: Problem) -> tuple[float, float]:
+        # At this strength a lone column's coefficient is halved.
+        halving = float(np.median(1 / self._unit_ridge(problem)))
+        return 1e2 * halving, 1e-8 * halving
+
+    def _path(self, problem: Problem, alphas: Floats) -> Floats:
+        return ridge_path(problem, self._unit_ridge(problem), alphas)
+
+
+@public
+class LassoARCV(LassoRegressor, CrossValidated):
+    """:class:`LassoAR` with ``alpha`` chosen by cross-validation in time order.
+
+    It chooses what ``GridSearchCV(LassoAR(), {"alpha": alphas_}, cv=cv,
+    scoring="neg_mean_squared_error")`` does, from one Gram matrix for each fold.
+
+    Parameters
+    ----------
+    alphas : int or array-like, default=100
+        The strengths to try, or how many to spread evenly on a log scale, from the
+        least that keeps no column down to a thousandth of it, or further on a series
+        that is nearly free of noise.
+    cv : int, splitter or iterable of folds, default=None
+        None is ``TimeSeriesSplit(5)``, and an integer its number of splits.
+    l1_ratio, standardize, fit_intercept, solver, max_iter, tol, random_state
+        As in :class:`LassoAR`, but ``l1_ratio`` must be above 0. ``solver`` applies to
+        the final fit; paths are exact.
+
+    Attributes
+    ----------
+    alpha_, alphas_, mse_path_, coef_path_
+        As in :class:`RidgeARCV`.
+    coef_, intercept_, noise_std_, feature_means_, n_samples_used_, dual_gap_, n_iter_
+        Those of :class:`LassoAR` at ``alpha_``.
+
+    Examples
+    --------
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sklearn_arnet import LagFeaturizer, LassoARCV
+    >>> from sklearn_arnet.datasets import load_sunspots
+    >>> y = load_sunspots()
+    >>> model = make_pipeline(LagFeaturizer(20), LassoARCV()).fit(y, y)
+    >>> model[-1].mse_path_.shape
+    (100, 5)
+    """
+
+    def __init__(
+        self,
+        alphas: Any = 100,
+        *,
+        cv: Any = None,
+        l1_ratio: float = 1.0,
+        standardize: bool = True,
+        fit_intercept: bool = True,
+        solver: str = "auto",
+        max_iter: int = 1000,
+        tol: float = 1e-4,
+        random_state: Any = None,
+    ) -> None:
+        self.alphas = alphas
+        self.cv = cv
+        self.l1_ratio = l1_ratio
+        self.standardize = standardize
+        self.fit_intercept = fit_intercept
+        self.solver = solver
+        self.max_iter = max_iter
+        self.tol = tol
+        self.random_state = random_state
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_number(
+            "l1_ratio (RidgeARCV serves for 0)", self.l1_ratio, 0, 1, ends="(]"
+        )
+
+    def _alpha_range(self, problem: Problem) -> tuple[float, float]:
+        l1 = self.l1_ratio * PenaltyUnits.of(problem, self.standardize).l1
+        correlations = np.abs(problem.project(problem.targets).T)
+        largest = float((correlations / l1).max()) or 1.0
+        # The best strength is near the noise in a correlation, so reach below that.
+        noise = np.sqrt(max(1 - correlations.max() ** 2, 0.0) / problem.n_effective)
+        return largest, largest * float(np.clip(noise / 10, 1e-7, 1e-3))
+
+    def _path(self, problem: Problem, alphas: Floats) -> Floats:
+        fits = self._exact_fits(problem, alphas)
+        if not all(self._meets_tol(fit) for path in fits for fit in path):
+            self._warn_unconverged()
+        return np.array([[fit.coef for fit in path] for path in fits]).transpose(
+            1, 2, 0
+        )

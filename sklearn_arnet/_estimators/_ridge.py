@@ -1,0 +1,97 @@
+"""Autoregression with a ridge penalty."""
+
+from typing import Any
+
+from .._design._problem import Problem
+from .._utils._classes import public
+from .._utils._parameters import check_flag, check_number
+from .._utils._types import Floats
+from ._base import Data
+from ._iterative import SolverRegressor
+from ._penalties import PenaltyUnits
+
+
+class RidgeRegressor(SolverRegressor):
+    """The fit that RidgeAR and RidgeARCV share."""
+
+    standardize: bool
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_flag("standardize", self.standardize)
+
+    def _unit_ridge(self, problem: Problem) -> Floats:
+        """The penalty of alpha = 1, beside a mean loss rather than a sum."""
+        return PenaltyUnits.of(problem, self.standardize).l2 / problem.total_weight
+
+    def _fit_at(self, alpha: float, problem: Problem, data: Data) -> None:
+        solution = self._solve_ridge(problem, alpha * self._unit_ridge(problem))
+        self._store(problem, data, solution.coef)
+
+
+@public
+class RidgeAR(RidgeRegressor):
+    """Least squares with a ridge penalty, exact and fast on thousands of lags.
+
+    It minimises ``sum(sample_weight * residual ** 2) + alpha * sum(coef ** 2)``. With
+    ``standardize=False`` it equals :class:`sklearn.linear_model.Ridge`.
+
+    Parameters
+    ----------
+    alpha : float, default=1.0
+        The strength of the penalty.
+    standardize : bool, default=True
+        Whether the objective is that of columns and target scaled to unit variance.
+        ``coef_`` is in the data's units either way.
+    fit_intercept : bool, default=True
+        Whether to fit an intercept, which is never penalised.
+    solver : {"auto", "sgd"}, default="auto"
+        The exact method, or the same objective on the JAX core.
+    max_iter : int, default=1000
+        The most passes that ``solver="sgd"`` makes.
+    tol : float, default=1e-10
+        ``solver="sgd"`` stops when the objective is within this share of its minimum.
+    random_state : int, RandomState or Generator, default=None
+        Fixes the order of the minibatches.
+
+    Attributes
+    ----------
+    coef_, intercept_, noise_std_, feature_means_, n_samples_used_, n_iter_
+        As in :class:`ClassicARRegressor`.
+
+    Examples
+    --------
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sklearn_arnet import LagFeaturizer, RidgeAR
+    >>> from sklearn_arnet.datasets import make_ar_process
+    >>> y = make_ar_process(50_000, [0.8], random_state=0)
+    >>> model = make_pipeline(LagFeaturizer(1), RidgeAR(alpha=50_000)).fit(y, y)
+    >>> model[-1].coef_.round(1)
+    array([0.4])
+    """
+
+    def __init__(
+        self,
+        alpha: float = 1.0,
+        *,
+        standardize: bool = True,
+        fit_intercept: bool = True,
+        solver: str = "auto",
+        max_iter: int = 1000,
+        tol: float = 1e-10,
+        random_state: Any = None,
+    ) -> None:
+        self.alpha = alpha
+        self.standardize = standardize
+        self.fit_intercept = fit_intercept
+        self.solver = solver
+        self.max_iter = max_iter
+        self.tol = tol
+        self.random_state = random_state
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_number("alpha", self.alpha)
+
+    def _fit(self, problem: Problem, data: Data) -> None:
+        self._fit_at(self.alpha, problem, data)

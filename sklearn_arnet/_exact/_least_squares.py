@@ -1,0 +1,131 @@
+"""Least squares with an optional ridge, by the cheapest route that is accurate."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+from scipy.sparse.linalg import LinearOperator, cg
+
+from .._design._factor import (
+    NEARLY_SINGULAR,
+    WELL_CONDITIONED,
+    Cholesky,
+    check_wide_memory,
+    cholesky,
+    invert_columns,
+    qr_triangle,
+)
+from .._design._gram import gram, gram_cost
+from .._design._problem import Problem
+from .._design._whitening import Whitener, as_operator
+from .._utils._types import Floats
+
+_MAX_REFINEMENTS = 6
+_MAX_CONJUGATE_STEPS = 500
+# A typical run of conjugate gradients, for each grid point and block, in
+# multiplications by BLAS.
+_CONJUGATE_COST = 60_000
+
+
+class LeastSquares(NamedTuple):
+    """Coefficients of shape (columns, targets), and the rank of Z."""
+
+    coef: Floats
+    rank: int
+
+
+def least_squares(problem: Problem, ridge: Floats | float = 0.0) -> LeastSquares:
+    """Minimise the weighted mean squared residual plus `sum(ridge * coef**2)`."""
+    ridge = np.broadcast_to(ridge, problem.n_columns)
+    full_rank = int(np.count_nonzero(problem.x.gain))
+    if problem.n_rows <= problem.n_columns:
+        if ridge.all():
+            return LeastSquares(_by_dual(problem, ridge), full_rank)
+        return _by_qr(problem, ridge)
+    if _conjugate_gradients_pay(problem):
+        coef = _by_conjugate_gradients(problem, ridge)
+        if coef is not None:
+            return LeastSquares(coef, full_rank)
+    coef = _by_cholesky(problem, ridge, cholesky(gram(problem), ridge))
+    return _by_qr(problem, ridge) if coef is None else LeastSquares(coef, full_rank)
+
+
+def _by_cholesky(problem: Problem, ridge: Floats, factor: Cholesky) -> Floats | None:
+    if factor.rcond < NEARLY_SINGULAR:
+        return None
+    coef = factor.solve(problem.project(problem.targets))
+    if factor.rcond >= WELL_CONDITIONED:
+        return coef
+    # Residuals come from the data, so each step wins back digits that the Gram
+    # matrix lost.
+    for _ in range(_MAX_REFINEMENTS):
+        gradient = problem.project(problem.residuals(coef)) - ridge[:, None] * coef
+        step = factor.solve(gradient)
+        coef += step
+        if (np.abs(step).max(axis=0) <= 1e-9 * np.abs(coef).max(axis=0)).all():
+            return coef
+    return None
+
+
+def _by_qr(problem: Problem, ridge: Floats) -> LeastSquares:
+    size = problem.n_columns
+    upper = qr_triangle(problem, ridge)[:size]
+    lengths = np.sqrt(1 + ridge)
+    columns, rotated_targets = upper[:, :size] / lengths, upper[:, size:]
+    inverse, rank = invert_columns(problem, columns)
+    coef = inverse @ rotated_targets
+    # A product with an explicit inverse leaves a larger residual than a solve would.
+    coef += inverse @ (rotated_targets - columns @ coef)
+    n_pinned = np.count_nonzero(columns[:, problem.x.gain == 0].any(axis=0))
+    return LeastSquares(coef / lengths[:, None], rank - int(n_pinned))
+
+
+def _by_dual(problem: Problem, ridge: Floats) -> Floats:
+    """Ridge for more columns than rows, with no square matrix of the columns."""
+    check_wide_memory(problem)
+    root_weights, root_ridge = np.sqrt(problem.weights[:, None]), np.sqrt(ridge)
+    rows = problem.cells(slice(None)) * root_weights / root_ridge
+    left, values, right = linalg.svd(rows, full_matrices=False, check_finite=False)
+    real = values > np.finfo(float).eps * max(rows.shape) * values[0]
+    length = np.hypot(values, 1.0)
+    shrink = np.where(real, values / length / length, 0.0)
+    rotated_targets = left.T @ (problem.targets * root_weights)
+    return right.T @ (shrink[:, None] * rotated_targets) / root_ridge[:, None]
+
+
+def _conjugate_gradients_pay(problem: Problem) -> bool:
+    stored = problem.stored
+    iterative = _CONJUGATE_COST * (stored.n_points + 10_000) * problem.n_targets
+    if not stored.blocks or problem.n_rows * problem.n_columns**2 < iterative:
+        return False
+    direct = gram_cost(problem) + problem.n_columns**3 / 2
+    return iterative * len(stored.blocks) ** 2 < direct
+
+
+def _by_conjugate_gradients(problem: Problem, ridge: Floats) -> Floats | None:
+    """Solve on the FFT products alone; None if that does not converge."""
+    size = problem.n_columns
+    whiten = as_operator(Whitener(problem).toeplitz(ridge))
+
+    def normal(coef: Floats) -> Floats:
+        return problem.project(problem.matvec(coef[:, None]))[:, 0] + ridge * coef
+
+    def solve(gradient: Floats, rtol: float) -> tuple[Floats, int]:
+        return cg(
+            LinearOperator((size, size), normal, dtype=float),
+            gradient,
+            M=LinearOperator((size, size), whiten, dtype=float),
+            rtol=rtol,
+            maxiter=_MAX_CONJUGATE_STEPS,
+        )
+
+    # The second round starts from true residuals, as a refinement step does.
+    coef = np.zeros((size, problem.n_targets))
+    for rtol in (1e-9, 1e-5):
+        gradients = problem.project(problem.residuals(coef)) - ridge[:, None] * coef
+        for target, gradient in enumerate(gradients.T):
+            step, failed = solve(gradient, rtol)
+            if failed:
+                return None
+            coef[:, target] += step
+    return coef

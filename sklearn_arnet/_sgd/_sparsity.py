@@ -1,0 +1,178 @@
+"""The choice of lags under AR-Net's penalties, by reweighted ridge with pruning.
+
+It works on the loss's quadratic model around the dense fit. That model is exact for
+the squared error, and is the usual large-sample one for the other losses.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import lapack
+
+from .._design._factor import triangle
+from .._design._problem import Problem
+from .._utils._types import Floats, Ints, Mask
+
+_RAMP = 1.5
+_REWEIGHTINGS = 3
+_MAX_REWEIGHTINGS = 100
+_MIN_NOISE = 1e-24
+# The paper's 1/100 suits 100,000 rows. Chance gains grow as 1 / n, so short series
+# need more: the strength of this many rows' worth of noise.
+_NOISE_ROWS = 150
+
+
+class Penalty(NamedTuple):
+    """The paper's R ("sigmoid") or R_alt ("sqrt"), for one coefficient."""
+
+    kind: str
+    c1: float
+    c2: float
+
+    def value(self, size: Floats) -> Floats:
+        if self.kind == "sqrt":
+            return np.sqrt(size)
+        return np.tanh(self.c1 * size ** (1 / self.c2) / 2)
+
+    def slope(self, size: Floats) -> Floats:
+        if self.kind == "sqrt":
+            return 0.5 / np.sqrt(size)
+        inner = self.c1 * size ** (1 / self.c2 - 1) / (2 * self.c2)
+        return (1 - self.value(size) ** 2) * inner
+
+
+class Sparsity(NamedTuple):
+    """`share` is the paper's s and `c_lambda` its constant; None chooses either."""
+
+    penalty: Penalty
+    share: float | None
+    c_lambda: float | None
+
+    def strength(self, noise: float, n_rows: float, n_columns: int) -> float:
+        """The factor on one coefficient's penalty: lambda(s) / p."""
+        assert self.share is not None
+        c_lambda = self.c_lambda
+        if c_lambda is None:
+            c_lambda = np.sqrt(noise) * max(1 / 100, _NOISE_ROWS / n_rows)
+        return float(c_lambda * (1 / self.share - 1) / n_columns)
+
+
+class Quadratic:
+    """The mean squared error `noise + |R (coef - dense)|^2`."""
+
+    def __init__(self, problem: Problem, dense: Floats, noise: float) -> None:
+        size = problem.n_columns
+        self.dense, self.noise = dense, max(noise, _MIN_NOISE)
+        self._upper = triangle(problem, min_rcond=1e-11)[:size, :size]
+        self._target = self._upper @ dense
+        square = len(self._upper) == size
+        self._gram = None
+        if square and lapack.dtrcon(self._upper)[0] > 1e-7:
+            self._gram = self._upper.T @ self._upper
+            self._moments = self._upper.T @ self._target
+
+    def error(self, active: Ints, coef: Floats) -> float:
+        misfit = self._upper[:, active] @ coef - self._target
+        return self.noise + float(misfit @ misfit)
+
+    def minimise(self, active: Ints, ridge: Floats | float = 0.0) -> Floats:
+        """The best coefficients for the active columns, with the rest at 0."""
+        if not len(active):
+            return np.zeros(0)
+        if self._gram is not None:
+            matrix = self._gram.take(active, axis=0).take(active, axis=1)
+            matrix[np.diag_indices_from(matrix)] += ridge
+            _, coef, failed = lapack.dposv(
+                matrix.T, self._moments[active], overwrite_a=1
+            )
+            if not failed:
+                return coef
+        size = len(active)
+        upper = np.diag(np.append(np.full(size, np.sqrt(ridge + 1e-26)), 0.0))
+        rows = np.column_stack([self._upper[:, active], self._target])
+        upper = lapack.dtpqrt(0, min(size, 32), upper, rows)[0]
+        return linalg.solve_triangular(upper[:size, :size], upper[:size, size])
+
+
+class _Support(NamedTuple):
+    active: Ints
+    coef: Floats
+
+
+def choose_columns(
+    model: Quadratic, sparsity: Sparsity, n_rows: float, n_columns: int
+) -> tuple[Mask, Floats]:
+    """The columns to keep, and the model's unpenalised coefficients for them.
+
+    `n_columns` counts all the fit's columns, of which the model may hold only some.
+    """
+    penalty, size = sparsity.penalty, len(model.dense)
+    if sparsity.share is None:
+        active = _best_by_ebic(model, penalty, n_rows, n_columns)
+    else:
+        noise = model.noise
+        if n_rows < 2 * size:  # The dense fit has absorbed the noise.
+            active = _best_by_ebic(model, penalty, n_rows, n_columns)
+            noise = model.error(active, model.minimise(active))
+        strength = sparsity.strength(noise, n_rows, n_columns)
+        *_, support = _ramp(model, penalty, n_rows, strength)
+        active = _reweight(model, penalty, support, strength, _MAX_REWEIGHTINGS).active
+    kept, coef = np.zeros(size, dtype=bool), np.zeros(size)
+    kept[active], coef[active] = True, model.minimise(active)
+    return kept, coef
+
+
+def _best_by_ebic(
+    model: Quadratic, penalty: Penalty, n_rows: float, n_columns: int
+) -> Ints:
+    price = np.log(n_rows) + 2 * np.log(n_columns)
+    # Near n columns the error tends to 0 whatever the data, and the criterion fails.
+    most = n_rows / 4 if n_rows < 2 * len(model.dense) else np.inf
+
+    def ebic(active: Ints) -> float:
+        error = model.error(active, model.minimise(active))
+        return n_rows * np.log(error) + price * len(active)
+
+    path = {len(s.active): s.active for s in _ramp(model, penalty, n_rows, np.inf)}
+    return min((active for size, active in path.items() if size <= most), key=ebic)
+
+
+def _ramp(
+    model: Quadratic, penalty: Penalty, n_rows: float, final: float
+) -> Iterator[_Support]:
+    """Supports from the dense one down, as the strength rises to `final`.
+
+    The penalty's slope is infinite at 0, so a dropped column never returns. Starting
+    below the gain of a useless column lets its neighbours take over its work first.
+    """
+    active = np.flatnonzero(model.dense)
+    support = _Support(active, model.dense[active])
+    yield support
+    absorbed = n_rows < 2 * len(model.dense)
+    strength = max(model.noise, 1e-4 if absorbed else 0.0) / n_rows
+    while len(support.active) and strength < final:
+        if strength > 1e6:  # The penalty is too flat to remove what is left.
+            yield _Support(active[:0], np.zeros(0)) if final == np.inf else support
+            return
+        support = _reweight(model, penalty, support, strength, _REWEIGHTINGS)
+        yield support
+        strength *= _RAMP
+
+
+def _reweight(
+    model: Quadratic, penalty: Penalty, support: _Support, strength: float, rounds: int
+) -> _Support:
+    """Minimise under the parabola that touches the penalty from above, repeatedly."""
+    active, coef = support
+    for _ in range(rounds):
+        size = np.maximum(np.abs(coef), 1e-100)
+        ridge = strength * penalty.slope(size) / (2 * size)
+        # Past this, in units of the column's own curvature, 0 is the only way out.
+        alive = ridge < 1e3
+        active, before = active[alive], coef[alive]
+        coef = model.minimise(active, ridge[alive])
+        if (np.abs(coef - before) <= 1e-3 * np.abs(before)).all():
+            break
+    return _Support(active, coef)
