@@ -1,5 +1,6 @@
 """The transformer that turns a record into its lags."""
 
+from copy import copy
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +15,8 @@ from .._utils._classes import atomic, public
 from .._utils._parameters import check_option
 from .._utils._types import Floats, Ints
 from ._columns import find_columns, plan_lags, read_targets, refuse_leak
-from ._record import Ledger, Record, find_keys
+from ._ledger import Ledger
+from ._record import Record, find_keys
 from ._table import Table
 from ._timeline import History, Timeline, lay_out
 
@@ -237,9 +239,10 @@ class LagFeaturizer(TransformerMixin, BaseEstimator):
         is_named = bool(labels) and all(isinstance(label, str) for label in labels)
         if reset:
             self.n_features_in_ = table.n_columns
-            vars(self).pop("feature_names_in_", None)
             if is_named:
                 self.feature_names_in_ = np.array(labels, dtype=object)
+            elif hasattr(self, "feature_names_in_"):
+                del self.feature_names_in_
         elif hasattr(self, "feature_names_in_") and not table.is_vector:
             if labels != self.feature_names_in_.tolist():
                 validate_data(self, table.native, reset=False, skip_check_array=True)
@@ -259,6 +262,16 @@ class LagFeaturizer(TransformerMixin, BaseEstimator):
 
     def _continue(self, record: Record) -> Timeline:
         return lay_out(record, History(**self._history).before(record), self._patience)
+
+    def _after(self, record: Record, timeline: Timeline) -> tuple[Self, Ints]:
+        """A copy that has seen a later record too, and the places of its series."""
+        later = copy(self)
+        ledger, places = Ledger(**self._ledger).after(record)
+        later._ledger = vars(ledger)
+        later._history = vars(
+            History(**self._history).overwritten(places, timeline.end)
+        )
+        return later, places
 
     def _lag_columns(self) -> tuple[Ints, Ints]:
         """The buffer and the lag of each lagged feature."""

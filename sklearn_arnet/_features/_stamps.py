@@ -165,6 +165,10 @@ def _from_objects(values: Any) -> tuple[Ints, StampType]:
         zone = "UTC" if values[0].tzinfo else None
     elif isinstance(first, dt.date | np.datetime64):
         zone = zone_name(getattr(first, "tzinfo", None))
+    elif hasattr(first, "ordinal"):
+        import pandas as pd
+
+        return _from_pandas(pd.PeriodIndex(values))
     else:
         return _from_array(values.astype(np.float64))
     if any(bool(getattr(stamp, "tzinfo", None)) != bool(zone) for stamp in values):
@@ -200,14 +204,17 @@ def _from_pandas(column: Any) -> tuple[Ints, StampType]:
     if column.dtype.kind != "M":
         return _from_array(np.asarray(column))
     index = column if isinstance(column, pd.DatetimeIndex) else pd.DatetimeIndex(column)
-    return _from_datetimes(index.values, zone_name(index.tz), freq=index.freqstr)
+    moments = index.asi8.view(f"M8[{index.unit}]")
+    return _from_datetimes(moments, zone_name(index.tz), freq=index.freqstr)
 
 
 def _find_nulls(column: Any) -> Any:
     if isinstance(column, nw.Series):
         return column.is_null().to_numpy()
     if isinstance(column, np.ndarray):
-        return (column != column) | (column.dtype == object and np.equal(column, None))
+        if column.dtype == object:
+            return np.array([stamp is None or stamp != stamp for stamp in column])
+        return column != column
     return np.asarray(column.isna())
 
 

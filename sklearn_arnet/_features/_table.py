@@ -77,7 +77,8 @@ class Table:
             X = _as_array(X)
         self.data = X
         self.is_vector = len(X.shape) == 1
-        self.n_rows, self.n_columns = (len(X), 1) if self.is_vector else X.shape
+        self.n_rows: int = len(X)
+        self.n_columns: int = 1 if self.is_vector else X.shape[1]
         self._check_shape()
 
     def _check_shape(self) -> None:

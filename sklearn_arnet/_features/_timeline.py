@@ -76,6 +76,8 @@ class Timeline:
         The cell of each row of the record.
     bounds : ndarray of shape (n_series + 1,)
         The cells of each series, its history included.
+    lapses : ndarray
+        The cells after which a column starts afresh, behind a new history.
     start, end : History
         What came before the record, and what comes before the next.
     carries : bool
@@ -85,9 +87,15 @@ class Timeline:
     series: Floats
     position: Ints
     bounds: Ints
+    lapses: Ints
     start: History
     end: History
     carries: bool
+
+    def cells_after(self, rows: Ints) -> Ints:
+        """The cell of the step that follows each of these rows."""
+        cells = self.position[rows]
+        return cells + 1 + self.start.values.shape[2] * np.isin(cells, self.lapses)
 
     def fill_warmup(self, series: Floats, means: Floats) -> None:
         """Write each column's mean into the cells of `series` that have no past."""
@@ -187,11 +195,13 @@ def lay_out(record: Record, start: History, patience: int) -> Timeline:
             trails = is_hole[bounds[1:] - 1]
             n_missing[number, trails] = age[holes.searchsorted(bounds[1:][trails] - 1)]
         lapses.append(lapsed)
+    cuts = position[:0]
     if any(map(len, lapses)):
         series, cuts = _start_afresh(series, lapses, depth)
         position = position + depth * cuts.searchsorted(position)
         bounds = bounds + depth * cuts.searchsorted(bounds)
+        cuts = cuts + depth * np.arange(len(cuts))
     end = History(
         series[:, bounds[1:, None] + np.arange(-depth, 0)], n_missing, n_steps
     )
-    return Timeline(series, position, bounds, start, end, carries=patience > 0)
+    return Timeline(series, position, bounds, cuts, start, end, carries=patience > 0)

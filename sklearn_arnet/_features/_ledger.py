@@ -1,0 +1,278 @@
+"""What has been seen of a record, and how later rows follow it."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from .._utils._types import Ints
+from ._frequency import check_freq, is_inferred
+from ._grid import Grid
+from ._opening import CONVINCING_ROWS, begins_alike, describe_opening
+from ._record import NOT_AFTER, Record, integer_labels, on_own_grid, read_rows
+from ._series import (
+    describe_id_type,
+    match_ids,
+    series_name,
+)
+from ._stamps import StampType, convert_ticks, index_holds_time
+from ._steps import Stamps
+from ._table import Table, default_names
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """What has been seen of a record: enough to place later rows, and to continue it.
+
+    Every field is built-in or NumPy. An estimator stores ``vars(ledger)``, and gets
+    the ledger back by ``Ledger(**stored)``.
+
+    Attributes
+    ----------
+    observed : list of int
+        The columns that are read as `Record.values`.
+    last_ticks : ndarray of shape (n_series,) or None
+        The last time stamp of each series.
+    row_labels : ndarray of shape (3,)
+        The first and last label of a pandas integer index, and its step. Without
+        one, rows are counted from 0.
+    """
+
+    library: str
+    is_vector: bool
+    labels: list[Any] | None
+    n_columns: int
+    index_name: Any
+    id_column: int | None
+    time_column: int | None
+    observed: list[int]
+    id_type: dict[str, Any] | None
+    stamp_type: dict[str, Any] | None
+    grid: dict[str, Any] | None
+    counts_rows: bool
+    ids: Any
+    last_ticks: Ints | None
+    is_labelled: bool
+    row_labels: Ints
+    opening: dict[str, Any] | None
+
+    @classmethod
+    def open(
+        cls,
+        table: Table,
+        keys: tuple[int | None, int | None],
+        observed: list[int],
+        freq: Any = "infer",
+        *,
+        time_is_named: bool = False,
+    ) -> tuple[Self, Record]:
+        """Read the start of a record, whose `keys` come from `find_keys`."""
+        check_freq(freq)
+        id_column, time_column = keys
+        in_index = time_column is None and (time_is_named or index_holds_time(table))
+        record = on_own_grid(read_rows(table, *keys, observed, in_index), freq)
+        stamps, labels = record.stamps, integer_labels(record)
+        if stamps is None and not (freq is None or is_inferred(freq)):
+            raise ValueError(
+                f"freq={freq!r} needs time stamps, and X has none. Name their column "
+                "as `time`, or leave freq='infer'."
+            )
+        id_type = (
+            None if id_column is None else describe_id_type(table.column(id_column))
+        )
+        opening = None
+        if time_column is None:
+            opening = describe_opening(record.values, record.bounds)
+        ledger = cls(
+            library=table.library,
+            is_vector=table.is_vector,
+            labels=table.labels,
+            n_columns=table.n_columns,
+            index_name=None if table.index is None else table.index.name,
+            id_column=id_column,
+            time_column=time_column,
+            observed=observed,
+            id_type=id_type,
+            stamp_type=None if stamps is None else vars(stamps.type),
+            grid=None if record.grid is None else vars(record.grid),
+            counts_rows=freq is None,
+            ids=record.ids,
+            last_ticks=None if stamps is None else stamps.ticks[record.bounds[1:] - 1],
+            is_labelled=labels is not None,
+            row_labels=np.array([0, table.n_rows - 1, 1]) if labels is None else labels,
+            opening=opening,
+        )
+        return ledger, record
+
+    @property
+    def names(self) -> list[Any]:
+        return self.labels or default_names(self.n_columns, self.is_vector)
+
+    @property
+    def n_series(self) -> int:
+        return 1 if self.ids is None else len(self.ids)
+
+    def locate(self, table: Table, column: int) -> int | None:
+        """Where a column of the training data is in another table, if it is there."""
+        if self.labels is None or table.labels is None or self.is_vector:
+            return column if table.n_columns == self.n_columns else None
+        label = self.labels[column]
+        return table.labels.index(label) if label in table.labels else None
+
+    def require(self, table: Table, column: int) -> int:
+        number = self.locate(table, column)
+        if number is None:
+            raise ValueError(
+                f"X lacks the column {self.names[column]!r}, one of the "
+                f"{self.n_columns} seen in fit. Pass the same columns as in fit."
+            )
+        return number
+
+    def read(
+        self,
+        table: Table,
+        *,
+        with_values: bool = True,
+        time_is_optional: bool = False,
+        convincing_rows: int = 1,
+    ) -> Record:
+        """Read later rows, and find how each series follows what was seen of it.
+
+        Without time, a series starts anew if it begins as it did in training, for
+        `convincing_rows` rows at least.
+        """
+        id_column = (
+            None if self.id_column is None else self.require(table, self.id_column)
+        )
+        time_column = None
+        if self.time_column is not None:
+            find = self.locate if time_is_optional else self.require
+            time_column = find(table, self.time_column)
+        observed = (
+            [self.require(table, c) for c in self.observed] if with_values else []
+        )
+        in_index = time_column is None and self._reads_index(table)
+        record = read_rows(table, id_column, time_column, observed, in_index)
+        record = replace(record, places=match_ids(record.ids, self.ids))
+        if record.stamps is not None and self.stamp_type is not None:
+            return self._follow_stamps(
+                record, record.stamps, StampType(**self.stamp_type)
+            )
+        if table.n_rows > len(record.places):
+            record = on_own_grid(record, None if self.counts_rows else "infer")
+        gap = self._gap_in_labels(record)
+        gaps = np.where(record.places < 0, NOT_AFTER, gap or 0)
+        if gap is None and with_values and self.opening is not None:
+            restarts = begins_alike(
+                self.opening,
+                record.places,
+                record.values,
+                record.bounds,
+                convincing_rows,
+            )
+            gaps[restarts] = NOT_AFTER
+        return replace(record, gaps=gaps)
+
+    def _reads_index(self, table: Table) -> bool:
+        """Whether the index holds dates, or is named as the one that held the time."""
+        was_time = self.stamp_type is not None and self.time_column is None
+        name = getattr(table.index, "name", None)
+        is_namesake = name is not None and name == self.index_name
+        return (was_time and is_namesake) or index_holds_time(table)
+
+    def _follow_stamps(
+        self, record: Record, stamps: Stamps, fitted: StampType
+    ) -> Record:
+        assert self.last_ticks is not None
+        ticks = convert_ticks(stamps.ticks, stamps.type, fitted)
+        stamps = replace(stamps, ticks=ticks, type=fitted)
+        stamps.check_order(allow_ties=self.grid is None)
+        last = self.last_ticks[record.places]
+        later = np.flatnonzero(
+            (record.places >= 0) & (ticks[record.bounds[:-1]] > last)
+        )
+        gaps = record.gaps.copy()
+        gaps[later] = 0
+        if self.grid is None:
+            return replace(record, stamps=stamps, gaps=gaps)
+        joined = stamps.following(last[later], later)
+        grid, elapsed = joined.measure([Grid(**self.grid)])
+        joints = joined.bounds[later]
+        gaps[later] = elapsed[joints + 1] - 1
+        elapsed = np.delete(elapsed, joints + 1)
+        return replace(
+            record,
+            stamps=stamps,
+            grid=grid,
+            elapsed=elapsed if elapsed.max() > 1 else None,
+            gaps=gaps,
+        )
+
+    def _gap_in_labels(self, record: Record) -> int | None:
+        """The gap that a pandas integer index shows, or None if it says nothing."""
+        labels = integer_labels(record) if self.is_labelled else None
+        if labels is None:
+            return None
+        first, last, step = self.row_labels.tolist()
+        if labels[0] > last:
+            return int(labels[0] - last - 1) // step
+        # An index that starts over was most likely reset. One that starts midway
+        # marks a slice of the rows already seen.
+        is_reset = labels[0] in (0, first) or self.ids is not None
+        return None if is_reset else NOT_AFTER
+
+    def after(self, record: Record) -> tuple[Self, Ints]:
+        """The ledger once a later record is seen too, and the places of its series."""
+        is_new = record.places < 0
+        places = np.where(is_new, self.n_series - 1 + is_new.cumsum(), record.places)
+        ids = (
+            np.concatenate([self.ids, record.ids[is_new]]) if is_new.any() else self.ids
+        )
+        last_ticks, grid = self.last_ticks, self.grid
+        if last_ticks is not None:
+            last_ticks = np.pad(last_ticks, (0, is_new.sum()))
+            if record.stamps is not None:
+                last_ticks[places] = record.stamps.ticks[record.bounds[1:] - 1]
+                grid = None if record.grid is None else vars(record.grid)
+            elif is_new.any():
+                raise ValueError(
+                    "A new series needs time stamps, as the others have. Pass them in "
+                    "the same way as in fit."
+                )
+            elif grid is not None:
+                n_steps = record.gaps + record.n_rows
+                last_ticks[places] = Grid(**grid).advance(last_ticks[places], n_steps)
+        first, last, step = self.row_labels
+        labels = integer_labels(record) if self.is_labelled else None
+        last = last + step * record.table.n_rows if labels is None else labels[1]
+        row_labels = np.array([first, last, step])
+        return replace(
+            self, ids=ids, last_ticks=last_ticks, grid=grid, row_labels=row_labels
+        ), places
+
+    def read_next(self, table: Table) -> Record:
+        """Read observations that must come after all that was seen of their series."""
+        record = self.read(table, convincing_rows=CONVINCING_ROWS)
+        self.check_follows(record, "Pass only new rows, or call fit to start again.")
+        return record
+
+    def check_follows(self, record: Record, remedy: str) -> None:
+        """Refuse a record in which a known series does not start after its end."""
+        early = (record.places >= 0) & (record.gaps == NOT_AFTER)
+        if not early.any():
+            return
+        series = int(early.argmax())
+        if record.stamps is not None and self.last_ticks is not None:
+            show = record.stamps.type.show
+            evidence = (
+                f"they start at {show(record.stamps.ticks[record.bounds[series]])}, "
+                f"and the last seen is {show(self.last_ticks[record.places[series]])}"
+            )
+        elif self._gap_in_labels(record) is not None:
+            evidence = f"their index does not start after {self.row_labels[1]}"
+        else:
+            evidence = "they begin with the training rows"
+        raise ValueError(
+            f"The rows{series_name(record.ids, series)} in X overlap or precede those "
+            f"already seen: {evidence}. {remedy}"
+        )
