@@ -1,0 +1,354 @@
+"""Least squares that forgets, for a batch or a stream."""
+
+import math
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._design._matrix import Design, row_chunks
+from .._design._problem import standardize, usable_rows
+from .._exact._discounted_sequence import predict_and_absorb
+from .._exact._discounted_solution import (
+    Errors,
+    Solution,
+    covariance,
+    deviation,
+    errors,
+    solve,
+)
+from .._exact._discounted_summary import Batch, Summary, absorb, discounted_weights
+from .._utils._arrays import as_floats, as_weights
+from .._utils._classes import atomic, public
+from .._utils._memory import check_memory
+from .._utils._parameters import check_flag, check_number
+from .._utils._types import Floats, Mask
+from ._base import Data
+from ._iterative import SolverRegressor
+
+_OVERFLOW = "The fit overflows, since the values differ too much in size. Rescale them."
+
+
+@public
+class DiscountedLSRegressor(SolverRegressor):
+    """Least squares in which old rows fade, exact on a stream of any length.
+
+    It minimises ``sum(gamma ** (2 * age) * sample_weight * (residual / sigma) ** 2)``,
+    where the last row has age 0 and skipped rows count towards the age of earlier
+    ones. That is recursive least squares with the forgetting factor ``gamma ** 2``,
+    and with ``memory=np.inf`` it is ``statsmodels.api.WLS``. The state has a fixed
+    size, and any split into ``partial_fit`` calls equals one ``fit``.
+
+    Parameters
+    ----------
+    gamma : float in (0, 1], default=0.999
+        Each step divides the errors of all earlier rows by this.
+    memory : float above 1, default=None
+        If set, it replaces ``gamma`` by ``memory = 1 / (1 - gamma ** 2)``: about the
+        number of rows that count. ``np.inf`` forgets nothing.
+    fit_intercept, solver, max_iter, tol, random_state
+        As in :class:`ClassicARRegressor`. ``solver`` applies to ``fit``: an update
+        of the stream is always exact.
+
+    Attributes
+    ----------
+    coef_, intercept_, feature_means_, n_samples_used_, n_iter_
+        As in :class:`ClassicARRegressor`. The means are discounted too.
+    chi2_ : float or ndarray of shape (n_targets,)
+        The minimum of the objective.
+    n_eff_ : float
+        The sum of ``gamma ** (2 * age)`` over the rows used. It tends to ``memory``.
+    noise_std_ : float or ndarray of shape (n_targets,)
+        Without ``sigma``, ``sqrt(chi2_ / (n_eff_ - rank))``: the noise of a row of
+        weight 1. It is infinite unless ``n_eff_`` exceeds the rank, the intercept
+        included. With ``sigma``, the discounted root mean square of that.
+
+    Notes
+    -----
+    The errors are those of H. J. Blok, *Discounted Least Squares Curve Fitting*
+    (1997). They take old rows to be less reliable, so where the true model is in fact
+    constant they are conservative: the covariance by a factor of about two.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_arnet import DiscountedLSRegressor
+    >>> X = np.random.default_rng(0).normal(size=(400, 1))
+    >>> model = DiscountedLSRegressor(memory=20).fit(X, 2 * X[:, 0])
+    >>> model.coef_.round(3)
+    array([2.])
+    >>> model.partial_fit(X, -X[:, 0]).coef_.round(3)
+    array([-1.])
+    """
+
+    def __init__(
+        self,
+        gamma: float = 0.999,
+        *,
+        memory: float | None = None,
+        fit_intercept: bool = True,
+        solver: str = "auto",
+        max_iter: int = 1000,
+        tol: float = 1e-10,
+        random_state: Any = None,
+    ) -> None:
+        self.gamma = gamma
+        self.memory = memory
+        self.fit_intercept = fit_intercept
+        self.solver = solver
+        self.max_iter = max_iter
+        self.tol = tol
+        self.random_state = random_state
+
+    @atomic
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, sigma: Any = None) -> Self:
+        """Start a new stream with these rows, leaving out those that hold NaN.
+
+        Parameters
+        ----------
+        X : array-like or LagMatrix of shape (n_samples, n_features)
+            Any numeric columns, the oldest row first.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            One target or several.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The relative weight of each row, before the discount.
+        sigma : float or array-like of shape (n_samples,), default=None
+            Each row's measurement error. Without it the noise is estimated.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator. A fit that fails leaves it as it was.
+        """
+        self.__dict__.pop("_stream", None)
+        summary, batch, data = self._open(X, y, sample_weight, sigma)
+        usable_rows(*data[:3])  # Refuses a fit on nothing.
+        with np.errstate(over="ignore", invalid="ignore"):
+            self._close(absorb(summary, batch, self._discount()))
+        if self.solver == "sgd":
+            weights, _ = discounted_weights(batch.precision, self._discount())
+            problem = standardize(*data[:2], weights, self.fit_intercept)
+            coef = problem.coef_in_data_units(self._solve_ridge(problem).coef)
+            self._store_line(coef, problem.x.centre, problem.y.centre)
+        return self
+
+    @atomic
+    def partial_fit(
+        self, X: Any, y: Any, sample_weight: Any = None, sigma: Any = None
+    ) -> Self:
+        """Learn the rows that follow those seen so far.
+
+        Parameters
+        ----------
+        X, y, sample_weight, sigma
+            As in :meth:`fit`. A batch with no usable row only lets time pass. Give
+            ``sigma`` with every batch of a stream or with none.
+
+        Returns
+        -------
+        self : object
+            The updated estimator. A batch that is refused leaves it as it was.
+        """
+        summary, batch, _ = self._open(X, y, sample_weight, sigma)
+        with np.errstate(over="ignore", invalid="ignore"):
+            self._close(absorb(summary, batch, self._discount()))
+        return self
+
+    @atomic
+    def predict_sequential(
+        self, X: Any, y: Any, sample_weight: Any = None, sigma: Any = None
+    ) -> Floats:
+        """Predict each row from all rows before it, then learn it.
+
+        It equals ``predict`` and ``partial_fit`` on one row after another.
+
+        Parameters
+        ----------
+        X, y, sample_weight, sigma
+            As in :meth:`partial_fit`.
+
+        Returns
+        -------
+        y : ndarray of shape (n_samples,) or (n_samples, n_targets)
+            The predictions. Until a first row has been learnt they are 0.
+        """
+        summary, batch, data = self._open(X, y, sample_weight, sigma)
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            summary, predictions = predict_and_absorb(
+                summary, batch, self._discount(), self.fit_intercept
+            )
+            self._close(summary)
+        _refuse_overflow(predictions)
+        return predictions[:, 0] if data.flat_target else predictions
+
+    def predict(self, X: Any, return_std: bool = False) -> Any:
+        """Predict every row, taking a NaN feature at its training mean.
+
+        Parameters
+        ----------
+        X : array-like or LagMatrix of shape (n_samples, n_features)
+            The columns seen in ``fit``.
+        return_std : bool, default=False
+            Whether to return the deviation too.
+
+        Returns
+        -------
+        y : ndarray of shape (n_samples,) or (n_samples, n_targets)
+            The predictions.
+        std : ndarray of the same shape
+            The standard deviation of a new observation: ``noise_std_`` and the error
+            of the coefficients together. It is infinite where ``noise_std_`` is, and
+            for a row that is no linear combination of the rows seen, such as one
+            that changes a column that has been constant.
+        """
+        check_flag("return_std", return_std)
+        predictions = super().predict(X)
+        if not return_std:
+            return predictions
+        std = self._deviation(self._read_design(X, reset=False))
+        return predictions, std.reshape(predictions.shape)
+
+    @property
+    def covariance_(self) -> Floats:
+        """The covariance of the intercept, if any, and the coefficients after it.
+
+        Several targets give one matrix each. It is infinite where ``noise_std_`` is,
+        and while there are fewer rows than parameters. For collinear columns it is
+        that of the solution of least norm.
+        """
+        check_is_fitted(self)
+        solution, error = self._solve()
+        size, n_targets = len(solution.coef) + solution.has_intercept, len(error.chi2)
+        check_memory(
+            (3 + 2 * n_targets) * size**2,
+            f"A covariance of {size:,} by {size:,} for {n_targets:,} target(s)",
+            "Fit fewer targets or columns.",
+        )
+        unknown = self.n_samples_used_ < size
+        result = covariance(solution, np.where(unknown, np.inf, error.of_mean))
+        return result[0] if self.coef_.ndim == 1 else result
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "coef_")
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_flag("fit_intercept", self.fit_intercept)
+        check_number("gamma", self.gamma, 0, 1, ends="(]")
+        check_number("memory", self.memory, 1, ends="(]", also=[None])
+
+    def _discount(self) -> float:
+        if self.memory is None:
+            return float(self.gamma)
+        return math.sqrt(1 - 1 / float(self.memory))
+
+    def _open(
+        self, X: Any, y: Any, sample_weight: Any, sigma: Any
+    ) -> tuple[Summary, Batch, Data]:
+        """Read a batch, and check that it continues the stream if there is one."""
+        self._check_parameters()
+        stream = getattr(self, "_stream", None)
+        data = self._read(X, y, None, reset=stream is None)
+        design, targets = data.design, data.targets
+        weights = _read_weights(sample_weight, len(targets))
+        usable = ~(design.incomplete_rows | np.isnan(targets).any(axis=1)) & (
+            weights > 0
+        )
+        batch = Batch(design, targets, _precision(weights, sigma, usable))
+        if stream is None:
+            summary = Summary.empty(design.n_columns + targets.shape[1])
+            stream = {"flat_target": data.flat_target}
+        else:
+            summary = Summary(**stream["summary"])
+        n_targets = len(summary.mean) - design.n_columns
+        if targets.shape[1] != n_targets:
+            raise ValueError(
+                f"y has {targets.shape[1]} target(s), but the stream has {n_targets}. "
+                "Call fit to start a new stream."
+            )
+        if not summary.n_rows:
+            stream = {**stream, "has_sigma": sigma is not None}
+        elif usable.any() and stream["has_sigma"] != (sigma is not None):
+            raise ValueError(
+                "sigma must come with every batch of a stream or with none, and the "
+                f"earlier ones came {'with' if stream['has_sigma'] else 'without'} it. "
+                "Do the same, or call fit to start a new stream."
+            )
+        self._stream = {**stream, "has_intercept": bool(self.fit_intercept)}
+        return summary, batch, data._replace(weights=weights)
+
+    def _close(self, summary: Summary) -> None:
+        """Keep the summary, and what follows from it."""
+        _refuse_overflow(summary.root)
+        self._stream = {**self._stream, "summary": summary._asdict()}
+        if not summary.n_rows:
+            return
+        solution, error = self._solve()
+        self._store_line(solution.coef, solution.x_centre, solution.y_centre)
+        self.chi2_ = self._per_target(error.chi2)
+        self.noise_std_ = self._per_target(error.of_row)
+        self.feature_means_ = summary.mean[: self.n_features_in_].copy()
+        self.n_eff_ = summary.n_eff
+        self.n_samples_used_ = summary.n_rows
+        self.n_iter_ = 1
+
+    def _store_line(self, coef: Floats, x_centre: Floats, y_centre: Floats) -> None:
+        intercept = y_centre - x_centre @ coef
+        _refuse_overflow(intercept)
+        self.coef_ = self._per_target(np.ascontiguousarray(coef.T))
+        self.intercept_ = self._per_target(intercept)
+
+    def _per_target(self, values: Floats) -> Any:
+        return values[0] if self._stream["flat_target"] else values
+
+    def _solve(self) -> tuple[Solution, Errors]:
+        summary = Summary(**self._stream["summary"])
+        solution = solve(summary, self.n_features_in_, self._stream["has_intercept"])
+        return solution, errors(summary, solution, self._stream["has_sigma"])
+
+    def _deviation(self, design: Design) -> Floats:
+        solution, error = self._solve()
+        pieces = []
+        for rows in row_chunks(design.n_rows, design.n_columns):
+            cells = design.cells(rows)
+            centred = np.where(np.isnan(cells), self.feature_means_, cells)
+            pieces.append(deviation(solution, error, centred - solution.x_centre))
+        return np.concatenate(pieces)
+
+
+def _refuse_overflow(values: Floats) -> None:
+    if not np.isfinite(values).all():
+        raise ValueError(_OVERFLOW)
+
+
+def _read_weights(sample_weight: Any, n_rows: int) -> Floats:
+    """As `as_weights`, but one batch of a stream may well have no weight at all."""
+    if sample_weight is not None:
+        weights = as_floats(sample_weight, "sample_weight")
+        if weights.shape == (n_rows,) and not weights.any():
+            return weights
+    return as_weights(sample_weight, n_rows)
+
+
+def _precision(weights: Floats, sigma: Any, usable: Mask) -> Floats:
+    """The root of each row's weight before the discount, and 0 if it is not usable."""
+    precision = np.where(usable, np.sqrt(weights), 0.0)
+    if sigma is None:
+        return precision
+    values = as_floats(sigma, "sigma")
+    if values.shape not in ((), usable.shape):
+        raise ValueError(
+            f"sigma must be one number, or one for each of the {len(usable)} rows; got "
+            f"shape {values.shape}."
+        )
+    with np.errstate(all="ignore"):
+        np.divide(precision, values, out=precision, where=usable)
+    wrong = usable & ~(np.isfinite(precision) & (precision > 0))
+    if wrong.any():
+        row = int(wrong.argmax())
+        raise ValueError(
+            "sigma must be positive and finite; got "
+            f"{np.broadcast_to(values, usable.shape)[row]} in row {row}. Set y to NaN "
+            "to leave a row out."
+        )
+    return precision

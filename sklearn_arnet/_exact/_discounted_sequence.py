@@ -1,0 +1,129 @@
+"""Predict each row and then learn it, at the speed of whole blocks of rows.
+
+A block is whitened by the summary of the rows before it, and ends while its normal
+equations are still well conditioned. It is cut into strips, all handled at once: in
+each, the Cholesky factor of the innovations' covariance does what a Kalman filter does
+row by row. After a block the summary is updated by QR and solved afresh, so no
+rounding error is carried along.
+"""
+
+import math
+
+import numpy as np
+
+from .._design._matrix import Design
+from .._utils._types import Floats, Mask
+from ._discounted_solution import Solution, solve
+from ._discounted_summary import Batch, Summary, absorb
+
+_SHORTEST_STRIP = 48
+_LONGEST_BLOCK = 4096
+# Bounds the condition of a block's covariance, so at most four digits are lost.
+_MOST_LEVERAGE = 1e4
+# The root weight of a row that is predicted but not learnt: it adds nothing, and yet
+# can be divided by.
+_WEIGHTLESS = 1e-60
+
+
+def _first(flags: Mask) -> int:
+    """The index of the first flag, or the length if none is set."""
+    return int(flags.argmax()) if flags.any() else len(flags)
+
+
+def _length_within_limit(leverage: Floats) -> int:
+    """A block's last row informs no prediction in it, so that row may be heavy."""
+    return 1 + _first(~(np.cumsum(leverage[:-1]) <= _MOST_LEVERAGE))
+
+
+def _fill_with_running_mean(cells: Floats, weights: Floats, mean: Floats) -> Floats:
+    missing = np.isnan(cells)
+    if not missing.any():
+        return cells
+    pulls = np.where(missing, 0.0, cells - mean) * weights[:, None]
+    moves = np.cumsum(pulls, axis=0) / (1 + np.cumsum(weights))[:, None]
+    return np.where(missing, mean + moves, cells)
+
+
+def _in_strips(rows: Floats, height: int) -> Floats:
+    padded = np.zeros((len(rows) + -len(rows) % height, rows.shape[1]))
+    padded[: len(rows)] = rows
+    return padded.reshape(-1, height, rows.shape[1])
+
+
+def _sums_before(terms: Floats) -> Floats:
+    sums = np.zeros_like(terms)
+    np.cumsum(terms[:-1], axis=0, out=sums[1:])
+    return sums
+
+
+def _corrections(whitened: Floats, errors: Floats) -> Floats:
+    """How far the block's earlier rows move each row's prediction, all weighted."""
+    n_rows, size = whitened.shape
+    height = min(n_rows, max(_SHORTEST_STRIP, size))
+    strips, errors = _in_strips(whitened, height), _in_strips(errors, height)
+    gains = strips
+    if len(strips) > 1:
+        normal = np.eye(size) + _sums_before(strips.mT @ strips)
+        gains = strips @ np.linalg.inv(normal)
+    by_earlier_strips = gains @ _sums_before(strips.mT @ errors)
+    lower = np.linalg.cholesky(np.eye(height) + gains @ strips.mT)
+    innovations = np.linalg.solve(lower, errors - by_earlier_strips)
+    by_own_strip = np.tril(lower, -1) @ innovations
+    return (by_earlier_strips + by_own_strip).reshape(-1, errors.shape[2])[:n_rows]
+
+
+def _predict_block(
+    summary: Summary, solution: Solution, batch: Batch, gamma: float
+) -> Floats:
+    """Predictions of as many of the batch's first rows as can be done accurately."""
+    cells, targets, precision = batch.design.dense, batch.targets, batch.precision
+    # The root weight of each row, where all rows before the block weigh 1 together.
+    growth = -math.log(gamma) * np.arange(1, len(cells) + 1) - summary.log_weight / 2
+    roots = np.fmax(np.exp(np.log(precision) + growth), _WEIGHTLESS)
+    roots = roots[: _length_within_limit(roots**2)]
+    roots[-1] = _WEIGHTLESS
+    mean = summary.mean[: cells.shape[1]]
+    centred = _fill_with_running_mean(cells[: len(roots)], roots**2, mean)
+    centred = centred - solution.x_centre
+    if len(solution.slack):
+        # A row in a new direction needs the minimum norm of its own time, and its
+        # leverage is infinite: it is a block by itself.
+        centred = centred[: max(1, _first(solution.is_novel(centred)))]
+    ones = np.full((len(centred), 1), float(solution.has_intercept))
+    whitened = np.hstack([ones, centred @ solution.whitener])
+    leverage = np.einsum("ij,ij->i", whitened, whitened) * roots[: len(ones)] ** 2
+    length = _length_within_limit(leverage)
+    predictions = centred[:length] @ solution.coef
+    if length > 1:
+        errors = targets[:length] - solution.y_centre - predictions
+        errors[precision[:length] == 0] = errors[-1] = 0.0
+        roots = roots[:length, None]
+        roots[-1] = _WEIGHTLESS
+        predictions += _corrections(whitened[:length] * roots, errors * roots) / roots
+    return predictions + solution.y_centre
+
+
+def _take(batch: Batch, rows: slice) -> Batch:
+    design = Design.from_dense(batch.design.cells(rows))
+    return Batch(design, batch.targets[rows], batch.precision[rows])
+
+
+def predict_and_absorb(
+    summary: Summary, batch: Batch, gamma: float, has_intercept: bool
+) -> tuple[Summary, Floats]:
+    """The summary after the batch, and each row's prediction from the rows before."""
+    predictions = np.zeros_like(batch.targets)
+    start, reach = 0, _SHORTEST_STRIP
+    if not summary.n_rows:  # With nothing learnt, the shortest solution is zero.
+        start = _first(batch.precision > 0) + 1
+        first = slice(start - 1, start)
+        summary = absorb(summary, _take(batch, first), gamma)
+    while start < len(predictions):
+        solution = solve(summary, batch.design.n_columns, has_intercept)
+        ahead = _take(batch, slice(start, start + reach))
+        block = _predict_block(summary, solution, ahead, gamma)
+        predictions[start : start + len(block)] = block
+        summary = absorb(summary, _take(ahead, slice(len(block))), gamma)
+        start += len(block)
+        reach = min(2 * len(block) + _SHORTEST_STRIP, _LONGEST_BLOCK)
+    return summary, predictions
