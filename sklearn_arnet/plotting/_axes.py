@@ -1,0 +1,70 @@
+"""Getting axes, and drawing values by lag or by time on them."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._utils._types import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Past this many, markers would touch and stems would merge into a block.
+MAX_STEMS = 150
+
+
+def matplotlib(module: str) -> Any:
+    """One of matplotlib's modules, imported when a plot is first asked for."""
+    try:
+        import_module("matplotlib")
+        return import_module(f"matplotlib.{module}")
+    except ImportError as error:
+        raise ImportError(
+            "Plots need matplotlib. Install it with: pip install 'sklearn-arnet[plot]'"
+        ) from error
+
+
+def as_axes(ax: Any, size: tuple[float, float] = (8, 3.6)) -> "Axes":
+    """The axes given, or those of a new figure."""
+    if ax is None:
+        return matplotlib("pyplot").subplots(figsize=size, layout="constrained")[1]
+    if not isinstance(ax, matplotlib("axes").Axes):
+        raise ValueError(f"ax must be one matplotlib Axes, or None; got {ax!r}.")
+    return ax
+
+
+def draw_by_lag(
+    ax: "Axes", lags: np.ndarray, values: Floats, label: str | None
+) -> None:
+    """Stems where few values are not zero, and else one thin line."""
+    shown = values != 0
+    if shown.sum() <= MAX_STEMS:
+        (dots,) = ax.plot(lags[shown], values[shown], "o", markersize=3, label=label)
+        ax.vlines(lags[shown], 0, values[shown], dots.get_color(), linewidth=1)
+    else:
+        # The line drops to zero over the lags that are not used.
+        skipped = np.setdiff1d(np.r_[lags[1:] - 1, lags[:-1] + 1], lags)
+        order = np.argsort(lags := np.r_[lags, skipped])
+        values = np.pad(values, (0, len(skipped)))
+        ax.plot(lags[order], values[order], linewidth=0.6, label=label)
+
+
+def label_lags(ax: "Axes", longest: int, ylabel: str) -> None:
+    ax.axhline(0, color="0.4", linewidth=0.6, zorder=1)
+    ax.update_datalim([(0, 0), (longest, 0)])
+    ax.autoscale_view()
+    ax.xaxis.set_major_locator(
+        matplotlib("ticker").MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10])
+    )
+    ax.set(xlabel="Lag", ylabel=ylabel)
+
+
+def label_time(ax: "Axes", times: np.ndarray, name: str, zone: Any = None) -> None:
+    """Name the horizontal axis, and show dates briefly on the clock of their zone."""
+    ax.set_xlabel(name)
+    if times.dtype.kind == "M":
+        dates = matplotlib("dates")
+        locator = dates.AutoDateLocator(zone, minticks=3, maxticks=8)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))

@@ -1,0 +1,178 @@
+"""The correlogram and the panel of residuals."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from .._utils._arrays import magnitude
+from .._utils._parameters import check_flag, check_integer, check_number
+from .._utils._types import Floats
+from ..diagnostics import acf, pacf
+from ..diagnostics._series import read_series
+from ._axes import as_axes, draw_by_lag, label_lags, label_time
+from ._timed import read_timed
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MAX_BINS = 80
+_MAX_QUANTILES = 2000
+
+
+def plot_correlogram(
+    y: Any,
+    nlags: int | None = None,
+    *,
+    partial: bool = False,
+    level: float = 0.95,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Plot the autocorrelations from lag 1 on, with the band of white noise.
+
+    The band is ``z / sqrt(n)`` either side of zero. Of the lags of white noise, about
+    a share ``1 - level`` fall outside it by chance.
+
+    Parameters
+    ----------
+    y : array-like of shape (n_samples,)
+        The series, or a fit's residuals. It may hold NaN.
+    nlags : int, default=None
+        The longest lag; by default ``10 * log10(n_samples)``.
+    partial : bool, default=False
+        Whether to draw the partial autocorrelations. Neither kind is ``adjusted``.
+    level : float, default=0.95
+        The coverage of the band.
+    ax : matplotlib.axes.Axes, default=None
+        Where to draw. None makes a new figure.
+
+    Returns
+    -------
+    ax : matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from sklearn_arnet.datasets import load_sunspots
+    >>> from sklearn_arnet.plotting import plot_correlogram
+    >>> plot_correlogram(load_sunspots(), 40, partial=True).get_ylabel()
+    'Partial autocorrelation'
+    """
+    check_flag("partial", partial)
+    check_number("level", level, 0, 1, ends="()")
+    series = read_series(y, "y")
+    correlations = _correlations(series, nlags, partial)
+    ax = as_axes(ax)
+    _draw_correlogram(ax, series, correlations, partial, level)
+    return ax
+
+
+def plot_residuals(resid: Any, nlags: int | None = None, *, ax: Any = None) -> Any:
+    """Plot residuals four ways: by time, histogram, normal Q-Q and correlogram.
+
+    Parameters
+    ----------
+    resid : array-like of shape (n_samples,)
+        The residuals, which may hold NaN. A pandas index gives their times.
+    nlags : int, default=None
+        The correlogram's longest lag; by default ``10 * log10(n_samples)``.
+    ax : matplotlib.axes.Axes or four of them, default=None
+        One subplot gives up its place to the four panels, and becomes the first. None
+        makes a new figure.
+
+    Returns
+    -------
+    ax : matplotlib.axes.Axes or four of them
+        What was given, or else the first panel. ``ax.figure.axes`` has the others.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_arnet.plotting import plot_residuals
+    >>> ax = plot_residuals(np.random.default_rng(0).normal(size=300))
+    >>> [panel.get_xlabel() for panel in ax.figure.axes]
+    ['Step', 'Residual', 'Normal quantile', 'Lag']
+    """
+    series = read_series(resid, "resid")
+    correlations = _correlations(series, nlags, partial=False)
+    timed = read_timed(resid, "resid")
+    times = np.arange(len(series)) if timed.times is None else timed.times
+    if np.size(ax) == 4:
+        panels = [as_axes(panel) for panel in np.ravel(ax)]
+    else:
+        panels = _quarter(ax := as_axes(ax, size=(9, 6)))
+
+    panels[0].plot(times, series, linewidth=0.6)
+    panels[0].axhline(0, color="0.4", linewidth=0.6)
+    panels[0].set_ylabel("Residual")
+    label_time(panels[0], times, timed.time_label, timed.zone)
+    _draw_distribution(panels[1], panels[2], np.sort(series[~np.isnan(series)]))
+    _draw_correlogram(panels[3], series, correlations, partial=False, level=0.95)
+    return ax
+
+
+def _quarter(ax: Any) -> list["Axes"]:
+    """Shrink a subplot to a quarter of its place, and fill the rest with three more."""
+    if ax.get_subplotspec() is None:
+        raise ValueError("ax must be a subplot, to be split, or else four Axes.")
+    spaces = {} if ax.figure.get_layout_engine() else {"wspace": 0.4, "hspace": 0.4}
+    first, *others = ax.get_subplotspec().subgridspec(2, 2, **spaces)
+    ax.set_subplotspec(first)
+    return [ax, *map(ax.figure.add_subplot, others)]
+
+
+def _correlations(series: Floats, nlags: int | None, partial: bool) -> Floats:
+    check_integer("nlags", nlags, also=[None])
+    if len(series) < 2:
+        raise ValueError("A correlogram needs at least 2 values; got 1 sample.")
+    if nlags is None:
+        nlags = min(int(10 * np.log10(len(series))), len(series) - 1)
+    return (pacf if partial else acf)(series, nlags, adjusted=False)[1:]
+
+
+def _draw_correlogram(
+    ax: "Axes", series: Floats, correlations: Floats, partial: bool, level: float
+) -> None:
+    longest = len(correlations)
+    draw_by_lag(ax, np.arange(1, longest + 1), correlations, None)
+    band = ndtri((1 + level) / 2) / np.sqrt(np.count_nonzero(~np.isnan(series)))
+    # On top, where thousands of lags cannot hide it.
+    ax.fill_between(
+        [0, longest + 1],
+        -band,
+        band,
+        facecolor=("C1", 0.2),
+        edgecolor="C1",
+        linewidth=0.6,
+        zorder=3,
+        label=f"{100 * level:g}% band of white noise",
+    )
+    label_lags(ax, longest, "Partial autocorrelation" if partial else "Autocorrelation")
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), borderpad=0, frameon=False)
+
+
+def _draw_distribution(histogram: "Axes", quantiles: "Axes", ordered: Floats) -> None:
+    """Compare sorted values with the normal distribution of their mean and spread."""
+    n, unit = len(ordered), magnitude(ordered)
+    mean, std = (ordered / unit).mean() * unit, (ordered / unit).std() * unit
+    n_bins = min(int(2 * np.cbrt(n)) + 1, _MAX_BINS)
+    half_range = max((ordered[-1] - ordered[0]) / 2, 1e-6 * unit)
+    edges = ordered[0] + half_range * np.linspace(-1e-6, 2 + 1e-6, n_bins + 1)
+    histogram.hist(ordered, edges.tolist(), alpha=0.7)
+    if std > 0:
+        grid = np.linspace(edges[0], edges[-1], 400)
+        height = n * (edges[1] - edges[0]) / std / np.sqrt(2 * np.pi)
+        bell = height * np.exp(-0.5 * ((grid - mean) / std) ** 2)
+        histogram.plot(grid, bell, color="C1", label="normal")
+        histogram.legend()
+    histogram.set(xlabel="Residual", ylabel="Count")
+
+    normal = ndtri((np.arange(n) + 0.5) / n)
+    # Thinned evenly along the axis, which keeps every point of the tails.
+    shown = np.arange(n)
+    if n > _MAX_QUANTILES:
+        stops = np.linspace(normal[0], normal[-1], _MAX_QUANTILES)
+        shown = np.unique(np.searchsorted(normal, stops))
+    quantiles.plot(normal[shown], ordered[shown], ".", markersize=3)
+    quantiles.plot(normal[[0, -1]], mean + std * normal[[0, -1]], color="C1")
+    quantiles.set(xlabel="Normal quantile", ylabel="Residual")

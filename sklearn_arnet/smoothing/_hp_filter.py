@@ -1,0 +1,139 @@
+"""The Hodrick-Prescott filter."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._utils._classes import public
+from .._utils._parameters import check_number
+from .._utils._types import Floats
+from ._base import Points, Smoother
+from ._differences import Differences
+
+_TARGET_ERROR = 1e-10
+# Cholesky's relative error, past which refining its answer does not pay.
+_MAX_QUICK_ERROR = 1e-2
+
+
+@public
+class HPFilter(Smoother):
+    """The Hodrick-Prescott filter: least squares with a penalty on curvature.
+
+    It minimises::
+
+        sum_i w[i] * (y[i] - trend[i])**2
+            + alpha * sum_i (trend[i] - 2 * trend[i + 1] + trend[i + 2])**2
+
+    and equals statsmodels' ``hpfilter(y, lamb=alpha)``. Time and memory are linear in
+    the number of points, and it stays accurate for any ``alpha``.
+
+    **It looks ahead**, so it must not feed a forecast.
+
+    Parameters
+    ----------
+    alpha : float, default=1600
+        The strength of the penalty, often written lambda. 0 interpolates, and a very
+        large value gives the least-squares line. 1600 is usual for quarterly data.
+    step : float or timedelta, default=None
+        The distance over which differences are taken. By default it is the spacing of
+        the grid on which the positions lie, or else their median spacing.
+
+    Attributes
+    ----------
+    trend_ : ndarray of shape (n_samples,)
+        The fitted value of each training row, also where ``y`` was NaN.
+    step_ : float
+        The length of a step: in the units of ``t``, or in seconds for dates.
+
+    Notes
+    -----
+    On a grid, the penalty runs over every step, present or not. An absent point, a
+    NaN and a zero weight thus give the same fit, and ``alpha`` means the same in a
+    fold as on the whole series. Off a grid the same formula in the spacings applies,
+    which tends to the cubic smoothing spline as the step shrinks.
+
+    The curve is linear between training positions and beyond the ends.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_arnet.smoothing import HPFilter
+    >>> model = HPFilter().fit(np.arange(6), [1, 3, np.nan, np.nan, 9, 11])
+    >>> model.trend_.round(6)
+    array([ 1.,  3.,  5.,  7.,  9., 11.])
+    >>> model.predict([2.5, 7]).round(6)
+    array([ 6., 15.])
+    """
+
+    def __init__(self, alpha: float = 1600, *, step: Any = None) -> None:
+        self.alpha = alpha
+        self.step = step
+
+    def _smooth(self, points: Points) -> Floats:
+        check_number("alpha", self.alpha)
+        self._interpolation = "extended"
+        alpha = points.relative(self.alpha)
+        x, y, weights = points.observed()
+        if len(x) > 2:
+            y, multiplier = _solve(x, y, weights, alpha)
+        if len(x) == len(points.x):
+            return y
+        curvature = np.pad(multiplier / alpha, 1) if len(x) > 2 else np.zeros(len(x))
+        return _spline(x, y, curvature, points.x)
+
+
+def _compliance(gaps: Floats) -> Floats:
+    """The lower bands of R, such that the penalty is (D trend)' R^-1 (D trend).
+
+    Minimising over the trend at the absent points of a grid leaves this matrix, in
+    closed form. Gaps of a step or less give the usual divided differences.
+    """
+    diagonal = (gaps[:-1] + gaps[1:]) / 2
+    if gaps.max() <= 1:
+        return diagonal[None]
+    coupling = np.maximum(gaps - 1 / gaps, 0.0) / 6
+    return np.array([diagonal - coupling[:-1] - coupling[1:], coupling[1:]])
+
+
+def _solve(
+    x: Floats, y: Floats, weights: Floats, alpha: float
+) -> tuple[Floats, Floats]:
+    """The trend at three or more observed points, and alpha times its curvature."""
+    differences = Differences(x, weights, degree=1)
+    compliance = _compliance(differences.spacings[0]) / alpha
+    level = y.mean()
+    trend, offset = y - level, np.zeros(len(x) - 2)
+    error = 4 * np.finfo(float).eps * (1 + (differences.gram[0] / compliance[0]).max())
+    if error > _MAX_QUICK_ERROR:
+        solve, n_passes = differences.stable_solver(compliance), 1
+    else:
+        solve = differences.quick_solver(compliance)
+        n_passes = math.ceil(math.log(_TARGET_ERROR, error))
+
+    trend, multiplier = solve(trend, offset)
+    for _ in range(n_passes - 1):
+        offset = compliance[0] * multiplier
+        for coupling in compliance[1:, :-1]:
+            offset[1:] += coupling * multiplier[:-1]
+            offset[:-1] += coupling * multiplier[1:]
+        trend, correction = solve(trend, offset)
+        multiplier += correction
+    return trend + level, multiplier
+
+
+def _spline(x: Floats, y: Floats, curvature: Floats, at: Floats) -> Floats:
+    """The spline with these values and curvatures, straight beyond its ends."""
+    if len(x) == 1:
+        return np.full(len(at), y[0])
+    inside = np.clip(at, x[0], x[-1])
+    left = np.minimum(np.searchsorted(x, inside, side="right"), len(x) - 1) - 1
+    right = left + 1
+    gap, behind, ahead = x[right] - x[left], inside - x[left], x[right] - inside
+    bend = (gap + ahead) * curvature[left] + (gap + behind) * curvature[right]
+    slope = (y[right] - y[left]) / gap
+    curve = y[left] + behind * (slope - ahead * bend / (6 * gap))
+    # Beyond an end the slope is that of the outermost step, not of the whole gap.
+    tilt = np.maximum(gap - 1 / gap, 0.0) / 6
+    slope += tilt * np.where(at > inside, curvature[left], -curvature[right])
+    return curve + slope * (at - inside)

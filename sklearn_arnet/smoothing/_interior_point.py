@@ -1,0 +1,98 @@
+"""Trend filtering by Mehrotra's primal-dual interior-point method.
+
+It minimises sum(weights * (y - curve)**2) / 2 + bound * |D curve|_1. Each difference is
+split into a rise less a fall, and its multiplier must stay within the bound. At the
+optimum a rise or a fall is zero unless the multiplier has no slack on that side.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import LinAlgError
+
+from .._utils._types import Floats, Mask
+from ._differences import Differences, Solve
+
+# Row 0 of `parts` and `slacks` is for the rises, and row 1 for the falls.
+_SIGN = np.array([[1.0], [-1.0]])
+_SHARE_OF_WAY_TO_BOUNDARY = 0.99
+# An error of Cholesky's below this share of the objective is harmless.
+_NEGLIGIBLE = 1e-9
+_DIVERGED = 1e6
+
+
+class Solution(NamedTuple):
+    curve: Floats
+    is_knot: Mask
+    n_iter: int
+    converged: bool
+
+
+def minimize(
+    differences: Differences, y: Floats, bound: float, max_iter: int, tol: float
+) -> Solution:
+    """Iterate until the duality gap is at most `tol` times the objective."""
+    curve, weights = y.copy(), differences.weights
+    signed = _SIGN * differences.of(curve)
+    parts = np.maximum(signed, 0.0) + np.abs(signed).mean()
+    slacks = np.full(parts.shape, bound)
+    zeros = np.zeros(parts.shape[1])
+    quick = bool(weights.all())
+    first_gap = np.vdot(parts, slacks)
+
+    for n_iter in range(max_iter + 1):
+        gap = float(np.vdot(parts, slacks))
+        if not gap <= _DIVERGED * first_gap:
+            raise ValueError(
+                "TrendFilter diverged: the positions or weights are too uneven for this "
+                "order. Drop the rows where y is NaN, or lower the order."
+            )
+        objective = weights @ (y - curve) ** 2 / 2
+        objective += bound * np.abs(parts[0] - parts[1]).sum()
+        ratios = parts / slacks
+        compliance = ratios.sum(axis=0, keepdims=True)
+
+        # The predictor aims straight at the optimum.
+        predictor = None
+        if quick:
+            allowance = max(0.1 * gap, _NEGLIGIBLE * objective) / bound
+            predictor = _try_quick(differences, compliance, curve, allowance)
+        if predictor is None:
+            quick, solve = False, differences.stable_solver(compliance)
+            predictor = solve, solve(curve, zeros)[1]
+        solve, move = predictor
+        # The share of each slack that it takes away; of each part it takes the rest.
+        taken = _SIGN * move / slacks
+        if gap <= tol * objective or n_iter == max_iter:
+            break
+
+        # The corrector aims at the central path, as far along as the predictor got.
+        length = 1 / max(1.0, taken.max(), 1 - taken.min())
+        second_order = parts * slacks * taken * (taken - 1)
+        reached = 1 - length - length**2 * second_order.sum() / gap
+        push = (reached**3 * gap / parts.size + second_order) / slacks
+        target, move = solve(curve, push[0] - push[1])
+        slack_loss = _SIGN * move
+        part_gain = ratios * slack_loss - parts + push
+        steepest = max((slack_loss / slacks).max(), -(part_gain / parts).min())
+        length = 1 / max(1.0, steepest / _SHARE_OF_WAY_TO_BOUNDARY)
+        curve += length * (target - curve)
+        parts += length * part_gain
+        slacks -= length * slack_loss
+
+    # Of each pair of a part and a slack, one is heading for zero. Asking which needs
+    # no threshold on their sizes.
+    return Solution(curve, (taken > 0.5).any(axis=0), n_iter, gap <= tol * objective)
+
+
+def _try_quick(
+    differences: Differences, compliance: Floats, curve: Floats, allowance: float
+) -> tuple[Solve, Floats] | None:
+    """Cholesky's solver and its predictor, unless they err by more than allowed."""
+    try:
+        solve = differences.quick_solver(compliance)
+    except LinAlgError:
+        return None
+    target, move = solve(curve, np.zeros(compliance.shape[1]))
+    error = np.abs(differences.of(target) - compliance[0] * move).sum()
+    return (solve, move) if error <= allowance else None

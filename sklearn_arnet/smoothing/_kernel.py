@@ -1,0 +1,90 @@
+"""The kernel-weighted local average."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._utils._classes import public
+from .._utils._parameters import check_option
+from .._utils._types import Floats
+from ._axis import as_length
+from ._base import Points, Smoother
+from ._window_sums import (
+    GAUSSIAN_REACH,
+    Route,
+    Window,
+    by_doubling,
+    by_gridding,
+    by_pairs,
+    window_sums,
+)
+
+# Each kernel's function, its reach in bandwidths, and its route off a grid. The
+# boxcar includes its edge, whichever way that was rounded.
+_KERNELS: dict[str, tuple[Callable[[Floats], Floats], float, Route]] = {
+    "gaussian": (lambda u: np.exp(-0.5 * u**2), GAUSSIAN_REACH, by_gridding),
+    "boxcar": (np.ones_like, 1 + 1e-9, by_doubling),
+    "epanechnikov": (lambda u: np.maximum(1 - u**2, 0.0), 1 - 1e-9, by_pairs),
+}
+
+
+@public
+class KernelSmoother(Smoother):
+    """The Nadaraya-Watson smoother: a local average with smoothly falling weights.
+
+    The fitted value at position ``t[i]`` is::
+
+        sum_j K((t[j] - t[i]) / bandwidth) * w[j] * y[j]
+        ------------------------------------------------
+           sum_j K((t[j] - t[i]) / bandwidth) * w[j]
+
+    over the observed points, so the weights renormalise at the ends and in gaps. With
+    the Gaussian kernel it equals statsmodels' ``KernelReg(y, t, "c", "lc", [bw])``.
+
+    **It looks ahead**, so it must not feed a forecast.
+
+    Parameters
+    ----------
+    bandwidth : float or timedelta
+        The kernel's scale, in the units of ``t``. For dates it is a timedelta, or a
+        number of steps.
+    kernel : {"gaussian", "boxcar", "epanechnikov"}, default="gaussian"
+        ``K(u)`` is ``exp(-u**2 / 2)``; or 1, or ``1 - u**2``, where ``|u| <= 1``.
+
+    Attributes
+    ----------
+    trend_ : ndarray of shape (n_samples,)
+        The fitted value of each training row, also where ``y`` was NaN.
+    step_ : float
+        The usual spacing of the positions: in their units, or in seconds for dates.
+
+    Notes
+    -----
+    The curve is linear between training positions, and where no value is within the
+    kernel's reach (eight bandwidths for the Gaussian). Beyond the ends it is constant.
+
+    The time is nearly linear in the number of points, whatever the bandwidth. Only
+    ``"epanechnikov"`` on uneven positions visits every pair within its reach.
+
+    Examples
+    --------
+    >>> from sklearn_arnet.smoothing import KernelSmoother
+    >>> model = KernelSmoother(1.0).fit([0, 1, 2, 4], [0, 0, 3, 3])
+    >>> model.trend_.round(2)
+    array([0.23, 0.83, 1.81, 2.97])
+    """
+
+    def __init__(self, bandwidth: Any, *, kernel: str = "gaussian") -> None:
+        self.bandwidth = bandwidth
+        self.kernel = kernel
+
+    def _smooth(self, points: Points) -> Floats:
+        check_option("kernel", self.kernel, _KERNELS)
+        function, reach, route = _KERNELS[self.kernel]
+        length = as_length("bandwidth", self.bandwidth, points.axis, self.step_)
+        steps = min(max(length / self.step_, 1e-100), 1e100)
+        window = Window(-reach * steps, reach * steps, lambda d: function(d / steps))
+        sums = window_sums(points.x, points.terms(), window, route)
+        self._interpolation = "linear"
+        return self._averages(points, sums)

@@ -1,0 +1,103 @@
+"""Centred, trailing and weighted moving averages."""
+
+from typing import Any
+
+import numpy as np
+
+from .._utils._arrays import as_weights, magnitude
+from .._utils._classes import public
+from .._utils._parameters import check_flag, check_integer
+from .._utils._types import Floats
+from ._base import Points, Smoother
+from ._window_sums import Window, by_doubling, by_pairs, window_sums
+
+# Keeps a point exactly on a window's edge from counting in two adjacent windows.
+_OPEN_EDGE = 1e-6
+
+
+@public
+class MovingAverage(Smoother):
+    """The mean over a window of a fixed number of steps.
+
+    The weights are renormalised over the points that are there, so the ends and the
+    gaps are averages too. On evenly spaced points the result equals pandas'
+    ``rolling(window, center=center, min_periods=1).mean()``, except for a centred
+    window of even length. That is the mean of its two nearest placements, the
+    classical 2 by m average, which does not shift the curve by half a step.
+
+    **The centred form looks ahead**, so it must not feed a forecast. The trailing
+    form does not, from the first observed value on; it includes the current value.
+
+    Parameters
+    ----------
+    window : int
+        The length of the window, in steps. An absent point takes up its step.
+    center : bool, default=True
+        Whether the window is centred on each position, or ends there.
+    weights : array-like of shape (window,), default=None
+        The weight of each step, oldest first. None means equal weights.
+    step : float or timedelta, default=None
+        The length of a step. By default it is the spacing of the grid on which the
+        positions lie, or else their median spacing.
+
+    Attributes
+    ----------
+    trend_ : ndarray of shape (n_samples,)
+        The fitted value of each training row, also where ``y`` was NaN.
+    step_ : float
+        The length of a step: in the units of ``t``, or in seconds for dates.
+
+    Notes
+    -----
+    Between training positions, and where a window holds no value, the centred form
+    interpolates linearly and the trailing form keeps its last value. Beyond the ends
+    both keep the end value.
+
+    Examples
+    --------
+    >>> from sklearn_arnet.smoothing import MovingAverage
+    >>> t, y = [0, 1, 2, 3, 4], [1, 2, 6, 4, 8]
+    >>> MovingAverage(3).fit(t, y).trend_
+    array([1.5, 3. , 4. , 6. , 6. ])
+    >>> MovingAverage(2, center=False, weights=[1, 3]).fit(t, y).trend_
+    array([1.  , 1.75, 5.  , 4.5 , 7.  ])
+    """
+
+    def __init__(
+        self, window: int, *, center: bool = True, weights: Any = None, step: Any = None
+    ) -> None:
+        self.window = window
+        self.center = center
+        self.weights = weights
+        self.step = step
+
+    def _smooth(self, points: Points) -> Floats:
+        check_integer("window", self.window)
+        check_flag("center", self.center)
+        if not self.center:
+            edges = {0.0}
+        else:
+            edges = {self.window // 2 + 0.5, (self.window - 1) // 2 + 0.5}
+        route = by_doubling if self.weights is None else by_pairs
+        terms = points.terms()
+        sums = sum(window_sums(points.x, terms, self._ending(e), route) for e in edges)
+        self._interpolation = "linear" if self.center else "previous"
+        return self._averages(points, np.asarray(sums))
+
+    def _ending(self, edge: float) -> Window:
+        """The window whose newest step ends `edge` steps ahead."""
+        low = edge - self.window + _OPEN_EDGE
+        if self.weights is None:
+            return Window(low, edge, np.ones_like)
+        if np.shape(self.weights) != (self.window,):
+            raise ValueError(
+                f"weights must hold one number for each of the {self.window} steps of "
+                f"the window, or be None; got shape {np.shape(self.weights)}."
+            )
+        weights = as_weights(self.weights, self.window, "weights")
+        newest_first = weights[::-1] / magnitude(weights)
+
+        def shape(offsets: Floats) -> Floats:
+            return newest_first.take((edge - offsets).astype(np.intp), mode="clip")
+
+        return Window(low, edge, shape)

@@ -1,0 +1,143 @@
+"""The l1 trend filter."""
+
+from typing import Any
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from .._utils._classes import public
+from .._utils._parameters import check_integer, check_number
+from .._utils._types import Floats
+from ._base import Points, Smoother, warn_unconverged
+from ._differences import Differences
+from ._interior_point import Solution, minimize
+
+_MAX_ORDER = 3
+# What fitting the polynomial leaves of an exact one, whose size is near 1.
+_ROUNDING = 1e-14
+
+
+@public
+class TrendFilter(Smoother):
+    """The l1 trend filter: a piecewise polynomial that chooses its own knots.
+
+    It minimises::
+
+        sum_i w[i] * (y[i] - trend[i])**2 + alpha * sum(abs(diff(trend, order + 1)))
+
+    Packages that halve the squared error, such as R's ``genlasso``, need half this
+    ``alpha``. Each iteration is linear in the number of points, and a few dozen do.
+
+    **It looks ahead**, so it must not feed a forecast.
+
+    Parameters
+    ----------
+    alpha : float
+        The strength of the penalty, often written lambda, in the units of ``y``. The
+        larger it is, the fewer the knots; from some value on there are none, and the
+        trend is the least-squares polynomial.
+    order : {0, 1, 2, 3}, default=1
+        The degree of the pieces: 0 for levels (the fused lasso), 1 for lines.
+    step : float or timedelta, default=None
+        The distance over which differences are taken. By default it is the spacing of
+        the grid on which the positions lie, or else their median spacing.
+    max_iter : int, default=200
+        The most iterations of the interior-point method.
+    tol : float, default=1e-12
+        The duality gap at which to stop, as a share of the objective.
+
+    Attributes
+    ----------
+    trend_ : ndarray of shape (n_samples,)
+        The fitted value of each training row, also where ``y`` was NaN.
+    knots_ : ndarray of shape (n_knots,)
+        The values of ``t`` at which a new piece starts: the middle of each difference
+        that is not zero, rounded up. Dates with a time zone are given in UTC.
+    step_ : float
+        The length of a step: in the units of ``t``, or in seconds for dates.
+    n_iter_ : int
+        The number of iterations.
+
+    Notes
+    -----
+    On uneven positions the differences are divided ones. The penalty is then still
+    the total variation of the ``order``-th derivative, per step, so ``alpha`` means
+    the same in a fold as on the whole series.
+
+    Between training positions and beyond the ends the curve is linear, or at order 0
+    keeps its last level.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_arnet.smoothing import TrendFilter
+    >>> t = np.arange(101)
+    >>> model = TrendFilter(10).fit(t, np.abs(t - 50))
+    >>> model.knots_
+    array([50.])
+    >>> model.predict([30, 50, 80]).round(1)
+    array([20.,  0., 30.])
+    """
+
+    def __init__(
+        self,
+        alpha: float,
+        *,
+        order: int = 1,
+        step: Any = None,
+        max_iter: int = 200,
+        tol: float = 1e-12,
+    ) -> None:
+        self.alpha = alpha
+        self.order = order
+        self.step = step
+        self.max_iter = max_iter
+        self.tol = tol
+
+    def _smooth(self, points: Points) -> Floats:
+        check_number("alpha", self.alpha)
+        check_integer("order", self.order, 0)
+        check_number("order", self.order, 0, _MAX_ORDER, ends="[]")
+        check_integer("max_iter", self.max_iter)
+        check_number("tol", self.tol, 1e-14, 1)
+
+        # Up to order 1, no knot gains by standing in a gap. Leaving out the missing
+        # points is then exact, quicker, and makes the curve there unique.
+        rows = points.weights > 0 if self.order <= 1 else slice(None)
+        solved = points.take(rows)
+        curve, is_knot, self.n_iter_, converged = self._solve(solved)
+        if not converged:
+            warn_unconverged(self, stacklevel=5)
+        self.knots_ = solved.labels[np.flatnonzero(is_knot) + self.order // 2 + 1]
+        self._interpolation = "extended" if self.order else "previous"
+        if len(curve) == len(points.x):
+            return curve
+        return self._interpolate(points.x, solved.x, curve)
+
+    def _solve(self, points: Points) -> Solution:
+        # The penalty is blind to the polynomial, which would only cost digits.
+        polynomial = _polynomial(points, self.order)
+        no_knots = Solution(polynomial, np.zeros(0, dtype=bool), 0, True)
+        x, y, _ = points.observed()
+        if len(x) <= self.order + 1:
+            return no_knots
+        rest = np.interp(points.x, x, y - polynomial[points.weights > 0])
+        differences = Differences(points.x, points.weights, self.order)
+        bound = points.relative(float(self.alpha) / 2 / points.unit)
+        needed = np.abs(differences.multiplier_of(points.weights * rest)).max()
+        if needed <= bound or np.abs(rest).max() <= _ROUNDING:
+            return no_knots
+        solution = minimize(differences, rest, bound, self.max_iter, self.tol)
+        return solution._replace(curve=polynomial + solution.curve)
+
+
+def _polynomial(points: Points, degree: int) -> Floats:
+    """The weighted least-squares polynomial, at every position."""
+    x, y, weights = points.observed()
+    if len(x) == 1:
+        return np.full(len(points.x), y[0])
+    scaled = 2 * (points.x - x[0]) / (x[-1] - x[0]) - 1
+    basis = legvander(scaled, min(degree, len(x) - 1))
+    root = np.sqrt(weights)
+    design = basis[points.weights > 0] * root[:, None]
+    return y[0] + basis @ np.linalg.lstsq(design, (y - y[0]) * root)[0]
