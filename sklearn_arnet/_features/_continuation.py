@@ -111,9 +111,9 @@ def _as_narwhals(ledger: Ledger, columns: dict[int, Any], ticks: Ints | None) ->
             series = _narwhals_ids(series, ledger.id_type)
         if number == ledger.time_column and zone:
             series = series.dt.replace_time_zone("UTC").dt.convert_time_zone(zone)
-        written[names[number]] = series
+        written[names[number]] = series.to_native()
     if ledger.is_vector:
-        return written[names[0]].to_native()
+        return written[names[0]]
     return nw.from_dict(written, backend=library).to_native()
 
 

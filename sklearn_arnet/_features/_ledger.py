@@ -276,3 +276,12 @@ class Ledger:
             f"The rows{series_name(record.ids, series)} in X overlap or precede those "
             f"already seen: {evidence}. {remedy}"
         )
+
+    def describe_step(self, series: int, step: int) -> str:
+        """The stamp of a future step, counted from 0, for a message."""
+        if self.grid is None or self.last_ticks is None or self.stamp_type is None:
+            return ""
+        tick = Grid(**self.grid).advance(
+            self.last_ticks[[series]], np.array([step + 1])
+        )
+        return f" ({StampType(**self.stamp_type).show(tick[0])})"

@@ -70,7 +70,7 @@ def describe_id_type(column: Any) -> dict[str, Any]:
     }
 
 
-def series_name(ids: Any, series: int) -> str:
+def series_name(ids: Any, series: int | np.integer) -> str:
     """Words that name a series in a message, if there are several."""
     return "" if ids is None else f" of series {ids[series : series + 1].tolist()[0]!r}"
 

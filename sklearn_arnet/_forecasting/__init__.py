@@ -1,0 +1,1 @@
+"""Forecasts of many steps, their intervals, and backtests."""

@@ -1,0 +1,49 @@
+"""The default score of a forecaster."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.metrics import r2_score
+
+from .._features._ledger import Ledger
+from .._features._table import Table
+from .._utils._arrays import as_floats, as_weights, magnitude, refuse_infinity
+from .._utils._types import Floats
+
+
+def read_truth(X: Any, y: Any, ledger: Ledger, columns: list[int]) -> Floats:
+    """The true values: y, or else these columns of X."""
+    if y is not None:
+        return as_floats(y, "y")
+    table = Table(X)
+    return table.numbers([ledger.require(table, column) for column in columns]).T
+
+
+def score_forecasts(
+    truth: Floats, forecasts: Floats, sample_weight: Any = None
+) -> float:
+    """R squared on the rows whose true values are known."""
+    if truth.ndim not in (1, 2) or (len(truth), truth.size) != (
+        len(forecasts),
+        forecasts.size,
+    ):
+        raise ValueError(
+            f"y must have the shape of the forecasts, {forecasts.shape}; got "
+            f"{truth.shape}. Name the column(s) that it holds as `target`."
+        )
+    refuse_infinity(truth, "y")
+    truth, forecasts = truth.reshape(len(truth), -1), forecasts.reshape(len(truth), -1)
+    weights = as_weights(sample_weight, len(truth))
+    rows = ~np.isnan(truth).any(axis=1)
+    if not rows.any():
+        raise ValueError(
+            f"All {len(truth)} rows of the target hold NaN, so there is nothing to "
+            "score. Pass some observed values."
+        )
+    if not np.isfinite(forecasts[rows]).all():
+        return -np.inf
+    unit = magnitude(truth[rows])
+    with np.errstate(over="ignore"):
+        return r2_score(
+            truth[rows] / unit, forecasts[rows] / unit, sample_weight=weights[rows]
+        )
