@@ -9,6 +9,7 @@ from .._design._factor import NEARLY_SINGULAR, triangle
 from .._design._lag_matrix import LagMatrix
 from .._design._problem import standardize
 from .._design._recover import as_design
+from .._utils._threads import one_blas_pool
 from .._utils._types import Floats
 
 # What each information criterion charges for a coefficient, given the number of rows.
@@ -57,8 +58,10 @@ def regress_on_lags(
         )
     lags = np.arange(1, n_lags + 1)
     matrix = LagMatrix(series[None], rows, np.zeros_like(lags), lags, extra[rows])
-    design = as_design(matrix)
-    problem = standardize(design, series[rows, None], np.ones(len(rows)), intercept)
+    target, weights = series[rows, None], np.ones(len(rows))
+    with one_blas_pool(n_coefficients):
+        problem = standardize(as_design(matrix), target, weights, intercept)
+        # Sums of squares need far fewer digits of the triangle than coefficients do.
+        upper = triangle(problem, NEARLY_SINGULAR)
     floor = max(_EXACT_FIT, (4 * problem.y.resolution[0]) ** 2)
-    # Sums of squares need far fewer digits of the triangle than coefficients do.
-    return LagRegression(triangle(problem, NEARLY_SINGULAR), len(rows), floor)
+    return LagRegression(upper, len(rows), floor)

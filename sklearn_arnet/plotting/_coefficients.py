@@ -134,27 +134,33 @@ def plot_path(model: Any, *, output: int = 0, ax: "Axes | None" = None) -> "Axes
     return ax
 
 
-def _unwrap(model: Any, attribute: str) -> tuple[Any, Any]:
+def _unwrap(model: Any, attribute: str, names: Any = None) -> tuple[Any, Any]:
     """The regressor that has the attribute, and its features' names if known."""
     if hasattr(model, "fit") and not isinstance(model, type):
         check_is_fitted(model)
-    for holder in "best_estimator_", "pipeline_":
-        if hasattr(model, holder):
-            return _unwrap(getattr(model, holder), attribute)
+    if hasattr(model, "best_estimator_"):
+        return _unwrap(model.best_estimator_, attribute, names)
+    if hasattr(model, "featurizer_"):
+        regressors = [one for group in model.estimators_ for one in group]
+        if len(regressors) > 1:
+            raise ValueError(
+                f"model holds {len(regressors)} regressors. Pass one of estimators_."
+            )
+        names = model.featurizer_.get_feature_names_out()
+        return _unwrap(regressors[0], attribute, names)
     if isinstance(model, Pipeline):
-        regressor, names = _unwrap(model[-1], attribute)
-        steps = [
-            step for _, step in model.steps[:-1] if step not in (None, "passthrough")
-        ]
-        if steps and all(hasattr(step, "get_feature_names_out") for step in steps):
-            names = model[:-1].get_feature_names_out()
-        return regressor, names
+        for _, step in model.steps[:-1]:
+            if hasattr(step, "get_feature_names_out"):
+                names = step.get_feature_names_out(names)
+        return _unwrap(model[-1], attribute, names)
     if not hasattr(model, attribute):
         raise ValueError(
             f"model must be a fitted regressor with `{attribute}`, such as LassoARCV, "
-            f"or hold exactly one; got {type(model).__name__}."
+            f"or hold one; got {type(model).__name__}."
         )
-    return model, getattr(model, "feature_names_in_", None)
+    if names is None or len(names) != getattr(model, "n_features_in_", len(names)):
+        names = getattr(model, "feature_names_in_", None)
+    return model, names
 
 
 def _one_output(values: Floats, n_dimensions: int, output: int) -> Floats:

@@ -148,7 +148,7 @@ def _draw_correlogram(
         label=f"{100 * level:g}% band of white noise",
     )
     label_lags(ax, longest, "Partial autocorrelation" if partial else "Autocorrelation")
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), borderpad=0, frameon=False)
+    ax.legend(loc="upper right", fontsize="small")
 
 
 def _draw_distribution(histogram: "Axes", quantiles: "Axes", ordered: Floats) -> None:

@@ -1,6 +1,6 @@
 """A forecast with its interval, after the values that led to it."""
 
-from collections.abc import Sized
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -64,8 +64,7 @@ def plot_forecast(
     before, after = _times(past, future)
 
     def beside_forecast(data: Any, name: str) -> Floats:
-        is_table = len(getattr(data, "shape", ())) == 2
-        values = _values(read_timed(data, name, time if is_table else None), target)
+        values = _values(read_timed(data, name, time), target)
         if len(values) != len(predicted):
             raise ValueError(
                 f"{name} must have a value for each of the forecast's {len(predicted)} "
@@ -74,7 +73,7 @@ def plot_forecast(
         return values
 
     if interval is not None and not (
-        isinstance(interval, Sized) and len(interval) == 2
+        isinstance(interval, Collection) and len(interval) == 2
     ):
         raise ValueError("interval must be a pair (lower, upper), or None.")
     bounds = (

@@ -2,13 +2,14 @@
 
 from typing import Any, NamedTuple
 
+import narwhals.stable.v2 as nw
 import numpy as np
 
 from .._features._stamps import holds_date_text, holds_dates
 from .._features._table import Table
 from .._features._zones import as_tzinfo
-from .._utils._arrays import as_floats, refuse_infinity
 from .._utils._types import Floats
+from ..diagnostics._series import read_series
 from ..smoothing._axis import read_positions
 
 
@@ -32,10 +33,7 @@ class Timed(NamedTuple):
         ]
 
     def values(self, column: int) -> Floats:
-        data = self.table.column(column)
-        values = as_floats(getattr(data, "to_native", lambda: data)(), self.name)
-        refuse_infinity(values, self.name)
-        return values
+        return read_series(_native(self.table.column(column)), self.name)
 
 
 def read_timed(data: Any, name: str, time: Any = None) -> Timed:
@@ -44,7 +42,11 @@ def read_timed(data: Any, name: str, time: Any = None) -> Timed:
         table = Table(data)
     except ValueError as error:
         raise ValueError(str(error).replace("X", name, 1)) from None
-    if time is not None and getattr(table.index, "name", None) != time:
+    if (
+        time is not None
+        and not table.is_vector
+        and getattr(table.index, "name", None) != time
+    ):
         column: int | None = table.find(time, "time")
     else:
         numbers = () if table.is_vector else range(table.n_columns)
@@ -55,14 +57,13 @@ def read_timed(data: Any, name: str, time: Any = None) -> Timed:
             table.column(column),
             table.names[column] if table.labels else None,
         )
-        stamps = getattr(stamps, "to_native", lambda: stamps)()
     elif table.index is not None and (
         table.index.dtype.kind in "iuf" or _is_dates(table.index)
     ):
         stamps, label = table.index, table.index.name
     else:
         return Timed(table, name, None, None, "Step", None)
-    times, _, zone = read_positions(stamps, f"The time of {name}")
+    times, _, zone = read_positions(_native(stamps), f"The time of {name}")
     if label is None:
         label = "Time" if times.dtype.kind == "M" else "Step"
     return Timed(
@@ -70,13 +71,19 @@ def read_timed(data: Any, name: str, time: Any = None) -> Timed:
     )
 
 
+def _native(column: Any) -> Any:
+    return nw.to_native(column, pass_through=True)
+
+
 def _is_dates(column: Any) -> bool:
     return holds_dates(column) or holds_date_text(column)
 
 
 def _is_names(column: Any) -> bool:
-    first = next(iter(column))
-    try:
-        return isinstance(first, str) and np.isnan(float(first))
-    except ValueError:
-        return True
+    """Whether a column holds text that is no number."""
+    if isinstance(first := next(iter(column)), str):
+        try:
+            float(first)
+        except ValueError:
+            return True
+    return False

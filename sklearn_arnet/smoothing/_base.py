@@ -1,13 +1,14 @@
 """What the smoothers share: reading a series, keeping its curve, predict and score."""
 
 import warnings
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags
+from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
 from .._utils._arrays import as_vector, as_weights, magnitude
@@ -60,6 +61,11 @@ class Smoother(RegressorMixin, BaseEstimator):
 
     # "linear" and "previous" are level beyond the ends, "extended" goes straight on.
     _interpolation: str
+
+    # scikit-learn would take an argument that is not named X for metadata.
+    __metadata_request__fit: ClassVar = {"t": UNUSED}
+    __metadata_request__predict: ClassVar = {"t": UNUSED}
+    __metadata_request__score: ClassVar = {"t": UNUSED}
 
     @atomic
     def fit(self, t: Any, y: Any, sample_weight: Any = None) -> Self:

@@ -44,10 +44,10 @@ def minimize(
         gap = float(np.vdot(parts, slacks))
         if not gap <= _DIVERGED * first_gap:
             raise ValueError(
-                "TrendFilter diverged: the positions or weights are too uneven for this "
-                "order. Drop the rows where y is NaN, or lower the order."
+                "TrendFilter diverged: the positions or weights are too uneven for "
+                "this order. Drop the rows where y is NaN, or lower the order."
             )
-        objective = weights @ (y - curve) ** 2 / 2
+        objective = float(weights @ (y - curve) ** 2) / 2
         objective += bound * np.abs(parts[0] - parts[1]).sum()
         ratios = parts / slacks
         compliance = ratios.sum(axis=0, keepdims=True)

@@ -65,7 +65,8 @@ class TrendFilter(Smoother):
     the same in a fold as on the whole series.
 
     Between training positions and beyond the ends the curve is linear, or at order 0
-    keeps its last level.
+    keeps its last level. Over NaN at either end of ``y`` the outermost piece goes on,
+    which at orders 2 and 3 soon runs far from the data.
 
     Examples
     --------

@@ -1,7 +1,6 @@
 import json
 
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -65,9 +64,9 @@ def test_nist_constructed_series(level):
 @pytest.mark.parametrize("name", ["Lew", "Mavro", "Michelso", "NumAcc3", "NumAcc4"])
 def test_nist_certified_values(data_dir, name):
     certified = json.loads((data_dir / "nist/certified.json").read_text())
-    table = pd.read_csv(data_dir / f"nist/{name}.csv", float_precision="round_trip")
+    y = np.loadtxt(data_dir / f"nist/{name}.csv", skiprows=1)
     expected = certified["univariate"][name]["r1"]
-    assert acf(table, 1)[1] == pytest.approx(expected, abs=1e-10)
+    assert acf(y, 1)[1] == pytest.approx(expected, abs=1e-10)
 
 
 @given(st.integers(0, 10**6), st.integers(2, 80), st.floats(-150, 150), st.booleans())

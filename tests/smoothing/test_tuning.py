@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import sklearn
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
@@ -30,6 +31,17 @@ def test_the_step_is_the_same_in_every_fold(n_splits, n):
     t = np.arange(n) / 4
     for train, _ in InterleavedKFold(n_splits).split(t):
         assert HPFilter().fit(t[train], t[train]).step_ == pytest.approx(0.25)
+
+
+def test_a_search_routes_weights():
+    t, _, y = wave(100)
+    weights = np.linspace(1, 5, 100)
+    with sklearn.config_context(enable_metadata_routing=True):
+        smoother = HPFilter().set_fit_request(sample_weight=True)
+        smoother.set_score_request(sample_weight=True)
+        search = GridSearchCV(smoother, {"alpha": [9]}, cv=InterleavedKFold())
+        search.fit(t, y, sample_weight=weights)
+    assert_array_equal(search.predict(t), HPFilter(9).fit(t, y, weights).trend_)
 
 
 def test_impossible_folds_are_refused():
