@@ -91,10 +91,20 @@ class LagBlock:
         total = np.einsum("sf,sf->f", spectra, np.conjugate(transform, out=transform))
         return fft.irfft(total, size)[: self.span]
 
+    def averages(self, weights: Floats) -> Floats:
+        """Each column's sum under weights on the grid."""
+        if weights.min() < weights.max():
+            return self.correlate(weights)[self.offsets]
+        leaving, entering = self.series[: self.span - 1], self.series[self.n_points :]
+        sums = np.cumsum(
+            np.append(self.series[: self.n_points].sum(), entering - leaving)
+        )
+        return weights[0] * sums[self.offsets]
+
     @cached_property
     def _segments(self) -> tuple[int, int, np.ndarray]:
         # Short transforms stay in cache, and keep an outlier's rounding error local.
-        size = fft.next_fast_len(min(max(8 * self.span, 512), len(self.series)), True)
+        size = fft.next_fast_len(min(max(4 * self.span, 2048), len(self.series)), True)
         hop = size - self.span + 1
         count = -(-self.n_points // hop)
         return size, hop, segment_spectra(self.series, size, hop, count)

@@ -69,7 +69,7 @@ def burg(series: Floats, order: int) -> Autoregression:
 
 
 def autocovariance(model: Autoregression) -> Floats:
-    """The model's covariance at lags 0 to its order, by Levinson's recursion reversed."""
+    """The model's covariance up to its order, by Levinson's recursion reversed."""
     order = len(model.reflections)
     backwards = np.zeros(order + 1)
     backwards[order] = innovation = model.variance

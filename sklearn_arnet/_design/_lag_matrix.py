@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from .._utils._classes import public
 from .._utils._memory import check_memory
@@ -71,7 +70,7 @@ class LagMatrix:
 
     def __getitem__(self, key: Any) -> Any:
         rows, *rest = key if isinstance(key, tuple) else (key,)
-        columns = rest[0] if rest else slice(None)
+        columns: Any = rest[0] if rest else slice(None)
         if len(rest) > 1:
             raise IndexError(f"A LagMatrix has two axes; got {len(key)} indices.")
         if not isinstance(rows, slice) and rows is not ... and np.ndim(rows) == 0:
@@ -88,9 +87,12 @@ class LagMatrix:
         chosen = np.arange(self.shape[1])[columns]
         if np.ndim(chosen) == 0:
             return subset._gather(np.array([chosen]))[:, 0]
+        if np.ndim(rows) and np.ndim(columns):  # NumPy pairs two arrays of indices.
+            own = np.arange(len(chosen))
+            return subset._gather(chosen)[np.arange(len(subset)), own]
         return subset._gather(chosen)
 
-    def __array__(self, dtype: DTypeLike = None, copy: bool | None = None) -> Any:
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
         if copy is False:
             raise ValueError("A LagMatrix becomes an array only by a copy.")
         dense = self._gather(np.arange(self.shape[1]))

@@ -16,7 +16,8 @@ class Design:
     """Row i is every block's window at grid point `position[i]`, and `dense[i]`.
 
     Positions may skip, repeat and come in any order, which covers gaps, many series
-    and subsets of rows. Products take arrays with one column for each target.
+    and subsets of rows. `dense_columns` ascends. Products take arrays with one column
+    for each target.
     """
 
     blocks: tuple[LagBlock, ...]
@@ -73,8 +74,7 @@ class Design:
             for block in self.blocks
             if (kept := chosen[block.columns]).any()
         )
-        kept = np.flatnonzero(chosen[self.dense_columns])
-        kept = kept[np.argsort(self.dense_columns[kept])]
+        kept = chosen[self.dense_columns]
         dense_columns = number[self.dense_columns[kept]]
         return Design(blocks, self.position, self.dense[:, kept], dense_columns)
 

@@ -152,10 +152,9 @@ def standardize(
     stored, x_moments = _store(design, weights)
     stored_targets, y_moments = _store_dense(targets, weights)
     x, y = _units(x_moments, fit_intercept), _units(y_moments, fit_intercept)
-    stored_targets -= y.shift
-    stored_targets *= y.gain
+    targets = (stored_targets - y.shift) * y.gain
     total_weight = float(largest) * float(total)
-    return Problem(stored, stored_targets, weights, total_weight, fit_intercept, x, y)
+    return Problem(stored, targets, weights, total_weight, fit_intercept, x, y)
 
 
 class _Moments(NamedTuple):
@@ -182,7 +181,7 @@ def _units(moments: _Moments, fit_intercept: bool) -> Units:
 
 
 def _store(design: Design, weights: Floats) -> tuple[Design, _Moments]:
-    """Copy the design, nearly centred and of a size whose squares are safe."""
+    """The design, nearly centred and of a size whose squares are safe."""
     if not design.blocks:
         dense, moments = _store_dense(design.dense, weights)
         return replace(design, dense=dense), moments
@@ -204,36 +203,47 @@ def _store(design: Design, weights: Floats) -> tuple[Design, _Moments]:
 
 
 def _store_block(block: LagBlock, grid_weights: Floats) -> tuple[LagBlock, _Moments]:
-    used = block.values_under(grid_weights > 0) & np.isfinite(block.series)
-    values = block.series[used]
-    unit = magnitude(values)
-    values /= unit
-    # From a value of the series, so that a constant series becomes exactly 0.
-    level = values[0] + (values - values[0]).mean()
-    series = np.zeros(len(used))
-    series[used] = values - level
+    unused = ~(block.values_under(grid_weights > 0) & np.isfinite(block.series))
+    series = np.where(unused, 0.0, block.series)
+    unit = magnitude(series)
+    series /= unit
+    # By way of one of its values, so that a constant series becomes exactly 0.
+    anchor = series[unused.argmin()]
+    series -= anchor
+    series[unused] = 0.0
+    rest = series.sum() / (len(series) - np.count_nonzero(unused))
+    series -= rest
+    series[unused] = 0.0
+    level = anchor + rest
     stored = block.with_series(series)
-    mean = stored.correlate(grid_weights)[block.offsets]
-    square = block.with_series(series**2).correlate(grid_weights)[block.offsets]
+    mean = stored.averages(grid_weights)
+    square = block.with_series(series**2).averages(grid_weights)
     ones = np.ones(len(mean))
     return stored, _Moments(level * unit * ones, unit * ones, mean, square - mean**2)
 
 
 def _store_dense(X: Floats, weights: Floats) -> tuple[Floats, _Moments]:
-    def centre(columns: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        level = weights @ columns
-        stored = columns - level
-        mean = weights @ stored
-        square = np.einsum("i,ij,ij->j", weights, stored, stored)
-        return stored, level, mean, square - mean**2
-
+    """Each copy or pass costs a good part of the fit, so columns get what they need."""
+    level, unit = np.zeros(X.shape[1]), np.ones(X.shape[1])
     with np.errstate(over="ignore", invalid="ignore"):
-        stored, level, mean, variance = centre(X)
-    unit = np.ones(X.shape[1])
-    # Rescaling costs passes over the cells, so only extreme columns get it.
-    extreme = ~((variance > 1e-60) & (variance < 1e60))
-    if extreme.any():
+        mean, variance = _mean_and_variance(X, weights)
+        if X.flags.forc and (_is_moderate(variance) & (mean**2 < 16 * variance)).all():
+            return X, _Moments(level, unit, mean, variance)
+        level, stored = mean, X - mean
+        mean, variance = _mean_and_variance(stored, weights)
+    if (extreme := ~_is_moderate(variance)).any():
         unit[extreme] = magnitude(X[:, extreme], axis=0)
-        redone = centre(X[:, extreme] / unit[extreme])
-        stored[:, extreme], level[extreme], mean[extreme], variance[extreme] = redone
+        scaled = X[:, extreme] / unit[extreme]
+        level[extreme] = weights @ scaled
+        stored[:, extreme] = scaled = scaled - level[extreme]
+        mean[extreme], variance[extreme] = _mean_and_variance(scaled, weights)
     return stored, _Moments(level * unit, unit, mean, variance)
+
+
+def _mean_and_variance(X: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    mean = weights @ X
+    return mean, np.einsum("i,ij,ij->j", weights, X, X) - mean**2
+
+
+def _is_moderate(variance: Floats) -> Mask:
+    return (variance > 1e-60) & (variance < 1e60)

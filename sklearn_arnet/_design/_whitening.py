@@ -78,17 +78,17 @@ class Whitener:
     """Builds whitenings of one problem, sharing the work among ridges."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+        self.problem = problem
 
     @property
     def can_be_explicit(self) -> bool:
         """Whether memory allows one explicit matrix for all the columns."""
-        n_columns = self._problem.n_columns
-        return fits_in_memory(6 * n_columns * min(n_columns, self._problem.n_rows))
+        n_columns = self.problem.n_columns
+        return fits_in_memory(6 * n_columns * min(n_columns, self.problem.n_rows))
 
     def toeplitz(self, ridge: Floats) -> Whitening:
         """The cheap whitening: Toeplitz for every block that this suits."""
-        blocks, gain = self._problem.stored.blocks, self._problem.x.gain
+        blocks, gain = self.problem.stored.blocks, self.problem.x.gain
         spectra, slots, factors, _, _ = self._empty()
         rest = gain > 0
         for number, (block, model) in enumerate(zip(blocks, self._models, strict=True)):
@@ -106,11 +106,11 @@ class Whitener:
 
     def explicit(self, ridge: Floats, columns: Mask) -> Whitening:
         """The sure whitening, of the given columns; the others cannot move."""
-        explicit, root = self._root(columns & (self._problem.x.gain > 0), ridge)
+        explicit, root = self._root(columns & (self.problem.x.gain > 0), ridge)
         return self._empty()._replace(explicit=explicit, root=root)
 
     def _empty(self) -> Whitening:
-        blocks = self._problem.stored.blocks
+        blocks = self.problem.stored.blocks
         span = max((block.span for block in blocks), default=1)
         spectra = np.zeros((2, len(blocks), next_fast_len(span, True) + 1), complex)
         slots = np.zeros((len(blocks), span), dtype=np.intp)
@@ -119,11 +119,11 @@ class Whitener:
 
     @cached_property
     def _models(self) -> list[Autoregression | None]:
-        return [self._model(block) for block in self._problem.stored.blocks]
+        return [self._model(block) for block in self.problem.stored.blocks]
 
     def _model(self, block: LagBlock) -> Autoregression | None:
         """Burg's fit to a block's series, if a Toeplitz matrix is the better choice."""
-        problem = self._problem
+        problem = self.problem
         if not problem.x.gain[block.columns].all():
             return None
         if problem.n_effective < 2 * problem.n_columns and self.can_be_explicit:
@@ -138,7 +138,7 @@ class Whitener:
     def _root(self, columns: Mask, ridge: Floats) -> tuple[np.ndarray, Floats]:
         if not columns.any():
             return np.zeros(0, dtype=np.intp), np.zeros((0, 0))
-        part, ridge = self._problem.take_columns(columns), ridge[columns]
+        part, ridge = self.problem.take_columns(columns), ridge[columns]
         upper, rcond = np.zeros((0, 0)), 0.0
         if part.n_rows > part.n_columns or ridge.any():
             upper, rcond = cholesky(gram(part), ridge)

@@ -10,7 +10,7 @@ from tqdm import tqdm
 from .._design._matrix import Design
 from .._design._problem import Problem, keep_usable
 from .._sgd._layers import ACTIVATIONS, Architecture
-from .._sgd._losses import Huber, Loss, Quantile, SquaredError
+from .._sgd._losses import Huber, Loss, Quantile
 from .._sgd._settings import Settings, Start
 from .._sgd._sparsity import Penalty, Sparsity
 from .._utils._classes import public
@@ -46,15 +46,17 @@ class ARNetRegressor(CoreRegressor):
     loss : {"squared_error", "huber", "absolute_error", "quantile"}, \
 default="squared_error"
         ``"huber"`` estimates its scale as :class:`sklearn.linear_model.HuberRegressor`
-        does. The last two round their kink over 0.5% of the median residual.
+        does. The last two round their kink over 0.2% of the median residual.
     penalty : {"sigmoid", "sqrt"}, default="sigmoid"
         ``R(c)`` is ``2 / (1 + exp(-c1 * abs(c) ** (1 / c2))) - 1``, or
         ``sqrt(abs(c))``.
     c1, c2 : float, default=3
         The steepness and the root of the sigmoid penalty.
     c_lambda : float or "auto", default="auto"
-        ``"auto"`` is ``sqrt(L) * max(1 / 100, 150 / n_samples)``, where L is the dense
-        fit's standardised mean squared error. Unused with ``sparsity="auto"``.
+        ``"auto"`` is the paper's ``sqrt(L) / 100``, where L is the dense fit's
+        standardised mean squared error, raised where that would keep a column whose
+        squared t statistic is below about ``6 * log(1 / sparsity)``. Unused with
+        ``sparsity="auto"``.
     activation : {"relu", "tanh", "logistic", "identity"}, default="relu"
         The hidden layers' activation.
     validation_fraction : float, default=0.1
@@ -185,7 +187,7 @@ default="squared_error"
 
     def _losses(self) -> dict[str, Loss]:
         return {
-            "squared_error": SquaredError(),
+            "squared_error": Loss(),
             "huber": Huber(self.epsilon),
             "absolute_error": Quantile(0.5, factor=2.0),
             "quantile": Quantile(self.quantile),

@@ -15,6 +15,7 @@ from .._design._recover import as_design
 from .._utils._arrays import as_floats, as_weights, magnitude, refuse_infinity
 from .._utils._classes import atomic
 from .._utils._parameters import check_flag
+from .._utils._threads import one_blas_pool
 from .._utils._types import Floats
 
 
@@ -53,7 +54,8 @@ class LinearRegressor(RegressorMixin, BaseEstimator):
         check_flag("fit_intercept", self.fit_intercept)
         self._check_parameters()
         data = self._read(X, y, sample_weight, reset=True)
-        self._fit(standardize(*data[:3], self.fit_intercept), data)
+        with one_blas_pool(data.design.n_columns):
+            self._fit(standardize(*data[:3], self.fit_intercept), data)
         return self
 
     def predict(self, X: Any) -> Floats:

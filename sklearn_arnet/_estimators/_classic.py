@@ -111,7 +111,7 @@ class ClassicARRegressor(SolverRegressor):
         n_parameters = rank + problem.fit_intercept + 1
         self.aic_ = per_target(deviance + 2 * n_parameters, data)
         self.bic_ = per_target(deviance + np.log(n_rows) * n_parameters, data)
-        vars(self).pop("covariance_", None)
+        self.__dict__.pop("covariance_", None)
         if self.store_covariance:
             self.covariance_ = per_target(_covariance(problem, noise), data)
 

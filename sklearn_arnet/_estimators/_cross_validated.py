@@ -1,8 +1,7 @@
 """Ridge and lasso that choose their strength on folds in time order."""
 
 from collections.abc import Iterable
-from numbers import Integral
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from sklearn.model_selection import TimeSeriesSplit, check_cv
@@ -68,10 +67,13 @@ class CrossValidated(SolverRegressor):
 
     def _folds(self, data: Data) -> Iterable[tuple[Ints, Ints]]:
         cv = 5 if self.cv is None else self.cv
-        if isinstance(cv, Integral | str) or not (
-            hasattr(cv, "split") or isinstance(cv, Iterable)
-        ):
+        if np.isscalar(cv) or not (hasattr(cv, "split") or np.iterable(cv)):
             check_integer("cv, unless it is a splitter or a list of folds,", cv, 2)
+            if len(data.targets) <= cast(int, cv):
+                raise ValueError(
+                    f"cv={cv!r} needs more rows than folds; got {len(data.targets)} "
+                    "sample(s). Lower cv, or give more rows."
+                )
             cv = TimeSeriesSplit(cv)
         return check_cv(cv).split(data.targets, data.targets)
 

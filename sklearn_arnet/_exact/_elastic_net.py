@@ -87,7 +87,7 @@ class ElasticNet:
             rewards = -signs * slopes - l1
             rounding = 1e-14 * (1 + np.abs(coef).sum())
             entrants = np.flatnonzero((coef == 0) & (rewards > rounding))
-            settled = (np.abs(rewards[active]) <= rounding + 1e-9 * l1[active]).all()
+            settled = (np.abs(rewards[active]) <= rounding + 1e-8 * l1[active]).all()
             is_optimal = bool(settled and not len(entrants))
             if is_optimal or n_iter == max_iter:
                 break
@@ -99,9 +99,9 @@ class ElasticNet:
             coef[active] = _newton_step(factor, coef[active], signs[active], descent)
             self._gradient = self._gram @ coef - self._moments
 
-        explained = coef @ (self._moments - self._gradient)
+        explained = float(coef @ (self._moments - self._gradient))
         loss = max(float(self._moments.any()) - explained, 0.0) / 2
-        objective = loss + l1 @ np.abs(coef) + ridge @ coef**2 / 2
+        objective = float(loss + l1 @ np.abs(coef) + ridge @ coef**2 / 2)
         gap = objective - elastic_net_dual(coef, self._gradient, loss, l1, ridge)
         return ElasticNetFit(coef, objective, max(gap, 0.0), max(n_iter, 1), is_optimal)
 

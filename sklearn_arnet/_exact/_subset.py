@@ -37,7 +37,8 @@ def _enumerate(columns: Floats, target: Floats, size: int) -> Ints:
         stack[:, : len(target), :size] = columns.T[chosen].transpose(0, 2, 1)
         stack[:, : len(target), size] = target
         stack[:, len(target) :] = guard
-        errors[part] = np.abs(np.linalg.qr(stack, mode="r")[:, size, size])
+        triangles = np.asarray(np.linalg.qr(stack, mode="r"))
+        errors[part] = np.abs(triangles[:, size, size])
     return subsets[errors.argmin()]
 
 

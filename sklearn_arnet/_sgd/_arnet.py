@@ -8,7 +8,8 @@ import numpy as np
 from .._design._problem import Problem
 from .._design._whitening import diagonal
 from .._utils._types import Floats, Mask
-from ._descent import Core, Descent, Preconditioner
+from ._core import Core, Preconditioner
+from ._descent import Descent
 from ._layers import Architecture, Layer
 from ._losses import Loss
 from ._network import fit_network
@@ -81,7 +82,7 @@ def _prune(descent: Descent, loss: Loss, sparsity: Sparsity) -> tuple[Mask, bool
 
     def refit(kept: Mask, start: Floats) -> bool:
         descent.jump(np.append(start, descent.coef[-1]))
-        whiten = Preconditioner(descent.core, 0.0, kept)
+        whiten = Preconditioner(descent.core.whitener, free=kept)
         return descent.minimise(loss, whiten, stochastic=False)
 
     live = problem.x.gain > 0

@@ -5,24 +5,27 @@ import numpy as np
 from .._design._problem import Problem
 from .._utils._duality import elastic_net_dual
 from .._utils._types import Floats
-from ._descent import Core, Descent, Preconditioner
-from ._losses import SquaredError
+from ._core import Core, Preconditioner
+from ._descent import Descent
+from ._losses import Loss
 from ._settings import Result, Settings
 
 _RELAXATION = 1.7
 _STEPS_PER_CHECK = 5
+# Of every ten checks, those that may change the stiffness. The rest let ADMM settle.
+_ADAPTING_CHECKS = (1, 2, 4)
 
 
 def fit_ridge(
     problem: Problem, ridge: Floats | float, settings: Settings
 ) -> list[Result]:
-    """Minimise the mean squared residual plus `sum(ridge * coef**2)`, for each target."""
+    """Minimise each target's mean squared residual plus `ridge @ coef**2`."""
     core = Core(problem, settings)
-    whiten = Preconditioner(core, ridge, None)
+    whiten = Preconditioner(core.whitener, ridge)
     results = []
     for target in problem.targets.T:
         descent = Descent(core, target)
-        converged = descent.minimise(SquaredError(), whiten)
+        converged = descent.minimise(Loss(), whiten)
         results.append(Result(descent.coef[:-1], 0.0, descent.curve, converged))
     return results
 
@@ -47,12 +50,15 @@ def _admm(descent: Descent, l1: Floats, ridge: Floats) -> Result:
     core, penalised = descent.core, np.append(np.ones(len(l1) - 1), 0.0)
     sparse, price = np.zeros_like(l1), np.zeros_like(l1)
     stiffness = float(np.clip(10 * np.median(l1[:-1]), 1e-12, 1.0))
-    whiten = Preconditioner(core, stiffness, None)
+    whiten = Preconditioner(core.whitener, stiffness)
     loss = descent.at.loss
     while True:
         objective = loss + l1 @ np.abs(sparse) + ridge @ sparse**2 / 2
         descent.record(objective)
-        gap = objective - _lower_bound(descent, l1, ridge)
+        at = descent.at
+        gap = objective - elastic_net_dual(
+            descent.coef[:-1], at.gradient[:-1], at.loss, l1[:-1], ridge[:-1]
+        )
         converged = gap <= core.settings.tol * objective + 1e-15
         if converged or descent.exhausted:
             return Result(sparse[:-1], 0.0, descent.curve, converged, max(gap, 0.0))
@@ -66,14 +72,8 @@ def _admm(descent: Descent, l1: Floats, ridge: Floats) -> Result:
         loss = descent.evaluate(sparse).loss
         # The best stiffness moves the price and the coefficients equally far.
         moved, price_moved = map(np.linalg.norm, (sparse - start, price - start_price))
-        if price_moved > 0 and len(descent.curve) % 10 in (1, 2, 4):
+        if price_moved > 0 and len(descent.curve) % 10 in _ADAPTING_CHECKS:
             ratio = price_moved / (stiffness * moved) if moved > 0 else np.inf
             if not 1 / 3 < ratio < 3:
                 stiffness *= float(np.sqrt(np.clip(ratio, 0.01, 100)))
-                whiten = Preconditioner(core, stiffness, None)
-
-
-def _lower_bound(descent: Descent, l1: Floats, ridge: Floats) -> float:
-    """The dual objective at the descent's residuals, shrunk until they are feasible."""
-    coef, at = descent.coef[:-1], descent.at
-    return elastic_net_dual(coef, at.gradient[:-1], at.loss, l1[:-1], ridge[:-1])
+                whiten = Preconditioner(core.whitener, stiffness)

@@ -10,7 +10,7 @@ from .._utils._types import Floats
 # In standard units: residuals below this are rounding error.
 _TINY = 1e-12
 # The width to which a kink is rounded, as a share of the typical residual.
-_FINAL_WIDTH = 0.005
+_FINAL_WIDTH = 0.002
 
 
 class Clip(NamedTuple):
@@ -31,16 +31,19 @@ class Clip(NamedTuple):
 
 
 class Stage(NamedTuple):
-    """A smooth loss to minimise to `tol`; `unit` scales it to the loss users know."""
+    """A smooth loss, and how closely to minimise it."""
 
     clip: Clip
     width: float
-    unit: float
+    unit: float  # Scales the loss to the one that users know.
     tol: float
     is_last: bool
+    typical_loss: float = np.inf  # Keeps outliers from loosening a relative tol.
 
 
-class SquaredError:
+class Loss:
+    """The squared error, which the other losses refine."""
+
     def next_stage(
         self, previous: Stage | None, residuals: Floats, weights: Floats, tol: float
     ) -> Stage:
@@ -48,14 +51,14 @@ class SquaredError:
         return Stage(Clip(), np.inf, 2.0, tol, True)
 
     def noise(self, stage: Stage, residuals: Floats, weights: Floats) -> float:
-        """The noise variance at which least squares would be as precise as this loss."""
+        """The noise variance at which least squares would be just as precise."""
         pull = stage.clip.pull(residuals)
         curvature = max(weights @ stage.clip.inside(residuals), 1 / len(weights))
         return float(weights @ pull**2 / curvature**2)
 
 
 @dataclass(frozen=True)
-class Huber(SquaredError):
+class Huber(Loss):
     """Huber's loss with its scale estimated jointly, as in HuberRegressor."""
 
     epsilon: float
@@ -67,24 +70,24 @@ class Huber(SquaredError):
         drift = 1.0 if previous is None else (width / previous.width - 1) ** 2
         settled = drift <= tol or width <= self.epsilon * _TINY
         stage_tol = tol if settled else max(tol, 0.01 * drift)
-        return Stage(Clip(-width, width), width, 2.0, stage_tol, settled)
+        return Stage(Clip(-width, width), width, 2.0, stage_tol, settled, width**2)
 
     def _scale(self, residuals: Floats, weights: Floats) -> float:
         """Solve mean(min(r^2 / scale^2, epsilon^2)) = 1, exactly, from above."""
         squares = residuals**2
-        variance = weights @ squares
+        variance = float(weights @ squares)
         while variance > _TINY**2:
             outside = squares > self.epsilon**2 * variance
             room = 1 - self.epsilon**2 * (weights @ outside)
             smaller = (weights * squares) @ ~outside / room if room > 0 else 0.0
             if smaller >= variance:
                 break
-            variance = smaller
+            variance = float(smaller)
         return max(float(np.sqrt(variance)), _TINY)
 
 
 @dataclass(frozen=True)
-class Quantile(SquaredError):
+class Quantile(Loss):
     """The pinball loss times `factor`, its kink rounded less at each stage."""
 
     quantile: float
@@ -99,7 +102,8 @@ class Quantile(SquaredError):
         is_last = width <= final
         # The rounding costs about this much, so more digits would be spurious.
         stage_tol = max(tol, 1e-6 if is_last else 1e-4)
-        return self._stage(max(width, final), stage_tol, is_last)
+        stage = self._stage(max(width, final), stage_tol, is_last)
+        return stage._replace(typical_loss=stage.width * typical)
 
     def noise(self, stage: Stage, residuals: Floats, weights: Floats) -> float:
         # A density needs a window that holds many more residuals than the kink does.
@@ -114,8 +118,5 @@ class Quantile(SquaredError):
 
 def _typical_size(residuals: Floats, weights: Floats) -> float:
     """The median size, which outliers cannot move, unless most residuals are 0."""
-    sizes = np.abs(residuals)
-    return float(max(np.median(sizes), 0.01 * (weights @ sizes)))
-
-
-Loss = SquaredError
+    median, high = np.quantile(np.abs(residuals), [0.5, 0.9])
+    return float(max(median, min(0.01 * (weights @ np.abs(residuals)), 0.01 * high)))

@@ -23,6 +23,7 @@ _BATCH_SIZE = 128
 _STEPS_PER_CALL = 64
 _ROWS_PER_CALL = 2048
 _RATE = 0.01
+_INPUT_PENALTY = 5e-3
 # The rate is cut after this many epochs without a gain of this share, and the fit
 # ends at the last cut.
 _PATIENCE = 3
@@ -60,6 +61,12 @@ def _losses(layers: list[Layer], data: _Rows, rows: Array, activation: str) -> A
     return data.weights[rows] * data.clip.loss(data.target[rows] - output)
 
 
+def _input_penalty(weights: Array) -> Array:
+    """A group lasso on each input, without which useless lags are fitted as noise."""
+    lengths = jnp.sqrt((weights**2).sum(axis=1) + 1e-8)
+    return _INPUT_PENALTY / max(len(weights), 16) ** 0.5 * lengths.sum()
+
+
 @partial(jax.jit, static_argnames=("activation", "optimizer"))
 def _train(
     at: _Training,
@@ -69,11 +76,13 @@ def _train(
     activation: str,
     optimizer: Any,
 ) -> tuple[_Training, Array]:
+    def objective(layers: list[Layer], rows: Array) -> tuple[Array, Array]:
+        loss = _losses(layers, data, rows, activation).mean()
+        return loss + _input_penalty(layers[0].weights), loss
+
     def update(at: _Training, turn: tuple[Array, Array]) -> tuple[_Training, Array]:
         rows, rate = turn
-        loss, gradient = jax.value_and_grad(
-            lambda layers: _losses(layers, data, rows, activation).mean()
-        )(at.layers)
+        gradient, loss = jax.grad(objective, has_aux=True)(at.layers, rows)
         move, state = optimizer.update(gradient, at.optimizer_state, at.layers)
         layers = jax.tree.map(lambda old, step: old + rate * step, at.layers, move)
         return _Training(layers, state), loss
@@ -92,7 +101,7 @@ def fit_network(
     start: list[Layer] | None,
     on_epoch: Callable[[float], Any],
 ) -> tuple[list[Layer], bool]:
-    """Layers from the supported columns to the residuals, and whether training ended."""
+    """Layers from the supported columns to the residuals, and whether they settled."""
     columns = np.flatnonzero(support & (problem.x.std > 0))
     n_inputs = min(bucket(len(columns), 16), problem.n_columns)
     sizes = (n_inputs, *architecture.hidden_layer_sizes, 1)
@@ -103,7 +112,7 @@ def fit_network(
     )
     unit = float(np.sqrt(problem.weights @ residuals**2)) or 1.0
     generator = np.random.default_rng(settings.seed)
-    fresh = _initial_layers(sizes, len(columns), generator)
+    fresh = _initial_layers(sizes, len(columns), architecture.activation, generator)
     layers = fresh
     if start and start[-1].weights.any():
         layers = _resize(start, columns, np.arange(len(columns)), n_inputs, 1 / unit)
@@ -126,7 +135,7 @@ def fit_network(
 
 
 class _Trainer:
-    """Adam on the first rows, slowed and at last stopped by the error on the rest."""
+    """Adam on the first rows, slowed and then stopped by the error on the rest."""
 
     def __init__(
         self,
@@ -209,12 +218,12 @@ class _Trainer:
 
 
 def _initial_layers(
-    sizes: tuple[int, ...], n_live: int, generator: np.random.Generator
+    sizes: tuple[int, ...], n_live: int, activation: str, generator: np.random.Generator
 ) -> list[Layer]:
     """Random hidden layers under an output of 0: training starts at the linear fit."""
-    layers = []
+    layers, gain = [], 4 if activation == "logistic" else 1  # Its slope is 1 / 4.
     for number, (n_in, n_out) in enumerate(pairwise(sizes[:-1])):
-        deviation = np.sqrt(1 / (n_in if number else max(n_live, 1)))
+        deviation = gain / np.sqrt(n_in if number else max(n_live, 1))
         weights = generator.normal(0, deviation, (n_in, n_out))
         layers.append(Layer(weights, generator.uniform(-0.5, 0.5, n_out)))
     return [*layers, Layer(np.zeros((sizes[-2], 1)), np.zeros(1))]

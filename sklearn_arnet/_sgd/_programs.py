@@ -131,7 +131,7 @@ def step(data: Segments, clip: Clip, residuals: Array, line: Line) -> Landing:
     kernel = _kernel(data, line.direction)
     change = lax.fori_loop(
         0,
-        data.count,
+        data.n_used,
         lambda segment, rows: rows.at[segment].set(_predict(data, kernel, segment)),
         jnp.zeros_like(residuals),
     )
@@ -144,7 +144,7 @@ def step(data: Segments, clip: Clip, residuals: Array, line: Line) -> Landing:
         return jax.tree.map(jnp.add, sums, _correlate(data, slopes, segment))
 
     sums = lax.fori_loop(
-        0, data.count, accumulate, jax.tree.map(jnp.zeros_like, kernel)
+        0, data.n_used, accumulate, jax.tree.map(jnp.zeros_like, kernel)
     )
     return Landing(
         length=length,
@@ -209,7 +209,7 @@ def epoch(
         before = snapshot.residuals[segment]
         now = before - _predict(data, _kernel(data, at.coef - snapshot.coef), segment)
         slopes = (
-            data.count * data.weights[segment] * (clip.pull(before) - clip.pull(now))
+            data.n_used * data.weights[segment] * (clip.pull(before) - clip.pull(now))
         )
         change = _gradient(data, _correlate(data, slopes, segment))
         gradient, _ = estimate.update(change, estimate.init(at.coef), at.coef)
@@ -217,5 +217,5 @@ def epoch(
         return _Progress(at.coef + rates[turn] * move, state)
 
     return lax.fori_loop(
-        0, data.count, update, _Progress(snapshot.coef, optimizer_state)
+        0, data.n_used, update, _Progress(snapshot.coef, optimizer_state)
     )

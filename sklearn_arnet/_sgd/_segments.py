@@ -17,7 +17,7 @@ _LARGE = 2**22
 
 
 class Segments(NamedTuple):
-    """Arrays for the compiled programs. Only the first `count` segments hold rows."""
+    """Arrays for the compiled programs. Only the first `n_used` segments hold rows."""
 
     spectra: Any  # (segments, blocks, frequencies)
     dense: Any  # (segments, rows, dense columns)
@@ -27,7 +27,7 @@ class Segments(NamedTuple):
     dense_columns: Any
     gain: Any
     shift: Any
-    count: Any
+    n_used: Any
 
 
 class Layout(NamedTuple):
@@ -38,7 +38,7 @@ class Layout(NamedTuple):
     length: int
 
     @property
-    def count(self) -> int:
+    def n_used(self) -> int:
         return -(-self.design.n_points // self.length)
 
     def spread(self, values: Floats) -> Floats:
@@ -83,8 +83,8 @@ def cut(problem: Problem, batch_size: int | None) -> tuple[Segments, Layout]:
     slots = np.zeros((len(design.blocks), span), dtype=np.intp)
     slot_used = np.zeros(slots.shape)
     for number, block in enumerate(design.blocks):
-        spectra[: layout.count, number] = segment_spectra(
-            block.series, size, length, layout.count
+        spectra[: layout.n_used, number] = segment_spectra(
+            block.series, size, length, layout.n_used
         )
         slots[number, block.offsets] = block.columns
         slot_used[number, block.offsets] = 1.0
@@ -97,7 +97,7 @@ def cut(problem: Problem, batch_size: int | None) -> tuple[Segments, Layout]:
         dense_columns=design.dense_columns,
         gain=problem.x.gain,
         shift=problem.x.shift,
-        count=np.int64(layout.count),
+        n_used=np.int64(layout.n_used),
     )
     return segments, layout
 

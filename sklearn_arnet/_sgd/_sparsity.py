@@ -15,13 +15,12 @@ from .._design._factor import triangle
 from .._design._problem import Problem
 from .._utils._types import Floats, Ints, Mask
 
-_RAMP = 1.5
+_RAMP = 1.2
 _REWEIGHTINGS = 3
 _MAX_REWEIGHTINGS = 100
 _MIN_NOISE = 1e-24
-# The paper's 1/100 suits 100,000 rows. Chance gains grow as 1 / n, so short series
-# need more: the strength of this many rows' worth of noise.
-_NOISE_ROWS = 150
+# A column must have a squared t statistic of this many times log(1 / s) to stay.
+_CHANCE = 6.0
 
 
 class Penalty(NamedTuple):
@@ -53,10 +52,15 @@ class Sparsity(NamedTuple):
     def strength(self, noise: float, n_rows: float, n_columns: int) -> float:
         """The factor on one coefficient's penalty: lambda(s) / p."""
         assert self.share is not None
-        c_lambda = self.c_lambda
-        if c_lambda is None:
-            c_lambda = np.sqrt(noise) * max(1 / 100, _NOISE_ROWS / n_rows)
-        return float(c_lambda * (1 / self.share - 1) / n_columns)
+        odds = (1 / self.share - 1) / n_columns
+        if self.c_lambda is not None:
+            return self.c_lambda * odds
+        # The paper's sqrt(L) / 100 ignores n, and lets chance through on short series
+        # or a generous s. So it is raised to the strength that just removes a chance
+        # coefficient, which collapses once it has shrunk to about 0.4 of its size.
+        size = np.sqrt(_CHANCE * np.log(1 / self.share) / n_rows)
+        against_chance = 1.2 * noise * size / self.penalty.slope(0.4 * size)
+        return float(max(np.sqrt(noise) / 100 * odds, against_chance))
 
 
 class Quadratic:
@@ -136,6 +140,7 @@ def _best_by_ebic(
         return n_rows * np.log(error) + price * len(active)
 
     path = {len(s.active): s.active for s in _ramp(model, penalty, n_rows, np.inf)}
+    path[0] = np.zeros(0, dtype=np.intp)
     return min((active for size, active in path.items() if size <= most), key=ebic)
 
 
@@ -151,11 +156,9 @@ def _ramp(
     support = _Support(active, model.dense[active])
     yield support
     absorbed = n_rows < 2 * len(model.dense)
-    strength = max(model.noise, 1e-4 if absorbed else 0.0) / n_rows
-    while len(support.active) and strength < final:
-        if strength > 1e6:  # The penalty is too flat to remove what is left.
-            yield _Support(active[:0], np.zeros(0)) if final == np.inf else support
-            return
+    strength = 10 * max(model.noise, 1e-4 if absorbed else 0.0) / n_rows
+    # The bound ends the ramp of a penalty too flat to remove what is left.
+    while len(support.active) and strength < min(final, 1e6):
         support = _reweight(model, penalty, support, strength, _REWEIGHTINGS)
         yield support
         strength *= _RAMP
@@ -170,7 +173,7 @@ def _reweight(
         size = np.maximum(np.abs(coef), 1e-100)
         ridge = strength * penalty.slope(size) / (2 * size)
         # Past this, in units of the column's own curvature, 0 is the only way out.
-        alive = ridge < 1e3
+        alive = ridge < 100
         active, before = active[alive], coef[alive]
         coef = model.minimise(active, ridge[alive])
         if (np.abs(coef - before) <= 1e-3 * np.abs(before)).all():
