@@ -96,11 +96,10 @@ def smape(y_true: Any, y_pred: Any) -> float:
     true, predicted = _as_pair(y_true, y_pred, "y")
     known = ~np.isnan(true)
     true, predicted = true[known], predicted[known]
-    unit = np.maximum(np.abs(true), np.abs(predicted))
-    sized = unit > 0
-    true, predicted = true[sized] / unit[sized], predicted[sized] / unit[sized]
-    shares = np.abs(true - predicted) / (np.abs(true) + np.abs(predicted))
-    return float(200 * shares.sum() / len(unit))
+    unit = magnitude(np.array([true, predicted]), axis=0)
+    true, predicted = true / unit, predicted / unit
+    size = np.abs(true) + np.abs(predicted)
+    return float(200 * np.mean(np.abs(true - predicted) / np.where(size, size, 1.0)))
 
 
 def mase(y_true: Any, y_pred: Any, *, y_train: Any, period: int = 1) -> float:

@@ -37,7 +37,7 @@ def test_a_column_and_a_vector_do_not_broadcast():
 
 
 def test_unknown_truth_is_left_out():
-    assert smape([1, np.nan], [3, 9]) == pytest.approx(100)
+    assert smape([1, np.nan], [3, 9]) == 100
     assert mase([1, np.nan], [3, 9], y_train=[0, 1, np.nan, 7, 8]) == 2
 
 

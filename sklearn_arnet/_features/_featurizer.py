@@ -287,7 +287,7 @@ class LagFeaturizer(TransformerMixin, BaseEstimator):
     def _features(self, record: Record, timeline: Timeline, known: Floats) -> Any:
         series = timeline.series[: len(self.lags_)]
         if self._means is not None:
-            timeline.fill_warmup(series, self._means)
+            timeline.fill_warmup(series, self._means[:, None])
         position = record.in_table_order(timeline.position)
         source, lag = self._lag_columns()
         n_bytes = 8 * len(position) * (len(lag) + len(known))

@@ -71,7 +71,9 @@ class Ledger:
         id_column, time_column = keys
         in_index = time_column is None and (time_is_named or index_holds_time(table))
         record = on_own_grid(read_rows(table, *keys, observed, in_index), freq)
-        stamps, labels = record.stamps, integer_labels(record)
+        stamps = record.stamps
+        # Labels place rows that have no stamps, and index the forecast of one series.
+        labels = integer_labels(record) if stamps is None or id_column is None else None
         if stamps is None and not (freq is None or is_inferred(freq)):
             raise ValueError(
                 f"freq={freq!r} needs time stamps, and X has none. Name their column "
@@ -170,7 +172,7 @@ class Ledger:
                 record.bounds,
                 convincing_rows,
             )
-            gaps[restarts] = NOT_AFTER
+            gaps[restarts | self._holds_training_rows(record)] = NOT_AFTER
         return replace(record, gaps=gaps)
 
     def _reads_index(self, table: Table) -> bool:
@@ -220,6 +222,20 @@ class Ledger:
         # marks a slice of the rows already seen.
         is_reset = labels[0] in (0, first) or self.ids is not None
         return None if is_reset else NOT_AFTER
+
+    def _holds_training_rows(self, record: Record) -> bool:
+        """Whether the training rows lie further on in one series, at their labels."""
+        labels = integer_labels(record) if self.is_labelled else None
+        if labels is None or self.ids is not None or self.opening is None:
+            return False
+        index: Any = record.table.index
+        row = index.searchsorted(self.row_labels[0])
+        if not 0 < row < len(index):
+            return False
+        later, bounds = record.values[:, row:], record.bounds - [0, row]
+        return bool(
+            begins_alike(self.opening, record.places, later, bounds, CONVINCING_ROWS)[0]
+        )
 
     def after(self, record: Record) -> tuple[Self, Ints]:
         """The ledger once a later record is seen too, and the places of its series."""

@@ -133,6 +133,8 @@ class Table:
         for row, number in zip(values, columns, strict=True):
             name = "X" if self.is_vector else f"Column {names[number]!r} of X"
             column = self.column(number)
+            if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+                column = np.asarray(column)
             try:
                 floats = as_floats(
                     column.to_native() if isinstance(column, nw.Series) else column,

@@ -92,19 +92,23 @@ class Timeline:
     end: History
     carries: bool
 
+    @property
+    def first_cells(self) -> Ints:
+        """The cell in which each series began, or else the first of its history."""
+        return self.bounds[:-1] + self.start.values.shape[2] - self.start.n_steps
+
     def cells_after(self, rows: Ints) -> Ints:
         """The cell of the step that follows each of these rows."""
         cells = self.position[rows]
         return cells + 1 + self.start.values.shape[2] * np.isin(cells, self.lapses)
 
     def fill_warmup(self, series: Floats, means: Floats) -> None:
-        """Write each column's mean into the cells of `series` that have no past."""
+        """Write `means`, which broadcast to `series`, into the cells with no past."""
         has_no_past = np.isnan(series)
         if not self.carries:
-            started = self.bounds[:-1] + self.start.values.shape[2] - self.start.n_steps
             cells = np.arange(series.shape[1])
-            has_no_past &= cells < np.repeat(started, np.diff(self.bounds))
-        np.copyto(series, means[:, None], where=has_no_past)
+            has_no_past &= cells < np.repeat(self.first_cells, np.diff(self.bounds))
+        np.copyto(series, means, where=has_no_past)
 
 
 def _place_rows(record: Record, depth: int) -> tuple[Ints, Ints]:

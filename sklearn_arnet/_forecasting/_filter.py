@@ -55,7 +55,9 @@ def _run(kernel: Floats, outputs: list[int], cells: Floats, drive: Floats) -> Fl
     order, length = kernel.shape[-1], _block_length(kernel, horizon)
     toeplitz, band = _toeplitz(kernel, length), _band(kernel[:, :, outputs], length)
     overhang = (0, -horizon % length)
-    cells = np.pad(cells, [(0, 0)] * 3 + [overhang])
+    is_fed_back = length < horizon
+    if is_fed_back:
+        cells = np.pad(cells, [(0, 0)] * 3 + [overhang])
     paths = np.pad(drive, [(0, 0), (0, 0), overhang, (0, 0)])
     for start in range(0, horizon, length):
         block = paths[:, :, start : start + length]
@@ -66,7 +68,8 @@ def _run(kernel: Floats, outputs: list[int], cells: Floats, drive: Floats) -> Fl
         sides = block.swapaxes(0, 1).reshape(n_origins, -1)
         solved = dtbtrs(band, sides.T, uplo="L", diag="U")[0].T
         block[:] = solved.reshape(n_origins, n_models, length, n_outputs).swapaxes(0, 1)
-        window[:, :, outputs, order:] = block.swapaxes(2, 3)
+        if is_fed_back:
+            window[:, :, outputs, order:] = block.swapaxes(2, 3)
     return paths[:, :, :horizon]
 
 

@@ -75,15 +75,8 @@ def learn(
     n_series = len(record.places)
     sizes = Sizes.of(record, plan.unknown if scale else [])
     series = working_series(seen, plan, sizes, np.arange(n_series))
-    means = None
-    if fills_warmup:
-        own = series[:, seen.timeline.position]
-        is_known = ~np.isnan(own) & ~np.isnan(record.values)
-        means = own.sum(axis=1, where=is_known) / np.maximum(is_known.sum(axis=1), 1)
-    samples, n_samples = (
-        make_samples(seen, series, plan, means),
-        count_samples(plan, n_series),
-    )
+    samples = make_samples(seen, series, plan, fills_warmup=fills_warmup)
+    n_samples = count_samples(plan, n_series)
     work = partial(fit_sample, template=template, plan=plan)
     done = []
     with progress_bar(n_samples, "fit", verbose) as bar:

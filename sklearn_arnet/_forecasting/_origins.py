@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._features._record import Record
 from .._features._timeline import History
@@ -56,12 +57,12 @@ class Origins(NamedTuple):
 
     def past(self, span: int) -> Floats:
         """The last values before each origin, of shape (n_buffers, n_origins, span)."""
-        return self.series.take(self.cell[:, None] + np.arange(-span, 0), axis=1)
+        return sliding_window_view(self.series, span, axis=1)[:, self.cell - span]
 
 
 def check_horizon_fits(n_origins: int, horizon: int, n_columns: int) -> None:
     check_memory(
-        12 * n_origins * int(horizon) * n_columns,
+        6 * n_origins * int(horizon) * n_columns,
         f"Making {n_origins:,} forecast(s) with a horizon of {horizon:,}",
         "Use a shorter horizon, or fewer series or origins at a time.",
     )

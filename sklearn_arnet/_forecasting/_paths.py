@@ -52,7 +52,8 @@ class Model:
                 "horizon, or with strategy='recursive'."
             )
         n_known = self.fits.fill.shape[1] - len(self.plan.lag)
-        check_horizon_fits(n_origins, horizon, len(self.sizes.level) + n_known)
+        # The check for explosive roots looks twice as far.
+        check_horizon_fits(n_origins, horizon, 2 * len(self.sizes.level) + n_known)
 
     def forecast(self, origins: Origins) -> Floats:
         """The targets in the data's units, of shape (n_origins, horizon, n_targets)."""

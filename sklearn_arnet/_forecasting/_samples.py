@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._design._lag_matrix import LagMatrix
 from .._features._series import series_name
 from .._utils._memory import check_memory
 from .._utils._types import Floats, Ints
 from ._plan import Observations, Plan
-from ._units import Sizes, to_working
+from ._units import Sizes, series_means, to_working
 
 
 class Sample(NamedTuple):
@@ -32,8 +33,8 @@ def working_series(
     """The timeline's buffers, scaled and differenced. They may be the same array."""
     series = seen.timeline.series
     centre, spread = sizes.centre[:, places], sizes.spread[:, places]
-    if not (plan.differences or centre.any() or (spread != 1).any()):
-        return series
+    if not (centre.any() or (spread != 1).any()):
+        return to_working(series, centre[:, :1], spread[:, :1], plan)
     n_cells = np.diff(seen.timeline.bounds)
     return to_working(
         series, centre.repeat(n_cells, 1), spread.repeat(n_cells, 1), plan
@@ -45,20 +46,34 @@ def _windows(seen: Observations, series: Floats, targets: Floats, plan: Plan) ->
 
     The earlier ones are filled as lags are, or one hole would cost `n_steps` rows.
     """
-    timeline = seen.timeline
     check_memory(
         4 * targets.size * plan.n_steps,
         f"A table of {plan.n_steps:,} targets for each of {len(targets):,} rows",
         "Use a shorter horizon, or strategy='direct'.",
     )
-    cells = timeline.position[:, None] + np.arange(1 - plan.n_steps, 1)
-    windows = series[plan.outputs].T[cells]
+    views = sliding_window_view(series[plan.outputs].T, plan.n_steps, axis=0)
+    windows = views.swapaxes(1, 2)[seen.timeline.position + 1 - plan.n_steps]
     windows[:, -1] = targets
     return windows.reshape(len(targets), -1)
 
 
+def _with_warmup(seen: Observations, series: Floats, plan: Plan) -> Floats:
+    """A copy whose warm-up holds the mean of each model's own rows."""
+    record, timeline, _ = seen
+    observed = np.where(np.isnan(record.values), np.nan, series[:, timeline.position])
+    if plan.pooled:
+        means = series_means(observed, record.bounds[[0, -1]])
+    else:
+        means = series_means(observed, record.bounds).repeat(
+            np.diff(timeline.bounds), 1
+        )
+    filled = series.copy()
+    timeline.fill_warmup(filled, means)
+    return filled
+
+
 def make_samples(
-    seen: Observations, series: Floats, plan: Plan, warmup_means: Floats | None = None
+    seen: Observations, series: Floats, plan: Plan, *, fills_warmup: bool = False
 ) -> Iterator[Sample]:
     """The samples of each model in turn, and within a model of each step.
 
@@ -72,12 +87,8 @@ def make_samples(
     delays = range(plan.n_steps)
     if plan.strategy == "multioutput":
         targets, delays = _windows(seen, series, targets, plan), delays[-1:]
-    if warmup_means is not None:
-        series = series.copy()
-        timeline.fill_warmup(series, warmup_means)
-    started = (
-        timeline.bounds[:-1] + timeline.start.values.shape[2] - timeline.start.n_steps
-    )
+    if fills_warmup:
+        series = _with_warmup(seen, series, plan)
 
     def samples(
         rows: slice | Ints, cells: slice, first: Ints, name: str
@@ -103,9 +114,11 @@ def make_samples(
         rows: slice | Ints = slice(None)
         if record.order is not None:
             rows = record.in_table_order(np.arange(len(position)))
-        yield from samples(rows, slice(0, None), started.repeat(n_rows)[rows], "")
+        yield from samples(
+            rows, slice(0, None), timeline.first_cells.repeat(n_rows)[rows], ""
+        )
         return
-    for number, first in enumerate(started):
+    for number, first in enumerate(timeline.first_cells):
         rows = slice(*record.bounds[number : number + 2])
         cells = slice(*timeline.bounds[number : number + 2])
         yield from samples(rows, cells, first, series_name(record.ids, number))

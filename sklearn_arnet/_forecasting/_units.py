@@ -10,7 +10,7 @@ from .._utils._types import Floats, Ints
 from ._plan import Plan
 
 
-def _series_means(values: Floats, bounds: Ints) -> Floats:
+def series_means(values: Floats, bounds: Ints) -> Floats:
     """The mean of each series' known values, or NaN."""
     is_known = ~np.isnan(values)
     totals = np.add.reduceat(np.where(is_known, values, 0.0), bounds[:-1], axis=1)
@@ -21,7 +21,7 @@ def _series_means(values: Floats, bounds: Ints) -> Floats:
 def _or_typical(sizes: Floats) -> Floats:
     """Give a series that has no positive size the mean size of the others, or 1."""
     everything = np.array([0, sizes.shape[1]])
-    typical = _series_means(np.where(sizes > 0, sizes, np.nan), everything)
+    typical = series_means(np.where(sizes > 0, sizes, np.nan), everything)
     return np.where(sizes > 0, sizes, np.nan_to_num(typical, nan=1.0))
 
 
@@ -47,18 +47,18 @@ class Sizes:
     @classmethod
     def of(cls, record: Record, scaled: list[int]) -> "Sizes":
         values, bounds = record.values, record.bounds
-        level = _series_means(values, bounds)
-        overall = _series_means(level, np.array([0, level.shape[1]]))
+        level = series_means(values, bounds)
+        overall = series_means(level, np.array([0, level.shape[1]]))
         level = np.where(np.isnan(level), np.nan_to_num(overall), level)
         changes = np.abs(np.diff(values, append=np.nan))
         changes[:, bounds[1:] - 1] = np.nan
-        change = _or_typical(_series_means(changes, bounds))
+        change = _or_typical(series_means(changes, bounds))
         centre, spread = np.zeros_like(level), np.ones_like(level)
         if scaled:
             centre[scaled] = level[scaled]
             deviations = values[scaled] - level[scaled].repeat(record.n_rows, axis=1)
             unit = magnitude(deviations, axis=1)[:, None]
-            std = unit * np.sqrt(_series_means((deviations / unit) ** 2, bounds))
+            std = unit * np.sqrt(series_means((deviations / unit) ** 2, bounds))
             # The mean of a constant is off by rounding, which must not become its unit.
             varies = std > 1e-14 * np.abs(level[scaled])
             spread[scaled] = np.where(varies, std, 1.0)
@@ -91,8 +91,14 @@ def integrate(changes: Floats, before: Floats, differences: tuple[int, ...]) -> 
 
 
 def to_working(values: Floats, centre: Floats, spread: Floats, plan: Plan) -> Floats:
-    """Scale and difference buffers of shape (n_buffers, ..., n_cells), in a copy."""
-    working = (values - centre) / spread
+    """Scale and difference buffers of shape (n_buffers, ..., n_cells).
+
+    With nothing to do, the result is `values` itself.
+    """
+    if not (plan.differences or centre.any() or (spread != 1).any()):
+        return values
+    working = values - centre
+    working /= spread
     if plan.differences:
         lost = sum(plan.differences)
         working[plan.unknown, ..., lost:] = difference(

@@ -48,10 +48,16 @@ def test_rows_from_within_training_get_no_history(X):
     assert_array_equal(first_row(X[:20], X[19:]), [nan] * 3)
 
 
+@pytest.mark.parametrize("X", TIMED)
+def test_rows_that_start_before_training_get_no_history(X):
+    assert_array_equal(first_row(X[10:30], X), [nan] * 3)
+
+
 def test_a_reset_index_continues_the_series():
     series = pd.Series(VALUES)
     later = series[20:].reset_index(drop=True)
     assert_array_equal(first_row(series[:20], later), [19, 18, 17])
+    assert_array_equal(first_row(series[5:20], later), [19, 18, 17])
 
 
 def test_an_array_continues_a_dated_series():

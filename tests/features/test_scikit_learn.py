@@ -11,7 +11,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks
 
-from sklearn_arnet import LagFeaturizer
+from sklearn_arnet import ClassicARRegressor, LagFeaturizer
 
 SERIES = np.sin(np.arange(300) / 3) + np.random.default_rng(0).normal(0, 0.05, 300)
 EXPECTED_FAILURES = {
@@ -65,7 +65,7 @@ def test_all_candidates_of_a_grid_are_scored_on_the_same_rows():
         return 0.0
 
     search = GridSearchCV(
-        make_pipeline(LagFeaturizer(warmup="mean"), StandardScaler(), Ridge()),
+        make_pipeline(LagFeaturizer(), StandardScaler(), ClassicARRegressor()),
         {"lagfeaturizer__lags": [1, 5, 40]},
         cv=TimeSeriesSplit(3, test_size=30),
         scoring={"rows": record_rows, "mse": "neg_mean_squared_error"},
@@ -74,6 +74,21 @@ def test_all_candidates_of_a_grid_are_scored_on_the_same_rows():
     assert scored == [30] * 9
     assert np.isfinite(search.cv_results_["mean_test_mse"]).all()
     assert search.best_params_["lagfeaturizer__lags"] > 1
+
+
+def test_warmup_rows_do_not_bias_the_fit():
+    y = [1, 1, 2, 3]
+    pipeline = make_pipeline(LagFeaturizer(2), ClassicARRegressor(fit_intercept=False))
+    assert_allclose(pipeline.fit(y, y).predict([np.nan]), [5])
+
+
+def test_a_regressor_that_refuses_nan_fits_with_a_covariate_constant_in_a_fold():
+    table = pd.DataFrame({"y": SERIES, "holiday": np.arange(300) == 280})
+    featurizer = LagFeaturizer(5, passthrough="holiday", warmup="mean")
+    scores = cross_validate(
+        make_pipeline(featurizer, Ridge()), table, table.y, cv=TimeSeriesSplit(3)
+    )
+    assert scores["test_score"].min() > 0.9
 
 
 def test_a_foreign_regressor_gives_the_serial_scores_in_two_processes():

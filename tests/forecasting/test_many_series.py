@@ -39,7 +39,7 @@ def test_a_pooled_model_is_one_regression_on_all_the_rows(scale):
     [
         (ClassicARRegressor(), {"differences": (1,)}),
         (Ridge(), {"strategy": "direct", "scale": True, "differences": (1,)}),
-        (KNeighborsRegressor(), {"calibration": 30}),
+        (KNeighborsRegressor(), {"calibration": 30, "warmup": "mean"}),
     ],
 )
 def test_one_model_each_equals_separate_forecasters(regressor, options):
