@@ -1,6 +1,8 @@
 """Least squares that forgets, for a batch or a stream."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Self
 
 import numpy as np
@@ -22,11 +24,10 @@ from .._utils._arrays import as_floats, as_weights
 from .._utils._classes import atomic, public
 from .._utils._memory import check_memory
 from .._utils._parameters import check_flag, check_number
+from .._utils._threads import one_blas_pool
 from .._utils._types import Floats, Mask
 from ._base import Data
 from ._iterative import SolverRegressor
-
-_OVERFLOW = "The fit overflows, since the values differ too much in size. Rescale them."
 
 
 @public
@@ -122,8 +123,9 @@ class DiscountedLSRegressor(SolverRegressor):
         """
         self.__dict__.pop("_stream", None)
         summary, batch, data = self._open(X, y, sample_weight, sigma)
-        usable_rows(*data[:3])  # Refuses a fit on nothing.
-        with np.errstate(over="ignore", invalid="ignore"):
+        # One batch of a stream may hold nothing to learn, but a whole fit may not.
+        usable_rows(*data[:2], as_weights(sample_weight, len(data.targets)))
+        with _arithmetic(batch):
             self._close(absorb(summary, batch, self._discount()))
         if self.solver == "sgd":
             weights, _ = discounted_weights(batch.precision, self._discount())
@@ -150,7 +152,7 @@ class DiscountedLSRegressor(SolverRegressor):
             The updated estimator. A batch that is refused leaves it as it was.
         """
         summary, batch, _ = self._open(X, y, sample_weight, sigma)
-        with np.errstate(over="ignore", invalid="ignore"):
+        with _arithmetic(batch):
             self._close(absorb(summary, batch, self._discount()))
         return self
 
@@ -173,7 +175,7 @@ class DiscountedLSRegressor(SolverRegressor):
             The predictions. Until a first row has been learnt they are 0.
         """
         summary, batch, data = self._open(X, y, sample_weight, sigma)
-        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        with _arithmetic(batch):
             summary, predictions = predict_and_absorb(
                 summary, batch, self._discount(), self.fit_intercept
             )
@@ -275,7 +277,7 @@ class DiscountedLSRegressor(SolverRegressor):
                 "Do the same, or call fit to start a new stream."
             )
         self._stream = {**stream, "has_intercept": bool(self.fit_intercept)}
-        return summary, batch, data._replace(weights=weights)
+        return summary, batch, data
 
     def _close(self, summary: Summary) -> None:
         """Keep the summary, and what follows from it."""
@@ -316,9 +318,19 @@ class DiscountedLSRegressor(SolverRegressor):
         return np.concatenate(pieces)
 
 
+@contextmanager
+def _arithmetic(batch: Batch) -> Iterator[None]:
+    """Overflow is silent in here, since the results are checked for it."""
+    with one_blas_pool(batch.design.n_columns), np.errstate(all="ignore"):
+        yield
+
+
 def _refuse_overflow(values: Floats) -> None:
     if not np.isfinite(values).all():
-        raise ValueError(_OVERFLOW)
+        raise ValueError(
+            "The fit overflows, since the values of X and y differ too much in size. "
+            "Rescale them."
+        )
 
 
 def _read_weights(sample_weight: Any, n_rows: int) -> Floats:

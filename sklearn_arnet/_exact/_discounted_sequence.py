@@ -72,6 +72,30 @@ def _corrections(whitened: Floats, errors: Floats) -> Floats:
     return (by_earlier_strips + by_own_strip).reshape(-1, errors.shape[2])[:n_rows]
 
 
+def _interpolate(solution: Solution, centred: Floats, batch: Batch) -> Floats:
+    """Predictions of the first rows, for as long as each opens a new direction.
+
+    Such a row is fitted exactly whatever its weight, by the shortest change of the
+    coefficients that leaves all earlier rows alone. That is Gram-Schmidt on the rows.
+    """
+    predictions = centred @ solution.coef
+    n_rows = min(len(centred), len(solution.slack), 1 + _first(batch.precision == 0))
+    sizes = np.abs(centred).max(axis=0)
+    if sizes.max() > _MOST_LEVERAGE * sizes.min(where=sizes > 0, initial=np.inf):
+        n_rows = 1  # In such unlike units the shortest solution is ill-conditioned.
+    directions = solution.constraints / np.abs(solution.constraints).max(axis=0)
+    unseen = centred[:n_rows] @ np.linalg.qr(directions).Q
+    lower = np.linalg.qr(unseen.T).R.T
+    least = np.abs(centred[:n_rows]).max() / _MOST_LEVERAGE
+    is_new = (np.abs(lower.diagonal()) > least) & solution.is_novel(centred[:n_rows])
+    n_learnt = _first(~is_new[:-1])
+    if n_learnt:
+        errors = batch.targets[:n_learnt] - solution.y_centre - predictions[:n_learnt]
+        steps = np.linalg.solve(lower[:n_learnt, :n_learnt], errors)
+        predictions[:n_rows] += np.tril(lower[:, :n_learnt], -1) @ steps
+    return predictions[: n_learnt + 1] + solution.y_centre
+
+
 def _predict_block(
     summary: Summary, solution: Solution, batch: Batch, gamma: float
 ) -> Floats:
@@ -86,9 +110,10 @@ def _predict_block(
     centred = _fill_with_running_mean(cells[: len(roots)], roots**2, mean)
     centred = centred - solution.x_centre
     if len(solution.slack):
-        # A row in a new direction needs the minimum norm of its own time, and its
-        # leverage is infinite: it is a block by itself.
-        centred = centred[: max(1, _first(solution.is_novel(centred)))]
+        n_familiar = _first(solution.is_novel(centred))
+        if not n_familiar:
+            return _interpolate(solution, centred, batch)
+        centred = centred[:n_familiar]
     ones = np.full((len(centred), 1), float(solution.has_intercept))
     whitened = np.hstack([ones, centred @ solution.whitener])
     leverage = np.einsum("ij,ij->i", whitened, whitened) * roots[: len(ones)] ** 2

@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 
 from .._design._factor import check_gram_memory, triangle
 from .._design._matrix import Design
-from .._design._problem import standardize
+from .._design._problem import keep_usable, standardize
 from .._utils._types import Floats
 
 # Up to this many rows, plain QR costs less than setting up the fast products.
@@ -83,15 +83,19 @@ def _moments_by_rows(cells: Floats, weights: Floats) -> tuple[Floats, Floats, Fl
 def _moments(
     design: Design, targets: Floats, weights: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """The mean, its remainder, and some rows whose Gram matrix is the covariance."""
+    """The mean as a sum of two parts, and rows whose Gram matrix is the covariance."""
     if np.count_nonzero(weights) <= _FEW_ROWS:
         rows = np.flatnonzero(weights)
         cells = np.hstack([design.cells(rows), targets[rows]])
         return _moments_by_rows(cells, weights[rows])
+    design, targets, weights = keep_usable(design, targets, weights)
     problem = standardize(design, targets, weights, fit_intercept=True)
-    mean = np.concatenate([problem.x.mean, problem.y.mean])
     std = np.concatenate([problem.x.std, problem.y.std])
-    return mean, np.zeros_like(mean), triangle(problem) * std
+    # A row and its distance from the mean give that mean unrounded.
+    row = np.array([weights.argmax()])
+    anchor = np.append(design.cells(row), targets[row])
+    distance = np.append(problem.cells(row), problem.targets[row]) * std
+    return anchor, -distance, triangle(problem) * std
 
 
 def _merge(old: Summary, new: Summary) -> Summary:

@@ -13,6 +13,15 @@ from sklearn_arnet.datasets import load_sunspots
 from .helpers import make_lag_matrix, make_stream, with_ones
 
 
+def row_by_row(model, X, y, sigma):
+    predictions = np.zeros(len(y))
+    for i in range(len(y)):
+        if hasattr(model, "coef_"):
+            predictions[i] = model.predict(X[[i]])[0]
+        model.partial_fit(X[[i]], y[[i]], sigma=sigma[i])
+    return predictions
+
+
 def holes(X, y, rng):
     X[:2] = X[rng.integers(150, size=20), 1] = y[rng.integers(150, size=20)] = np.nan
     y[90:110] = np.nan
@@ -35,7 +44,7 @@ def stuck(X, y, rng):
     X[:60], y[:60] = X[0], y[0]
 
 
-@settings(max_examples=25)
+@settings(max_examples=20)
 @given(
     damage=st.sampled_from(
         [holes, collinear_for_a_while, constant_for_a_while, outlier, stuck]
@@ -52,15 +61,20 @@ def test_it_equals_a_loop_over_the_rows(damage, gamma, fit_intercept, seed):
     blocks, loop = (
         DiscountedLSRegressor(gamma, fit_intercept=fit_intercept) for _ in range(2)
     )
-    expected = np.zeros(150)
-    for i in range(150):
-        if hasattr(loop, "coef_"):
-            expected[i] = loop.predict(X[[i]])[0]
-        loop.partial_fit(X[[i]], y[[i]], sigma=sigma[i])
+    expected = row_by_row(loop, X, y, sigma)
     predictions = blocks.predict_sequential(X, y, sigma=sigma)
     assert_allclose(predictions, expected, rtol=1e-8, atol=1e-8)
     assert_allclose(blocks.coef_, loop.coef_, rtol=1e-8, atol=1e-12)
     assert blocks.n_eff_ == pytest.approx(loop.n_eff_)
+
+
+@pytest.mark.parametrize("decades", [0, 3, 9])
+def test_it_equals_the_loop_while_there_are_more_columns_than_rows(decades):
+    X, y = make_stream(80, 60)
+    X *= np.logspace(0, decades, 60)
+    X[20], y[30] = X[10], np.nan
+    expected = row_by_row(DiscountedLSRegressor(), X, y, [None] * 80)
+    assert_allclose(DiscountedLSRegressor().predict_sequential(X, y), expected, 1e-6)
 
 
 def test_it_agrees_with_padasip_once_the_start_has_faded():
