@@ -1,30 +1,38 @@
 """Autoregression with very long memory, as plain scikit-learn estimators."""
 
-from importlib import import_module
-from typing import Any
+from . import datasets, diagnostics, metrics, plotting, smoothing
+from ._design._lag_matrix import LagMatrix
+from ._estimators._arnet import ARNetRegressor
+from ._estimators._classic import ClassicARRegressor
+from ._estimators._cross_validated import LassoARCV, RidgeARCV
+from ._estimators._discounted import DiscountedLSRegressor
+from ._estimators._lasso import LassoAR
+from ._estimators._ridge import RidgeAR
+from ._estimators._subset import SubsetAR
+from ._features._featurizer import LagFeaturizer
+from ._forecasting._backtest import backtest
+from ._forecasting._exponential_smoothing import ExponentialSmoothing
+from ._forecasting._forecaster import Forecaster
+from ._version import __version__
 
-__version__ = "0.1.0"
-
-_HOMES = {
-    "ARNetRegressor": "_estimators._arnet",
-    "ClassicARRegressor": "_estimators._classic",
-    "DiscountedLSRegressor": "_estimators._discounted",
-    "ExponentialSmoothing": "_forecasting._exponential_smoothing",
-    "Forecaster": "_forecasting._forecaster",
-    "LagFeaturizer": "_features._featurizer",
-    "LagMatrix": "_design._lag_matrix",
-    "LassoAR": "_estimators._lasso",
-    "LassoARCV": "_estimators._cross_validated",
-    "RidgeAR": "_estimators._ridge",
-    "RidgeARCV": "_estimators._cross_validated",
-    "SubsetAR": "_estimators._subset",
-    "backtest": "_forecasting._backtest",
-}
-
-__all__ = list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+__all__ = [
+    "ARNetRegressor",
+    "ClassicARRegressor",
+    "DiscountedLSRegressor",
+    "ExponentialSmoothing",
+    "Forecaster",
+    "LagFeaturizer",
+    "LagMatrix",
+    "LassoAR",
+    "LassoARCV",
+    "RidgeAR",
+    "RidgeARCV",
+    "SubsetAR",
+    "__version__",
+    "backtest",
+    "datasets",
+    "diagnostics",
+    "metrics",
+    "plotting",
+    "smoothing",
+]

@@ -4,16 +4,16 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.metrics import r2_score
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from .._design._lag_matrix import LagMatrix
 from .._design._matrix import Design
 from .._design._problem import Problem, standardize, usable_rows
 from .._design._recover import as_design
-from .._utils._arrays import as_floats, as_weights, magnitude, refuse_infinity
+from .._utils._arrays import as_floats, as_weights, refuse_infinity
 from .._utils._classes import atomic
+from .._utils._fitting import check_features, r_squared
 from .._utils._parameters import check_flag
 from .._utils._threads import one_blas_pool
 from .._utils._types import Floats
@@ -95,12 +95,7 @@ class LinearRegressor(RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         design, targets, weights, _ = self._read(X, y, sample_weight, reset=False)
         rows = usable_rows(design, targets, weights)
-        unit = magnitude(targets[rows])
-        return r2_score(
-            targets[rows] / unit,
-            self._predict(design)[rows] / unit,
-            sample_weight=weights[rows],
-        )
+        return r_squared(targets, self._predict(design), weights * rows)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -116,20 +111,7 @@ class LinearRegressor(RegressorMixin, BaseEstimator):
 
     def _read_design(self, X: Any, *, reset: bool) -> Design:
         matrix = X if isinstance(X, LagMatrix) else as_floats(X, "X")
-        if matrix.ndim != 2:
-            raise ValueError(
-                f"X must be 2-D; got shape {matrix.shape}. Reshape your data with "
-                "X.reshape(-1, 1) if it is one feature, or put a LagFeaturizer in "
-                "front to turn a series into its lags."
-            )
-        for count, unit in zip(matrix.shape, ("sample", "feature"), strict=True):
-            if count == 0:
-                raise ValueError(
-                    f"X is empty: it has 0 {unit}(s) (shape={matrix.shape}) while a "
-                    "minimum of 1 is required."
-                )
-        named = hasattr(X, "columns") and len(set(X.columns)) == matrix.shape[1]
-        validate_data(self, X if named else matrix, reset=reset, skip_check_array=True)
+        check_features(self, X, matrix, reset=reset)
         return as_design(matrix)
 
     def _read(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> Data:

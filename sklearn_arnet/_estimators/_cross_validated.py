@@ -11,6 +11,7 @@ from .._design._problem import Problem, keep_usable, standardize
 from .._exact._ridge_path import ridge_path
 from .._utils._arrays import as_vector
 from .._utils._classes import public
+from .._utils._fitting import warn_unconverged
 from .._utils._memory import check_memory
 from .._utils._parameters import check_integer, check_number
 from .._utils._types import Floats, Ints
@@ -260,7 +261,7 @@ class LassoARCV(LassoRegressor, CrossValidated):
     def _path(self, problem: Problem, alphas: Floats) -> Floats:
         fits = self._exact_fits(problem, alphas)
         if not all(self._meets_tol(fit) for path in fits for fit in path):
-            self._warn_unconverged()
+            warn_unconverged(self)
         return np.array([[fit.coef for fit in path] for path in fits]).transpose(
             1, 2, 0
         )

@@ -1,14 +1,13 @@
 """What the estimators with `max_iter`, `tol` and `random_state` share."""
 
-import warnings
 from typing import Any
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
 from .._design._problem import Problem
 from .._exact._least_squares import LeastSquares, least_squares
 from .._sgd._settings import Result, Settings
+from .._utils._fitting import warn_unconverged
 from .._utils._parameters import (
     as_generator,
     check_integer,
@@ -33,15 +32,7 @@ class IterativeRegressor(LinearRegressor):
     def _store_iterations(self, n_iter: int, converged: bool) -> None:
         self.n_iter_ = n_iter
         if not converged:
-            self._warn_unconverged()
-
-    def _warn_unconverged(self) -> None:
-        warnings.warn(
-            f"{type(self).__name__} stopped short of tol={self.tol:g} within "
-            f"max_iter={self.max_iter} iterations. Raise max_iter or tol.",
-            ConvergenceWarning,
-            stacklevel=2,
-        )
+            warn_unconverged(self)
 
 
 class CoreRegressor(IterativeRegressor):

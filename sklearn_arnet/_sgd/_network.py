@@ -148,9 +148,9 @@ class _Trainer:
         n_held_out = max(1, round(architecture.validation_fraction * n_rows))
         if n_held_out >= n_rows:
             raise ValueError(
-                f"validation_fraction={architecture.validation_fraction} leaves none of "
-                f"the {n_rows} sample(s) to train the hidden layers on. Lower it, or "
-                "give more rows."
+                f"validation_fraction={architecture.validation_fraction} leaves none "
+                f"of the {n_rows} sample(s) to train the hidden layers on. Lower it, "
+                "or give more rows."
             )
         self._n_train, self._n_rows = n_rows - n_held_out, n_rows
         self._data, self._activation = jax.device_put(data), architecture.activation

@@ -55,6 +55,11 @@ def plot_forecast(
     ['history', 'forecast', 'interval']
     """
     past = read_timed(history, "history", time)
+    if time is not None and past.table.is_vector and past.time_label != str(time):
+        raise ValueError(
+            f"time must name a column or the index of history; got {time!r} for a "
+            "single series. Leave it out, or pass a table."
+        )
     future = read_timed(forecast, "forecast", time)
     if target is None and future.table.labels and len(future.value_columns) == 1:
         target = future.table.labels[future.value_columns[0]]

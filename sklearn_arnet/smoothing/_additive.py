@@ -9,18 +9,18 @@ from sklearn.utils.validation import (
     check_is_fitted,
     column_or_1d,
     has_fit_parameter,
-    validate_data,
 )
 
 from .._design._matrix import Design
 from .._design._problem import usable_rows
 from .._utils._arrays import as_floats, magnitude, refuse_infinity
 from .._utils._classes import atomic, public
+from .._utils._fitting import check_features, r_squared, warn_unconverged
 from .._utils._memory import check_memory
 from .._utils._parameters import check_integer, check_number
 from .._utils._types import Floats
 from ._backfitting import MEMORY, backfit
-from ._base import r_squared, read_target, warn_unconverged
+from ._base import read_target
 
 
 @public
@@ -123,7 +123,7 @@ class AdditiveModel(RegressorMixin, BaseEstimator):
         target = (y - intercept) / unit
         outcome = backfit(smooth, X, target, shares, self.max_iter, self.tol)
         if not outcome.converged:
-            warn_unconverged(self, stacklevel=4)
+            warn_unconverged(self)
         self.smoothers_ = smoothers
         self.intercept_ = float(intercept)
         self.n_samples_used_ = len(y)
@@ -220,19 +220,7 @@ class AdditiveModel(RegressorMixin, BaseEstimator):
 
     def _read_columns(self, X: Any, *, reset: bool) -> Floats:
         matrix = as_floats(X, "X")
-        if matrix.ndim != 2:
-            raise ValueError(
-                f"X must be 2-D; got shape {matrix.shape}. Reshape your data with "
-                "X.reshape(-1, 1) if it is one feature."
-            )
-        for count, unit in zip(matrix.shape, ("sample", "feature"), strict=True):
-            if count == 0:
-                raise ValueError(
-                    f"X is empty: it has 0 {unit}(s) (shape={matrix.shape}) while a "
-                    "minimum of 1 is required."
-                )
-        named = hasattr(X, "columns") and len(set(X.columns)) == matrix.shape[1]
-        validate_data(self, X if named else matrix, reset=reset, skip_check_array=True)
+        check_features(self, X, matrix, reset=reset)
         refuse_infinity(matrix, "X")
         return matrix
 

@@ -1,18 +1,16 @@
 """What the smoothers share: reading a series, keeping its curve, predict and score."""
 
-import warnings
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
 from .._utils._arrays import as_vector, as_weights, magnitude
 from .._utils._classes import atomic
+from .._utils._fitting import r_squared
 from .._utils._types import Floats, Mask
 from ._axis import Axis, as_length, read_positions
 from ._grid import distinct, in_steps
@@ -217,21 +215,3 @@ def read_target(
             "Pass at least one observed value."
         )
     return np.where(usable, values, 0.0), np.where(usable, weights, 0.0)
-
-
-def r_squared(y: Floats, predictions: Floats, weights: Floats) -> float:
-    """R squared on the rows that have weight, whatever the size of the values."""
-    rows = weights > 0
-    unit = magnitude(y[rows])
-    return r2_score(
-        y[rows] / unit, predictions[rows] / unit, sample_weight=weights[rows]
-    )
-
-
-def warn_unconverged(model: Any, stacklevel: int) -> None:
-    warnings.warn(
-        f"{type(model).__name__} stopped short of tol={model.tol:g} within "
-        f"max_iter={model.max_iter} iterations. Raise max_iter or tol.",
-        ConvergenceWarning,
-        stacklevel=stacklevel,
-    )

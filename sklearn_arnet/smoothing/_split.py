@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.model_selection import BaseCrossValidator
 from sklearn.utils import check_consistent_length
 
-from .._utils._arrays import as_floats
+from .._utils._arrays import as_floats, refuse_infinity
 from .._utils._classes import public
 from .._utils._parameters import check_integer
 from .._utils._types import Ints
@@ -65,9 +65,9 @@ class InterleavedKFold(BaseCrossValidator):
         rows = np.arange(X.shape[0] if hasattr(X, "shape") else len(X))
         scored = rows
         if y is not None and len(rows):
-            scored = rows[
-                ~np.isnan(as_floats(y, "y")).reshape(len(rows), -1).any(axis=1)
-            ]
+            values = as_floats(y, "y").reshape(len(rows), -1)
+            refuse_infinity(values, "y")
+            scored = rows[~np.isnan(values).any(axis=1)]
         if len(scored) < self.n_splits:
             raise ValueError(
                 f"n_splits={self.n_splits} is more than the {len(scored)} sample(s) "

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from .._utils._classes import public
+from .._utils._fitting import warn_unconverged
 from .._utils._parameters import check_integer, check_number
 from .._utils._types import Floats
-from ._base import Points, Smoother, warn_unconverged
+from ._base import Points, Smoother
 from ._differences import Differences
 from ._interior_point import Solution, minimize
 
@@ -108,7 +109,7 @@ class TrendFilter(Smoother):
         solved = points.take(rows)
         curve, is_knot, self.n_iter_, converged = self._solve(solved)
         if not converged:
-            warn_unconverged(self, stacklevel=5)
+            warn_unconverged(self)
         self.knots_ = solved.labels[np.flatnonzero(is_knot) + self.order // 2 + 1]
         self._interpolation = "extended" if self.order else "previous"
         if len(curve) == len(points.x):

@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-import jax.monitoring
+import jax
 import numpy as np
 import optax
 import pytest
@@ -94,23 +94,14 @@ def test_progress_is_shown_only_on_request(capsys):
     assert f"{n_iter} passes" in capsys.readouterr().err
 
 
-def test_a_search_compiles_nothing_after_its_first_fit():
-    series, events = ar3(20_000), []
-
-    def listen(event, *_, **__):
-        events.append(event.endswith("backend_compile_duration"))
-
-    jax.monitoring.register_event_duration_secs_listener(listen)
-    try:
-        for seed, n in enumerate(np.linspace(2000, 20_000, 50).astype(int)):
-            sparsity = [None, 0.5, 0.1, "auto", 0.02][seed % 5]
+def test_a_search_compiles_nothing_after_its_first_fit(caplog):
+    series, compiled = ar3(20_000), []
+    for seed, n in enumerate(np.linspace(2000, 20_000, 50).astype(int)):
+        sparsity = [None, 0.5, 0.1, "auto", 0.02][seed % 5]
+        with jax.log_compiles():
             fit_lags(ARNetRegressor(sparsity, random_state=seed), series[:n], 37)
-            if seed == 0:
-                assert any(events)
-                events.clear()
-    finally:
-        jax.monitoring.unregister_event_duration_listener(listen)
-    assert not any(events)
+        compiled.append(caplog.text.count("Finished XLA compilation"))
+    assert compiled[-1] == compiled[0] > 0
 
 
 def test_jax_is_imported_late_and_its_settings_stay():

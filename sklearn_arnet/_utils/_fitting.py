@@ -1,0 +1,56 @@
+"""Steps of fit and score that regressors of every kind take."""
+
+import inspect
+import warnings
+from typing import Any
+
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics import r2_score
+from sklearn.utils.validation import validate_data
+
+from ._arrays import magnitude
+from ._types import Floats
+
+
+def check_features(estimator: Any, X: Any, matrix: Any, *, reset: bool) -> None:
+    """Record or check the columns of X, whose numbers are `matrix`."""
+    if matrix.ndim != 2:
+        raise ValueError(
+            f"X must be 2-D; got shape {matrix.shape}. Reshape your data with "
+            "X.reshape(-1, 1) if it is one feature, or put a LagFeaturizer in front to "
+            "turn a series into its lags."
+        )
+    for count, unit in zip(matrix.shape, ("sample", "feature"), strict=True):
+        if count == 0:
+            raise ValueError(
+                f"X is empty: it has 0 {unit}(s) (shape={matrix.shape}) while a "
+                "minimum of 1 is required."
+            )
+    # Names that repeat identify nothing, so such columns go by position.
+    named = hasattr(X, "columns") and len(set(X.columns)) == matrix.shape[1]
+    validate_data(estimator, X if named else matrix, reset=reset, skip_check_array=True)
+
+
+def r_squared(y: Floats, predictions: Floats, weights: Floats) -> float:
+    """R squared on the rows that have weight, whatever the size of the values."""
+    rows = weights > 0
+    unit = magnitude(y[rows], axis=0)
+    return r2_score(
+        y[rows] / unit, predictions[rows] / unit, sample_weight=weights[rows]
+    )
+
+
+def warn_caller(message: str, category: type[Warning]) -> None:
+    """Warn at the first line outside this package, however deep the cause lies."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("sklearn_arnet."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def warn_unconverged(estimator: Any) -> None:
+    warn_caller(
+        f"{type(estimator).__name__} stopped short of tol={estimator.tol:g} within "
+        f"max_iter={estimator.max_iter} iterations. Raise max_iter or tol.",
+        ConvergenceWarning,
+    )
