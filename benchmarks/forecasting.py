@@ -192,6 +192,8 @@ def many_series(run):
         "one each, a sample": (partial(ours, few, pooled=False), 3),
         "mlforecast, one each, a sample": (looped, 1),
     }
+    if run.quick:  # Starting the workers would take most of the time.
+        del contenders["one each, n_jobs=2"]
     for name, (work, repeats) in contenders.items():
         seconds, forecasts = run.time(work, repeats)
         forecasts = forecasts.reshape(-1, horizon)

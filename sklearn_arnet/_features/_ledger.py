@@ -15,7 +15,7 @@ from ._series import (
     match_ids,
     series_name,
 )
-from ._stamps import StampType, convert_ticks, index_holds_time
+from ._stamps import StampType, convert_ticks, find_time, index_holds_time
 from ._steps import Stamps
 from ._table import Table, default_names
 
@@ -150,6 +150,9 @@ class Ledger:
         if self.time_column is not None:
             find = self.locate if time_is_optional else self.require
             time_column = find(table, self.time_column)
+        elif self.stamp_type is not None and not self._reads_index(table):
+            # The index may have become a column.
+            time_column = find_time(table, None, id_column)
         observed = (
             [self.require(table, c) for c in self.observed] if with_values else []
         )

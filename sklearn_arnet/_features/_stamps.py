@@ -13,6 +13,7 @@ from ._table import Table
 from ._zones import as_tzinfo, zone_name
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d.*)?)?")
+_COMPACT_ISO_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 _NAIVE_ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ][\d:.]+)?)?")
 
 
@@ -156,7 +157,8 @@ def _from_objects(values: Any) -> tuple[Ints, StampType]:
     first = values[0]
     if isinstance(first, str):
         text = np.strings.strip(values.astype(str))
-        if text[0].lstrip("-").isdigit():
+        is_compact = all(map(_COMPACT_ISO_DATE.fullmatch, text))
+        if text[0].lstrip("-").isdigit() and not is_compact:
             return text.astype(np.int64), StampType("integer")
         widths = np.strings.str_len(text)
         if _NAIVE_ISO_DATE.fullmatch(text[0]) and (widths == widths[0]).all():

@@ -47,7 +47,6 @@ def map_tasks(
     size = min(-(-n_tasks // (8 * n_workers)), _LARGEST_BATCH)
     remaining = iter(tasks)
     batches = iter(lambda: list(islice(remaining, size)), [])
-    # Shared arrays are not memory-mapped: a fitted estimator might keep a view of one.
-    parallel = Parallel(n_jobs, return_as="generator", batch_size=1, max_nbytes=None)
+    parallel = Parallel(n_jobs, return_as="generator", batch_size=1)
     for results in parallel(delayed(_run_batch)(work, batch) for batch in batches):
         yield from results

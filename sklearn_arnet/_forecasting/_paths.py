@@ -1,4 +1,4 @@
-"""Forecasts from any origins: the one place where each strategy is carried out."""
+"""Paths from any origins, for forecasts, calibration and backtests alike."""
 
 import warnings
 from dataclasses import dataclass
@@ -8,21 +8,18 @@ import numpy as np
 
 from .._design._matrix import row_chunks
 from .._features._series import series_name
-from .._utils._arrays import magnitude
 from .._utils._types import Floats, Ints, Mask
 from ._filter import impulse_response, run_filter
 from ._fits import Fits
 from ._origins import Groups, Origins, check_horizon_fits
 from ._plan import Plan
-from ._regressors import predict_all
+from ._stepwise import direct_paths, recursive_paths
 from ._units import Sizes, fill_levels, integrate, to_working
 
 # A model is explosive if the effect of a shock grows this much while the time since
 # it doubles, from at least this many steps. Up to three unit roots grow less.
 _EXPLOSIVE_GROWTH = 5
 _EXPLOSIVE_STEPS = 100
-# Without coefficients to judge by, a path this many times its past is explosive.
-_EXPLOSIVE_SIZE = 1e6
 
 
 @dataclass(frozen=True)
@@ -61,6 +58,7 @@ class Model:
         paths = np.empty((len(origins.cell), horizon, len(plan.targets)))
         is_explosive = np.zeros(len(paths), dtype=bool)
         size = len(origins.series) * (plan.span + horizon)
+        # Each chunk builds its matrices or calls the regressor anew: keep them large.
         for chunk in row_chunks(len(paths), size, minimum=min(1024, 2**23 // size + 1)):
             paths[chunk], is_explosive[chunk] = self._forecast(origins.take(chunk))
         if plan.is_recursive and self.fits.coef is not None:
@@ -87,12 +85,7 @@ class Model:
         is_explosive = np.zeros(len(place), dtype=bool)
         with np.errstate(over="ignore", invalid="ignore"):
             if self.fits.coef is None:
-                paths = np.empty((*known.shape[:2], len(plan.outputs)))
-                for model in np.unique(models):
-                    own = models == model
-                    paths[own], is_explosive[own] = self._by_steps(
-                        model, cells[own], known[own]
-                    )
+                paths, is_explosive = self._by_steps(models, cells, known)
             else:
                 paths = self._by_products(Groups(models), cells, known)
             paths = paths[..., plan.targets].transpose(2, 0, 1)
@@ -136,12 +129,9 @@ class Model:
         plan, n_lagged, horizon = self.plan, len(self.plan.lag), known.shape[1]
         # One direct model may be large, and a slice does not copy it.
         own = groups.models if len(self.fits.coef) > 1 else slice(None)
-        coef, intercept = (
-            self.fits.coef[own, :horizon],
-            self.fits.intercept[own, :horizon],
-        )
+        coef = self.fits.coef[own, :horizon]
         drive = np.einsum("mbhk,mhek->mbhe", groups.stack(known), coef[..., n_lagged:])
-        drive = drive + intercept[:, None]
+        drive = drive + self.fits.intercept[own, None, :horizon]
         if plan.is_recursive:
             kernel = self.kernel(groups.models)
             return groups.unstack(
@@ -152,50 +142,20 @@ class Model:
         return groups.unstack(drive + (lagged @ slopes).reshape(drive.shape))
 
     def _by_steps(
-        self, model: int, cells: Floats, known: Floats
+        self, models: Ints, cells: Floats, known: Floats
     ) -> tuple[Floats, Mask]:
-        """The paths of any one model, with a call for each step and all origins."""
-        plan, order = self.plan, self.plan.longest_lag
-        estimators, n_outputs = self.fits.estimators[model], len(plan.outputs)
-        n_origins, horizon, _ = known.shape
-        paths = np.full((n_origins, horizon, n_outputs), np.inf)
-        is_explosive = np.zeros(n_origins, dtype=bool)
-        lagged = cells[:, plan.source, order - plan.lag]
-        if plan.strategy == "multioutput":
-            paths = predict_all(estimators, lagged, plan).reshape(
-                n_origins, -1, n_outputs
-            )
-            return paths[:, :horizon], is_explosive
-        if not plan.is_recursive:
-            n_each = len(estimators) // plan.n_steps
-            for step in range(horizon):
-                own = estimators[step * n_each : (step + 1) * n_each]
-                paths[:, step] = predict_all(
-                    own, np.hstack([lagged, known[:, step]]), plan
-                )
-            return paths, is_explosive
-
-        limit = _EXPLOSIVE_SIZE * magnitude(cells[:, plan.outputs], axis=2)
-        alive = np.arange(n_origins)
-        for step in range(horizon):
-            lagged = cells[alive[:, None], plan.source, order + step - plan.lag]
-            try:
-                values = predict_all(
-                    estimators, np.hstack([lagged, known[alive, step]]), plan
-                )
-            except ValueError:
-                if not is_explosive.any():
-                    raise
-                break  # The path has grown past what the estimator can hold.
-            paths[alive, step] = cells[alive[:, None], plan.outputs, order + step] = (
-                values
-            )
-            if not step:
-                limit = np.maximum(limit, _EXPLOSIVE_SIZE * np.abs(values))
-            is_explosive[alive] |= (np.abs(values) > limit[alive]).any(axis=1)
-            alive = alive[np.isfinite(values).all(axis=1)]
-            if not len(alive):
-                break
+        """The paths of any models, one after another, and which are explosive."""
+        plan = self.plan
+        paths = np.empty((*known.shape[:2], len(plan.outputs)))
+        is_explosive = np.zeros(len(paths), dtype=bool)
+        for model in np.unique(models):
+            own = models == model
+            inputs = self.fits.estimators[model], cells[own], known[own]
+            if plan.is_recursive:
+                means = self.fits.fill[model]
+                paths[own], is_explosive[own] = recursive_paths(*inputs, means, plan)
+            else:
+                paths[own] = direct_paths(*inputs, plan)
         return paths, is_explosive
 
     def _has_explosive_roots(self, models: Ints, horizon: int) -> Mask:

@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
-from sklearn.metrics import r2_score
 
 from .._features._ledger import Ledger
 from .._features._table import Table
-from .._utils._arrays import as_floats, as_weights, magnitude, refuse_infinity
+from .._utils._arrays import as_floats, as_weights, refuse_infinity
+from .._utils._fitting import r_squared
 from .._utils._types import Floats
 
 
@@ -23,10 +23,7 @@ def score_forecasts(
     truth: Floats, forecasts: Floats, sample_weight: Any = None
 ) -> float:
     """R squared on the rows whose true values are known."""
-    if truth.ndim not in (1, 2) or (len(truth), truth.size) != (
-        len(forecasts),
-        forecasts.size,
-    ):
+    if truth.shape[:1] != forecasts.shape[:1] or truth.size != forecasts.size:
         raise ValueError(
             f"y must have the shape of the forecasts, {forecasts.shape}; got "
             f"{truth.shape}. Name the column(s) that it holds as `target`."
@@ -42,8 +39,5 @@ def score_forecasts(
         )
     if not np.isfinite(forecasts[rows]).all():
         return -np.inf
-    unit = magnitude(truth[rows])
     with np.errstate(over="ignore"):
-        return r2_score(
-            truth[rows] / unit, forecasts[rows] / unit, sample_weight=weights[rows]
-        )
+        return r_squared(truth[rows], forecasts[rows], weights[rows])

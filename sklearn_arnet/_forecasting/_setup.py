@@ -81,16 +81,20 @@ def set_up(
     strategy, target = forecaster.strategy, forecaster.target
     differences = _read_differences(forecaster.differences)
     n_steps = 1 if strategy == "recursive" else int(forecaster.horizon)
+    if n_steps > table.n_rows:
+        raise ValueError(
+            f"strategy={strategy!r} cannot learn horizon={n_steps} from only "
+            f"{table.n_rows} rows. Use a shorter horizon, or strategy='recursive'."
+        )
+    if sum(differences) >= table.n_rows:
+        raise ValueError(
+            f"differences={differences} leave nothing of the {table.n_rows} rows. Use "
+            "shorter ones, or pass a longer series."
+        )
     featurizer = clone(split_pipeline(forecaster.pipeline)[0])
     seen = Observations.of(
         *featurizer._fit(table, y, target, sum(differences), n_steps - 1)
     )
-    n_seen = seen.record.steps().max() + 1 if n_steps > 1 else 1
-    if n_steps > n_seen:
-        raise ValueError(
-            f"strategy={strategy!r} cannot learn horizon={n_steps} from series of only "
-            f"{n_seen} steps. Use a shorter horizon, or strategy='recursive'."
-        )
     if strategy == "multioutput" and featurizer._known:
         raise ValueError(
             "strategy='multioutput' gives all steps the same features, so they cannot "

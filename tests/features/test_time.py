@@ -3,12 +3,14 @@
 import datetime as dt
 import subprocess
 import sys
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+from dateutil.tz import gettz
 from numpy import nan
 from numpy.testing import assert_array_equal
 
@@ -24,8 +26,6 @@ CALENDARS = [
     ("2023-01-15 09:30", pd.DateOffset(months=1), "Europe/Paris"),
     *[("2023-03-10", f, "Europe/Paris") for f in ("D", "B", "W", "ME", "6h", "24h")],
     ("2023-10-28 12:00", "30min", "Europe/Paris"),
-    ("2023-10-28 12:00", "h", "dateutil/Europe/London"),
-    ("2023-10-10", "D", "dateutil/Europe/London"),
     ("2023-10-10", "D", dt.timezone(dt.timedelta(hours=-3, minutes=-30))),
 ]
 HOLED = np.where(np.isin(np.arange(40), [3, 11, 12, 30]), nan, np.arange(40.0))
@@ -37,7 +37,8 @@ def check_absent_stamps(X, **options):
     featurizer = LagFeaturizer(3, **options)
     assert_array_equal(featurizer.fit_transform(X), EXPECTED)
     for split in (10, 27):
-        later = featurizer.fit(X[:split]).transform(X[split:])
+        rows = getattr(X, "iloc", X)
+        later = featurizer.fit(rows[:split]).transform(rows[split:])
         assert_array_equal(later, EXPECTED[split:])
 
 
@@ -63,6 +64,7 @@ SPELLINGS = {
     "text": HOURS.astype(str),
     "text with offsets": [stamp.isoformat() for stamp in PARIS],
     "months as text": MONTHS.strftime("%Y-%m"),
+    "compact text": MONTHS.strftime("%Y%m%d"),
     "categorical text": pd.Categorical(HOURS.astype(str)),
     "integers": 1000 + 60 * np.arange(40),
     "whole floats": np.arange(40.0),
@@ -92,6 +94,13 @@ def test_every_spelling_of_time_gives_the_same_lags(spelling):
 
 def test_an_index_of_date_text_is_the_time():
     check_absent_stamps(as_table(HOURS.astype(str)).set_index("ds"))
+
+
+@pytest.mark.parametrize("zone", [ZoneInfo("Europe/London"), gettz("Europe/London")])
+def test_python_datetimes_keep_their_zone(zone):
+    first = dt.datetime(2023, 10, 10, tzinfo=zone)
+    rows = [(first + dt.timedelta(days=day), y) for day, y in enumerate(HOLED)]
+    check_absent_stamps(np.array(rows)[KEPT])
 
 
 def test_steps_that_follow_the_local_clock():

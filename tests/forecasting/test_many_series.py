@@ -117,8 +117,6 @@ def test_many_fits_show_progress_on_request(capsys):
 
 def spread_work(n_jobs):
     each = make(series_id="id", pooled=False, n_jobs=n_jobs)
-    with pytest.raises(ValueError, match="series 's2' failed"):
-        each.fit(TABLE[(TABLE.id != "s2") | (TABLE.index < 6)])
     pooled = make(series_id="id")
     search = GridSearchCV(
         pooled,
@@ -126,11 +124,14 @@ def spread_work(n_jobs):
         cv=TimeSeriesSplit(2, test_size=12),
         n_jobs=n_jobs,
     )
-    return [
+    results = [
         each.fit(TABLE).forecast(4).y,
         backtest(pooled, TABLE, horizon=2, start=75, refit=True, n_jobs=n_jobs).y_pred,
         search.fit(TABLE, TABLE.y).cv_results_["mean_test_score"],
     ]
+    with pytest.raises(ValueError, match="series 's2' failed"):
+        each.fit(TABLE[(TABLE.id != "s2") | (TABLE.index < 6)])
+    return results
 
 
 def assert_serial(results):

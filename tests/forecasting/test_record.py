@@ -176,6 +176,7 @@ def test_score_leaves_out_unknown_targets():
         (lambda X: X.shift(freq="h"), "'heat' at step 1 "),
         (lambda X: X.shift(freq="-1h"), "'heat'.*overlap or precede"),
         (lambda X: X.shift(freq="10min"), "'heat'.*off the grid"),
+        (lambda X: X[1:].reset_index(), "'heat' at step 1 "),
         (lambda X: X.drop(X.index[4]), "'heat' at step 5"),
         (lambda X: X.assign(heat=X.heat.shift()), "'heat' at step 1 "),
     ],

@@ -24,7 +24,7 @@ Y = ar_series(100)
         *[("strategy", v) for v in ("both", "direct", None)],
         *[("horizon", v) for v in (0, 2.5, "3")],
         *[("calibration", v) for v in (0, 1.5, True, "all", 20)],
-        *[("differences", v) for v in ((0,), (1.5,), "1", True)],
+        *[("differences", v) for v in ((0,), (1.5,), "1", True, (10**12,))],
         ("pooled", "yes"),
         ("scale", None),
         *[("n_jobs", v) for v in (0, 1.5)],
@@ -68,7 +68,7 @@ def test_horizons_that_cannot_be_served():
         make().fit(Y).forecast(10**12)
     with pytest.raises(ValueError, match="beyond the horizon=3"):
         make(strategy="direct", horizon=3).fit(Y).forecast(4)
-    with pytest.raises(ValueError, match=r"horizon=1000.*only 100 steps"):
+    with pytest.raises(ValueError, match=r"horizon=1000.*only 100 rows"):
         make(strategy="direct", horizon=1000).fit(Y)
     with pytest.raises(ValueError, match="Use strategy='direct'"):
         make(strategy="multioutput", horizon=2, passthrough="heat").fit(
