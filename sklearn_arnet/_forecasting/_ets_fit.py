@@ -134,8 +134,9 @@ def _search(
     is_searched = form.period <= _LONGEST_SEARCHED_SEASON
     if not form.seasonal or (is_searched and len(y) * form.period <= _MOST_CHEAP_WORK):
         return min((descend(start, True) for start in starts), key=attrgetter("loss"))
-    # The starts compete with their seasons held, and only the best refines its own.
-    best = min((descend(start, False) for start in starts), key=attrgetter("loss"))
+    # The starts compete on the season of the whole series, and the best refines it.
+    optima = (descend(s._replace(season=starts[0].season), False) for s in starts)
+    best = min(optima, key=attrgetter("loss"))
     if not (is_searched and math.isfinite(best.loss)):
         return best
     rates = best.model.rates.copy()

@@ -5,16 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from .._features._columns import read_targets
 from .._features._continuation import continue_record
 from .._features._grid import Grid
 from .._features._ledger import Ledger
-from .._features._record import Record, find_keys
+from .._features._record import Record, find_keys, integer_labels
 from .._features._table import Table
+from .._utils._fitting import warn_caller
 from .._utils._memory import check_memory
 from .._utils._types import Floats, Ints
 
 
-def open_series(X: Any, time: Any, freq: Any) -> tuple[Ledger, Record]:
+def open_series(X: Any, y: Any, time: Any, freq: Any) -> tuple[Ledger, Record]:
     """Read a record that holds one series, and perhaps its time."""
     table = Table(X)
     keys = find_keys(table, None, time)
@@ -25,7 +27,16 @@ def open_series(X: Any, time: Any, freq: Any) -> tuple[Ledger, Record]:
             "beside its time. Pass a single column, and name a column of time stamps "
             "as `time`."
         )
-    return Ledger.open(table, keys, observed, freq, time_is_named=time is not None)
+    is_named = time is not None
+    ledger, record = Ledger.open(table, keys, observed, freq, time_is_named=is_named)
+    for given in read_targets(y, table.n_rows):
+        if (np.abs(record.values[0] - given) > 1e-6 * np.abs(given)).any():
+            warn_caller(
+                "y differs from X, and it is ignored: ExponentialSmoothing forecasts "
+                "the series in X. Call fit(y).",
+                UserWarning,
+            )
+    return ledger, record
 
 
 def on_steps(record: Record, n_skipped: int = 0) -> tuple[Floats, Ints]:
@@ -41,20 +52,30 @@ def on_steps(record: Record, n_skipped: int = 0) -> tuple[Floats, Ints]:
     return y, steps
 
 
+def locate_rows(ledger: Ledger, record: Record, steps: Ints) -> Ints:
+    """The steps and the index labels of the rows with which the ledger ends."""
+    if ledger.is_labelled and integer_labels(record) is not None:
+        return np.array([steps, np.asarray(record.table.index)], dtype=np.intp)
+    _, last, stride = ledger.row_labels
+    return np.array([steps, last - stride * np.arange(len(steps))[::-1]])
+
+
 def write_future(ledger: Ledger, values: Floats) -> Any:
     """The values of the next steps, in the record's own kind."""
     return continue_record(ledger, ledger.observed, values[None, :, None])
 
 
-def write_past(ledger: Ledger, values: Floats, steps: Ints) -> Any:
-    """The values of the rows already seen, at these steps from the first."""
+def write_past(ledger: Ledger, values: Floats, places: Ints) -> Any:
+    """The values of all rows seen, whose `places` come from `locate_rows`."""
+    steps, labels = places
     n_steps = steps[-1:] + 1
-    first, _, stride = ledger.row_labels
-    earlier = replace(ledger, row_labels=np.array([first, first - stride, stride]))
     if ledger.grid is not None and ledger.last_ticks is not None:
         ticks = Grid(**ledger.grid).advance(ledger.last_ticks, -n_steps)
-        earlier = replace(earlier, last_ticks=ticks)
+        ledger = replace(ledger, last_ticks=ticks)
     spread = np.full(n_steps, np.nan)
     spread[steps] = values
-    written = write_future(earlier, spread)
-    return written if len(steps) == len(spread) else Table(written).take(steps)
+    written = Table(write_future(ledger, spread)).take(steps)
+    is_indexed_by_time = ledger.grid is not None and ledger.time_column is None
+    if ledger.library != "pandas" or is_indexed_by_time:
+        return written
+    return written.set_axis(labels).rename_axis(written.index.name)

@@ -1,24 +1,23 @@
 """Exponential smoothing with the methods of a forecaster."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._features._ledger import Ledger
 from .._features._table import Table
 from .._utils._classes import atomic, public
+from .._utils._fitting import warn_unconverged
 from .._utils._parameters import check_integer, check_number, check_option
 from .._utils._types import Floats, Ints
 from . import _ets_paths as paths
 from ._ets_choices import feasible_forms, requested_forms, sign_obstacle
 from ._ets_fit import Fit, fit_best
 from ._ets_model import Form, Model
-from ._ets_record import on_steps, open_series, write_future, write_past
+from ._ets_record import locate_rows, on_steps, open_series, write_future, write_past
 from ._future import read_future
 from ._scoring import read_truth, score_forecasts
 
@@ -133,7 +132,7 @@ class ExponentialSmoothing(RegressorMixin, BaseEstimator):
         forms, rates = requested_forms(self.get_params())
         check_integer("max_iter", self.max_iter)
         check_number("tol", self.tol)
-        ledger, record = open_series(X, self.time, self.freq)
+        ledger, record = open_series(X, y, self.time, self.freq)
         values, steps = on_steps(record)
         forms = feasible_forms(forms, rates, values)
         start = int(np.isnan(values).argmin())
@@ -152,7 +151,7 @@ class ExponentialSmoothing(RegressorMixin, BaseEstimator):
             [means, deviations], [(0, 0), (start, 0)], constant_values=np.nan
         )
         self._store_state(ledger, model, n_missing, latest)
-        self._store_curves(steps, *curves[:, steps])
+        self._store_curves(locate_rows(ledger, record, steps), *curves[:, steps])
         self.n_features_in_ = ledger.n_columns
         return self
 
@@ -180,9 +179,11 @@ class ExponentialSmoothing(RegressorMixin, BaseEstimator):
         latest, deviations = paths.track_deviations(
             self._next_deviations, (values - means)[skipped:], self.gamma_ or 0.0
         )
-        self._store_state(ledger.after(record)[0], model, n_missing, latest)
+        ledger = ledger.after(record)[0]
+        places = locate_rows(ledger, record, self._places[0, -1] + 1 + steps - skipped)
+        self._store_state(ledger, model, n_missing, latest)
         self._store_curves(
-            np.append(self._steps, self._steps[-1] + 1 + steps - skipped),
+            np.hstack([self._places, places]),
             np.append(self.fitted_values_, means[steps]),
             np.append(self._deviations, deviations[steps - skipped]),
         )
@@ -296,8 +297,8 @@ class ExponentialSmoothing(RegressorMixin, BaseEstimator):
         check_number("width", width, ends="()")
         ledger, margin = Ledger(**self._ledger), width * self._deviations
         return (
-            write_past(ledger, self.fitted_values_ - margin, self._steps),
-            write_past(ledger, self.fitted_values_ + margin, self._steps),
+            write_past(ledger, self.fitted_values_ - margin, self._places),
+            write_past(ledger, self.fitted_values_ + margin, self._places),
         )
 
     def _store_fit(self, fit: Fit) -> None:
@@ -311,12 +312,7 @@ class ExponentialSmoothing(RegressorMixin, BaseEstimator):
         self.log_likelihood_, self.aicc_ = fit.log_likelihood, fit.aicc
         self.n_iter_ = fit.n_iter
         if not fit.converged:
-            warnings.warn(
-                f"ExponentialSmoothing stopped short of tol={self.tol:g} within "
-                f"max_iter={self.max_iter} iterations. Raise max_iter or tol.",
-                ConvergenceWarning,
-                stacklevel=4,
-            )
+            warn_unconverged(self)
 
     def _store_state(
         self, ledger: Ledger, model: Model, n_missing: int, deviations: Floats
@@ -326,8 +322,8 @@ class ExponentialSmoothing(RegressorMixin, BaseEstimator):
         self._n_missing = n_missing
         self._next_deviations = deviations
 
-    def _store_curves(self, steps: Ints, means: Floats, deviations: Floats) -> None:
-        self._steps, self.fitted_values_, self._deviations = steps, means, deviations
+    def _store_curves(self, places: Ints, means: Floats, deviations: Floats) -> None:
+        self._places, self.fitted_values_, self._deviations = places, means, deviations
 
     def _model(self) -> Model:
         check_is_fitted(self)

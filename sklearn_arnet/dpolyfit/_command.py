@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from io import BufferedIOBase
 from typing import cast
 
-from .. import __version__
+from .._version import __version__
 from ._fit import PolynomialFit
 from ._points import Point, read_points
 from ._settings import Settings, read_settings

@@ -30,7 +30,7 @@ def test_results_come_in_the_kind_of_the_input():
     pd.testing.assert_series_equal(
         model.forecast(3), pd.Series(expected, months, name=y.name)
     )
-    assert model.deviation_bands()[0].index.equals(y.index)
+    pd.testing.assert_index_equal(model.deviation_bands()[0].index, y.index)
 
     table = pl.from_pandas(y.reset_index())
     model = holt_winters().fit(table)
@@ -52,8 +52,14 @@ def test_an_absent_stamp_is_a_missing_value():
     )
 
 
-def test_bands_keep_an_integer_index():
-    y = air_passengers().set_axis(pd.RangeIndex(100, 388, 2))
+def test_a_target_that_is_not_the_series_is_pointed_out():
+    with pytest.warns(UserWarning, match="y differs from X"):
+        ExponentialSmoothing().fit(np.arange(144), air_passengers())
+
+
+@pytest.mark.parametrize("index", [range(100, 388, 2), np.r_[0:50, 60:154]])
+def test_bands_keep_an_integer_index(index):
+    y = air_passengers().set_axis(index)
     model = holt_winters().fit(y.iloc[:100]).update(y.iloc[100:])
     assert model.deviation_bands()[0].index.equals(y.index)
 
