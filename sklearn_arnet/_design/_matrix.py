@@ -112,7 +112,8 @@ class Design:
 
     def matvec(self, coef: Floats) -> Floats:
         """X @ coef."""
-        result = self.dense @ coef[self.dense_columns]
+        # Transposed, so that each target is contiguous.
+        result = (coef[self.dense_columns].T @ self.dense.T).T
         for block in self.blocks:
             for target, kernel in enumerate(coef[block.columns].T):
                 result[:, target] += self.from_grid(block.apply(kernel))
@@ -150,7 +151,7 @@ class Design:
         """(X - means) @ coef, where a NaN cell counts as its column's mean."""
         incomplete = self.incomplete_rows
         columns = self.dense_columns
-        result = np.empty((self.n_rows, coef.shape[1]))
+        result = np.empty((self.n_rows, coef.shape[1]), order="F")
         for rows in row_chunks(self.n_rows, len(columns)):
             centred = self.dense[rows] - means[columns]
             if incomplete[rows].any():
@@ -162,10 +163,11 @@ class Design:
             missing = ~np.isfinite(block.series)
             observed = block.with_series(np.where(missing, 0.0, block.series - level))
             holes = block.with_series(missing.astype(float))
+            offsets, has_holes = means[block.columns] - level, incomplete.any()
             for target, kernel in enumerate(coef[block.columns].T):
-                at_mean = kernel * (means[block.columns] - level)
+                at_mean = kernel * offsets
                 values = observed.apply(kernel) - at_mean.sum()
-                if incomplete.any():
+                if has_holes:
                     values += holes.apply(at_mean)
                 result[:, target] += self.from_grid(values)
         return result

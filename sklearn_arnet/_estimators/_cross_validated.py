@@ -100,9 +100,9 @@ class CrossValidated(SolverRegressor):
         for coef, target, centre in zip(path.T, targets.T, fold.y.centre, strict=True):
             # A few strengths at a time, so that no array has rows times alphas cells.
             for part in row_chunks(len(alphas), design.n_rows, minimum=8):
-                predictions = design.predict(coef[:, part], fold.x.centre)
-                residuals = (predictions - (target - centre)[:, None]) / unit
-                errors[part] += weights @ residuals**2
+                residuals = design.predict(coef[:, part] / unit, fold.x.centre)
+                residuals -= (target - centre)[:, None] / unit
+                errors[part] += np.einsum("i,ij,ij->j", weights, residuals, residuals)
         return errors / (weights.sum() * fold.n_targets)
 
 

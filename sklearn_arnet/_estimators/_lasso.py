@@ -1,6 +1,5 @@
 """Autoregression with a lasso or elastic net penalty."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -28,17 +27,16 @@ class LassoRegressor(SolverRegressor):
         check_flag("standardize", self.standardize)
 
     def _exact_fits(
-        self, problem: Problem, alphas: Iterable[float]
+        self, problem: Problem, alphas: Floats
     ) -> list[list[ElasticNetFit]]:
         """For each target, its fit at each strength in turn."""
         units = PenaltyUnits.of(problem, self.standardize)
         matrix, moments = gram(problem), problem.project(problem.targets)
         ridge = (1 - self.l1_ratio) * units.l2
-        fits = []
-        for column, l1 in zip(moments.T, self.l1_ratio * units.l1, strict=True):
-            net = ElasticNet(matrix, column)
-            fits.append([net.solve(a * l1, a * ridge, self.max_iter) for a in alphas])
-        return fits
+        return [
+            ElasticNet(matrix, column, self.max_iter).path(l1, ridge, alphas)
+            for column, l1 in zip(moments.T, self.l1_ratio * units.l1, strict=True)
+        ]
 
     def _meets_tol(self, fit: ElasticNetFit) -> bool:
         return fit.is_optimal or fit.gap <= self.tol * fit.objective
@@ -57,7 +55,7 @@ class LassoRegressor(SolverRegressor):
             results = fit_elastic_net(problem, l1, ridge, self._settings())
             coef, gaps = self._collect(results), np.array([r.gap for r in results])
         else:
-            fits = [path[0] for path in self._exact_fits(problem, [alpha])]
+            fits = [path[0] for path in self._exact_fits(problem, np.array([alpha]))]
             coef = np.column_stack([fit.coef for fit in fits])
             gaps = np.array([fit.gap for fit in fits])
             n_iter = max(fit.n_iter for fit in fits)

@@ -7,10 +7,10 @@ nonzero coefficients do not, and along a path they share one growing Cholesky fa
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from .._utils._duality import elastic_net_dual
-from .._utils._types import Floats, Ints
+from .._utils._types import Floats, Ints, Mask
 
 # Keeps a factor of collinear columns finite. It damps steps and moves no optimum.
 _DAMPING = 1e-11
@@ -36,24 +36,47 @@ class _GrowingFactor:
     def solve(self, values: Floats) -> Floats:
         return self._solve_triangle(self._solve_triangle(values, trans=1), trans=0)
 
-    def move_to(self, columns: Ints) -> None:
-        """Refactor from the first place where the new columns differ from the old."""
-        shared = min(len(columns), len(self.columns))
-        differs = np.flatnonzero(columns[:shared] != self.columns[:shared])
-        start, stop = differs[0] if len(differs) else shared, len(columns)
-        self.columns, new = columns[:start], columns[start:]
-        if len(new):
-            cross = self._gram.take(new, axis=0).take(columns, axis=1)
-            corner = cross[:, start:]
-            corner.flat[:: len(new) + 1] += self.ridge[new] + self._damping
-            if start:
-                above = self._solve_triangle(cross[:, :start].T, trans=1)
-                self._upper[:start, start:stop] = above
-                corner = corner - above.T @ above
-            self._upper[start:stop, start:stop], failed = lapack.dpotrf(corner)
-            if failed:
-                self._damping, self.columns = 100 * self._damping, columns[:0]
-                self.move_to(columns)
+    def inverse_column(self, place: int) -> Floats:
+        """`solve` of a unit vector, whose first half starts only at its place."""
+        halfway, corner = np.zeros(len(self.columns)), slice(place, len(self.columns))
+        halfway[place] = 1.0
+        halfway[corner] = lapack.dtrtrs(
+            self._upper[corner, corner], halfway[corner], trans=1
+        )[0]
+        return self._solve_triangle(halfway, trans=0)
+
+    def keep(self, kept: Mask) -> None:
+        """Remove the other columns, folding their rows into the triangle after them."""
+        if kept.all():
+            return
+        start, old = int(kept.argmin()), len(kept)
+        self.columns, later = self.columns[kept], kept[start:]
+        if later.any():
+            stop, moved = len(self.columns), self._upper.T[start:old, :old][later]
+            self._upper[:start, start:stop] = moved[:, :start].T
+            rows = (
+                moved[:, start:].compress(part, axis=1).T for part in (later, ~later)
+            )
+            self._upper[start:stop, start:stop] = lapack.dtpqrt(
+                0, min(stop - start, 8), *rows, overwrite_a=True
+            )[0]
+
+    def extend(self, new: Ints) -> None:
+        if not len(new):
+            return
+        start, columns = len(self.columns), np.concatenate([self.columns, new])
+        added = slice(start, len(columns))
+        cross = self._gram.take(new, axis=0).take(columns, axis=1)
+        corner = cross[:, added]
+        corner.flat[:: len(new) + 1] += self.ridge[new] + self._damping
+        if start:
+            above = self._solve_triangle(cross[:, :start].T, trans=1)
+            self._upper[:start, added] = above
+            corner = corner - above.T @ above
+        self._upper[added, added], failed = lapack.dpotrf(corner)
+        if failed:
+            self._damping, self.columns = 100 * self._damping, columns[:0]
+            self.extend(columns)
         self.columns = columns
 
     def _solve_triangle(self, values: Floats, trans: int) -> Floats:
@@ -62,48 +85,64 @@ class _GrowingFactor:
 
 
 class ElasticNet:
-    """Minimises `|target - Z c|^2 / 2 + l1 @ abs(c) + ridge @ c**2 / 2`.
+    """Minimises `|target - Z c|^2 / 2 + l1 @ abs(c) + ridge @ c**2 / 2`."""
 
-    Each call starts from the last one's solution.
-    """
-
-    def __init__(self, gram: Floats, moments: Floats) -> None:
-        self._gram, self._moments = gram, moments
+    def __init__(self, gram: Floats, moments: Floats, max_iter: int) -> None:
+        self._gram, self._moments, self._max_iter = gram, moments, max_iter
         self._coef, self._gradient = np.zeros(len(gram)), -moments
-        self._factor: _GrowingFactor | None = None
+        self._factor = _GrowingFactor(gram, np.zeros(len(gram)))
 
-    def solve(self, l1: Floats, ridge: Floats, max_iter: int) -> ElasticNetFit:
-        factor = self._factor
-        active = np.zeros(0, dtype=np.intp) if factor is None else factor.columns
-        if factor is None or (factor.ridge != ridge).any():
-            factor = self._factor = _GrowingFactor(self._gram, ridge)
+    def path(self, l1: Floats, ridge: Floats, alphas: Floats) -> list[ElasticNetFit]:
+        """The fit under each multiple of the penalties, started from the one before."""
+        fits: list[ElasticNetFit] = []
+        trend, last = np.zeros(len(l1)), alphas[0]
+        for alpha in alphas:
+            # The gradient is nearly linear in alpha, which foretells who will enter.
+            before = self._gradient
+            outlook = before + trend * (alpha - last)
+            fits.append(self._solve(alpha * l1, alpha * ridge, outlook))
+            if alpha != last:
+                trend, last = (self._gradient - before) / (alpha - last), alpha
+        return fits
+
+    def _solve(self, l1: Floats, ridge: Floats, outlook: Floats) -> ElasticNetFit:
         coef = self._coef = self._coef.copy()
+        if (self._factor.ridge != ridge).any():
+            self._factor = _GrowingFactor(self._gram, ridge)
+            self._factor.extend(np.flatnonzero(coef))
+        factor = self._factor
 
-        for n_iter in range(max_iter + 1):
-            active = active[coef[active] != 0]
-            slopes = self._gradient + ridge * coef
-            signs = np.where(coef == 0, -np.sign(slopes), np.sign(coef))
-            # How fast the objective falls as each coefficient grows in size.
-            rewards = -signs * slopes - l1
+        for n_iter in range(self._max_iter + 1):
+            factor.keep(coef[factor.columns] != 0)
+            slopes, is_zero = self._gradient + ridge * coef, coef == 0
+            signs = np.sign(np.where(is_zero, -outlook, coef))
+            descent = -slopes - signs * l1
+            errors = np.where(is_zero, np.abs(slopes) - l1, np.abs(descent))
             rounding = 1e-14 * (1 + np.abs(coef).sum())
-            entrants = np.flatnonzero((coef == 0) & (rewards > rounding))
-            settled = (np.abs(rewards[active]) <= rounding + 1e-8 * l1[active]).all()
-            is_optimal = bool(settled and not len(entrants))
-            if is_optimal or n_iter == max_iter:
+            is_optimal = bool((errors <= rounding + 1e-8 * l1).all())
+            if is_optimal or n_iter == self._max_iter:
                 break
             # The best first, so that those likely to leave again end the factor.
+            rewards = np.abs(outlook) - l1
+            entrants = np.flatnonzero(is_zero & (rewards > rounding))
             entrants = entrants[np.argsort(-rewards[entrants], kind="stable")]
-            entrants = entrants[: max(_MIN_ENTRANTS, len(active) // 2)]
-            factor.move_to(active := np.concatenate([active, entrants]))
-            descent = (signs * rewards)[active]
-            coef[active] = _newton_step(factor, coef[active], signs[active], descent)
-            self._gradient = self._gram @ coef - self._moments
+            factor.extend(entrants[: max(_MIN_ENTRANTS, len(factor.columns) // 2)])
+            if len(active := factor.columns):
+                step = factor, coef[active], signs[active], descent[active]
+                coef[active] = _newton_step(*step)
+            outlook = self._gradient = self._times_gram(coef, active) - self._moments
 
         explained = float(coef @ (self._moments - self._gradient))
         loss = max(float(self._moments.any()) - explained, 0.0) / 2
         objective = float(loss + l1 @ np.abs(coef) + ridge @ coef**2 / 2)
         gap = objective - elastic_net_dual(coef, self._gradient, loss, l1, ridge)
         return ElasticNetFit(coef, objective, max(gap, 0.0), max(n_iter, 1), is_optimal)
+
+    def _times_gram(self, coef: Floats, active: Ints) -> Floats:
+        """Memory is the cost here, so read only the active rows, or one triangle."""
+        if 4 * len(active) < len(coef):
+            return coef[active] @ self._gram[active]
+        return blas.dsymv(1.0, self._gram.T, coef)
 
 
 def _newton_step(
@@ -121,7 +160,7 @@ def _newton_step(
         first = crossing[len(crossing) - 1 - shares[::-1].argmin()]
         coef = coef + shares.min() * (goal - coef)
         coef[coef * signs < 0] = 0.0
-        pin = factor.solve(np.eye(1, len(coef), first)[0]) - pins[:, first] @ pins
+        pin = factor.inverse_column(first) - pins[:, first] @ pins
         free[first] = False
         if pin[first] <= 0:  # Rounding has used up the factor: start again from here.
             return np.where(free, coef, 0.0)
