@@ -77,7 +77,8 @@ def _as_pandas(ledger: Ledger, columns: dict[int, Any], ticks: Ints | None) -> A
             index = stamps
         else:
             columns[ledger.time_column] = stamps
-    if ticks is not None or ledger.stamp_type is None:
+    # A count of steps does not take the name of an index that held something else.
+    if ledger.is_labelled or (ticks is not None and ledger.time_column is None):
         index = index.rename(ledger.index_name)
     names = ledger.labels or [None]
     if ledger.is_vector:

@@ -10,12 +10,14 @@ from ._frequency import check_freq, is_inferred
 from ._grid import Grid
 from ._opening import CONVINCING_ROWS, begins_alike, describe_opening
 from ._record import NOT_AFTER, Record, integer_labels, on_own_grid, read_rows
-from ._series import (
-    describe_id_type,
-    match_ids,
-    series_name,
+from ._series import describe_id_type, match_ids, refuse_retyped_ids, series_name
+from ._stamps import (
+    StampType,
+    convert_ticks,
+    find_time,
+    index_holds_time,
+    warn_of_unread_dates,
 )
-from ._stamps import StampType, convert_ticks, find_time, index_holds_time
 from ._steps import Stamps
 from ._table import Table, default_names
 
@@ -79,6 +81,8 @@ class Ledger:
                 f"freq={freq!r} needs time stamps, and X has none. Name their column "
                 "as `time`, or leave freq='infer'."
             )
+        if stamps is None and is_inferred(freq):
+            warn_of_unread_dates(table)
         id_type = (
             None if id_column is None else describe_id_type(table.column(id_column))
         )
@@ -116,7 +120,8 @@ class Ledger:
 
     def locate(self, table: Table, column: int) -> int | None:
         """Where a column of the training data is in another table, if it is there."""
-        if self.labels is None or table.labels is None or self.is_vector:
+        is_lone = self.is_vector and table.n_columns == 1
+        if self.labels is None or table.labels is None or is_lone:
             return column if table.n_columns == self.n_columns else None
         label = self.labels[column]
         return table.labels.index(label) if label in table.labels else None
@@ -152,13 +157,15 @@ class Ledger:
             time_column = find(table, self.time_column)
         elif self.stamp_type is not None and not self._reads_index(table):
             # The index may have become a column.
-            time_column = find_time(table, None, id_column)
+            name = self.index_name if self.index_name in (table.labels or ()) else None
+            time_column = find_time(table, name, id_column)
         observed = (
             [self.require(table, c) for c in self.observed] if with_values else []
         )
         in_index = time_column is None and self._reads_index(table)
         record = read_rows(table, id_column, time_column, observed, in_index)
         record = replace(record, places=match_ids(record.ids, self.ids))
+        refuse_retyped_ids(record.ids, record.places, self.ids)
         if record.stamps is not None and self.stamp_type is not None:
             return self._follow_stamps(
                 record, record.stamps, StampType(**self.stamp_type)
@@ -179,11 +186,12 @@ class Ledger:
         return replace(record, gaps=gaps)
 
     def _reads_index(self, table: Table) -> bool:
-        """Whether the index holds dates, or is named as the one that held the time."""
-        was_time = self.stamp_type is not None and self.time_column is None
+        """Whether the index holds dates, or has the name that the time had."""
+        column = self.time_column
+        time_name = self.index_name if column is None else self.names[column]
         name = getattr(table.index, "name", None)
-        is_namesake = name is not None and name == self.index_name
-        return (was_time and is_namesake) or index_holds_time(table)
+        is_namesake = name is not None and name == time_name
+        return (self.stamp_type is not None and is_namesake) or index_holds_time(table)
 
     def _follow_stamps(
         self, record: Record, stamps: Stamps, fitted: StampType
@@ -191,7 +199,7 @@ class Ledger:
         assert self.last_ticks is not None
         ticks = convert_ticks(stamps.ticks, stamps.type, fitted)
         stamps = replace(stamps, ticks=ticks, type=fitted)
-        stamps.check_order(allow_ties=self.grid is None)
+        stamps.check_order(counts_rows=self.grid is None)
         last = self.last_ticks[record.places]
         later = np.flatnonzero(
             (record.places >= 0) & (ticks[record.bounds[:-1]] > last)
@@ -263,7 +271,10 @@ class Ledger:
                 last_ticks[places] = Grid(**grid).advance(last_ticks[places], n_steps)
         first, last, step = self.row_labels
         labels = integer_labels(record) if self.is_labelled else None
-        last = last + step * record.table.n_rows if labels is None else labels[1]
+        if labels is None or labels[0] <= last:
+            last += step * record.table.n_rows  # An index that was reset says nothing.
+        else:
+            last = labels[1]
         row_labels = np.array([first, last, step])
         return replace(
             self, ids=ids, last_ticks=last_ticks, grid=grid, row_labels=row_labels

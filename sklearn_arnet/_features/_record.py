@@ -8,12 +8,7 @@ import numpy as np
 from .._utils._types import Floats, Ints
 from ._frequency import candidate_grids
 from ._grid import Grid
-from ._series import (
-    changes_within,
-    count_within,
-    group_rows,
-    most_common,
-)
+from ._series import changes_within, count_within, group_rows, most_common
 from ._stamps import find_time, read_stamps
 from ._steps import Stamps
 from ._table import Table
@@ -120,7 +115,7 @@ def on_own_grid(record: Record, freq: Any) -> Record:
     stamps = record.stamps
     if stamps is None:
         return record
-    stamps.check_order(allow_ties=freq is None)
+    stamps.check_order(counts_rows=freq is None)
     if freq is None:
         return record
     grids = candidate_grids(freq, stamps.ticks, stamps.bounds, stamps.type)

@@ -58,6 +58,19 @@ def match_ids(ids: Any, known: Any) -> Ints:
     return np.array([places.get(key, -1) for key in ids.tolist()], dtype=np.intp)
 
 
+def refuse_retyped_ids(ids: Any, places: Ints, known: Any) -> None:
+    """Refuse ids that are new only by their type, as "7" is beside 7."""
+    if places.min() >= 0:
+        return
+    by_text = {str(key): key for key in known.tolist()}
+    for key in ids[places < 0].tolist():
+        if str(key) in by_text:
+            raise ValueError(
+                f"X has the series_id {key!r}, where fit saw {by_text[str(key)]!r}. "
+                "Convert the column to the type that it had in fit."
+            )
+
+
 def describe_id_type(column: Any) -> dict[str, Any]:
     """The type of an id column, in built-in values, to write ids back in kind."""
     dtype = column.dtype

@@ -8,12 +8,14 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
+from .._utils._fitting import warn_caller
 from .._utils._types import Ints
 from ._table import Table
 from ._zones import as_tzinfo, zone_name
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d.*)?)?")
 _COMPACT_ISO_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
+_OTHER_DATE = re.compile(r"\d{1,4}([-/.])(\d\d?|[A-Za-z]{3})\1\d{1,4}([T ].*)?")
 _NAIVE_ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ][\d:.]+)?)?")
 
 
@@ -139,6 +141,18 @@ def index_holds_time(table: Table) -> bool:
             )
         return False
     return holds_dates(index) or holds_date_text(index)
+
+
+def warn_of_unread_dates(table: Table) -> None:
+    """Warn of an index of dates whose order of day and month cannot be known."""
+    first = None if table.index is None else table.index[0]
+    if isinstance(first, str) and _OTHER_DATE.fullmatch(first.strip()):
+        warn_caller(
+            f"The index of X looks like dates ({first!r}), but is not ISO 8601 text. "
+            "The rows are taken as evenly spaced and oldest first. Convert the index "
+            "with pandas.to_datetime, or pass freq=None if they are.",
+            UserWarning,
+        )
 
 
 def _from_datetimes(

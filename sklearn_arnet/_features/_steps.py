@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._utils._fitting import warn_caller
 from .._utils._types import Ints
 from ._grid import Grid
 from ._series import series_name
@@ -25,19 +26,21 @@ class Stamps:
         series = int(np.searchsorted(self.bounds, row, side="right")) - 1
         return self.type.show(self.ticks[row]) + series_name(self.ids, series)
 
-    def check_order(self, *, allow_ties: bool) -> None:
-        """Refuse stamps that do not increase within their series."""
+    def check_order(self, *, counts_rows: bool) -> None:
+        """Refuse stamps that do not increase within their series.
+
+        Where rows are counted, stamps may repeat. A few may also step back, as a
+        clock does, but many show that the rows are reversed or shuffled.
+        """
         before, after = self.ticks[:-1], self.ticks[1:]
-        wrong = after < before if allow_ties else after <= before
+        wrong = after < before if counts_rows else after <= before
         wrong[self.bounds[1:-1] - 1] = False
         if not wrong.any():
             return
         row = int(wrong.argmax()) + 1
-        hints = (
-            ""
-            if self.ids is not None
-            else " If X holds several series, pass series_id."
-        )
+        hints = ""
+        if self.ids is None:
+            hints += " If X holds several series, pass series_id."
         if self.type.kind == "datetime" and self.type.zone is None:
             hints += " If the clocks went back, give the stamps their time zone."
         if self.ticks[row] == self.ticks[row - 1]:
@@ -45,11 +48,23 @@ class Stamps:
                 f"The time stamp {self._name(row)} is a duplicate. Drop or average the "
                 f"repeated rows, or pass freq=None to count rows.{hints}"
             )
-        raise ValueError(
+        fault = (
             f"The time stamp {self._name(row)} goes backward: it follows "
             f"{self.type.show(self.ticks[row - 1])}. Sort the rows by time, oldest "
-            f"first, and drop any duplicates.{hints}"
+            "first, and drop any duplicates"
         )
+        if self._is_disordered():
+            raise ValueError(f"{fault}.{hints}")
+        if not counts_rows:
+            raise ValueError(f"{fault}, or pass freq=None to count rows.{hints}")
+        warn_caller(f"{fault}, unless their order is right.{hints}", UserWarning)
+
+    def _is_disordered(self) -> bool:
+        """Whether in some series over a third of the stamps that move go backward."""
+        moves = np.sign(np.diff(self.ticks, append=0))
+        moves[self.bounds[1:] - 1] = 0
+        back, on = np.add.reduceat([moves < 0, moves > 0], self.bounds[:-1], axis=1)
+        return bool((2 * back > on).any())
 
     def following(self, last: Ints, series: Ints) -> "Stamps":
         """The same, with an earlier stamp put before each of these series."""

@@ -113,9 +113,11 @@ class Table:
             if isinstance(key, Integral) and -len(names) <= int(key) < len(names):
                 return int(key) % len(names)
         shown = ", ".join(map(repr, names[:12])) + (", ..." if len(names) > 12 else "")
+        in_index = isinstance(key, str) and key in getattr(self.index, "names", ())
+        hint = " Call reset_index() to make columns of the index." if in_index else ""
         raise ValueError(
             f"{parameter} must give the name or position of a column of X; got "
-            f"{key!r}. The columns are {shown}."
+            f"{key!r}. The columns are {shown}.{hint}"
         )
 
     def column(self, number: int) -> Any:

@@ -123,3 +123,12 @@ def test_a_failed_fit_keeps_the_earlier_one():
     with pytest.raises(ValueError, match="all NaN"):
         featurizer.fit(np.full((3, 2), nan))
     assert_array_equal(featurizer.transform([7]), [[39]])
+
+
+def test_ids_that_changed_their_type_are_not_taken_for_new_series():
+    table = pd.DataFrame({"id": [7, 8] * 3, "y": np.arange(6.0)})
+    featurizer = LagFeaturizer(series_id="id").fit(table[:4])
+    with pytest.raises(ValueError, match="series_id '7', where fit saw 7"):
+        featurizer.transform(table[4:].astype({"id": str}))
+    with pytest.raises(ValueError, match="reset_index"):
+        featurizer.fit(table.set_index("id"))

@@ -200,3 +200,23 @@ table = pl.DataFrame({"id": "a", "ds": days, "y": range(10)})
 assert LagFeaturizer(series_id="id").fit_transform(table)[-1, 0] == 8
 """
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_counted_rows_may_step_back_with_the_clocks_but_not_be_out_of_order():
+    local = pd.date_range("2024-10-27", periods=40, freq="15min", tz="Europe/Paris")
+    series = pd.Series(np.arange(40.0), local.tz_localize(None))
+    with pytest.raises(ValueError, match=r"02:00:00 goes backward.*freq=None"):
+        LagFeaturizer().fit(series)
+    with pytest.warns(UserWarning, match="02:00:00 goes backward"):
+        lags = LagFeaturizer(freq=None).fit_transform(series)
+    assert_array_equal(lags[1:, 0], np.arange(39))
+    for disordered in (series[::-1], series.sample(frac=1, random_state=0)):
+        with pytest.raises(ValueError, match=r"goes backward.*oldest first"):
+            LagFeaturizer(freq=None).fit(disordered)
+
+
+@pytest.mark.parametrize("form", ["%m/%d/%Y", "%d.%m.%y %H:%M", "%d-%b-%Y"])
+def test_an_index_of_dates_that_cannot_be_read_is_warned_of(form):
+    series = pd.Series([1, 2, 3], pd.date_range("2024", periods=3).strftime(form))
+    with pytest.warns(UserWarning, match="looks like dates.*to_datetime"):
+        LagFeaturizer().fit(series[::-1])
