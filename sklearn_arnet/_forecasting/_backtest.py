@@ -12,7 +12,7 @@ from sklearn.utils import Bunch
 from .._features._continuation import stamps_as_array
 from .._features._ledger import Ledger
 from .._features._record import Record, find_keys
-from .._features._series import match_ids
+from .._features._series import changes_within, match_ids
 from .._features._table import Table
 from .._utils._parameters import check_integer, check_number
 from .._utils._types import Floats, Ints
@@ -123,8 +123,13 @@ def _read_forecast(forecast: Any, forecaster: Any) -> Floats:
 def _shared_clock(record: Record) -> Ints:
     """Each row's step from the record's first stamp, or from its series' first row."""
     steps = record.steps()
-    if record.stamps is None or record.grid is None:
+    if record.stamps is None:
         return steps
+    if record.grid is None:
+        # Where rows are counted, the calendar is the stamps that any series has.
+        ticks = record.stamps.ticks
+        is_ordered = (changes_within(ticks, record.bounds) > 0).all()
+        return np.unique(ticks, return_inverse=True)[1] if is_ordered else steps
     first = record.grid.ordinals(record.stamps.ticks[record.bounds[:-1]])
     return steps + ((first - first.min()) // record.grid.step).repeat(record.n_rows)
 
@@ -133,10 +138,11 @@ def _choose_rows(
     record: Record, clock: Ints, first: int, step: int, horizon: int
 ) -> Ints:
     """The last row before each origin, by time and then by series."""
-    last = clock[record.bounds[1:] - 1].repeat(record.n_rows)
+    steps = record.steps()
+    n_left = steps[record.bounds[1:] - 1].repeat(record.n_rows) - steps
     past_start = clock + 1 - first
     rows = np.flatnonzero(
-        (past_start >= 0) & (past_start % step == 0) & (last - clock >= horizon)
+        (past_start >= 0) & (past_start % step == 0) & (n_left >= horizon)
     )
     if first < 1 or not len(rows):
         raise ValueError(

@@ -21,6 +21,7 @@ from ._regressors import (
     accepts_nan,
     is_ours,
     may_be_linear,
+    needs_target_table,
     only_scales,
     probe_linear,
     stages,
@@ -69,14 +70,14 @@ class Fits:
     mixing: Floats | None
 
     @classmethod
-    def gather(cls, fits: list[Fit], n_models: int, plan: Plan) -> "Fits":
-        n_fits = len(fits) // n_models
+    def gather(cls, fits: list[Fit], plan: Plan) -> "Fits":
+        n_fits = plan.n_fits
         models = [fits[start : start + n_fits] for start in range(0, len(fits), n_fits)]
         estimators = [[e for fit in own for e in fit.estimators] for own in models]
         fill = np.array([own[0].fill for own in models])
         if any(fit.coef is None for fit in fits):
             return cls(estimators, fill, None, None, None, None)
-        shape = n_models, plan.n_steps, len(plan.outputs)
+        shape = len(models), plan.n_steps, len(plan.outputs)
         return cls(
             estimators,
             fill,
@@ -101,7 +102,7 @@ def _naming(sample: Sample) -> Iterator[None]:
 
 def _usable(estimator: Any, features: LagMatrix, y: Floats) -> tuple[Any, Floats]:
     """The rows that an estimator can take, dense unless it is one of ours."""
-    if is_ours(estimator):
+    if is_ours(estimator) or not len(y):
         return features, y
     usable = np.asarray(~np.isnan(y.reshape(len(y), -1)).any(axis=1))
     if not accepts_nan(estimator):
@@ -175,7 +176,8 @@ def _split_targets(template: Any, targets: Floats, plan: Plan) -> list[Floats]:
     is_separable = (
         type(template) in _SEPARABLE and (is_missing == is_missing[:, :1]).all()
     )
-    if targets.shape[1] > 1 and (is_separable or plan.strategy == "multioutput"):
+    is_joint = targets.shape[1] > 1 and (is_separable or plan.strategy == "multioutput")
+    if is_joint or needs_target_table(template):
         return [targets]
     return list(targets.T)
 
@@ -193,9 +195,7 @@ def fit_sample(sample: Sample, template: Any, plan: Plan) -> Fit:
     estimators = []
     with _naming(sample):
         for y in _split_targets(template, sample.targets, plan):
-            features, usable = (
-                _usable(template, sample.features, y) if len(y) else (y, y)
-            )
+            features, usable = _usable(template, sample.features, y)
             if not len(usable):
                 raise ValueError(
                     f"None of the {len(y)} rows has a target and all its lags, which "
@@ -214,9 +214,10 @@ def _learn(estimators: list[Any], sample: Sample, fill: Floats, plan: Plan) -> F
     """Copies of the estimators, whose regressors have learned a sample too."""
     estimators = deepcopy(estimators)
     is_joint = len(estimators) < sample.targets.shape[1]
+    is_joint |= needs_target_table(estimators[0])
     targets = [sample.targets] if is_joint else sample.targets.T
     for estimator, y in zip(estimators, targets, strict=True):
-        features, usable = _usable(estimator, sample.features, y) if len(y) else (y, y)
+        features, usable = _usable(estimator, sample.features, y)
         if len(usable):
             *transformers, regressor = stages(estimator)
             features = _as_input(features, plan)
@@ -235,7 +236,7 @@ def learn_samples(
     fits: Fits, samples: Iterator[Sample], models: Ints, plan: Plan
 ) -> Fits:
     """The fits once these models have learned their samples by `partial_fit`."""
-    n_fits = plan.n_steps if plan.strategy == "direct" else 1
+    n_fits = plan.n_fits
     estimators, fill = list(fits.estimators), fits.fill.copy()
     linear = deepcopy(
         {"coef": fits.coef, "intercept": fits.intercept, "noise": fits.noise}

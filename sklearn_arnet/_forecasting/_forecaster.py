@@ -1,6 +1,5 @@
 """Forecasts of many steps from any pipeline of lags and a regressor."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -14,6 +13,7 @@ from .._features._series import series_name
 from .._features._table import Table
 from .._features._timeline import History
 from .._utils._classes import atomic, public
+from .._utils._fitting import warn_caller
 from .._utils._parameters import check_integer, check_number, check_option
 from .._utils._types import Floats, Ints
 from ._fits import Fits
@@ -81,6 +81,8 @@ class Forecaster(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         The ids of the series, in the order of their forecasts and their models.
     n_features_in_ : int
         The number of columns seen in fit.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X was a table and all of them are strings.
 
     Examples
     --------
@@ -294,6 +296,9 @@ class Forecaster(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         self.series_ = ledger.ids
         self.targets_ = [ledger.names[column] for column in self._target_columns()]
         self.n_features_in_ = featurizer.n_features_in_
+        self.__dict__.pop("feature_names_in_", None)
+        if hasattr(featurizer, "feature_names_in_"):
+            self.feature_names_in_ = featurizer.feature_names_in_
 
     def _model(self) -> Model:
         check_is_fitted(self)
@@ -324,12 +329,11 @@ class Forecaster(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         is_blank = np.isnan(recent).all(axis=2).any(axis=0)
         if is_blank.any():
             name = series_name(self.series_, places[is_blank.argmax()])
-            warnings.warn(
+            warn_caller(
                 f"A lagged column{name} has no observation as recent as its lags, so "
                 "the forecast starts from the training mean. Pass newer rows to "
                 "update, or use longer lags.",
                 UserWarning,
-                stacklevel=4,
             )
         return Origins.at_end(history, places, known)
 

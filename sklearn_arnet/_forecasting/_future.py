@@ -1,6 +1,5 @@
 """Reading the rows that a forecast is asked for, and their covariates."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from .._features._ledger import Ledger
 from .._features._record import Record
 from .._features._series import series_name
 from .._features._table import Table
+from .._utils._fitting import warn_caller
 from .._utils._types import Floats, Mask
 
 
@@ -71,6 +71,12 @@ def read_complete(X: Any, ledger: Ledger, columns: list[int], horizon: int) -> F
             f"{_names(ledger, columns)}. Pass them as X, for the next {horizon} steps."
         )
     if not columns:
+        if X is not None:
+            warn_caller(
+                "X is ignored, as no column is in passthrough. Name the columns that "
+                "are known in advance there, or pass new observations to update.",
+                UserWarning,
+            )
         return future
     record, known = read_future(X, ledger, columns)
     future[record.places] = on_grid(record, known, horizon)
@@ -91,9 +97,8 @@ def warn_of_unknown(is_unknown: Mask, ledger: Ledger, columns: list[int]) -> Non
     """Warn of covariates, marked along the last axis, that a forecast did without."""
     lacking = [columns[k] for k in np.flatnonzero(is_unknown.any(axis=(0, 1)))]
     if lacking:
-        warnings.warn(
+        warn_caller(
             f"The future {_names(ledger, lacking)} is absent or NaN at some steps, "
             "where its training mean is used. Pass a row with a value for every step.",
             UserWarning,
-            stacklevel=3,
         )

@@ -1,11 +1,11 @@
 """The half-widths of forecast intervals: from a model's noise, or from its errors."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
 
+from .._utils._fitting import warn_caller
 from .._utils._types import Floats, Ints
 from ._filter import impulse_response
 from ._origins import Groups, Origins, series_of_rows, values_ahead
@@ -121,12 +121,11 @@ class Calibration:
             )
         count = self.counts[:horizon].min()
         if level > count / (count + 1):
-            warnings.warn(
+            warn_caller(
                 f"Only {count} calibration errors stand behind some steps, too few for "
                 f"level={level}. The largest is used, and the interval may be too "
                 "narrow. Use a longer calibration.",
                 UserWarning,
-                stacklevel=4,
             )
         above = self.levels.searchsorted(level)
         share = (self.levels[above] - level) / (
@@ -135,18 +134,15 @@ class Calibration:
         models = model.plan.models(places)
         quantile = self.quantiles[models, above, :horizon]
         if share:
-            quantile = (1 - share) * quantile + share * self.quantiles[
-                models, above - 1, :horizon
-            ]
+            below = self.quantiles[models, above - 1, :horizon]
+            quantile = (1 - share) * quantile + share * below
         return quantile * model.sizes.change[model.plan.target_buffers].T[places, None]
 
 
 def bounds(forecasts: Floats, width: Floats) -> tuple[Floats, Floats]:
     """The two ends of the intervals, which are unbounded once a forecast overflows."""
     is_finite = np.isfinite(forecasts)
-    centre, width = (
-        np.where(is_finite, forecasts, 0.0),
-        np.where(is_finite, width, np.inf),
-    )
+    centre = np.where(is_finite, forecasts, 0.0)
+    width = np.where(is_finite, width, np.inf)
     with np.errstate(over="ignore"):
         return centre - width, centre + width

@@ -14,7 +14,7 @@ from ._parallel import map_tasks, progress_bar
 from ._paths import Model
 from ._plan import Observations, Plan
 from ._regressors import learns_online
-from ._samples import count_samples, make_samples, working_series
+from ._samples import make_samples, working_series
 from ._units import Sizes
 
 
@@ -76,14 +76,14 @@ def learn(
     sizes = Sizes.of(record, plan.unknown if scale else [])
     series = working_series(seen, plan, sizes, np.arange(n_series))
     samples = make_samples(seen, series, plan, fills_warmup=fills_warmup)
-    n_samples = count_samples(plan, n_series)
+    n_samples = plan.n_fits * (1 if plan.pooled else n_series)
     work = partial(fit_sample, template=template, plan=plan)
     done = []
     with progress_bar(n_samples, "fit", verbose) as bar:
         for fit in map_tasks(work, samples, n_samples, n_jobs):
             done.append(fit)
             bar.update()
-    fits = Fits.gather(done, 1 if plan.pooled else n_series, plan)
+    fits = Fits.gather(done, plan)
     model = Model(plan, fits, sizes, record.ids)
     if plan.differences and not plan.is_recursive and fits.coef is not None:
         model = replace(
@@ -94,12 +94,8 @@ def learn(
 
 def learn_more(model: Model, seen: Observations, places: Ints, *, scale: bool) -> Model:
     """The model after later rows, whose series are at `places` and may be new."""
-    plan, fits, sizes = model.plan, model.fits, model.sizes
-    new = np.flatnonzero(seen.record.places < 0)
-    if len(new):
-        sizes = sizes.extended(
-            Sizes.of(seen.record, plan.unknown if scale else []), new
-        )
+    plan, fits = model.plan, model.fits
+    sizes = model.sizes.after(seen, places, plan.unknown if scale else [])
     if learns_online(fits.estimators[0][0]):
         samples = make_samples(seen, working_series(seen, plan, sizes, places), plan)
         models = np.zeros(1, dtype=np.intp) if plan.pooled else places

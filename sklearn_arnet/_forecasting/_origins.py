@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._features._record import Record
+from .._features._series import count_within
 from .._features._timeline import History
 from .._utils._memory import check_memory
 from .._utils._types import Floats, Ints
@@ -99,9 +100,7 @@ class Groups:
         )
         order = self._group.argsort(kind="stable")
         self._slot = np.empty_like(order)
-        self._slot[order] = np.arange(len(order)) - (counts.cumsum() - counts).repeat(
-            counts
-        )
+        self._slot[order] = count_within(np.append(0, counts.cumsum()))
         self._shape = len(counts), counts.max()
 
     def stack(self, rows: Floats, padding: float = 0.0) -> Floats:

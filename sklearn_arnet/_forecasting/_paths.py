@@ -1,6 +1,5 @@
 """Paths from any origins, for forecasts, calibration and backtests alike."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,13 +7,14 @@ import numpy as np
 
 from .._design._matrix import row_chunks
 from .._features._series import series_name
+from .._utils._fitting import warn_caller
 from .._utils._types import Floats, Ints, Mask
 from ._filter import impulse_response, run_filter
 from ._fits import Fits
 from ._origins import Groups, Origins, check_horizon_fits
 from ._plan import Plan
 from ._stepwise import direct_paths, recursive_paths
-from ._units import Sizes, fill_levels, integrate, to_working
+from ._units import Sizes, fill_holes, fill_levels, integrate, to_working
 
 # A model is explosive if the effect of a shock grows this much while the time since
 # it doubles, from at least this many steps. Up to three unit roots grow less.
@@ -75,11 +75,10 @@ class Model:
     def _forecast(self, origins: Origins) -> tuple[Floats, Mask]:
         plan, place = self.plan, origins.place
         models = plan.models(place)
-        past = origins.past(plan.span)
-        centre, spread = (
-            self.sizes.centre[:, place, None],
-            self.sizes.spread[:, place, None],
-        )
+        # Where there is no past, a difference is best guessed by its mean.
+        past = fill_holes(origins.past(plan.span), leading=not plan.differences)
+        centre = self.sizes.centre[:, place, None]
+        spread = self.sizes.spread[:, place, None]
         working = to_working(past, centre, spread, plan)[..., -plan.longest_lag :]
         cells, known = self._complete(working.swapaxes(0, 1), origins.known, models)
         is_explosive = np.zeros(len(place), dtype=bool)
@@ -99,7 +98,7 @@ class Model:
     def _complete(
         self, past: Floats, known: Floats, models: Ints
     ) -> tuple[Floats, Floats]:
-        """Join the past to the given future, with means for what is unknown."""
+        """Join the past to the given future, with means for what is still unknown."""
         plan, order = self.plan, self.plan.longest_lag
         n_lagged = len(plan.lag)
         if np.isnan(known).any():
@@ -170,13 +169,12 @@ class Model:
 
     def _warn_explosive(self, place: int, overflows: Mask) -> None:
         steps = overflows.any(axis=(0, 2))
-        fate = f" and overflow to infinity at step {steps.argmax() + 1:,}" * bool(
-            steps.any()
-        )
-        warnings.warn(
+        fate = ""
+        if steps.any():
+            fate = f" and overflow to infinity at step {steps.argmax() + 1:,}"
+        warn_caller(
             f"The model{'' if self.plan.pooled else series_name(self.ids, place)} is "
             f"explosive: its forecasts grow exponentially{fate}. Take differences or "
             "logarithms, use a penalty or fewer lags, or use strategy='direct'.",
             UserWarning,
-            stacklevel=4,
         )

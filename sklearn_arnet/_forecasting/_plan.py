@@ -81,6 +81,7 @@ class Plan:
         outputs = unknown if strategy == "recursive" else wanted
         container = featurizer._container()
         is_named = container != "default"
+        names = list(featurizer.get_feature_names_out()) if is_named else None
         return cls(
             *featurizer._lag_columns(),
             unknown=unknown,
@@ -92,14 +93,17 @@ class Plan:
             differences=differences,
             pooled=pooled,
             container=container,
-            feature_names=list(featurizer.get_feature_names_out())
-            if is_named
-            else None,
+            feature_names=names,
         )
 
     @property
     def is_recursive(self) -> bool:
         return self.strategy == "recursive"
+
+    @property
+    def n_fits(self) -> int:
+        """How many samples each model is fitted to."""
+        return self.n_steps if self.strategy == "direct" else 1
 
     @property
     def longest_lag(self) -> int:

@@ -76,7 +76,20 @@ def only_scales(estimator: Any) -> bool:
 
 
 def learns_online(estimator: Any) -> bool:
-    return hasattr(stages(estimator)[-1], "partial_fit")
+    regressor = stages(estimator)[-1]
+    # scikit-learn's regressors refuse partial_fit if they were told to stop early.
+    stops_early = getattr(regressor, "early_stopping", False)
+    return hasattr(regressor, "partial_fit") and not stops_early
+
+
+def needs_target_table(estimator: Any) -> bool:
+    """Whether it refuses a single target, as a `MultiOutputRegressor` does."""
+    regressor = stages(estimator)[-1]
+    return (
+        not is_ours(regressor)
+        and hasattr(regressor, "__sklearn_tags__")
+        and not get_tags(regressor).target_tags.single_output
+    )
 
 
 def predict_all(estimators: list[Any], features: Floats, plan: Plan) -> Floats:

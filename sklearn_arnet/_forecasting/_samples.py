@@ -22,11 +22,6 @@ class Sample(NamedTuple):
     name: str
 
 
-def count_samples(plan: Plan, n_series: int) -> int:
-    n_fits = plan.n_steps if plan.strategy == "direct" else 1
-    return n_fits * (1 if plan.pooled else n_series)
-
-
 def working_series(
     seen: Observations, plan: Plan, sizes: Sizes, places: Ints
 ) -> Floats:

@@ -1,6 +1,5 @@
 """Checking a forecaster's arguments, and reading a record as they say."""
 
-import warnings
 from numbers import Integral
 from typing import Any
 
@@ -10,6 +9,7 @@ from sklearn.base import clone
 from .._features._columns import read_targets, refuse_leak
 from .._features._featurizer import LagFeaturizer
 from .._features._table import Table, as_list
+from .._utils._fitting import warn_caller
 from .._utils._parameters import check_flag, check_integer, check_option
 from ._learning import check_share
 from ._parallel import check_n_jobs, check_verbose
@@ -64,11 +64,10 @@ def _warn_of_foreign_y(y: Any, seen: Observations) -> None:
         given = given if record.order is None else given[record.order]
         differs = np.abs(record.values - given) > 1e-6 * np.abs(given)
         if differs.any(axis=1).all():
-            warnings.warn(
+            warn_caller(
                 "y is not a column of X, and it is ignored: a Forecaster forecasts the "
                 "columns of X. Put the target in X, and name it as `target`.",
                 UserWarning,
-                stacklevel=4,
             )
             return
 

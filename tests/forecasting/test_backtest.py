@@ -161,3 +161,14 @@ def test_a_wrong_argument_is_named(name, value):
     arguments = {"forecaster": make(), "X": Y, "horizon": 2, "start": 90, name: value}
     with pytest.raises(ValueError, match=name):
         backtest(**arguments)
+
+
+def test_series_whose_rows_are_counted_still_share_one_calendar():
+    table = long_table()
+    table = table[(table.id != "s1") | (table.ds >= "2024-01-21")]
+    counted, dated = (
+        backtest(make(series_id="id", freq=freq), table, horizon=2, start=40, step=5)
+        for freq in (None, "infer")
+    )
+    assert_array_equal(counted.origin, dated.origin)
+    assert_allclose(counted.y_pred, dated.y_pred)

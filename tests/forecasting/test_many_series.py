@@ -154,3 +154,25 @@ def test_a_dask_cluster_gives_the_serial_result():
     assert len(tasks) == 2
     assert sum(tasks.values()) > 4  # More than the search alone sends.
     assert_serial(results)
+
+
+@pytest.mark.parametrize("size", [1e-150, 1.0, 1e150])
+def test_a_late_series_is_scaled_by_all_its_rows_however_they_come(size):
+    table = long_table()
+    table["y"] *= size
+    early, late = table[table.id != "s1"], table[table.id == "s1"].copy()
+    late.loc[late.index[[0, 30]], "y"] = np.nan
+    options = {"series_id": "id", "scale": True, "horizon": 1, "calibration": 30}
+    at_once = make(**options).fit(early).update(late)
+    by_rows = make(**options).fit(early)
+    for start, stop in [(0, 1), (1, 2), (2, 3), (3, 40), (40, 80)]:
+        by_rows.update(late[start:stop])
+    model = by_rows.estimators_[0][0]
+    mean, std = late.y.mean(), size * (late.y / size).std(ddof=0)
+    expected = mean + std * model.predict([(late.y[:-4:-1] - mean) / std])[0]
+    for forecaster in (at_once, by_rows):
+        assert_allclose(forecaster.forecast(1).y.iloc[-1], expected)
+        upper = forecaster.forecast_interval(1, method="analytic")[1].y.iloc[-1]
+        assert_allclose(upper - expected, 1.959964 * std * model.noise_std_, rtol=1e-6)
+    widths = [f.forecast_interval(1)[1].y - f.forecast(1).y for f in (at_once, by_rows)]
+    assert_allclose(*widths, rtol=0.05)

@@ -12,7 +12,9 @@ from polars.testing import assert_frame_equal as assert_polars_equal
 from sklearn.linear_model import SGDRegressor
 from sklearn.metrics import mean_absolute_error, r2_score
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
+from sklearn.multioutput import MultiOutputRegressor
 from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVR
 
 from sklearn_arnet import DiscountedLSRegressor
 
@@ -111,8 +113,8 @@ def test_a_trailing_nan_gives_a_finite_forecast_from_the_right_time(options):
     assert_array_equal(forecast.index, HOURS[50:53])
     last = make(**options).fit(series[:-1])
     if "missing" in options:
-        pipeline = last.pipeline.fit(series, series)
-        assert_allclose(forecast.iloc[0], pipeline.predict(forecast)[0])
+        model = last.pipeline.fit(series, series)[-1]
+        assert_allclose(forecast.iloc[0], model.predict([Y[[48, 48, 47]]])[0])
     else:
         assert_allclose(forecast, last.update(Y[48:49]).forecast(3))
     assert np.isfinite(forecast).all()
@@ -256,3 +258,97 @@ def test_a_pickle_forecasts_alike_and_its_size_ignores_the_training_length():
         assert b"sklearn_arnet._" not in stored
         sizes.add(len(stored))
     assert len(sizes) == 1
+
+
+TREND = np.cumsum(ar_series(300))
+
+
+@pytest.mark.parametrize("hole", [-1, -2, -3])
+@pytest.mark.parametrize("steps", [[], [StandardScaler(), SVR()]])
+@pytest.mark.parametrize(
+    "options", [{}, {"differences": (3,)}, {"strategy": "direct", "horizon": 2}]
+)
+def test_a_hole_that_the_fit_leaves_out_is_carried_over_in_a_forecast(
+    hole, steps, options
+):
+    holed, carried = TREND[-10:].copy(), TREND[-10:].copy()
+    holed[hole], carried[hole] = np.nan, carried[hole - 1]
+    forecaster = make(4, *steps, missing="nan", **options)
+    assert_allclose(
+        forecaster.fit(TREND[:-10]).update(holed).forecast(2),
+        forecaster.fit(TREND[:-10]).update(carried).forecast(2),
+    )
+
+
+def test_a_series_that_starts_afresh_goes_on_from_its_own_level():
+    series = pd.Series(TREND)
+    forecaster = make(3).fit(series[:280]).update(series[-2:])
+    model = forecaster.estimators_[0][0]
+    expected = model.predict([TREND[[-1, -2, -2]]])
+    assert_allclose(forecaster.forecast(1), expected)
+    assert_allclose(expected, TREND[-1], rtol=0.01)
+
+
+def test_an_index_that_was_reset_does_not_turn_the_count_back():
+    series = pd.Series(ar_series(120))
+    forecaster = make().fit(series[:100])
+    forecaster.update(series[100:110].reset_index(drop=True))
+    assert forecaster.forecast(2).index.tolist() == [110, 111]
+    assert_allclose(forecaster.predict(series[110:112]), forecaster.forecast(2))
+    with pytest.raises(ValueError, match="overlap or precede"):
+        forecaster.update(series[50:60])
+
+
+@pytest.mark.parametrize("in_index", [False, True])
+@pytest.mark.parametrize(
+    "stamps",
+    [np.arange(1000, 1100), pd.date_range("2024", periods=100).astype(str)],
+    ids=["integers", "text"],
+)
+def test_the_time_may_move_between_the_index_and_a_column(stamps, in_index):
+    table = pd.DataFrame({"t": stamps, "y": ar_series(100)})
+    train, test = table.set_index("t"), table
+    if not in_index:
+        train, test = test, train
+    forecaster = make(time="t").fit(train[:90])
+    later = test[93:] if not in_index else test[93:].reset_index(drop=True)
+    assert_allclose(forecaster.predict(later), forecaster.forecast(10).y[3:])
+
+
+def test_a_series_is_updated_by_its_column_of_a_table():
+    table = covariate_table()
+    forecaster = make().fit(table.y[:190])
+    expected = make().fit(table.y[:190]).update(table.y[190:]).forecast(2)
+    assert forecaster.update(table[190:].reset_index()).forecast(2).equals(expected)
+
+
+def test_a_count_of_steps_is_not_named_after_an_index_of_fractional_years():
+    years = pd.Index(1949 + np.arange(50) / 12, name="year")
+    assert make().fit(pd.Series(ar_series(50), years)).forecast(1).index.name is None
+
+
+def test_the_names_of_the_columns_are_those_of_the_last_fit():
+    forecaster = make().fit(covariate_table())
+    assert forecaster.feature_names_in_.tolist() == ["y", "heat", "other"]
+    assert not hasattr(forecaster.fit(TREND), "feature_names_in_")
+
+
+@pytest.mark.parametrize("columns", [["y"], ["y", "other"]])
+@pytest.mark.parametrize("options", [{}, {"strategy": "direct", "horizon": 3}])
+def test_a_regressor_of_several_targets_only_gets_them_as_a_table(columns, options):
+    table, sgd = covariate_table()[columns], SGDRegressor(random_state=0)
+    wrapped, plain = (
+        make(2, StandardScaler(), regressor, **options)
+        .fit(table[:190])
+        .update(table[190:])
+        .forecast(3)
+        for regressor in (MultiOutputRegressor(sgd), sgd)
+    )
+    assert_allclose(wrapped, plain)
+
+
+def test_a_regressor_that_stops_early_takes_updates_without_learning():
+    y, sgd = ar_series(200), SGDRegressor(early_stopping=True, random_state=0)
+    forecaster = make(2, StandardScaler(), sgd).fit(y[:190])
+    expected = forecaster.estimators_[0][0].predict([y[[-1, -2]]])
+    assert_allclose(forecaster.update(y[190:]).forecast(1), expected)

@@ -8,7 +8,7 @@ from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from sklearn_arnet import LagFeaturizer
+from sklearn_arnet import LagFeaturizer, backtest
 
 from .helpers import ar_series, covariate_table, make
 
@@ -139,3 +139,15 @@ def test_units_and_offsets_change_nothing(unit, offset, options):
     expected = make(horizon=5, **options).fit(X).forecast_interval(5)
     found = make(horizon=5, **options).fit(X * unit + offset).forecast_interval(5)
     assert_allclose((np.array(found) - offset) / unit, expected, atol=1e-5)
+
+
+def test_a_future_that_no_column_needs_is_not_ignored_in_silence():
+    table = covariate_table()
+    with pytest.warns(UserWarning, match="X is ignored.*passthrough"):
+        make().fit(table[:190]).forecast(2, table[190:])
+
+
+def test_a_warning_points_at_the_line_of_the_user():
+    with pytest.warns(UserWarning, match="explosive") as caught:
+        backtest(make(1), 1.5 ** np.arange(30), horizon=2, start=20)
+    assert caught[0].filename == __file__
