@@ -123,7 +123,7 @@ def _predict_block(
         errors = targets[:length] - solution.y_centre - predictions
         errors[precision[:length] == 0] = errors[-1] = 0.0
         roots = roots[:length, None]
-        roots[-1] = _WEIGHTLESS
+        roots[-1] = min(_WEIGHTLESS, 1 / np.abs(whitened[length - 1]).max())
         predictions += _corrections(whitened[:length] * roots, errors * roots) / roots
     return predictions + solution.y_centre
 

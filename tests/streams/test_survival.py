@@ -64,6 +64,18 @@ def test_a_flag_long_unseen_keeps_its_coefficient(how, with_twin):
     )
 
 
+@pytest.mark.parametrize("n_quiet", [500, 2000, 5500])
+def test_a_faded_flag_predicts_well_on_its_return(n_quiet):
+    X, _ = make_stream(n_quiet + 100)
+    X[50:-50, 1] = 0
+    y = X @ [1, 7, 3] + 0.01 * np.random.default_rng(1).normal(size=len(X))
+    predictions = DiscountedLSRegressor(0.9).predict_sequential(X, y)
+    assert_allclose(predictions[50:-49], y[50:-49], atol=0.2)
+    for row in (-49, -48, -1):  # From here on the new values alone set its weight.
+        paper = by_the_paper(with_ones(X[-400:row]), y[-400:row], 0.9)
+        assert predictions[row] == pytest.approx(np.r_[1, X[row]] @ paper.parameters)
+
+
 def test_a_million_updates_do_not_drift():
     memory = 200_000
     X, y = make_stream(1_000_000, 2)
