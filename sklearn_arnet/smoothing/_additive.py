@@ -20,7 +20,7 @@ from .._utils._memory import check_memory
 from .._utils._parameters import check_integer, check_number
 from .._utils._types import Floats
 from ._backfitting import MEMORY, backfit
-from ._base import read_target
+from ._points import read_target
 
 
 @public

@@ -51,7 +51,7 @@ class Axis(NamedTuple):
         if kind == _NUMBERS:
             return cls(kind)
         gaps = np.diff(np.sort(values))
-        if values.dtype.kind == "m" or (gaps[gaps != gaps * 0] < _SHORTEST_DAY).any():
+        if values.dtype.kind == "m" or (gaps[gaps.astype(bool)] < _SHORTEST_DAY).any():
             return cls(kind, values.min())
         local = positions.on_clock_of(zone)
         first = local.min()

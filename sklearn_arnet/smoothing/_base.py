@@ -1,6 +1,6 @@
-"""What the smoothers share: reading a series, keeping its curve, predict and score."""
+"""What the smoothers share: keeping the fitted curve, predict and score."""
 
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
@@ -8,50 +8,12 @@ from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
-from .._utils._arrays import as_vector, as_weights, magnitude
 from .._utils._classes import atomic
 from .._utils._fitting import r_squared
-from .._utils._types import Floats, Mask
-from ._axis import Axis, as_length, read_positions
-from ._grid import distinct, in_steps
-
-# Ratios beyond this change no result, and their squares are still finite.
-_EXTREME = 1e60
-
-
-class Points(NamedTuple):
-    """A series at distinct, increasing positions `x`, which are counted in steps.
-
-    `y` is in multiples of `unit` and `weights` of `weight_unit`, so both are near 1 at
-    most. A point with no value has weight 0. `labels` are the positions as given.
-    """
-
-    x: Floats
-    y: Floats
-    weights: Floats
-    unit: float
-    weight_unit: float
-    labels: np.ndarray
-    axis: Axis
-
-    def take(self, rows: Mask | slice) -> "Points":
-        fields = {
-            name: getattr(self, name)[rows] for name in ("x", "y", "weights", "labels")
-        }
-        return self._replace(**fields)
-
-    def observed(self) -> tuple[Floats, Floats, Floats]:
-        """x, y and weights of the points that have a value."""
-        rows = slice(None) if self.weights.all() else self.weights > 0
-        return self.x[rows], self.y[rows], self.weights[rows]
-
-    def terms(self) -> Floats:
-        """The two rows whose sums have a weighted average as their ratio."""
-        return np.array([self.weights * self.y, self.weights])
-
-    def relative(self, penalty: float) -> float:
-        """A penalty's strength beside these weights, kept positive and finite."""
-        return min(max(float(penalty) / self.weight_unit, 1 / _EXTREME), _EXTREME)
+from .._utils._types import Floats, Ints
+from ._axis import Axis, read_positions
+from ._grid import GRID_TOLERANCE, subdivide
+from ._points import Points, read_points, read_target
 
 
 class Smoother(RegressorMixin, BaseEstimator):
@@ -84,34 +46,22 @@ class Smoother(RegressorMixin, BaseEstimator):
         self : object
             The fitted smoother. A fit that fails leaves it as it was.
         """
-        positions = read_positions(t)
-        y, weights = read_target(y, sample_weight, len(positions.values), "t")
-        axis = Axis.suited_to(positions)
-        coordinates, places = distinct(axis.coordinates(positions))
         step = getattr(self, "step", None)
-        step = None if step is None else as_length("step", step, axis)
-        x, step = in_steps(coordinates, step)
-        if not 1 / _EXTREME < x[-1] + (len(x) == 1) < _EXTREME:
-            raise ValueError(
-                f"t spans {x[-1]:g} steps of {step:g}. Give a step near the spacing of "
-                "the positions, and drop any that lies absurdly far from the rest."
-            )
-
-        unit, weight_unit = float(magnitude(y)), float(magnitude(weights))
-        y, weights, labels = y / unit, weights / weight_unit, positions.values
-        weights[weights < 1 / _EXTREME] = 0.0
-        if places is not None:
-            totals = np.bincount(places, weights).astype(float)
-            y = np.bincount(places, weights * y) / np.where(totals > 0, totals, 1.0)
-            weights, labels = totals, np.empty(len(x), labels.dtype)
-            labels[places] = positions.values
-
-        self.step_ = float(step)
-        curve = self._smooth(Points(x, y, weights, unit, weight_unit, labels, axis))
-        self._axis = axis._asdict()
-        self._coordinates = coordinates.copy()
-        self._curve = curve * unit
+        points, coordinates, places = read_points(t, y, sample_weight, step)
+        self._check_parameters()
+        longest = self._longest_gap(points)
+        if longest is None or (cut := subdivide(points.x, longest)) is None:
+            curve, coordinates = self._smooth(points), coordinates.copy()
+        else:
+            nodes, given = cut
+            curve = self._smooth(points.among(nodes, given))
+            coordinates = self._locate(nodes, given, coordinates)
+            places = given if places is None else given[places]
+        self._axis = points.axis._asdict()
+        self._coordinates = coordinates
+        self._curve = curve * points.unit
         self.trend_ = self._curve.copy() if places is None else self._curve[places]
+        self.step_ = points.step
         self.n_features_in_ = 1
         return self
 
@@ -159,8 +109,28 @@ class Smoother(RegressorMixin, BaseEstimator):
         tags.input_tags.two_d_array = False
         return tags
 
+    def _check_parameters(self) -> None:
+        raise NotImplementedError
+
+    def _longest_gap(self, points: Points) -> float | None:
+        """Over how many steps `predict` may interpolate off a grid.
+
+        The curve is also kept within longer gaps, and at a grid's absent steps. None
+        keeps it at the training positions only.
+        """
+        return None
+
     def _smooth(self, points: Points) -> Floats:
         raise NotImplementedError
+
+    def _locate(self, nodes: Floats, given: Ints, known: Floats) -> Floats:
+        """The coordinates of all nodes, from the `known` ones at the places `given`."""
+        located = np.interp(nodes, nodes[given], known)
+        if self._interpolation == "previous":
+            # A level starts a little early, lest a rounded position fall short of it.
+            located[1:] -= 2 * GRID_TOLERANCE * np.diff(located)
+        located[given] = known
+        return located
 
     def _interpolate(
         self, at: Floats, known: Floats, curve: Floats, step: float = 1.0
@@ -189,29 +159,3 @@ class Smoother(RegressorMixin, BaseEstimator):
         return self._interpolate(
             points.x, points.x[held], sums[0, held] / sums[1, held]
         )
-
-
-def read_target(
-    y: Any, sample_weight: Any, n_rows: int, rows_of: str
-) -> tuple[Floats, Floats]:
-    """Values and weights, both 0 where a value is missing or has no weight."""
-    if y is None:
-        raise ValueError(
-            "A smoother requires y to be passed, but the target y is None."
-        )
-    values = as_vector(y, "y")
-    if len(values) != n_rows:
-        raise ValueError(
-            f"y must have a value for each of the {n_rows} samples in {rows_of}; got "
-            f"{len(values)}."
-        )
-    weights = as_weights(sample_weight, n_rows)
-    usable = ~np.isnan(values) & (weights > 0)
-    if usable.all():
-        return values, weights
-    if not usable.any():
-        raise ValueError(
-            f"No row is left: y is NaN, or has no weight, in all {n_rows} sample(s). "
-            "Pass at least one observed value."
-        )
-    return np.where(usable, values, 0.0), np.where(usable, weights, 0.0)

@@ -1,4 +1,4 @@
-"""Positions put in order, with ties merged, and counted in steps."""
+"""Positions put in order, with ties merged, counted in steps, and with gaps cut up."""
 
 import numpy as np
 
@@ -6,7 +6,10 @@ from .._utils._types import Floats, Ints
 
 # Positions within this share of a step from a grid lie on it. That forgives decimal
 # years, such as 1950.08333, and float32.
-_GRID_TOLERANCE = 2e-3
+GRID_TOLERANCE = 2e-3
+_MAX_GRID_POINTS_PER_POSITION = 8
+# Off a grid, cutting up the gaps at most doubles the positions and adds this many.
+_SPARE_NODES = 500
 
 
 def distinct(positions: Floats) -> tuple[Floats, Ints | None]:
@@ -38,14 +41,40 @@ def in_steps(positions: Floats, step: float | None) -> tuple[Floats, float]:
     offsets, gaps = positions - positions[0], np.diff(positions)
     if not len(gaps):
         return offsets, step or 1.0
-    if step is None and np.ptp(gaps) <= _GRID_TOLERANCE * gaps[0] / len(gaps):
+    if step is None and np.ptp(gaps) <= GRID_TOLERANCE * gaps[0] / len(gaps):
         return np.arange(len(positions), dtype=float), offsets[-1] / len(gaps)
 
     counts = np.rint(gaps / (step or np.quantile(gaps, 0.25, method="lower")))
     if counts.all():
         grid = np.concatenate([[0.0], np.cumsum(counts)])
         spacing = step or offsets[-1] / grid[-1]
-        if np.abs(offsets / spacing - grid).max() <= _GRID_TOLERANCE:
+        if np.abs(offsets / spacing - grid).max() <= GRID_TOLERANCE:
             return grid, spacing
     step = step or float(np.median(gaps))
     return offsets / step, step
+
+
+def fills_grid(x: Floats) -> bool:
+    """Whether positions in steps are whole, and too many of them to skip the rest."""
+    is_dense = x[-1] < _MAX_GRID_POINTS_PER_POSITION * len(x)
+    return bool(is_dense and (x == np.rint(x)).all())
+
+
+def subdivide(x: Floats, longest: float) -> tuple[Floats, Ints] | None:
+    """The positions with nodes added in their gaps, and where each position went.
+
+    A grid gets its absent steps. Elsewhere gaps are cut into equal parts no longer
+    than `longest`, as far as the spare nodes go. None means that nothing is added.
+    """
+    if not fills_grid(x):
+        longest = max(longest, x[-1] / (len(x) + _SPARE_NODES))
+    elif x[-1] == len(x) - 1:
+        return None
+    else:
+        return np.arange(x[-1] + 1), x.astype(np.intp)
+    gaps = np.diff(x)
+    if gaps.max() <= longest:
+        return None
+    parts = np.maximum(np.ceil(gaps / longest), 1).astype(np.intp)
+    places = np.concatenate([[0], np.cumsum(parts)])
+    return np.interp(np.arange(places[-1] + 1), places, x), places

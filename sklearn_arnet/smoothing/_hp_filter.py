@@ -8,8 +8,9 @@ import numpy as np
 from .._utils._classes import public
 from .._utils._parameters import check_number
 from .._utils._types import Floats
-from ._base import Points, Smoother
+from ._base import Smoother
 from ._differences import Differences
+from ._points import Points
 
 _TARGET_ERROR = 1e-10
 # Cholesky's relative error, past which refining its answer does not pay.
@@ -53,7 +54,8 @@ class HPFilter(Smoother):
     fold as on the whole series. Off a grid the same formula in the spacings applies,
     which tends to the cubic smoothing spline as the step shrinks.
 
-    The curve is linear between training positions and beyond the ends.
+    The curve is linear between the steps of the grid, or else between the training
+    positions, and beyond the ends.
 
     Examples
     --------
@@ -70,8 +72,13 @@ class HPFilter(Smoother):
         self.alpha = alpha
         self.step = step
 
-    def _smooth(self, points: Points) -> Floats:
+    def _check_parameters(self) -> None:
         check_number("alpha", self.alpha)
+
+    def _longest_gap(self, points: Points) -> float:
+        return math.inf
+
+    def _smooth(self, points: Points) -> Floats:
         self._interpolation = "extended"
         alpha = points.relative(self.alpha)
         x, y, weights = points.observed()

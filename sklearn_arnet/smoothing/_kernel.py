@@ -9,7 +9,8 @@ from .._utils._classes import public
 from .._utils._parameters import check_option
 from .._utils._types import Floats
 from ._axis import as_length
-from ._base import Points, Smoother
+from ._base import Smoother
+from ._points import Points
 from ._window_sums import (
     GAUSSIAN_REACH,
     Route,
@@ -20,6 +21,7 @@ from ._window_sums import (
     window_sums,
 )
 
+_NODES_PER_BANDWIDTH = 8
 # Each kernel's function, its reach in bandwidths, and its route off a grid. The
 # boxcar includes its edge, whichever way that was rounded.
 _KERNELS: dict[str, tuple[Callable[[Floats], Floats], float, Route]] = {
@@ -61,8 +63,11 @@ class KernelSmoother(Smoother):
 
     Notes
     -----
-    The curve is linear between training positions, and where no value is within the
-    kernel's reach (eight bandwidths for the Gaussian). Beyond the ends it is constant.
+    The smoother keeps its curve and not the data. That is exact at the training
+    positions and at the absent steps of their grid, or off a grid at nodes about an
+    eighth of a bandwidth apart. It is linear between those, and where no value is
+    within the kernel's reach (eight bandwidths for the Gaussian). Beyond the ends it is
+    constant. For the exact value at any other position, add it to ``t`` with a NaN.
 
     The time is nearly linear in the number of points, whatever the bandwidth. Only
     ``"epanechnikov"`` on uneven positions visits every pair within its reach.
@@ -79,11 +84,19 @@ class KernelSmoother(Smoother):
         self.bandwidth = bandwidth
         self.kernel = kernel
 
-    def _smooth(self, points: Points) -> Floats:
+    def _check_parameters(self) -> None:
         check_option("kernel", self.kernel, _KERNELS)
+
+    def _bandwidth_in_steps(self, points: Points) -> float:
+        length = as_length("bandwidth", self.bandwidth, points.axis, points.step)
+        return min(max(length / points.step, 1e-100), 1e100)
+
+    def _longest_gap(self, points: Points) -> float:
+        return self._bandwidth_in_steps(points) / _NODES_PER_BANDWIDTH
+
+    def _smooth(self, points: Points) -> Floats:
         function, reach, route = _KERNELS[self.kernel]
-        length = as_length("bandwidth", self.bandwidth, points.axis, self.step_)
-        steps = min(max(length / self.step_, 1e-100), 1e100)
+        steps = self._bandwidth_in_steps(points)
         window = Window(-reach * steps, reach * steps, lambda d: function(d / steps))
         sums = window_sums(points.x, points.terms(), window, route)
         self._interpolation = "linear"

@@ -8,11 +8,13 @@ from .._utils._arrays import as_weights, magnitude
 from .._utils._classes import public
 from .._utils._parameters import check_flag, check_integer
 from .._utils._types import Floats
-from ._base import Points, Smoother
+from ._base import Smoother
+from ._points import Points
 from ._window_sums import Window, by_doubling, by_pairs, window_sums
 
 # Keeps a point exactly on a window's edge from counting in two adjacent windows.
 _OPEN_EDGE = 1e-6
+_NODES_PER_WINDOW = 8
 
 
 @public
@@ -49,9 +51,9 @@ class MovingAverage(Smoother):
 
     Notes
     -----
-    Between training positions, and where a window holds no value, the centred form
-    interpolates linearly and the trailing form keeps its last value. Beyond the ends
-    both keep the end value.
+    On a grid, an absent step has its own window's mean, as a NaN has. Between steps,
+    and where a window holds no value, the centred form interpolates linearly and the
+    trailing form keeps its last value. Beyond the ends both keep the end value.
 
     Examples
     --------
@@ -71,9 +73,14 @@ class MovingAverage(Smoother):
         self.weights = weights
         self.step = step
 
-    def _smooth(self, points: Points) -> Floats:
+    def _check_parameters(self) -> None:
         check_integer("window", self.window)
         check_flag("center", self.center)
+
+    def _longest_gap(self, points: Points) -> float:
+        return max(self.window / _NODES_PER_WINDOW, 1.0)
+
+    def _smooth(self, points: Points) -> Floats:
         if not self.center:
             edges = {0.0}
         else:

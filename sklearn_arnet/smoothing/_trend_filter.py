@@ -9,9 +9,10 @@ from .._utils._classes import public
 from .._utils._fitting import warn_unconverged
 from .._utils._parameters import check_integer, check_number
 from .._utils._types import Floats
-from ._base import Points, Smoother
+from ._base import Smoother
 from ._differences import Differences
 from ._interior_point import Solution, minimize
+from ._points import Points
 
 _MAX_ORDER = 3
 # What fitting the polynomial leaves of an exact one, whose size is near 1.
@@ -96,13 +97,14 @@ class TrendFilter(Smoother):
         self.max_iter = max_iter
         self.tol = tol
 
-    def _smooth(self, points: Points) -> Floats:
+    def _check_parameters(self) -> None:
         check_number("alpha", self.alpha)
         check_integer("order", self.order, 0)
         check_number("order", self.order, 0, _MAX_ORDER, ends="[]")
         check_integer("max_iter", self.max_iter)
         check_number("tol", self.tol, 1e-14, 1)
 
+    def _smooth(self, points: Points) -> Floats:
         # Up to order 1, no knot gains by standing in a gap. Leaving out the missing
         # points is then exact, quicker, and makes the curve there unique.
         rows = points.weights > 0 if self.order <= 1 else slice(None)

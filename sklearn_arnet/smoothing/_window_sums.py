@@ -11,11 +11,11 @@ import numpy as np
 from scipy.signal import oaconvolve
 
 from .._utils._types import Floats, Ints
+from ._grid import fills_grid
 
 # A Gaussian has fallen to 1e-14 at this many bandwidths.
 GAUSSIAN_REACH = 8.0
 _MAX_DIRECT_TAPS = 400
-_MAX_GRID_POINTS_PER_POSITION = 8
 # Below this share of the largest total weight, the FFT's rounding error would show.
 _FFT_FLOOR = 1e-5
 
@@ -34,8 +34,7 @@ Route = Callable[[Floats, Floats, Window, Ints], Floats]
 
 def window_sums(x: Floats, terms: Floats, window: Window, off_grid: Route) -> Floats:
     """Convolve if the positions lie on a grid, and else take the route given."""
-    dense = x[-1] < _MAX_GRID_POINTS_PER_POSITION * len(x)
-    if not (dense and (x == np.rint(x)).all()):
+    if not fills_grid(x):
         return off_grid(x, terms, window, np.arange(len(x)))
 
     cells = x.astype(np.intp)

@@ -196,3 +196,17 @@ def test_bad_input_is_named(t, y, message):
 def test_a_wrong_parameter_is_named(model, name):
     with pytest.raises(ValueError, match=f"^{name} must"):
         model.fit(T, Y)
+
+
+@pytest.mark.parametrize(
+    "smoother",
+    [MovingAverage(4), MovingAverage(3, center=False), KernelSmoother(0.2), HPFilter()],
+    ids=repr,
+)
+def test_an_absent_step_is_predicted_as_a_nan_is_fitted(smoother):
+    t = np.round(1950 + T / 12, 5)
+    kept = (T % 5 != 2) & ~((T > 40) & (T < 60))
+    expected = clone(smoother).fit(t, np.where(kept, Y, np.nan)).trend_
+    model = clone(smoother).fit(t[kept][::-1], Y[kept][::-1])
+    assert_allclose(model.trend_[::-1], expected[kept], atol=1e-9)
+    assert_allclose(model.predict(t), expected, atol=1e-4)

@@ -115,3 +115,12 @@ def test_a_wide_window_on_a_million_points_keeps_a_line(model):
     """Visiting every pair would take hours."""
     t = np.arange(1e6)
     assert_allclose(model.fit(t, t).trend_[100_000:-100_000], t[100_000:-100_000])
+
+
+def test_the_kernel_curve_holds_between_uneven_positions():
+    t = uneven(30)
+    y, new = np.sin(t / 2), np.linspace(t[0], t[-1], 300)
+    matrix = KERNELS["gaussian"]((t - new[:, None]) / 0.7)
+    expected = matrix @ y / matrix.sum(axis=1)
+    assert np.abs(np.interp(new, t, y) - expected).max() > 0.1
+    assert_allclose(KernelSmoother(0.7).fit(t, y).predict(new), expected, atol=0.02)
