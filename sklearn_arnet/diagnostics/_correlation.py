@@ -1,11 +1,11 @@
 """Autocorrelation, partial autocorrelation and cross-correlation."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
+from .._utils._fitting import warn_caller
 from .._utils._parameters import check_flag, check_integer
 from .._utils._types import Floats
 from ._series import read_series, standard_scores
@@ -59,7 +59,8 @@ def pacf(y: Any, nlags: int, *, adjusted: bool = True) -> Floats:
     Parameters
     ----------
     y : array-like of shape (n_samples,)
-        The series. NaN and a constant series are treated as in :func:`acf`.
+        The series. NaN and a constant series are treated as in :func:`acf`. Where
+        neighbours are nearly equal, even a few NaN distort the first lags: fill them.
     nlags : int
         The longest lag, less than ``n_samples``.
     adjusted : bool, default=True
@@ -95,10 +96,10 @@ def pacf(y: Any, nlags: int, *, adjusted: bool = True) -> Floats:
         coef[lag - 1] = last
         unexplained *= 1 - last * last
     if len(impossible := np.flatnonzero(np.abs(partial) > 1 + 1e-9)):
-        warnings.warn(
+        warn_caller(
             f"From lag {impossible[0]} on the adjusted autocorrelations fit no "
             "process, so the partial ones mean nothing. Pass adjusted=False.",
-            stacklevel=2,
+            UserWarning,
         )
     return partial
 

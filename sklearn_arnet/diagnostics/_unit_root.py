@@ -122,8 +122,9 @@ def adf(
     intercept, has_trend = "c" in regression, "t" in regression
     if max_lag is None:
         n = int(np.count_nonzero(~np.isnan(series)))
-        most = max(n // 2 - intercept - has_trend - 1, 0)
-        max_lag = min(math.ceil(12 * (n / 100) ** 0.25), most)
+        # statsmodels' limit, lowered where that leaves no row to estimate the noise.
+        most = min(n // 2 - intercept - has_trend - 1, (n - 3) // 2)
+        max_lag = min(math.ceil(12 * (n / 100) ** 0.25), max(most, 0))
 
     changes, level = np.diff(series), series[:-1]
     trend = [np.arange(len(level))] if has_trend else []

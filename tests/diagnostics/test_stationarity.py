@@ -103,3 +103,9 @@ def test_extreme_coefficients():
     assert not is_stationary([1e308, 1e308, 0.5])
     with pytest.raises(ValueError, match="coef contains NaN"):
         is_stationary([np.nan])
+
+
+@pytest.mark.parametrize("n", [10, 14, 16])
+def test_the_default_lags_of_a_short_series_leave_a_row_for_the_noise(n):
+    y = np.random.default_rng(n).normal(size=n).cumsum()
+    assert adf(y, regression="n") == adf(y, regression="n", max_lag=n // 2 - 2)
