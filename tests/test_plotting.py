@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 from statsmodels.tsa import stattools
 
 from sklearn_arnet import Forecaster, LagFeaturizer, LassoARCV, RidgeAR, RidgeARCV
@@ -215,3 +215,35 @@ def test_bad_input_is_named_before_a_figure_opens(call, message):
 def test_an_unfitted_model_is_refused():
     with pytest.raises(NotFittedError):
         plot_coefficients(RidgeAR())
+
+
+@pytest.mark.parametrize("regressor", [RidgeAR(), RidgeARCV(5), LassoARCV(5)], ids=repr)
+def test_each_step_of_a_direct_forecaster_stands_at_its_lags(regressor):
+    pipe = make_pipeline(LagFeaturizer([1, 2, 11]), regressor)
+    model = Forecaster(pipe, strategy="direct", horizon=3).fit(Y)
+    held = [one[-1] if hasattr(one, "steps") else one for one in model.estimators_[0]]
+    expected = np.vstack([one.coef_ for one in held])[2]
+    drawn = line(plot_coefficients(model, output=2), "y").get_xydata()
+    assert_array_equal(drawn, np.c_[[1, 2, 11], expected][expected != 0])
+
+
+def test_a_product_of_lags_is_not_drawn_as_a_lag():
+    lags = LagFeaturizer([1, 3], warmup="mean")
+    pipe = make_pipeline(lags, PolynomialFeatures(2), RidgeAR()).fit(Y, Y)
+    ax = plot_coefficients(pipe)
+    assert ax.get_legend() is None
+    assert_array_equal(line(ax, "y").get_xydata(), np.c_[[1, 3], pipe[-1].coef_[1:3]])
+
+
+@pytest.mark.parametrize("holes", ["scattered", "one gap", "warm-up"])
+def test_the_band_keeps_its_level_on_a_series_with_holes(holes):
+    rng, steps = np.random.default_rng(0), np.arange(60_000)
+    missing = {
+        "scattered": rng.random(len(steps)) < 0.5,
+        "one gap": abs(steps - 30_000) < 15_000,
+        "warm-up": steps < 30_000,
+    }
+    noise = np.where(missing[holes], np.nan, rng.normal(size=len(steps)))
+    ax = plot_correlogram(noise, 2000)
+    band = ax.collections[-1].get_paths()[0].vertices[:, 1].max()
+    assert 0.035 < np.mean(np.abs(ax.lines[0].get_ydata()) > band) < 0.065

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Past this many, markers would touch and stems would merge into a block.
-MAX_STEMS = 150
+_MAX_STEMS = 150
 
 
 def matplotlib(module: str) -> Any:
@@ -39,7 +39,7 @@ def draw_by_lag(
 ) -> None:
     """Stems where few values are not zero, and else one thin line."""
     shown = values != 0
-    if shown.sum() <= MAX_STEMS:
+    if shown.sum() <= _MAX_STEMS:
         (dots,) = ax.plot(lags[shown], values[shown], "o", markersize=3, label=label)
         ax.vlines(lags[shown], 0, values[shown], dots.get_color(), linewidth=1)
     else:

@@ -1,21 +1,17 @@
 """Coefficients by lag, and along a path of penalties."""
 
-import re
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import check_is_fitted
 
-from .._utils._arrays import as_floats, as_vector
-from .._utils._parameters import check_integer
+from .._utils._arrays import as_vector
 from .._utils._types import Floats
 from ._axes import as_axes, draw_by_lag, label_lags, matplotlib
+from ._models import find_output, name_lags
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LAG_NAME = re.compile(r"(.*)_lag(\d+)")
 # Beyond this many lags, the axis no longer tells which lag a peak is at.
 _MAX_UNMARKED_LAG = 60
 _N_MARKED_PEAKS = 6
@@ -39,7 +35,8 @@ def plot_coefficients(
         The lag of each coefficient. By default they are read from the features' names,
         such as ``y_lag3``, and without such names they are 1, 2, 3 and so on.
     output : int, default=0
-        Which target to draw, if the model has several.
+        Which target to draw, if the model has several. A ``Forecaster`` counts through
+        its ``estimators_``: the columns of each step, for each of its models.
     ax : matplotlib.axes.Axes, default=None
         Where to draw. None makes a new figure.
 
@@ -54,15 +51,9 @@ def plot_coefficients(
     >>> plot_coefficients([0.5, 0.0, -0.3]).get_xlabel()
     'Lag'
     """
-    coef, names = model, None
-    if hasattr(model, "fit"):
-        regressor, names = _unwrap(model, "coef_")
-        coef = regressor.coef_
-    coef = as_floats(coef, "model")
-    if coef.shape[1:] == (1,) and not hasattr(model, "fit"):
-        coef = coef[:, 0]
-    coef = as_vector(_one_output(coef, 1, output), "model", allow_nan=False)
-    sources, lags = _name_lags(names, lags, len(coef))
+    coef, _, names = find_output(model, "coef_", output)
+    coef = as_vector(coef, "model", allow_nan=False)
+    sources, lags = name_lags(names, lags, len(coef))
 
     ax = as_axes(ax)
     drawn = [source for source in dict.fromkeys(sources) if source is not None]
@@ -90,7 +81,8 @@ def plot_path(model: Any, *, output: int = 0, ax: "Axes | None" = None) -> "Axes
         A fitted ``RidgeARCV`` or ``LassoARCV``, or a pipeline or ``Forecaster`` that
         holds one, which then also gives the features' names.
     output : int, default=0
-        Which target to draw, if the model has several.
+        Which target to draw, if the model has several. A ``Forecaster`` counts through
+        its ``estimators_``: the columns of each step, for each of its models.
     ax : matplotlib.axes.Axes, default=None
         Where to draw. None makes a new figure.
 
@@ -110,8 +102,8 @@ def plot_path(model: Any, *, output: int = 0, ax: "Axes | None" = None) -> "Axes
     >>> ax.get_legend().texts[0].get_text()
     'y_lag1'
     """
-    regressor, names = _unwrap(model, "coef_path_")
-    alphas, path = regressor.alphas_, _one_output(regressor.coef_path_, 2, output)
+    path, regressor, names = find_output(model, "coef_path_", output)
+    alphas = regressor.alphas_
     if names is None:
         names = [f"x{column}" for column in range(len(path))]
     chosen = np.abs(path[:, np.abs(alphas - regressor.alpha_).argmin()])
@@ -132,62 +124,6 @@ def plot_path(model: Any, *, output: int = 0, ax: "Axes | None" = None) -> "Axes
     ax.set(xlabel="Penalty (alpha)", ylabel="Coefficient")
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False)
     return ax
-
-
-def _unwrap(model: Any, attribute: str, names: Any = None) -> tuple[Any, Any]:
-    """The regressor that has the attribute, and its features' names if known."""
-    if hasattr(model, "fit") and not isinstance(model, type):
-        check_is_fitted(model)
-    if hasattr(model, "best_estimator_"):
-        return _unwrap(model.best_estimator_, attribute, names)
-    if hasattr(model, "featurizer_"):
-        regressors = [one for group in model.estimators_ for one in group]
-        if len(regressors) > 1:
-            raise ValueError(
-                f"model holds {len(regressors)} regressors. Pass one of estimators_."
-            )
-        names = model.featurizer_.get_feature_names_out()
-        return _unwrap(regressors[0], attribute, names)
-    if isinstance(model, Pipeline):
-        for _, step in model.steps[:-1]:
-            if hasattr(step, "get_feature_names_out"):
-                names = step.get_feature_names_out(names)
-        return _unwrap(model[-1], attribute, names)
-    if not hasattr(model, attribute):
-        raise ValueError(
-            f"model must be a fitted regressor with `{attribute}`, such as LassoARCV, "
-            f"or hold one; got {type(model).__name__}."
-        )
-    if names is None or len(names) != getattr(model, "n_features_in_", len(names)):
-        names = getattr(model, "feature_names_in_", None)
-    return model, names
-
-
-def _one_output(values: Floats, n_dimensions: int, output: int) -> Floats:
-    check_integer("output", output, 0)
-    outputs = values if values.ndim == n_dimensions + 1 else values[None]
-    if output >= len(outputs):
-        raise ValueError(
-            f"output must be less than the model's {len(outputs)} target(s); got "
-            f"{output}."
-        )
-    return outputs[output]
-
-
-def _name_lags(names: Any, lags: Any, n_columns: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each column's series, which is None if it is no lag, and its lag."""
-    matches = [] if names is None else [_LAG_NAME.fullmatch(name) for name in names]
-    if lags is None and any(matches):
-        sources = np.array([match and match[1] for match in matches], dtype=object)
-        return sources, np.array([int(match[2]) if match else 0 for match in matches])
-    lags = np.arange(1, n_columns + 1) if lags is None else lags
-    lags = as_vector(lags, "lags", allow_nan=False)
-    if len(lags) != n_columns or (lags % 1).any():
-        raise ValueError(
-            f"lags must hold a whole number for each of the {n_columns} coefficients; "
-            f"got {lags!r}."
-        )
-    return np.full(n_columns, "", dtype=object), lags
 
 
 def _mark_peaks(ax: "Axes", lags: np.ndarray, coef: Floats) -> None:

@@ -9,6 +9,7 @@ from .._utils._arrays import magnitude
 from .._utils._parameters import check_flag, check_integer, check_number
 from .._utils._types import Floats
 from ..diagnostics import acf, pacf
+from ..diagnostics._correlation import pair_counts
 from ..diagnostics._series import read_series
 from ._axes import as_axes, draw_by_lag, label_lags, label_time
 from ._timed import read_timed
@@ -31,7 +32,8 @@ def plot_correlogram(
     """Plot the autocorrelations from lag 1 on, with the band of white noise.
 
     The band is ``z / sqrt(n)`` either side of zero. Of the lags of white noise, about
-    a share ``1 - level`` fall outside it by chance.
+    a share ``1 - level`` fall outside it by chance. Holes shrink the correlations, and
+    the band with them.
 
     Parameters
     ----------
@@ -130,12 +132,22 @@ def _correlations(series: Floats, nlags: int | None, partial: bool) -> Floats:
     return (pacf if partial else acf)(series, nlags, adjusted=False)[1:]
 
 
+def _standard_error(series: Floats, nlags: int) -> float:
+    """Of a typical autocorrelation of white noise that has the same holes."""
+    rows = np.flatnonzero(~np.isnan(series))
+    span = series[rows[0] : rows[-1] + 1]
+    lags = np.arange(min(nlags, len(span) - 1) + 1)
+    complete = pair_counts(span, span, lags[-1]) / (len(span) - lags)
+    share = complete[1:].mean() if len(lags) > 1 else 1.0
+    return float(np.sqrt(share * len(span)) / len(rows))
+
+
 def _draw_correlogram(
     ax: "Axes", series: Floats, correlations: Floats, partial: bool, level: float
 ) -> None:
     longest = len(correlations)
     draw_by_lag(ax, np.arange(1, longest + 1), correlations, None)
-    band = ndtri((1 + level) / 2) / np.sqrt(np.count_nonzero(~np.isnan(series)))
+    band = ndtri((1 + level) / 2) * _standard_error(series, longest)
     # On top, where thousands of lags cannot hide it.
     ax.fill_between(
         [0, longest + 1],
