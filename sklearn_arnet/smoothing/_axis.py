@@ -13,13 +13,14 @@ from .._utils._parameters import check_number
 from .._utils._types import Floats
 
 _NUMBERS = "numbers"
+_LARGEST_EXACT_INTEGER = 2**53
 _SECOND = np.timedelta64(1, "s")
 _SHORTEST_DAY = np.timedelta64(22, "h")
 _SECONDS_PER_MONTH = 365.2425 / 12 * 86400
 
 
 class Positions(NamedTuple):
-    """Floats, durations or dates. Dates with a time zone are held in UTC."""
+    """Numbers, durations or dates. Dates with a time zone are held in UTC."""
 
     values: np.ndarray
     kind: str
@@ -33,7 +34,7 @@ class Positions(NamedTuple):
 
 
 class Axis(NamedTuple):
-    """How positions become coordinates: numbers as they are, and time in seconds.
+    """How positions become coordinates: numbers in their unit, and time in seconds.
 
     Days and months vary in length. So stamps that keep one time of day are read on the
     clock of their `zone`, and those that keep one place in the month count equal
@@ -49,7 +50,7 @@ class Axis(NamedTuple):
     def suited_to(cls, positions: Positions) -> "Axis":
         values, kind, zone = positions
         if kind == _NUMBERS:
-            return cls(kind)
+            return cls(kind, values.min() if values.dtype.kind == "i" else 0.0)
         gaps = np.diff(np.sort(values))
         if values.dtype.kind == "m" or (gaps[gaps.astype(bool)] < _SHORTEST_DAY).any():
             return cls(kind, values.min())
@@ -72,7 +73,7 @@ class Axis(NamedTuple):
             )
         values = positions.on_clock_of(self.zone)
         if self.kind == _NUMBERS:
-            return values
+            return (values - self.origin).astype(float, copy=False)
         if self.month_shift is None:
             return (values - self.origin) / _SECOND
         shifted = values - self.month_shift
@@ -110,13 +111,23 @@ def read_positions(t: Any, name: str = "t") -> Positions:
     if column is not None and (array := np.asarray(column)).dtype.kind == "m":
         positions = Positions(array, "durations")
     else:
-        positions = Positions(as_vector(t, name), _NUMBERS)
+        positions = Positions(_read_numbers(t, name), _NUMBERS)
     if np.isnan(positions.values).any():
         raise ValueError(
             f"{name} contains NaN or NaT, and every row needs a position. Drop those "
             "rows. After a LagFeaturizer use AdditiveModel, which leaves them out."
         )
     return positions
+
+
+def _read_numbers(t: Any, name: str) -> np.ndarray:
+    """Floats, unless they would round integers, such as Unix times in nanoseconds."""
+    numbers = as_vector(t, name)
+    if numbers.min() >= _LARGEST_EXACT_INTEGER:
+        given = np.asarray(t).ravel()
+        if given.dtype.kind == "i":
+            return given
+    return numbers
 
 
 def _as_column(t: Any) -> Any:

@@ -51,7 +51,7 @@ class Smoother(RegressorMixin, BaseEstimator):
         self._check_parameters()
         longest = self._longest_gap(points)
         if longest is None or (cut := subdivide(points.x, longest)) is None:
-            curve, coordinates = self._smooth(points), coordinates.copy()
+            curve = self._smooth(points)
         else:
             nodes, given = cut
             curve = self._smooth(points.among(nodes, given))

@@ -210,3 +210,11 @@ def test_an_absent_step_is_predicted_as_a_nan_is_fitted(smoother):
     model = clone(smoother).fit(t[kept][::-1], Y[kept][::-1])
     assert_allclose(model.trend_[::-1], expected[kept], atol=1e-9)
     assert_allclose(model.predict(t), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("container", [np.array, list, pd.Series, pl.Series])
+def test_unix_times_in_nanoseconds_keep_their_last_digits(container):
+    t = container([17 * 10**17 + 100 * step for step in range(120)])
+    model = HPFilter().fit(t, Y)
+    assert_allclose(model.trend_, HPFilter().fit(T, Y).trend_)
+    assert_allclose(model.predict(t[50:53]), model.trend_[50:53])
