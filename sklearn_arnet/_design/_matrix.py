@@ -158,19 +158,40 @@ class Design:
                 centred[np.isnan(centred)] = 0.0
             result[rows] = centred @ coef[columns]
         for block in self.blocks:
-            # The FFT's error grows with the size of the values, so remove their level.
-            level = np.median(means[block.columns])
-            missing = ~np.isfinite(block.series)
-            observed = block.with_series(np.where(missing, 0.0, block.series - level))
-            holes = block.with_series(missing.astype(float))
-            offsets, has_holes = means[block.columns] - level, incomplete.any()
-            for target, kernel in enumerate(coef[block.columns].T):
-                at_mean = kernel * offsets
-                values = observed.apply(kernel) - at_mean.sum()
-                if has_holes:
-                    values += holes.apply(at_mean)
-                result[:, target] += self.from_grid(values)
+            self._add_block(result, block, coef[block.columns], means[block.columns])
         return result
+
+    def _add_block(
+        self, result: Floats, block: LagBlock, coef: Floats, means: Floats
+    ) -> None:
+        # The FFT spreads the rounding error of each value over its neighbours. So the
+        # level is removed, and the rows that hold a huge value are summed directly.
+        level = np.median(means)
+        missing = ~np.isfinite(block.series)
+        series = np.where(missing, 0.0, block.series - level)
+        huge = _far_above_the_rest(np.abs(series))
+        series[huge] = 0.0
+        observed, holes = map(block.with_series, (series, missing.astype(float)))
+        direct = self.from_grid(block.points_touching(huge)) if huge.any() else huge[:0]
+        direct = np.flatnonzero(direct)
+        has_holes = self.incomplete_rows.any()
+        for target, kernel in enumerate(coef.T):
+            at_mean = kernel * (means - level)
+            values = observed.apply(kernel) - at_mean.sum()
+            if has_holes:
+                values += holes.apply(at_mean)
+            values = self.from_grid(values)
+            values[direct] = 0.0
+            result[:, target] += values
+        for part in row_chunks(len(direct), len(means)):
+            centred = block.cells(self.position[direct[part]]) - means
+            result[direct[part]] += np.where(np.isnan(centred), 0.0, centred) @ coef
+
+
+def _far_above_the_rest(sizes: Floats) -> Mask:
+    sample = sizes[:: 1 + len(sizes) // 256]
+    sample = np.sort(sample[sample > 0]) if sample.any() else sizes.max(keepdims=True)
+    return sizes > 1e7 * sample[len(sample) // 4]
 
 
 def as_slice(indices: Ints) -> Ints | slice:

@@ -153,7 +153,7 @@ def standardize(
     stored_targets, y_moments = _store_dense(targets, weights)
     x, y = _units(x_moments, fit_intercept), _units(y_moments, fit_intercept)
     targets = (stored_targets - y.shift) * y.gain
-    total_weight = float(largest) * float(total)
+    total_weight = min(float(largest) * float(total), 1e305)
     return Problem(stored, targets, weights, total_weight, fit_intercept, x, y)
 
 

@@ -22,6 +22,8 @@ from ._problem import Problem
 
 # Up to this many columns, an explicit matrix is cheap to build and to apply.
 _CHEAP_EXPLICIT = 1024
+# Burg's cost is quadratic in the order, and a shorter model still whitens.
+_MAX_ORDER = 2**15
 
 
 class Whitening(NamedTuple):
@@ -97,6 +99,7 @@ class Whitener:
             gains = gain[block.columns]
             level = float(np.median(ridge[block.columns]) / np.median(gains) ** 2)
             column = inverse_column(model, min(level, 1e100))
+            column = np.pad(column, (0, block.span - len(column)))
             filters = np.array([column, np.r_[0.0, column[:0:-1]]]) / np.sqrt(column[0])
             spectra[:, number] = np.fft.rfft(filters, 2 * (spectra.shape[-1] - 1))
             slots[number, block.offsets] = block.columns
@@ -132,7 +135,7 @@ class Whitener:
             return None
         used = block.values_under(problem.stored.to_grid(problem.weights) > 0)
         series = block.series[used] - problem.x.shift[block.columns].mean()
-        model = burg(series, block.span - 1)
+        model = burg(series, min(block.span - 1, _MAX_ORDER))
         return None if model.is_singular else model
 
     def _root(self, columns: Mask, ridge: Floats) -> tuple[np.ndarray, Floats]:

@@ -54,9 +54,9 @@ default="squared_error"
         The steepness and the root of the sigmoid penalty.
     c_lambda : float or "auto", default="auto"
         ``"auto"`` is the paper's ``sqrt(L) / 100``, where L is the dense fit's
-        standardised mean squared error, raised where that would keep a column whose
-        squared t statistic is below about ``6 * log(1 / sparsity)``. Unused with
-        ``sparsity="auto"``.
+        standardised mean squared error, but at most ``L / 10``. It is raised where it
+        would keep a column whose squared t statistic is below about
+        ``6 * log(1 / sparsity)``. Unused with ``sparsity="auto"``.
     activation : {"relu", "tanh", "logistic", "identity"}, default="relu"
         The hidden layers' activation.
     validation_fraction : float, default=0.1

@@ -94,6 +94,12 @@ class LinearRegressor(RegressorMixin, BaseEstimator):
         """
         check_is_fitted(self)
         design, targets, weights, _ = self._read(X, y, sample_weight, reset=False)
+        n_targets = len(np.atleast_2d(self.coef_))
+        if targets.shape[1] != n_targets:
+            raise ValueError(
+                f"y must have the {n_targets} target(s) seen in fit; got "
+                f"{targets.shape[1]}."
+            )
         rows = usable_rows(design, targets, weights)
         return r_squared(targets, self._predict(design), weights * rows)
 

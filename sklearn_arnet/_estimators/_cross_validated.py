@@ -7,11 +7,12 @@ import numpy as np
 from sklearn.model_selection import TimeSeriesSplit, check_cv
 
 from .._design._matrix import Design, row_chunks
-from .._design._problem import Problem, keep_usable, standardize
+from .._design._problem import Problem, standardize, usable_rows
+from .._exact._least_squares import least_squares
 from .._exact._ridge_path import ridge_path
 from .._utils._arrays import as_vector
 from .._utils._classes import public
-from .._utils._fitting import warn_unconverged
+from .._utils._fitting import warn_caller, warn_unconverged
 from .._utils._memory import check_memory
 from .._utils._parameters import check_integer, check_number
 from .._utils._types import Floats, Ints
@@ -40,12 +41,20 @@ class CrossValidated(SolverRegressor):
 
     def _fit(self, problem: Problem, data: Data) -> None:
         alphas = self._grid(problem)
-        errors = [
-            self._fold_errors(number, train, test, data, alphas, problem.y.scale.max())
-            for number, (train, test) in enumerate(self._folds(data), start=1)
+        folds = [
+            self._fold_errors(train, test, data, alphas, problem.y.scale.max())
+            for train, test in self._folds(data)
         ]
-        if not errors:
-            raise ValueError(f"cv must give at least one fold; got {self.cv!r}.")
+        errors = [fold for fold in folds if fold is not None]
+        if len(errors) < len(folds) or not folds:
+            message = (
+                f"Only {len(errors)} of the {len(folds)} folds of cv have rows without "
+                "NaN both to train and to test on. Use fewer lags, or folds with a "
+                "longer first training part, such as TimeSeriesSplit(test_size=...)."
+            )
+            if not errors:
+                raise ValueError(message)
+            warn_caller(message, UserWarning)
         self.alphas_ = alphas
         self.alpha_ = float(alphas[np.mean(errors, axis=0).argmin()])
         self.mse_path_ = np.column_stack(errors) * problem.y.scale.max() ** 2
@@ -79,22 +88,18 @@ class CrossValidated(SolverRegressor):
         return check_cv(cv).split(data.targets, data.targets)
 
     def _fold_errors(
-        self,
-        number: int,
-        train: Ints,
-        test: Ints,
-        data: Data,
-        alphas: Floats,
-        unit: float,
-    ) -> Floats:
+        self, train: Ints, test: Ints, data: Data, alphas: Floats, unit: float
+    ) -> Floats | None:
         """The held-out mean squared error at each strength, in multiples of `unit`."""
-        try:
-            fold = standardize(*_usable_part(data, train), self.fit_intercept)
-            design, targets, weights = _usable_part(data, test)
-        except ValueError as error:
-            raise ValueError(
-                f"In fold {number} of cv: {error} Or give cv longer folds."
-            ) from None
+        usable = usable_rows(*data[:3])
+        train, test = (
+            np.arange(len(usable))[rows][usable[rows]] for rows in (train, test)
+        )
+        if not (len(train) and len(test)):
+            return None
+        fold = standardize(*_rows_of(data, train), self.fit_intercept)
+        design, targets, weights = _rows_of(data, test)
+        weights = weights / weights.max()
         path = fold.coef_in_data_units(self._path(fold, alphas))
         errors = np.zeros(len(alphas))
         for coef, target, centre in zip(path.T, targets.T, fold.y.centre, strict=True):
@@ -106,12 +111,26 @@ class CrossValidated(SolverRegressor):
         return errors / (weights.sum() * fold.n_targets)
 
 
-def _usable_part(data: Data, rows: Ints) -> tuple[Design, Floats, Floats]:
-    rows = np.arange(data.design.n_rows)[rows]
-    if not len(rows):
-        raise ValueError("No row is given.")
-    part = data.design.take_rows(rows), data.targets[rows], data.weights[rows]
-    return keep_usable(*part)
+def _rows_of(data: Data, rows: Ints) -> tuple[Design, Floats, Floats]:
+    return data.design.take_rows(rows), data.targets[rows], data.weights[rows]
+
+
+def _noise_share(problem: Problem) -> float:
+    """The share of the variance that least squares leaves, on the smoothest target.
+
+    Useful strengths are in proportion to it, and it is tiny on a smooth series.
+    """
+    spare = problem.n_rows - problem.n_columns
+    if spare >= 10:
+        residuals = problem.residuals(least_squares(problem).coef)
+        share = float((problem.weights @ residuals**2).min()) * problem.n_rows / spare
+        if share > 1e-24:
+            return share
+    return 1e-4  # The fit is exact, and says nothing of the noise.
+
+
+def _round_down(number: float) -> float:
+    return float(10 ** np.floor(np.log10(number)))
 
 
 @public
@@ -137,7 +156,8 @@ class RidgeARCV(RidgeRegressor, CrossValidated):
     alphas_ : ndarray of shape (n_alphas,)
         The strengths tried, largest first.
     mse_path_ : ndarray of shape (n_alphas, n_folds)
-        The held-out mean squared errors.
+        The held-out mean squared errors. A fold that has no usable row to train or to
+        test on is left out, with a warning.
     coef_path_ : ndarray of shape (n_features, n_alphas)
         The coefficients on all rows. Several targets add a first axis.
     coef_, intercept_, noise_std_, feature_means_, n_samples_used_, n_iter_
@@ -177,11 +197,11 @@ class RidgeARCV(RidgeRegressor, CrossValidated):
 
     def _alpha_range(self, problem: Problem) -> tuple[float, float]:
         # At this strength a lone column's coefficient is halved.
-        halving = float(np.median(1 / self._unit_ridge(problem)))
-        return 1e2 * halving, 1e-8 * halving
+        halving = 1 / float(np.median(self._ridge(1.0, problem)))
+        return 1e2 * halving, _round_down(1e-4 * _noise_share(problem)) * halving
 
     def _path(self, problem: Problem, alphas: Floats) -> Floats:
-        return ridge_path(problem, self._unit_ridge(problem), alphas)
+        return ridge_path(problem, self._ridge(1.0, problem), alphas)
 
 
 @public
@@ -196,7 +216,7 @@ class LassoARCV(LassoRegressor, CrossValidated):
     alphas : int or array-like, default=100
         The strengths to try, or how many to spread evenly on a log scale, from the
         least that keeps no column down to a thousandth of it, or further on a series
-        that is nearly free of noise.
+        with little noise.
     cv : int, splitter or iterable of folds, default=None
         None is ``TimeSeriesSplit(5)``, and an integer its number of splits.
     l1_ratio, standardize, fit_intercept, solver, max_iter, tol, random_state
@@ -251,12 +271,10 @@ class LassoARCV(LassoRegressor, CrossValidated):
         )
 
     def _alpha_range(self, problem: Problem) -> tuple[float, float]:
-        l1 = self.l1_ratio * PenaltyUnits.of(problem, self.standardize).l1
-        correlations = np.abs(problem.project(problem.targets).T)
-        largest = float((correlations / l1).max()) or 1.0
-        # The best strength is near the noise in a correlation, so reach below that.
-        noise = np.sqrt(max(1 - correlations.max() ** 2, 0.0) / problem.n_effective)
-        return largest, largest * float(np.clip(noise / 10, 1e-7, 1e-3))
+        l1 = PenaltyUnits.of(problem, self.standardize).l1(self.l1_ratio)
+        largest = float(np.abs(problem.project(problem.targets).T / l1).max()) or 1.0
+        reach = _noise_share(problem) / (3 * np.sqrt(problem.n_effective))
+        return largest, largest * _round_down(np.clip(reach, 1e-14, 1e-3))
 
     def _path(self, problem: Problem, alphas: Floats) -> Floats:
         fits = self._exact_fits(problem, alphas)

@@ -3,16 +3,21 @@
 from typing import Any
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 
 from .._design._gram import gram
 from .._design._problem import Problem
 from .._exact._elastic_net import ElasticNet, ElasticNetFit
 from .._utils._classes import public
+from .._utils._fitting import warn_caller
 from .._utils._parameters import check_flag, check_number
 from .._utils._types import Floats
 from ._base import Data, per_target
 from ._iterative import SolverRegressor
 from ._penalties import PenaltyUnits
+
+# In standard units: the Gram matrix cannot tell smaller objectives apart.
+_RESOLUTION = 1e-12
 
 
 class LassoRegressor(SolverRegressor):
@@ -32,10 +37,14 @@ class LassoRegressor(SolverRegressor):
         """For each target, its fit at each strength in turn."""
         units = PenaltyUnits.of(problem, self.standardize)
         matrix, moments = gram(problem), problem.project(problem.targets)
-        ridge = (1 - self.l1_ratio) * units.l2
+        largest = float(alphas.max()) or 1.0
+        l1, ridge = (
+            units.l1(largest * self.l1_ratio),
+            units.l2(largest * (1 - self.l1_ratio)),
+        )
         return [
-            ElasticNet(matrix, column, self.max_iter).path(l1, ridge, alphas)
-            for column, l1 in zip(moments.T, self.l1_ratio * units.l1, strict=True)
+            ElasticNet(matrix, column, self.max_iter).path(own, ridge, alphas / largest)
+            for column, own in zip(moments.T, l1, strict=True)
         ]
 
     def _meets_tol(self, fit: ElasticNetFit) -> bool:
@@ -43,7 +52,7 @@ class LassoRegressor(SolverRegressor):
 
     def _fit_at(self, alpha: float, problem: Problem, data: Data) -> None:
         units = PenaltyUnits.of(problem, self.standardize)
-        ridge = alpha * (1 - self.l1_ratio) * units.l2
+        ridge = units.l2(alpha * (1 - self.l1_ratio))
         gaps: Floats
         if alpha * self.l1_ratio == 0:
             coef = self._solve_ridge(problem, ridge).coef
@@ -51,7 +60,7 @@ class LassoRegressor(SolverRegressor):
         elif self.solver == "sgd":
             from .._sgd._convex import fit_elastic_net
 
-            l1 = alpha * self.l1_ratio * units.l1
+            l1 = units.l1(alpha * self.l1_ratio)
             results = fit_elastic_net(problem, l1, ridge, self._settings())
             coef, gaps = self._collect(results), np.array([r.gap for r in results])
         else:
@@ -60,6 +69,13 @@ class LassoRegressor(SolverRegressor):
             gaps = np.array([fit.gap for fit in fits])
             n_iter = max(fit.n_iter for fit in fits)
             self._store_iterations(n_iter, all(map(self._meets_tol, fits)))
+            if any(fit.coef.any() and fit.objective < _RESOLUTION for fit in fits):
+                warn_caller(
+                    "The objective is too small beside the size of y for the lasso to "
+                    "find its minimum. Remove the level or the trend from the series, "
+                    "raise alpha, or use RidgeAR.",
+                    ConvergenceWarning,
+                )
         self._store(problem, data, coef)
         self.dual_gap_ = per_target(gaps / units.y**2, data)
 

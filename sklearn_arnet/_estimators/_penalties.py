@@ -7,8 +7,9 @@ import numpy as np
 from .._design._problem import Problem, Units
 from .._utils._types import Floats
 
-# A weight outside this range acts as infinite or as 0, and its square would overflow.
-_RANGE = 1e-140, 1e140
+# Beyond these a penalty acts as 0 or as infinite, and arithmetic on it would overflow.
+_SIZES = 1e-152, 1e152
+_WEIGHTS = 1e-305, 1e280
 
 
 class PenaltyUnits(NamedTuple):
@@ -21,17 +22,20 @@ class PenaltyUnits(NamedTuple):
     def of(cls, problem: Problem, standardize: bool) -> "PenaltyUnits":
         def ratio(units: Units) -> Floats:
             return np.clip(
-                (units.spread if standardize else 1.0) / units.scale, *_RANGE
+                (units.spread if standardize else 1.0) / units.scale, *_SIZES
             )
 
         return cls(ratio(problem.x), ratio(problem.y))
 
-    @property
-    def l2(self) -> Floats:
+    def l2(self, strength: float) -> Floats:
         """The weight of each squared coefficient."""
-        return self.x**2
+        return _times(strength, self.x**2)
 
-    @property
-    def l1(self) -> Floats:
+    def l1(self, strength: float) -> Floats:
         """The weight of each absolute coefficient, one row for each target."""
-        return np.outer(self.y, self.x)
+        return _times(strength, np.outer(self.y, self.x))
+
+
+def _times(strength: float, weights: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        return np.clip(strength * weights, *_WEIGHTS) if strength else 0 * weights

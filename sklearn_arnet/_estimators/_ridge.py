@@ -20,12 +20,14 @@ class RidgeRegressor(SolverRegressor):
         super()._check_parameters()
         check_flag("standardize", self.standardize)
 
-    def _unit_ridge(self, problem: Problem) -> Floats:
-        """The penalty of alpha = 1, beside a mean loss rather than a sum."""
-        return PenaltyUnits.of(problem, self.standardize).l2 / problem.total_weight
+    def _ridge(self, alpha: float, problem: Problem) -> Floats:
+        """The penalty beside a mean loss rather than a sum."""
+        return PenaltyUnits.of(problem, self.standardize).l2(
+            alpha / problem.total_weight
+        )
 
     def _fit_at(self, alpha: float, problem: Problem, data: Data) -> None:
-        solution = self._solve_ridge(problem, alpha * self._unit_ridge(problem))
+        solution = self._solve_ridge(problem, self._ridge(alpha, problem))
         self._store(problem, data, solution.coef)
 
 

@@ -71,14 +71,14 @@ class SubsetAR(SolverRegressor):
     def _fit(self, problem: Problem, data: Data) -> None:
         live = np.flatnonzero(problem.x.gain)
         upper = triangle(problem, min_rcond=1e-10)
-        support = np.zeros((problem.n_targets, problem.n_columns), dtype=bool)
-        coef = np.zeros(support.shape)
+        coef = np.zeros((problem.n_targets, problem.n_columns))
         self.n_iter_ = 1
-        for target, kept in enumerate(support):
+        for target in range(problem.n_targets):
+            kept = np.zeros(problem.n_columns, dtype=bool)
             rotated = upper[:, problem.n_columns + target]
             kept[live[best_subset(upper[:, live], rotated, self.n_nonzero)]] = True
             if kept.any():
                 part = problem.take_columns(kept).take_target(target)
                 coef[target, kept] = self._solve_ridge(part).coef[:, 0]
-        self.support_ = per_target(support, data)
+        self.support_ = per_target(coef != 0, data)
         self._store(problem, data, coef.T)

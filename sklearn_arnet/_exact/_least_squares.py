@@ -21,6 +21,7 @@ from .._design._whitening import Whitener, as_operator
 from .._utils._types import Floats
 
 _MAX_REFINEMENTS = 6
+_MAX_DIRECT = 6000
 _MAX_CONJUGATE_STEPS = 500
 # A typical run of conjugate gradients, for each grid point and block, in
 # multiplications by BLAS.
@@ -42,10 +43,10 @@ def least_squares(problem: Problem, ridge: Floats | float = 0.0) -> LeastSquares
         if ridge.all():
             return LeastSquares(_by_dual(problem, ridge), full_rank)
         return _by_qr(problem, ridge)
-    if _conjugate_gradients_pay(problem):
-        coef = _by_conjugate_gradients(problem, ridge)
-        if coef is not None:
-            return LeastSquares(coef, full_rank)
+    if _conjugate_gradients_pay(problem, ridge):
+        solution = _by_conjugate_gradients(problem, ridge)
+        if solution is not None:
+            return solution
     coef = _by_cholesky(problem, ridge, cholesky(gram(problem), ridge))
     return _by_qr(problem, ridge) if coef is None else LeastSquares(coef, full_rank)
 
@@ -93,8 +94,11 @@ def _by_dual(problem: Problem, ridge: Floats) -> Floats:
     return right.T @ (shrink[:, None] * rotated_targets) / root_ridge[:, None]
 
 
-def _conjugate_gradients_pay(problem: Problem) -> bool:
+def _conjugate_gradients_pay(problem: Problem, ridge: Floats) -> bool:
     stored = problem.stored
+    # They cannot see that one block repeats another, and so miss the least norm.
+    if len(stored.blocks) > 1 and not ridge.all() and problem.n_columns <= _MAX_DIRECT:
+        return False
     iterative = _CONJUGATE_COST * (stored.n_points + 10_000) * problem.n_targets
     if not stored.blocks or problem.n_rows * problem.n_columns**2 < iterative:
         return False
@@ -102,10 +106,11 @@ def _conjugate_gradients_pay(problem: Problem) -> bool:
     return iterative * len(stored.blocks) ** 2 < direct
 
 
-def _by_conjugate_gradients(problem: Problem, ridge: Floats) -> Floats | None:
+def _by_conjugate_gradients(problem: Problem, ridge: Floats) -> LeastSquares | None:
     """Solve on the FFT products alone; None if that does not converge."""
     size = problem.n_columns
-    whiten = as_operator(Whitener(problem).toeplitz(ridge))
+    whitening = Whitener(problem).toeplitz(ridge)
+    whiten = as_operator(whitening)
 
     def normal(coef: Floats) -> Floats:
         return problem.project(problem.matvec(coef[:, None]))[:, 0] + ridge * coef
@@ -128,4 +133,5 @@ def _by_conjugate_gradients(problem: Problem, ridge: Floats) -> Floats | None:
             if failed:
                 return None
             coef[:, target] += step
-    return coef
+    explicit_rank = np.linalg.matrix_rank(whitening.root) if whitening.root.size else 0
+    return LeastSquares(coef, int(np.count_nonzero(whitening.factors) + explicit_rank))

@@ -46,6 +46,17 @@ class Preconditioner:
     def is_explicit(self) -> bool:
         return not self.whitening.factors.any()
 
+    @property
+    def doubt(self) -> float:
+        """By how much a whitened gradient may understate what is left to gain.
+
+        A whitening in several parts is blind to directions in which they cancel.
+        """
+        n_parts = self.whitening.factors.any(axis=1).sum() + bool(
+            len(self.whitening.root)
+        )
+        return 1e8 if n_parts > 1 else 1.0
+
     def turn_explicit(self) -> bool:
         """Give up on the Toeplitz form if memory allows, and say whether it did."""
         whitener = self._whitener

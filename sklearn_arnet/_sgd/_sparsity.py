@@ -55,12 +55,14 @@ class Sparsity(NamedTuple):
         odds = (1 / self.share - 1) / n_columns
         if self.c_lambda is not None:
             return self.c_lambda * odds
-        # The paper's sqrt(L) / 100 ignores n, and lets chance through on short series
-        # or a generous s. So it is raised to the strength that just removes a chance
-        # coefficient, which collapses once it has shrunk to about 0.4 of its size.
+        # The paper's sqrt(L) / 100 would outweigh the whole error of a smooth series.
+        c_lambda = min(np.sqrt(noise) / 100, noise / 10)
+        # It also ignores n, and lets chance through on short series or a generous s.
+        # So it is raised to the strength that just removes a chance coefficient, which
+        # collapses once it has shrunk to about 0.4 of its size.
         size = np.sqrt(_CHANCE * np.log(1 / self.share) / n_rows)
         against_chance = 1.2 * noise * size / self.penalty.slope(0.4 * size)
-        return float(max(np.sqrt(noise) / 100 * odds, against_chance))
+        return float(max(c_lambda * odds, against_chance))
 
 
 class Quadratic:

@@ -158,3 +158,21 @@ def test_a_huge_value_that_only_one_lag_sees_leaves_the_others_exact(regressor):
     size = X.std(axis=0)
     expected = lstsq(X / size, target)[0] / size
     assert_allclose(clone(regressor).fit(X, target).coef_, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("fill", [1e12, 9.97e36])
+def test_a_fill_value_disturbs_only_the_predictions_that_see_it(fill):
+    y = ar3(1000)
+    fitted = ClassicARRegressor().fit(*lagged(y, 24))
+    y[[300, 990]], y[305] = fill, np.nan
+    X, _ = lagged(y, 24)
+    expected = np.where(np.isnan(X), fitted.feature_means_, X) @ fitted.coef_
+    assert_allclose(
+        fitted.predict(X), expected + fitted.intercept_, rtol=1e-9, atol=1e-12
+    )
+
+
+def test_score_refuses_another_number_of_targets():
+    X, y = lagged(ar3(100), 2)
+    with pytest.raises(ValueError, match=r"1 target\(s\) seen in fit; got 2"):
+        RidgeAR().fit(X, y).score(X, np.column_stack([y, y]))

@@ -14,7 +14,7 @@ from sklearn_arnet import (
 from sklearn_arnet._design._whitening import Whitener
 from sklearn_arnet.datasets import make_ar_coef, make_ar_process
 from sklearn_arnet.metrics import stpe
-from tests.estimators.cases import fit_lags, lagged, lstsq, real_series
+from tests.estimators.cases import ar3, fit_lags, lagged, lstsq, real_series
 
 LAGS = {
     "taxi": 336,
@@ -108,3 +108,18 @@ def test_a_twice_integrated_series_converges():
         fit_lags(r, y, 20) for r in (ARNetRegressor(), ClassicARRegressor())
     )
     assert stpe(exact.coef_, fitted.coef_) < 0.1
+
+
+def test_a_signal_in_the_difference_of_two_blocks_is_found():
+    series, signal = ar3(5000), np.random.default_rng(1).standard_normal(5000)
+    X = np.hstack([lagged(series + share * signal, 24)[0] for share in (0, 1e-5)])
+    y = signal[23:-1] + 0.1 * ar3(len(X), seed=2)
+    exact = ClassicARRegressor().fit(X, y)
+    assert exact.noise_std_ < 0.15
+    assert ARNetRegressor().fit(X, y).noise_std_ < 1.0005 * exact.noise_std_
+
+
+def test_a_trend_as_covariate_of_a_trending_series():
+    X, y = lagged(np.arange(20_000) + ar3(20_000), 24)
+    X = np.column_stack([X, np.arange(len(y))])
+    assert stpe(lstsq(X, y)[0], ARNetRegressor().fit(X, y).coef_) < 0.1

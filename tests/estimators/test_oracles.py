@@ -157,3 +157,19 @@ def test_uneven_weights_on_many_lags_equal_the_plain_formula():
     weights = np.random.default_rng(0).exponential(size=len(y))
     fitted = ClassicARRegressor().fit(X, y, weights)
     assert_allclose(fitted.coef_, lstsq(X, y, weights)[0], atol=1e-10)
+
+
+def test_a_lasso_whose_objective_drowns_in_rounding_warns():
+    regressor = LassoAR(fit_intercept=False, standardize=False)
+    with pytest.warns(ConvergenceWarning, match="Remove the level"):
+        regressor.fit(*lagged(1e7 + ar3(1000), 24))
+
+
+def test_many_lags_of_one_series_in_two_units_have_the_least_norm():
+    X, y = lagged(ar3(2500), 700)
+    single = ClassicARRegressor().fit(X, y)
+    both = ClassicARRegressor().fit(np.hstack([X, 2 * X + 32]), y)
+    assert_allclose(
+        both.coef_, np.append(single.coef_, 2 * single.coef_) / 5, atol=1e-9
+    )
+    assert_allclose(both.aic_, single.aic_)

@@ -56,10 +56,38 @@ def test_the_lassos_grid_starts_where_the_first_lag_enters():
 
 
 @pytest.mark.parametrize("regressor", [RidgeARCV(), LassoARCV()], ids=repr)
-def test_a_fold_shorter_than_the_lags_is_named(regressor):
+def test_folds_shorter_than_the_lags_are_left_out(regressor):
     y = load_sunspots()
-    with pytest.raises(ValueError, match="In fold 1 of cv: No row is left"):
-        regressor.fit(LagFeaturizer(100).fit_transform(y), y)
+    X, later = (
+        LagFeaturizer(100).fit_transform(y),
+        list(TimeSeriesSplit(5).split(y))[1:],
+    )
+    with pytest.warns(UserWarning, match="Only 4 of the 5 folds"):
+        fitted = clone(regressor).fit(X, y)
+    expected = clone(regressor).set_params(cv=later).fit(X, y)
+    assert_array_equal(fitted.mse_path_, expected.mse_path_)
+    with pytest.raises(ValueError, match="Only 0 of the 1 folds"):
+        clone(regressor).set_params(cv=[(range(50), range(50, 300))]).fit(X, y)
+
+
+@pytest.mark.parametrize("regressor", [RidgeARCV(30), LassoARCV(30)], ids=repr)
+def test_the_default_grid_reaches_the_strengths_of_a_smooth_series(regressor):
+    X, y = lagged(real_series("taylor").cumsum(), 50)
+    assert len(y) * regressor.fit(X, y).noise_std_ ** 2 < 1.5 * rss(X, y, slice(None))
+
+
+@pytest.mark.parametrize("regressor", [RidgeARCV(8), LassoARCV(8)], ids=repr)
+@pytest.mark.parametrize("scale", [1e-100, 1e150])
+def test_paths_follow_the_units_of_data_and_weights(regressor, scale):
+    X, y = lagged(load_sunspots() / 100, 20)
+    regressor = clone(regressor).set_params(standardize=False)
+    expected = clone(regressor).fit(X, y)
+    assert_allclose(
+        regressor.fit(scale * X, scale * y).coef_, expected.coef_, atol=1e-9
+    )
+    assert_allclose(regressor.alpha_, scale**2 * expected.alpha_)
+    weights = np.full(len(y), scale**2)
+    assert_allclose(regressor.fit(X, y, weights).coef_, expected.coef_, atol=1e-9)
 
 
 def rss(X, y, columns):

@@ -114,3 +114,11 @@ def test_the_penalties_are_the_papers():
         assert_allclose(penalty.value(size), formula(size))
         slope = (formula(size + step) - formula(size - step)) / (2 * step)
         assert_allclose(penalty.slope(size), slope, rtol=1e-6)
+
+
+@pytest.mark.parametrize("penalty", ["sigmoid", "sqrt"])
+def test_a_meter_reading_is_not_pruned_to_nothing(penalty):
+    X, y = lagged(real_series("elecdemand").cumsum(), 100)
+    sparse = ARNetRegressor(0.2, penalty=penalty).fit(X, y)
+    assert sparse.support_.sum() < 60
+    assert mse(sparse, X, y) < 1.1 * mse(ClassicARRegressor().fit(X, y), X, y)
