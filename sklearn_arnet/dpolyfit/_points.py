@@ -10,7 +10,7 @@ from ._text import DECIMAL_COMMA, InputError, is_number, parse_number
 
 _COLUMNS = ("x", "y", "sigma")
 _MOST_HEADINGS = 20
-_SEPARATOR = re.compile(r"\s*[,;]\s*| *\t *| +")
+_SEPARATOR = re.compile(r"\s*[,;]\s*|[ \t]+")
 _QUOTED = re.compile(r'"([^"]*)"')
 _COMMA_IN_DIGITS = re.compile(r"\d,\d")
 _NUMBER_START = re.compile(r"\W*\d|[+-]?(nan|inf|infinity|na|n/a|null)$", re.IGNORECASE)
@@ -50,7 +50,9 @@ def _is_heading(text: str, n_columns: int, is_first: bool) -> bool:
     if _NUMBER_START.match(fields[0]):
         return len(fields) > n_columns and not is_number(fields[1]) and _is_prose(text)
     if len(fields) == n_columns and is_number(fields[-1]):
-        return is_first and not re.search("[,;\t]", text)  # Such as "Sensor 7".
+        # Such as "Sensor 7", but not a mistyped "O.5 7".
+        is_word = not any(map(str.isdigit, fields[0]))
+        return is_first and is_word and not re.search("[,;\t]", text)
     return any(map(str.isalpha, text)) or not any(map(str.isdigit, text))
 
 
@@ -66,16 +68,27 @@ def _check_header(text: str, n_columns: int) -> None:
         )
 
 
+def _check_only_headings(headings: Mapping[int, str]) -> None:
+    """Several lines that end in a number, with no point after them, were the data."""
+    suspects = [n for n, text in headings.items() if is_number(_split(text)[-1])]
+    if len(suspects) > 1:
+        raise InputError(
+            f"{headings[suspects[0]]!r} is no point, and none follows. Write only "
+            "numbers in each line of data.",
+            suspects[0],
+        )
+
+
 def _parse_fields(text: str, n_columns: int) -> list[Decimal]:
     fields = _split(text)
+    if "" in fields:
+        raise ValueError(f"{text!r} has an empty field. Fill it or remove the line.")
+    numbers = [parse_number(field) for field in fields]
     if _COMMA_IN_DIGITS.search(text) and (
         len(set(_SEPARATOR.findall(text))) > 1
         or any("," in quoted for quoted in _QUOTED.findall(text))
     ):
         raise ValueError(f"{text!r} {DECIMAL_COMMA}")
-    if "" in fields:
-        raise ValueError(f"{text!r} has an empty field. Fill it or remove the line.")
-    numbers = [parse_number(field) for field in fields]
     if len(numbers) != n_columns:
         remedy = "Write one point on each line."
         if len(numbers) in (2, 3):
@@ -94,16 +107,17 @@ def read_points(
 ) -> Iterator[Point]:
     """Yield the points before the one whose columns have the values in `abort`."""
     n_columns = 3 if has_errors else 2
-    n_headings, has_begun = 0, False
+    headings: dict[int, str] = {}
+    has_begun = False
     for number, line in lines:
         text = _without_comment(line, n_columns)
         if not text.strip('",; \t'):
             continue
         try:
-            may_be_heading = not has_begun and n_headings < _MOST_HEADINGS
-            if may_be_heading and _is_heading(text, n_columns, n_headings == 0):
+            may_be_heading = not has_begun and len(headings) < _MOST_HEADINGS
+            if may_be_heading and _is_heading(text, n_columns, not headings):
                 _check_header(text, n_columns)
-                n_headings += 1
+                headings[number] = text
                 continue
             point = Point(*_parse_fields(text, n_columns))
         except ValueError as error:
@@ -114,3 +128,5 @@ def read_points(
             raise InputError(f"sigma must be positive; got {point.sigma}.", number)
         has_begun = True
         yield point
+    if not has_begun:
+        _check_only_headings(headings)

@@ -9,6 +9,7 @@ from typing import Any
 from ._text import InputError, parse_number
 
 _MOST_PARAMETERS = 30
+_TITLE = re.compile(r"[^\[=][^=]*")
 _YES = ("yes", "y", "true", "on", "1")
 _NO = ("no", "n", "false", "off", "0")
 
@@ -116,7 +117,7 @@ def read_settings(lines: Iterable[tuple[int, str]]) -> Settings:
         try:
             if line.startswith("[") and line.endswith("]"):
                 section = _look_up(line[1:-1], _SECTIONS, "section")
-            elif line:
+            elif line and (section or not _TITLE.fullmatch(line)):
                 _read_setting(line, section, values)
         except ValueError as error:
             raise InputError(error, number) from None

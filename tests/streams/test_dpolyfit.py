@@ -147,6 +147,7 @@ def test_encodings_and_line_ends(run, encoding, line_end):
             heading + DATA
             for heading in ["x y\n", "Sensor 7\n", "2024 sensor log\n\nt,v\n---\n"]
         ),
+        DATA.replace(" ", "\t\t"),
         DATA.replace(" ", ";").replace("\n", ";;\n;;\n"),
         DATA.replace(" ", ";").replace("\n", " ; checked, twice\n"),
         DATA.replace(" ", ",").replace("\n", ",\n").replace("2.5", '"+25E-1"'),
@@ -161,6 +162,7 @@ def test_data_as_people_save_them(run, data):
     "settings",
     [
         SETTINGS.upper(),
+        "Boiler 2: settings\n" + SETTINGS,
         SETTINGS.replace("=", " = ").replace("\n", "\n\n\t"),
         SETTINGS.replace("Yes", "true").replace("No", "0"),
         "[fit]\nmemory=14.0;a\nparameters=3\n[output]\nforecast_distance=2",
@@ -181,6 +183,7 @@ def test_settings_as_people_type_them(run, settings):
         ("6 nan", "'nan' is not a finite number"),
         ("6 1e999", "'1e999' is not a finite number"),
         ("x y", "'x' is not"),
+        ("2024-05-06 12:00,2", "'2024-05-06' is not"),
         ("6 \0", "not text"),
         pytest.param("6" * 300_000, "longer than", id="endless"),
     ],
@@ -224,6 +227,13 @@ def test_a_wrong_setting_is_named(run, old, new, message):
     result = run(settings=SETTINGS.replace(old, new))
     assert (result.status, len(result.table)) == (1, 0)
     assert f"fit.ini: {message}" in result.message
+
+
+@pytest.mark.parametrize("data", ["O.5 1\n2 3\n", "May 1,5\nMay 2,6\n"])
+def test_wrong_data_are_not_skipped_as_titles(run, data):
+    result = run(data)
+    assert (result.status, len(result.table)) == (1, 0)
+    assert "line 1: " in result.message
 
 
 def test_an_absent_settings_file_is_named(tmp_path, capsys):
