@@ -20,13 +20,14 @@ from .._exact._discounted_solution import (
     solve,
 )
 from .._exact._discounted_summary import Batch, Summary, absorb, discounted_weights
-from .._utils._arrays import as_floats, as_weights
+from .._utils._arrays import as_weights
 from .._utils._classes import atomic, public
 from .._utils._memory import check_memory
 from .._utils._parameters import check_flag, check_number
 from .._utils._threads import one_blas_pool
-from .._utils._types import Floats, Mask
+from .._utils._types import Floats
 from ._base import Data
+from ._discounted_batch import read_batch
 from ._iterative import SolverRegressor
 
 
@@ -252,11 +253,7 @@ class DiscountedLSRegressor(SolverRegressor):
         stream = getattr(self, "_stream", None)
         data = self._read(X, y, None, reset=stream is None)
         design, targets = data.design, data.targets
-        weights = _read_weights(sample_weight, len(targets))
-        usable = ~(design.incomplete_rows | np.isnan(targets).any(axis=1)) & (
-            weights > 0
-        )
-        batch = Batch(design, targets, _precision(weights, sigma, usable))
+        batch = read_batch(data, sample_weight, sigma)
         if stream is None:
             summary = Summary.empty(design.n_columns + targets.shape[1])
             stream = {"flat_target": data.flat_target}
@@ -270,7 +267,7 @@ class DiscountedLSRegressor(SolverRegressor):
             )
         if not summary.n_rows:
             stream = {**stream, "has_sigma": sigma is not None}
-        elif usable.any() and stream["has_sigma"] != (sigma is not None):
+        elif batch.precision.any() and stream["has_sigma"] != (sigma is not None):
             raise ValueError(
                 "sigma must come with every batch of a stream or with none, and the "
                 f"earlier ones came {'with' if stream['has_sigma'] else 'without'} it. "
@@ -331,36 +328,3 @@ def _refuse_overflow(values: Floats) -> None:
             "The fit overflows, since the values of X and y differ too much in size. "
             "Rescale them."
         )
-
-
-def _read_weights(sample_weight: Any, n_rows: int) -> Floats:
-    """As `as_weights`, but one batch of a stream may well have no weight at all."""
-    if sample_weight is not None:
-        weights = as_floats(sample_weight, "sample_weight")
-        if weights.shape == (n_rows,) and not weights.any():
-            return weights
-    return as_weights(sample_weight, n_rows)
-
-
-def _precision(weights: Floats, sigma: Any, usable: Mask) -> Floats:
-    """The root of each row's weight before the discount, and 0 if it is not usable."""
-    precision = np.where(usable, np.sqrt(weights), 0.0)
-    if sigma is None:
-        return precision
-    values = as_floats(sigma, "sigma")
-    if values.shape not in ((), usable.shape):
-        raise ValueError(
-            f"sigma must be one number, or one for each of the {len(usable)} rows; got "
-            f"shape {values.shape}."
-        )
-    with np.errstate(all="ignore"):
-        np.divide(precision, values, out=precision, where=usable)
-    wrong = usable & ~(np.isfinite(precision) & (precision > 0))
-    if wrong.any():
-        row = int(wrong.argmax())
-        raise ValueError(
-            "sigma must be positive and finite; got "
-            f"{np.broadcast_to(values, usable.shape)[row]} in row {row}. Set y to NaN "
-            "to leave a row out."
-        )
-    return precision

@@ -183,3 +183,13 @@ def test_a_refused_batch_leaves_the_state_untouched(method, change, message):
 def test_a_wrong_discount_is_named(wrong):
     with pytest.raises(ValueError, match=f"{next(iter(wrong))} must be"):
         DiscountedLSRegressor(**wrong).partial_fit(FRAME, TARGET)
+
+
+@pytest.mark.parametrize("weight", [0, np.zeros(10)], ids=["one", "each"])
+def test_a_batch_with_no_weight_lets_time_pass(weight):
+    X, y = np.hsplit(np.random.default_rng(0).normal(size=(50, 3)), [2])
+    model = DiscountedLSRegressor(0.9).fit(X, y)
+    coef, n_eff = model.coef_, model.n_eff_
+    model.partial_fit(X[:10], -y[:10], sample_weight=weight)
+    assert_allclose(model.coef_, coef)
+    assert model.n_eff_ == pytest.approx(n_eff * 0.9**20)
