@@ -9,6 +9,7 @@ import numpy as np
 from .._utils._arrays import as_floats
 from .._utils._memory import check_memory
 from .._utils._types import Floats, Ints
+from ._record import Record
 from ._table import Table, as_list
 
 
@@ -86,6 +87,16 @@ def read_targets(y: Any, n_rows: int) -> Floats:
         return as_floats(y, "y").T.reshape(-1, n_rows)
     except (TypeError, ValueError):
         return np.empty((0, n_rows))
+
+
+def is_foreign_target(y: Any, record: Record) -> bool:
+    """Whether some column of y is none of the record's, rounding and NaN aside."""
+    for given in read_targets(y, record.table.n_rows):
+        given = given if record.order is None else given[record.order]
+        differs = np.abs(record.values - given) > 1e-6 * np.abs(given)
+        if differs.any(axis=1).all():
+            return True
+    return False
 
 
 def refuse_leak(known: Floats, names: list[Any], targets: Floats) -> None:

@@ -202,9 +202,8 @@ def advance(model: Model, y: Floats) -> tuple[Model, Floats]:
         )
     (level, trend, season), means = jax.tree.map(np.asarray, result)
     season = np.roll(season[: form.period], -n)
-    return Model(form, model.rates, float(level), float(trend), season), means[
-        :n
-    ].copy()
+    after = Model(form, model.rates, float(level), float(trend), season)
+    return after, means[:n].copy()
 
 
 def simulate(model: Model, shocks: Floats) -> Floats:

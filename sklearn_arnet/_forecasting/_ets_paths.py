@@ -33,11 +33,9 @@ def follow(model: Model, y: Floats) -> tuple[Model, int, Floats]:
     model, means = advance(model, y[:n_seen])
     _checked(np.concatenate([means, [model.level, model.trend], model.season]), model)
     n_missing = len(y) - int(n_seen)
-    return (
-        model,
-        n_missing,
-        np.append(means, forecast(model, n_missing) if n_missing else []),
-    )
+    if n_missing:
+        means = np.append(means, forecast(model, n_missing))
+    return model, n_missing, means
 
 
 def forecast(model: Model, horizon: int) -> Floats:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._features._columns import read_targets
+from .._features._columns import is_foreign_target
 from .._features._continuation import continue_record
 from .._features._grid import Grid
 from .._features._ledger import Ledger
@@ -29,13 +29,12 @@ def open_series(X: Any, y: Any, time: Any, freq: Any) -> tuple[Ledger, Record]:
         )
     is_named = time is not None
     ledger, record = Ledger.open(table, keys, observed, freq, time_is_named=is_named)
-    for given in read_targets(y, table.n_rows):
-        if (np.abs(record.values[0] - given) > 1e-6 * np.abs(given)).any():
-            warn_caller(
-                "y differs from X, and it is ignored: ExponentialSmoothing forecasts "
-                "the series in X. Call fit(y).",
-                UserWarning,
-            )
+    if is_foreign_target(y, record):
+        warn_caller(
+            "y differs from X, and it is ignored: ExponentialSmoothing forecasts the "
+            "series in X. Call fit(y).",
+            UserWarning,
+        )
     return ledger, record
 
 

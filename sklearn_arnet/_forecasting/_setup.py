@@ -3,10 +3,9 @@
 from numbers import Integral
 from typing import Any
 
-import numpy as np
 from sklearn.base import clone
 
-from .._features._columns import read_targets, refuse_leak
+from .._features._columns import is_foreign_target, refuse_leak
 from .._features._featurizer import LagFeaturizer
 from .._features._table import Table, as_list
 from .._utils._fitting import warn_caller
@@ -57,21 +56,6 @@ def _find_targets(target: Any, table: Table, featurizer: LagFeaturizer) -> list[
     return columns
 
 
-def _warn_of_foreign_y(y: Any, seen: Observations) -> None:
-    """Warn if y is something other than the columns that will be forecast."""
-    record = seen.record
-    for given in read_targets(y, record.table.n_rows):
-        given = given if record.order is None else given[record.order]
-        differs = np.abs(record.values - given) > 1e-6 * np.abs(given)
-        if differs.any(axis=1).all():
-            warn_caller(
-                "y is not a column of X, and it is ignored: a Forecaster forecasts the "
-                "columns of X. Put the target in X, and name it as `target`.",
-                UserWarning,
-            )
-            return
-
-
 def set_up(
     forecaster: Any, table: Table, y: Any
 ) -> tuple[LagFeaturizer, Plan, Observations]:
@@ -106,5 +90,10 @@ def set_up(
     names = [table.names[column] for column in featurizer._known]
     if names:
         refuse_leak(seen.known, names, seen.record.values[plan.target_buffers])
-    _warn_of_foreign_y(y, seen)
+    if is_foreign_target(y, seen.record):
+        warn_caller(
+            "y is not a column of X, and it is ignored: a Forecaster forecasts the "
+            "columns of X. Put the target in X, and name it as `target`.",
+            UserWarning,
+        )
     return featurizer, plan, seen
