@@ -169,9 +169,9 @@ class RidgeARCV(RidgeRegressor, CrossValidated):
     >>> from sklearn_arnet import LagFeaturizer, RidgeARCV
     >>> from sklearn_arnet.datasets import load_sunspots
     >>> y = load_sunspots()
-    >>> model = make_pipeline(LagFeaturizer(20), RidgeARCV([0.01, 1, 100])).fit(y, y)
+    >>> model = make_pipeline(LagFeaturizer(20), RidgeARCV([0.1, 10, 1000])).fit(y, y)
     >>> model[-1].alpha_
-    1.0
+    0.1
     """
 
     def __init__(

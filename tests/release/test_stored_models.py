@@ -1,0 +1,113 @@
+"""Fitted models survive storage, stay small, and open in every later release."""
+
+import io
+import pickle
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.release.models import answers, fit_all, lagged, series
+from tests.release.surface import public_objects
+
+HERE = Path(__file__).parent
+HOLD_A_CURVE = {
+    "AdditiveModel",
+    "ExponentialSmoothing",
+    "HPFilter",
+    "KernelSmoother",
+    "MovingAverage",
+    "TrendFilter",
+}
+FIXTURES = sorted(HERE.glob("format_*/*.pickle"))
+
+
+@pytest.fixture(scope="module")
+def models():
+    return fit_all()
+
+
+def test_every_fitted_class_is_covered(models):
+    classes = {
+        n.split(".")[-1] for n, c in public_objects().items() if hasattr(c, "fit")
+    }
+    assert {type(model).__name__ for model in models.values()} == classes
+    assert {path.stem for path in FIXTURES} == set(models)
+
+
+@pytest.mark.parametrize("path", FIXTURES, ids=lambda p: f"{p.parent.name}/{p.stem}")
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_a_released_pickle_gives_its_predictions(path):
+    model = pickle.loads(path.read_bytes())
+    assert_allclose(answers(path.stem, model), np.loadtxt(path.with_suffix(".txt")))
+
+
+def test_pickle_and_joblib_reach_a_new_process(models, tmp_path):
+    (tmp_path / "pickle").write_bytes(pickle.dumps(models))
+    joblib.dump(models, tmp_path / "joblib")
+    joblib.dump({n: answers(n, m) for n, m in models.items()}, tmp_path / "answers")
+    script = """
+import pathlib, pickle, sys, joblib, numpy
+from tests.release.models import answers
+folder = pathlib.Path(sys.argv[1])
+stored = pickle.loads((folder / "pickle").read_bytes()), joblib.load(folder / "joblib")
+for name, expected in joblib.load(folder / "answers").items():
+    for models in stored:
+        numpy.testing.assert_allclose(answers(name, models[name]), expected, rtol=1e-12)
+"""
+    subprocess.run(
+        [sys.executable, "-c", script, tmp_path], check=True, cwd=HERE.parents[1]
+    )
+
+
+def test_a_pickle_names_only_public_classes_and_numpy(models):
+    class Strict(pickle.Unpickler):
+        def find_class(self, module, name):
+            ours = f"{module}.{name}".removeprefix("sklearn_arnet.")
+            known = module.split(".")[0] in ("numpy", "builtins", "datetime")
+            assert known or module == "sklearn.pipeline" or ours in public_objects()
+            return super().find_class(module, name)
+
+    assert Strict(io.BytesIO(pickle.dumps(models))).load().keys() == models.keys()
+
+
+def size(model):
+    # The loss curve follows the number of passes, which max_iter bounds.
+    return len(pickle.dumps(model)) - 9 * len(getattr(model, "loss_curve_", ()))
+
+
+def test_size_does_not_depend_on_the_training_length(models):
+    for name, longer in fit_all(2000).items():
+        if name not in HOLD_A_CURVE:
+            assert size(longer) == pytest.approx(size(models[name]), abs=64), name
+
+
+def test_predicting_changes_nothing(models):
+    X, _ = lagged(series(40))
+    for name, model in models.items():
+        before = pickle.dumps(model)
+        if name.endswith("-table"):
+            continue
+        if hasattr(model, "forecast"):
+            model.forecast_interval(5)
+        elif hasattr(model, "transform"):
+            model.transform(series(40))
+        else:
+            model.predict(
+                X[:, 0] if hasattr(model, "trend_") else X[:, : model.n_features_in_]
+            )
+        assert pickle.dumps(model) == before, name
+
+
+def test_two_threads_that_fit_at_once_get_the_serial_results(models):
+    with ThreadPoolExecutor(2) as pool:
+        for fitted in pool.map(fit_all, [200, 200]):
+            for name, model in models.items():
+                assert_allclose(
+                    answers(name, fitted[name]), answers(name, model), rtol=1e-12
+                )
