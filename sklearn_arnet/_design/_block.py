@@ -12,15 +12,34 @@ from .._utils._types import Floats, Ints, Mask
 
 def segment_spectra(series: Floats, size: int, hop: int, count: int) -> np.ndarray:
     """The transforms of `count` segments of `size` values that start `hop` apart."""
-    padded = np.zeros((count - 1) * hop + size)
-    padded[: len(series)] = series
-    return fft.rfft(sliding_window_view(padded, size)[::hop])
+    spectra = np.empty((count, size // 2 + 1), dtype=complex)
+    for part in _batches(count, size):
+        values = _stretch(series, part.start * hop, (part.stop - 1) * hop + size)
+        spectra[part] = fft.rfft(sliding_window_view(values, size)[::hop])
+    return spectra
+
+
+def _batches(count: int, size: int) -> list[slice]:
+    """A few segments at a time, since a large temporary costs more than its FFT."""
+    step = max(1, 2**15 // size)
+    return [slice(start, min(start + step, count)) for start in range(0, count, step)]
+
+
+def _stretch(values: Floats, start: int, stop: int) -> Floats:
+    """`values[start:stop]`, with zeros past their end."""
+    if stop <= len(values):
+        return values[start:stop]
+    return np.concatenate([values[start:], np.zeros(stop - len(values))])
 
 
 def _any_in_window(flags: Mask, width: int) -> Mask:
-    counts = np.zeros(len(flags) + 1, dtype=np.intp)
-    np.cumsum(flags, out=counts[1:])
-    return counts[width:] > counts[:-width]
+    result = np.zeros(len(flags) - width + 1, dtype=bool)
+    # Often only the warm-up is flagged, and the rest needs no counting.
+    stop = min(len(flags) - int(flags[::-1].argmax()) + width - 1, len(flags))
+    counts = np.zeros(stop + 1, dtype=np.intp)
+    np.cumsum(flags[:stop], out=counts[1:])
+    result[: stop - width + 1] = counts[width:] > counts[:-width]
+    return result
 
 
 @dataclass(frozen=True)
@@ -76,19 +95,19 @@ class LagBlock:
     def apply(self, coef: Floats) -> Floats:
         """The columns times `coef`, at every grid point."""
         size, hop, spectra = self._segments
-        kernel = np.bincount(self.offsets, coef)
-        products = fft.irfft(spectra * fft.rfft(kernel, size).conj(), size)
-        return products[:, :hop].ravel()[: self.n_points]
+        kernel = fft.rfft(np.bincount(self.offsets, coef), size).conj()
+        products = np.empty((len(spectra), hop))
+        for part in _batches(len(spectra), size):
+            products[part] = fft.irfft(spectra[part] * kernel, size)[:, :hop]
+        return products.ravel()[: self.n_points]
 
     def correlate(self, values: Floats) -> Floats:
         """The sum over t of `values[t] * series[t + j]`, for every j in the span."""
         size, hop, spectra = self._segments
-        whole, rest = divmod(self.n_points, hop)
-        padded = np.zeros((len(spectra), size))
-        padded[:whole, :hop] = values[: whole * hop].reshape(whole, hop)
-        padded[whole:, :rest] = values[whole * hop :]
-        transform = fft.rfft(padded)
-        total = np.einsum("sf,sf->f", spectra, np.conjugate(transform, out=transform))
+        total = np.zeros(spectra.shape[1], dtype=complex)
+        for part in _batches(len(spectra), size):
+            rows = _stretch(values, part.start * hop, part.stop * hop).reshape(-1, hop)
+            total += (spectra[part] * fft.rfft(rows, size).conj()).sum(axis=0)
         return fft.irfft(total, size)[: self.span]
 
     def averages(self, weights: Floats) -> Floats:

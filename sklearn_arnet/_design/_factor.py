@@ -24,7 +24,8 @@ class Cholesky(NamedTuple):
     rcond: float
 
     def solve(self, values: Floats) -> Floats:
-        return lapack.dpotrs(self.upper, values)[0]
+        halfway = lapack.dtrtrs(self.upper, values, trans=1)[0]
+        return lapack.dtrtrs(self.upper, halfway)[0]
 
 
 class PseudoInverse(NamedTuple):
@@ -35,17 +36,18 @@ class PseudoInverse(NamedTuple):
 def cholesky(matrix: Floats, ridge: Floats | float = 0.0) -> Cholesky:
     """Factor a Gram matrix plus a diagonal, in place. On failure `rcond` is 0."""
     size = np.sqrt(matrix.diagonal() + ridge)
-    if np.any(ridge):
-        # A huge penalty on one column is no ill-conditioning: even it out first.
+    # A huge penalty on one column is no ill-conditioning: even it out first.
+    is_uneven = size.max() > 2 * size.min()
+    np.fill_diagonal(matrix, matrix.diagonal() + ridge)
+    if is_uneven:
         matrix /= size
         matrix /= size[:, None]
-        np.fill_diagonal(matrix, 1.0)
     norm = lapack.dlange("1", matrix.T)
     upper, failed = lapack.dpotrf(matrix.T, overwrite_a=True)
     if failed:
         return Cholesky(upper, 0.0)
     rcond = lapack.dpocon(upper, norm)[0]
-    if np.any(ridge):
+    if is_uneven:
         upper *= size
     return Cholesky(upper, rcond)
 

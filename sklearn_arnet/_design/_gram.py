@@ -4,7 +4,6 @@ from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg.blas import dger
 
 from .._utils._memory import check_memory
@@ -80,6 +79,8 @@ def _recurrence_cost(design: Design, edges: _Edges) -> float:
 
 
 def _edges(weights: Floats) -> _Edges:
+    if weights.min() == weights.max():
+        return _Edges(1.0, np.array([0, len(weights)]), weights[0] * np.array([-1, 1]))
     sample = np.linspace(0, len(weights) - 1, 65).astype(int)[1:]
     sample = sample[weights[sample] > 0]
     ratios = weights[sample - 1] / weights[sample]
@@ -105,10 +106,14 @@ def _by_rows(design: Design, weights: Floats) -> Floats:
 
 
 def _by_recurrence(design: Design, weights: Floats, edges: _Edges) -> Floats:
+    grid_weights, first = design.to_grid(weights), design.blocks[0]
+    is_alone = len(first.columns) == design.n_columns
+    if is_alone and (first.offsets + first.columns == design.n_columns - 1).all():
+        # Plain lags come out in their own order, and need no copy.
+        return _shifted_products(first, first, grid_weights, edges)
     matrix = np.empty((design.n_columns, design.n_columns))
-    grid_weights = design.to_grid(weights)
     for a, b in combinations_with_replacement(design.blocks, 2):
-        products = _shifted_products(a, b, grid_weights, edges)
+        products = _shifted_products(a, b, grid_weights, edges)[::-1, ::-1]
         products = products[as_slice(a.offsets)][:, as_slice(b.offsets)]
         matrix[_rectangle(a.columns, b.columns)] = products
         if a is not b:
@@ -129,17 +134,19 @@ def _rectangle(rows: Ints, columns: Ints) -> tuple:
 def _shifted_products(
     a: LagBlock, b: LagBlock, weights: Floats, edges: _Edges
 ) -> Floats:
-    """The sums over t of `weights[t] * a[t + j] * b[t + k]`, for all j and k.
+    """The sums over t of `weights[t] * a[t + j] * b[t + k]`, j and k descending.
 
-    Entry (j + 1, k + 1) is entry (j, k) with the weights moved one step, so it differs
-    only by the terms at their edges. The first row and column come from the FFT.
+    The sum at (j + 1, k + 1) is that at (j, k) with the weights moved one step, so it
+    differs only by the terms at their edges. The FFT gives j = 0 and k = 0.
     """
-    # A leading 0 lines the terms of entry (j, k) up with entry (j + 1, k + 1).
-    a_windows = sliding_window_view(np.pad(a.series, (1, 0)), a.span)
-    b_windows = sliding_window_view(np.pad(b.series, (1, 0)), b.span)
+
+    def cells(block: LagBlock, points: Ints) -> Floats:
+        # One step back, which lines the terms up with the sums that they lead to.
+        return block.series.take(points[:, None] + np.arange(block.span)[::-1] - 1)
+
     terms = (
-        (a_windows[edges.points[part]].T * edges.jumps[part])
-        @ b_windows[edges.points[part]]
+        (cells(a, edges.points[part]).T * edges.jumps[part])
+        @ cells(b, edges.points[part])
         for part in row_chunks(len(edges.points), a.span + b.span, minimum=1024)
     )
     products = next(terms)
@@ -147,11 +154,11 @@ def _shifted_products(
         products += term
 
     n_points = len(weights)
-    products[0] = b.correlate(weights * a.series[:n_points])
+    products[-1] = b.correlate(weights * a.series[:n_points])[::-1]
     if a is b:
-        products[:, 0] = products[0]
+        products[:, -1] = products[-1]
     else:
-        products[:, 0] = a.correlate(weights * b.series[:n_points])
-    for above, row in zip(products[:-1, :-1], products[1:, 1:], strict=True):
-        row += above if edges.decay == 1.0 else edges.decay * above
+        products[:, -1] = a.correlate(weights * b.series[:n_points])[::-1]
+    for below, row in zip(products[:0:-1, 1:], products[-2::-1, :-1], strict=True):
+        row += below if edges.decay == 1.0 else edges.decay * below
     return products

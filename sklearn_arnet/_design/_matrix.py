@@ -132,9 +132,10 @@ class Design:
     @cached_property
     def incomplete_rows(self) -> Mask:
         """The rows that hold NaN. Infinity is refused here."""
-        # One product finds the few rows whose cells are worth a look.
-        with np.errstate(over="ignore", invalid="ignore"):
-            incomplete = ~np.isfinite(self.dense @ np.ones(self.dense.shape[1]))
+        incomplete = np.zeros(self.n_rows, dtype=bool)
+        if self.dense.size:  # One product finds the rows whose cells are worth a look.
+            with np.errstate(over="ignore", invalid="ignore"):
+                incomplete = ~np.isfinite(self.dense @ np.ones(self.dense.shape[1]))
         if incomplete.any():
             suspects = self.dense[incomplete]
             refuse_infinity(suspects, "X")

@@ -96,7 +96,8 @@ class Problem:
         return (self.stored.rmatvec(weighted) - sums) * self.x.gain[:, None]
 
     def residuals(self, coef: Floats) -> Floats:
-        return self.targets - self.matvec(coef)
+        fitted = self.matvec(coef)
+        return np.subtract(self.targets, fitted, out=fitted)
 
     def take_columns(self, chosen: Mask) -> "Problem":
         if chosen.all():
@@ -152,7 +153,8 @@ def standardize(
     stored, x_moments = _store(design, weights)
     stored_targets, y_moments = _store_dense(targets, weights)
     x, y = _units(x_moments, fit_intercept), _units(y_moments, fit_intercept)
-    targets = (stored_targets - y.shift) * y.gain
+    targets = stored_targets - y.shift
+    targets *= y.gain
     total_weight = min(float(largest) * float(total), 1e305)
     return Problem(stored, targets, weights, total_weight, fit_intercept, x, y)
 
