@@ -24,8 +24,8 @@ class Cholesky(NamedTuple):
     rcond: float
 
     def solve(self, values: Floats) -> Floats:
-        halfway = lapack.dtrtrs(self.upper, values, trans=1)[0]
-        return lapack.dtrtrs(self.upper, halfway)[0]
+        halfway = lapack.dtrtrs(self.upper.T, values, lower=1)[0]
+        return lapack.dtrtrs(self.upper.T, halfway, lower=1, trans=1)[0]
 
 
 class PseudoInverse(NamedTuple):
@@ -43,13 +43,25 @@ def cholesky(matrix: Floats, ridge: Floats | float = 0.0) -> Cholesky:
         matrix /= size
         matrix /= size[:, None]
     norm = lapack.dlange("1", matrix.T)
-    upper, failed = lapack.dpotrf(matrix.T, overwrite_a=True)
+    lower, failed = lapack.dpotrf(matrix.T, lower=1, overwrite_a=True)
+    factor = Cholesky(lower.T, 0.0)
     if failed:
-        return Cholesky(upper, 0.0)
-    rcond = lapack.dpocon(upper, norm)[0]
+        return factor
+    rcond = _least_eigenvalue(factor) / norm
     if is_uneven:
-        upper *= size
-    return Cholesky(upper, rcond)
+        lower *= size[:, None]
+    return factor._replace(rcond=rcond)
+
+
+def _least_eigenvalue(factor: Cholesky) -> float:
+    """An estimate by inverse iteration, at half the cost of LAPACK's.
+
+    The start is a chirp, which has a part along the eigenvectors of any frequency.
+    """
+    vector = np.cos(np.arange(len(factor.upper)) ** 2.0)
+    for _ in range(3):
+        vector = factor.solve(vector / linalg.norm(vector, check_finite=False))
+    return float(1 / linalg.norm(vector, check_finite=False))
 
 
 def qr_triangle(problem: Problem, ridge: Floats | float = 0.0) -> Floats:
@@ -104,7 +116,7 @@ def triangle(problem: Problem, min_rcond: float = WELL_CONDITIONED) -> Floats:
     corner = linalg.qr(residuals, mode="r", check_finite=False)[0][: problem.n_targets]
     upper = np.zeros((n_columns + problem.n_targets,) * 2)
     upper[:n_columns, :n_columns] = factor.upper
-    upper[:n_columns, n_columns:] = lapack.dtrtrs(factor.upper, moments, trans=1)[0]
+    upper[:n_columns, n_columns:] = lapack.dtrtrs(factor.upper.T, moments, lower=1)[0]
     upper[n_columns : n_columns + len(corner), n_columns:] = corner
     return upper
 
