@@ -130,6 +130,8 @@ CONTENDERS = {
     "AutoReg": autoreg,
     "yule_walker": yule_walker,
 }
+# These compile nothing, and take too long to fit twice in a round.
+_SLOW = {"AutoReg", "SGDRegressor"}
 
 
 class Measurement(NamedTuple):
@@ -145,18 +147,33 @@ def mean_squared_error(y, coef, intercept):
     return float(np.mean((y[len(coef) :] - predictions) ** 2))
 
 
-def _measure(name, n, p, repeats):
+def _measure(name, n, p, repeat):
     warnings.simplefilter("ignore")
     y, fit, seconds = ar3_series(n), CONTENDERS[name](), []
-    # Quick fits get more repeats. A slow one's first run counts among its repeats.
-    while len(seconds) < repeats or (repeats > 1 and sum(seconds[1:]) < 1):
+    # The first fit may compile, so more follow for a second.
+    while not seconds or (repeat and sum(seconds[1:]) < 1):
         start = time.perf_counter()
         coef, intercept = fit(y, p)
         seconds.append(time.perf_counter() - start)
+    warm = statistics.median(seconds[1:] or seconds)
     megabytes, mse = peak_megabytes(), mean_squared_error(y, coef, intercept)
-    return Measurement(statistics.median(seconds), seconds[0], megabytes, mse, coef)
+    return Measurement(warm, seconds[0], megabytes, mse, coef)
 
 
 def measure(run, name, n, p):
     """Time a contender on the AR(3) series, in a process of its own."""
-    return in_new_process(_measure, name, n, p, run.size(3, 1))
+    return in_new_process(_measure, name, n, p, not (run.quick or name in _SLOW))
+
+
+def compare(run, names, n, p):
+    """Medians of rounds in which all take turns, since a machine's pace drifts."""
+    rounds = [
+        [measure(run, name, n, p) for name in names] for _ in range(run.size(3, 1))
+    ]
+    return {
+        name: own[0]._replace(
+            seconds=statistics.median(each.seconds for each in own),
+            first_seconds=statistics.median(each.first_seconds for each in own),
+        )
+        for name, own in zip(names, zip(*rounds, strict=True), strict=True)
+    }

@@ -1,13 +1,11 @@
 """Fit time beside the peers."""
 
-from functools import cache
-
 import numpy as np
 from sklearn.linear_model import Lasso, LassoCV, LinearRegression, Ridge
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
 
-from benchmarks._contenders import ALPHA, ar3_series, lag_matrix, measure
+from benchmarks._contenders import ALPHA, ar3_series, compare, lag_matrix, measure
 from sklearn_arnet import (
     ClassicARRegressor,
     LagFeaturizer,
@@ -17,22 +15,26 @@ from sklearn_arnet import (
     RidgeARCV,
 )
 
-measured = cache(measure)
-
 
 def _sizes(run):
     return run.size((100_000, 1000), (5000, 50))
 
 
-def _against(run, names, peers, quality):
+def _against(run, names, peers, quality, cold=False):
     """Rows for our contenders and the peers, with each peer's time over ours."""
-    results = {name: measured(run, name, *_sizes(run)) for name in [*names, *peers]}
+    results = compare(run, [*names, *peers], *_sizes(run))
+    ours = {name: results[name].seconds for name in names}
+    if cold:
+        ours["its first fit"] = results[names[0]].first_seconds
     for name, result in results.items():
         row = {"fit": name, "seconds": result.seconds, "peak MB": result.megabytes}
         row |= quality(result)
         if name in peers:
-            row |= {f"times {n}": result.seconds / results[n].seconds for n in names}
-        yield row
+            yield row | {f"times {n}": result.seconds / s for n, s in ours.items()}
+        else:
+            yield row
+            if cold:
+                yield row | {"fit": "its first fit", "seconds": result.first_seconds}
 
 
 def _error(result):
@@ -56,17 +58,8 @@ def lasso(run):
 
 def dense_arnet(run):
     """Dense AR-Net. The first fit of a process imports JAX and compiles."""
-    first = [
-        measure(run, "ARNetRegressor", *_sizes(run)) for _ in range(run.size(3, 1))
-    ]
-    cold = float(np.median([result.first_seconds for result in first]))
     peers = ["SGDRegressor", "SGDRegressor, tuned"]
-    for row in _against(run, ["ARNetRegressor"], peers, _error):
-        if row["fit"] in peers:
-            yield row | {"times the first fit": row["seconds"] / cold}
-        else:
-            yield row
-            yield row | {"fit": "ARNetRegressor, first fit", "seconds": cold}
+    return _against(run, ["ARNetRegressor"], peers, _error, cold=True)
 
 
 def sparse_arnet(run):
@@ -187,7 +180,7 @@ def by_lags(run):
         "AutoReg": 1000,
     }
     seconds = {
-        name: {p: measured(run, name, n, p).seconds for p in counts if p <= limit}
+        name: {p: measure(run, name, n, p).seconds for p in counts if p <= limit}
         for name, limit in limits.items()
     }
     figure = Figure(figsize=(7, 4.2))
