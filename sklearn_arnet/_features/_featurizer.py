@@ -67,7 +67,7 @@ class LagFeaturizer(TransformerMixin, BaseEstimator):
         The sorted lags of each lagged column, by the column's name.
     n_features_in_ : int
         The number of columns seen in fit.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_columns,)
         Their names, if X was a table and all of them are strings.
 
     Examples

@@ -81,7 +81,7 @@ class Forecaster(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         The ids of the series, in the order of their forecasts and their models.
     n_features_in_ : int
         The number of columns seen in fit.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_columns,)
         Their names, if X was a table and all of them are strings.
 
     Examples

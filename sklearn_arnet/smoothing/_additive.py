@@ -55,7 +55,7 @@ class AdditiveModel(RegressorMixin, BaseEstimator):
         The number of sweeps.
     n_features_in_ : int
         The number of columns.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_columns,)
         Their names, if ``X`` had names that are strings.
 
     Examples

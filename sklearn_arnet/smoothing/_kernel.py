@@ -37,9 +37,7 @@ class KernelSmoother(Smoother):
 
     The fitted value at position ``t[i]`` is::
 
-        sum_j K((t[j] - t[i]) / bandwidth) * w[j] * y[j]
-        ------------------------------------------------
-           sum_j K((t[j] - t[i]) / bandwidth) * w[j]
+        sum(k * w * y) / sum(k * w),  where k = K((t - t[i]) / bandwidth)
 
     over the observed points, so the weights renormalise at the ends and in gaps. With
     the Gaussian kernel it equals statsmodels' ``KernelReg(y, t, "c", "lc", [bw])``.
