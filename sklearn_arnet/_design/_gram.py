@@ -32,8 +32,8 @@ def gram(problem: Problem) -> Floats:
     """
     stored, x, size = problem.stored, problem.x, problem.n_columns
     check_gram_memory(size)
-    edges = _edges(stored.to_grid(problem.weights)) if stored.blocks else None
-    if edges and _recurrence_cost(stored, edges) < _direct_cost(stored):
+    edges, _ = _cheaper_route(problem)
+    if edges is not None:
         matrix = _by_recurrence(stored, problem.weights, edges)
     else:
         matrix = _by_rows(stored, problem.weights)
@@ -48,11 +48,7 @@ def gram(problem: Problem) -> Floats:
 
 def gram_cost(problem: Problem) -> float:
     """About how many multiplications `gram` takes."""
-    stored = problem.stored
-    if not stored.blocks:
-        return _direct_cost(stored)
-    edges = _edges(stored.to_grid(problem.weights))
-    return min(_direct_cost(stored), _recurrence_cost(stored, edges))
+    return _cheaper_route(problem)[1]
 
 
 def check_gram_memory(size: int) -> None:
@@ -69,13 +65,16 @@ def _add_outer(symmetric: Floats, factor: float, vector: Floats) -> None:
     dger(factor, vector, vector, a=symmetric.T, overwrite_a=True)
 
 
-def _direct_cost(design: Design) -> float:
-    return float(design.n_rows) * design.n_columns * (design.n_columns + _ENTRY_COST)
-
-
-def _recurrence_cost(design: Design, edges: _Edges) -> float:
+def _cheaper_route(problem: Problem) -> tuple[_Edges | None, float]:
+    """The edges for the recurrence, or None to go by rows, and that route's cost."""
+    design = problem.stored
+    by_rows = float(design.n_rows) * design.n_columns * (design.n_columns + _ENTRY_COST)
+    if not design.blocks:
+        return None, by_rows
+    edges = _edges(design.to_grid(problem.weights))
     span = float(sum(block.span for block in design.blocks))
-    return span**2 * (2 * len(edges.points) + _ENTRY_COST)
+    by_recurrence = span**2 * (2 * len(edges.points) + _ENTRY_COST)
+    return (edges, by_recurrence) if by_recurrence < by_rows else (None, by_rows)
 
 
 def _edges(weights: Floats) -> _Edges:

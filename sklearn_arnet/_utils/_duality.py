@@ -1,4 +1,4 @@
-"""The certificate by which both elastic net solvers stop."""
+"""The bound behind the duality gap of both elastic net solvers."""
 
 import numpy as np
 
