@@ -46,6 +46,12 @@ def long_table(start, stop):
     return pd.concat(map(pd.DataFrame, parts), ignore_index=True)
 
 
+def with_holes(y, steps_from_end):
+    y = y.copy()
+    y[-np.array(steps_from_end)] = np.nan
+    return y
+
+
 def pipeline(regressor, **options):
     return make_pipeline(arnet.LagFeaturizer(N_LAGS, **options), regressor)
 
@@ -95,6 +101,34 @@ def fit_all(n=200):
         "ExponentialSmoothing": arnet.ExponentialSmoothing(
             trend="add", damped=True, seasonal="mul", period=7
         ).fit(y),
+        "Forecaster-each-table": arnet.Forecaster(
+            pipeline(arnet.ClassicARRegressor(), **keys), pooled=False
+        ).fit(table),
+        "Forecaster-late-table": arnet.Forecaster(
+            pipeline(arnet.RidgeAR(), **keys), scale=True, horizon=3, calibration=45
+        )
+        .fit(table[:n])
+        .update(table[-30:]),
+        "Forecaster-multioutput": arnet.Forecaster(
+            pipeline(arnet.RidgeAR()),
+            strategy="multioutput",
+            horizon=3,
+            differences=(1,),
+        ).fit(y),
+        "Forecaster-conformal": arnet.Forecaster(
+            pipeline(arnet.LassoAR()), horizon=3, calibration=45
+        ).fit(y),
+        "Forecaster-nonlinear": arnet.Forecaster(
+            pipeline(arnet.ARNetRegressor(hidden_layer_sizes=(4,), random_state=0)),
+            horizon=3,
+            calibration=45,
+        ).fit(y + (np.roll(y, 1) - 10) ** 2),
+        "Forecaster-holes": arnet.Forecaster(pipeline(arnet.RidgeAR())).fit(
+            with_holes(y, [3, 6, 7])
+        ),
+        "Forecaster-outage": arnet.Forecaster(
+            pipeline(arnet.RidgeAR(), missing="nan")
+        ).fit(with_holes(y, [1, 2, 6])),
     }
 
 
