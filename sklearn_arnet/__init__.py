@@ -1,6 +1,7 @@
 """Autoregression with very long memory, as plain scikit-learn estimators."""
 
 from . import datasets, diagnostics, metrics, plotting, smoothing
+from ._backtest._backtest import backtest
 from ._design._lag_matrix import LagMatrix
 from ._estimators._arnet import ARNetRegressor
 from ._estimators._classic import ClassicARRegressor
@@ -9,10 +10,9 @@ from ._estimators._discounted import DiscountedLSRegressor
 from ._estimators._lasso import LassoAR
 from ._estimators._ridge import RidgeAR
 from ._estimators._subset import SubsetAR
+from ._ets._exponential_smoothing import ExponentialSmoothing
 from ._features._featurizer import LagFeaturizer
-from ._forecasting._backtest import backtest
-from ._forecasting._exponential_smoothing import ExponentialSmoothing
-from ._forecasting._forecaster import Forecaster
+from ._regression._forecaster import Forecaster
 from ._version import __version__
 
 __all__ = [

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -15,6 +15,7 @@ from .._utils._arrays import as_floats, as_weights, refuse_infinity
 from .._utils._classes import atomic
 from .._utils._fitting import check_features, r_squared
 from .._utils._parameters import check_flag
+from .._utils._state import StoredEstimator
 from .._utils._threads import one_blas_pool
 from .._utils._types import Floats
 
@@ -28,7 +29,7 @@ class Data(NamedTuple):
     flat_target: bool
 
 
-class LinearRegressor(RegressorMixin, BaseEstimator):
+class LinearRegressor(RegressorMixin, StoredEstimator):
     """A subclass checks its parameters, and solves a standardised problem in `_fit`."""
 
     fit_intercept: bool

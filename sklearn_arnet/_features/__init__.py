@@ -1,1 +1,1 @@
-"""From a record of observations to its lags."""
+"""The features of a panel: its lags and its covariates."""

@@ -1,16 +1,40 @@
-"""Which columns are lagged, by how much, and which are passed through."""
+"""Which columns are lagged and by how much, forecast, or passed through."""
 
 from collections.abc import Mapping
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._tables._keys import find_keys
+from .._tables._panel import Panel
+from .._tables._table import Table, as_list
 from .._utils._arrays import as_floats
 from .._utils._memory import check_memory
 from .._utils._types import Floats, Ints
-from ._record import Record
-from ._table import Table, as_list
+
+
+class Roles(NamedTuple):
+    """What an estimator's arguments make of the columns of a table, by their numbers.
+
+    Attributes
+    ----------
+    keys : tuple
+        The ids and the time, from `find_keys`.
+    observed : list of int
+        The columns that are lagged or forecast.
+    targets : list of int
+        Those among them that are forecast for the user.
+    passthrough : list of int
+        The columns that are known in advance.
+    """
+
+    keys: tuple[int | None, int | None]
+    observed: list[int]
+    targets: list[int]
+    passthrough: list[int]
+    freq: Any
+    time_is_named: bool
 
 
 def _read_lags(lags: Any, name: str, n_columns: int = 1) -> Ints:
@@ -48,14 +72,44 @@ def find_columns(
 ) -> list[int]:
     """The numbers of distinct columns, none of them the time or the series' name."""
     columns = [table.find(key, parameter) for key in as_list(keys)]
-    for place, column in enumerate(columns):
-        if column in reserved or column in columns[:place]:
+    for number, column in enumerate(columns):
+        if column in reserved or column in columns[:number]:
             role = "the time or series_id" if column in reserved else "named twice"
             raise ValueError(
                 f"{parameter} must name distinct columns of values; "
                 f"{table.names[column]!r} is {role}. Take it out of {parameter}."
             )
     return columns
+
+
+def with_targets(roles: Roles, table: Table, target: Any) -> Roles:
+    """Mark the targets: by default every observed column not known in advance."""
+    if target is None:
+        targets = [c for c in roles.observed if c not in roles.passthrough]
+    else:
+        targets = find_columns(table, target, "target", roles.keys)
+    if not targets or any(column in roles.passthrough for column in targets):
+        raise ValueError(
+            "target must name one or more columns that are not in passthrough, where "
+            f"they would leak the value to be forecast; got {target!r}."
+        )
+    observed = list(dict.fromkeys([*roles.observed, *targets]))
+    return roles._replace(observed=observed, targets=targets)
+
+
+def plain_roles(forecaster: Any, table: Table) -> Roles:
+    """The roles that a forecaster's arguments give, of those that it has."""
+    series_id, time, target, passthrough = (
+        getattr(forecaster, name, None)
+        for name in ("series_id", "time", "target", "passthrough")
+    )
+    keys = find_keys(table, series_id, time)
+    covariates = find_columns(table, passthrough, "passthrough", keys)
+    others = [c for c in range(table.n_columns) if c not in (*keys, *covariates)]
+    freq = getattr(forecaster, "freq", "infer")
+    observed = others if target is None else []
+    roles = Roles(keys, observed, [], covariates, freq, time is not None)
+    return with_targets(roles, table, target)
 
 
 def plan_lags(
@@ -89,19 +143,19 @@ def read_targets(y: Any, n_rows: int) -> Floats:
         return np.empty((0, n_rows))
 
 
-def is_foreign_target(y: Any, record: Record) -> bool:
-    """Whether some column of y is none of the record's, rounding and NaN aside."""
-    for given in read_targets(y, record.table.n_rows):
-        given = given if record.order is None else given[record.order]
-        differs = np.abs(record.values - given) > 1e-6 * np.abs(given)
+def is_foreign_target(y: Any, panel: Panel) -> bool:
+    """Whether some column of y is none of the panel's, rounding and NaN aside."""
+    for given in read_targets(y, panel.table.n_rows):
+        given = panel.in_panel_order(given)
+        differs = np.abs(panel.values - given) > 1e-6 * np.abs(given)
         if differs.any(axis=1).all():
             return True
     return False
 
 
-def refuse_leak(known: Floats, names: list[Any], targets: Floats) -> None:
+def refuse_leak(covariates: Floats, names: list[Any], targets: Floats) -> None:
     """Refuse a passthrough column that is a copy of a target."""
-    for column, name in zip(known, names, strict=True):
+    for column, name in zip(covariates, names, strict=True):
         for target in targets:
             both = ~(np.isnan(column) | np.isnan(target))
             shared = column[both]

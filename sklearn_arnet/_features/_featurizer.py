@@ -6,23 +6,26 @@ from typing import Any, Self
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from sklearn import get_config
-from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._design._lag_matrix import LagMatrix
+from .._tables._keys import find_keys
+from .._tables._panel import Panel
+from .._tables._table import Table
 from .._utils._classes import atomic, public
 from .._utils._parameters import check_option
+from .._utils._state import StoredEstimator
 from .._utils._types import Floats, Ints
-from ._columns import find_columns, plan_lags, read_targets, refuse_leak
-from ._ledger import Ledger
-from ._record import Record, find_keys
-from ._table import Table
-from ._timeline import History, Timeline, lay_out
+from ._buffers import Buffers, History, lay_out
+from ._columns import Roles, find_columns, plan_lags
+from ._feature_set import FeatureSet
+from ._format_1 import migrate_featurizer
+from ._reader import Reader
 
 
 @public
-class LagFeaturizer(TransformerMixin, BaseEstimator):
+class LagFeaturizer(TransformerMixin, StoredEstimator):
     """Turn a record of observations into its lags, one row for each row.
 
     Row t of the result holds ``X[t - lag]``: column by column, smallest lag first,
@@ -87,6 +90,8 @@ class LagFeaturizer(TransformerMixin, BaseEstimator):
     ['y_lag1', 'y_lag2']
     """
 
+    n_features_in_: int
+
     def __init__(
         self,
         lags: Any = 1,
@@ -127,7 +132,7 @@ class LagFeaturizer(TransformerMixin, BaseEstimator):
     @atomic
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Fit, and return the lags of the same rows. See :meth:`transform`."""
-        return self._features(*self._fit(Table(X), y))
+        return self._gather(*self._fit(Table(X), y))
 
     def transform(self, X: Any) -> Any:
         """Return the lags of each row, from the history if X follows training.
@@ -146,9 +151,9 @@ class LagFeaturizer(TransformerMixin, BaseEstimator):
         """
         check_is_fitted(self)
         table = Table(X)
-        self._check_columns(table, reset=False)
-        record = Ledger(**self._ledger).read(table)
-        return self._features(record, self._continue(record), self._read_known(table))
+        self._check_columns(table)
+        panel = self._reader.read(table)
+        return self._gather(panel, self._features.lay_out(panel, self._history))
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:
         """Return the names of the result's columns: ``y_lag1``, ``y_lag2`` and so on.
@@ -164,8 +169,8 @@ class LagFeaturizer(TransformerMixin, BaseEstimator):
         ndarray of str objects
         """
         check_is_fitted(self)
-        ledger = Ledger(**self._ledger)
-        names = ledger.names if input_features is None else list(input_features)
+        schema = self._reader.schema
+        names = schema.names if input_features is None else list(input_features)
         if names != list(getattr(self, "feature_names_in_", names)):
             raise ValueError("input_features is not equal to feature_names_in_.")
         if len(names) != self.n_features_in_:
@@ -173,134 +178,55 @@ class LagFeaturizer(TransformerMixin, BaseEstimator):
                 "input_features should have length equal to number of features "
                 f"({self.n_features_in_}), got {len(names)}."
             )
-        lagged = [
-            f"{names[column]}_lag{lag}"
-            for column, lags in zip(ledger.observed, self.lags_.values(), strict=False)
-            for lag in lags.tolist()
-        ]
-        known = [str(names[column]) for column in self._known]
-        return np.array(lagged + known, dtype=object)
+        buffers = [names[column] for column in schema.observed]
+        covariates = self._reader.encoder.names(names)
+        return np.array(self._features.names(buffers, covariates), dtype=object)
 
-    def _fit(
-        self, table: Table, y: Any, also: Any = None, reach: int = 0, delay: int = 0
-    ) -> tuple[Record, Timeline, Floats]:
-        """Fit, and return the record, its timeline and its passthrough columns.
+    def _fit(self, table: Table, y: Any) -> tuple[Panel, Buffers]:
+        reader, panel = Reader.open(table, assign_roles(self, table), y)
+        features, buffers = fit_features(self, panel)
+        self._store(reader, features, buffers.end)
+        return panel, buffers
 
-        A forecaster has the columns `also` followed too, lagged or not. Its features
-        `reach` further back than the longest lag, and may be taken `delay` steps early.
-        """
-        check_option("missing", self.missing, ("ffill", "nan"))
-        check_option("warmup", self.warmup, ("nan", "mean"))
-        keys = find_keys(table, self.series_id, self.time)
-        self._known = find_columns(table, self.passthrough, "passthrough", keys)
-        lags = plan_lags(table, self.lags, self._known, keys)
-        unlagged = [
-            c for c in find_columns(table, also, "target", keys) if c not in lags
-        ]
-        ledger, record = Ledger.open(
-            table,
-            keys,
-            [*lags, *unlagged],
-            self.freq,
-            time_is_named=self.time is not None,
-        )
-        self._check_columns(table, reset=True)
-        self._ledger = vars(ledger)
-        names = ledger.names
-        self.lags_ = {names[column]: own for column, own in lags.items()}
-        self._means = self._average(record.values, list(self.lags_))
-        known = self._read_known(table)
-        if self._known:
-            known_names = [names[column] for column in self._known]
-            refuse_leak(known, known_names, read_targets(y, table.n_rows))
+    def _store(self, reader: Reader, features: FeatureSet, history: History) -> None:
+        self._reader, self._features, self._history = reader, features, history
+        names = [reader.schema.names[column] for column in reader.schema.observed]
+        self.lags_ = dict(zip(names, features.lags, strict=False))
+        reader.describe_input(self)
 
-        span = int(max(own[-1] for own in lags.values())) + reach
-        self._patience = span if self.missing == "ffill" else 0
-        start = History.blank(len(record.values), ledger.n_series, span + delay)
-        timeline = lay_out(record, start, self._patience)
-        self._history = vars(timeline.end)
-        return record, timeline, known
-
-    def _average(self, values: Floats, names: list[Any]) -> Floats | None:
-        """The means that fill the warm-up, if any do."""
-        is_empty = np.isnan(values[: len(names)]).all(axis=1)
-        if is_empty.any() if self.warmup == "mean" else is_empty.all():
-            raise ValueError(
-                f"Column {names[is_empty.argmax()]!r} of X is all NaN, so there is "
-                "nothing to lag. Pass at least one observed value."
-            )
-        return (
-            np.nanmean(values[: len(names)], axis=1) if self.warmup == "mean" else None
-        )
-
-    def _check_columns(self, table: Table, *, reset: bool) -> None:
-        """Record or check the number and names of the columns, as scikit-learn does."""
-        labels = [] if table.is_vector else table.labels or []
-        is_named = bool(labels) and all(isinstance(label, str) for label in labels)
-        if reset:
-            self.n_features_in_ = table.n_columns
-            if is_named:
-                self.feature_names_in_ = np.array(labels, dtype=object)
-            elif hasattr(self, "feature_names_in_"):
-                del self.feature_names_in_
-        elif hasattr(self, "feature_names_in_") and not table.is_vector:
-            if labels != self.feature_names_in_.tolist():
+    def _check_columns(self, table: Table) -> None:
+        """Check the number and names of the columns, as scikit-learn does."""
+        if hasattr(self, "feature_names_in_") and not table.is_vector:
+            if table.labels != self.feature_names_in_.tolist():
                 validate_data(self, table.native, reset=False, skip_check_array=True)
         elif table.n_columns != self.n_features_in_:
             raise ValueError(
                 f"X has {table.n_columns} features, but LagFeaturizer is expecting "
                 f"{self.n_features_in_} features as input. Reshape your data to the "
-                f"columns seen in fit: {Ledger(**self._ledger).names}."
+                f"columns seen in fit: {self._reader.schema.names}."
             )
 
-    def _read_known(self, table: Table) -> Floats:
-        """The passthrough columns as rows, in the table's order."""
-        if not self._known:
-            return np.empty((0, table.n_rows))
-        ledger = Ledger(**self._ledger)
-        return table.numbers([ledger.require(table, column) for column in self._known])
-
-    def _continue(self, record: Record) -> Timeline:
-        return lay_out(record, History(**self._history).before(record), self._patience)
-
-    def _after(self, record: Record, timeline: Timeline) -> tuple[Self, Ints]:
-        """A copy that has seen a later record too, and the places of its series."""
-        later = copy(self)
-        ledger, places = Ledger(**self._ledger).after(record)
-        later._ledger = vars(ledger)
-        later._history = vars(
-            History(**self._history).overwritten(places, timeline.end)
-        )
-        return later, places
-
-    def _lag_columns(self) -> tuple[Ints, Ints]:
-        """The buffer and the lag of each lagged feature."""
-        lags = list(self.lags_.values())
-        source = np.arange(len(lags)).repeat([len(own) for own in lags])
-        return source, np.concatenate(lags)
-
-    def _container(self) -> str:
-        """The kind of table that `set_output` asks for, or "default"."""
-        chosen = getattr(self, "_sklearn_output_config", {})
-        return str(chosen.get("transform") or get_config()["transform_output"])
-
-    def _features(self, record: Record, timeline: Timeline, known: Floats) -> Any:
-        series = timeline.series[: len(self.lags_)]
-        if self._means is not None:
-            timeline.fill_warmup(series, self._means[:, None])
-        position = record.in_table_order(timeline.position)
-        source, lag = self._lag_columns()
-        n_bytes = 8 * len(position) * (len(lag) + len(known))
+    def _gather(self, panel: Panel, buffers: Buffers) -> Any:
+        features = self._features
+        series = buffers.series[: len(features.lags)]
+        if features.warmup_means is not None:
+            buffers.fill_warmup(series, features.warmup_means[:, None])
+        position = panel.in_table_order(buffers.position)
+        covariates = panel.in_table_order(panel.covariates.T)
+        matrix = features.at(series, position, covariates)
+        n_bytes = 8 * matrix.shape[0] * matrix.shape[1]
         is_large = n_bytes > get_config()["working_memory"] * 2**20
-        container = self._container()
+        container = output_container(self)
         # People write to tables, so a table gets a view only if it could not be a copy.
         allows_view = container == "default" or (container == "pandas" and is_large)
-        if allows_view and len(series) == 1 and not len(known):
-            view = _as_view(series[0], position, lag)
+        if allows_view and len(series) == 1 and not len(panel.covariates):
+            view = _as_view(series[0], position, features.lag)
             if view is not None:
                 return view
-        matrix = LagMatrix(series, position, source, lag, known.T)
         return matrix if is_large and container == "default" else np.asarray(matrix)
+
+    def _migrate(self, state: dict[str, Any], version: int) -> dict[str, Any]:
+        return migrate_featurizer(state) if version == 1 and "lags_" in state else state
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "lags_")
@@ -309,6 +235,65 @@ class LagFeaturizer(TransformerMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+
+def _find_lags(featurizer: LagFeaturizer, table: Table) -> tuple[Roles, list[Ints]]:
+    keys = find_keys(table, featurizer.series_id, featurizer.time)
+    passthrough = find_columns(table, featurizer.passthrough, "passthrough", keys)
+    lags = plan_lags(table, featurizer.lags, passthrough, keys)
+    is_named = featurizer.time is not None
+    roles = Roles(keys, list(lags), [], passthrough, featurizer.freq, is_named)
+    return roles, list(lags.values())
+
+
+def assign_roles(featurizer: LagFeaturizer, table: Table) -> Roles:
+    """What a featurizer's arguments make of a table's columns. None is a target."""
+    check_option("missing", featurizer.missing, ("ffill", "nan"))
+    check_option("warmup", featurizer.warmup, ("nan", "mean"))
+    return _find_lags(featurizer, table)[0]
+
+
+def fit_features(
+    featurizer: LagFeaturizer, panel: Panel, reach: int = 0, delay: int = 0
+) -> tuple[FeatureSet, Buffers]:
+    """The features that a featurizer asks for, and the training panel laid out.
+
+    A forecaster's features may `reach` further back than the longest lag, and may be
+    taken `delay` steps early.
+    """
+    roles, lags = _find_lags(featurizer, panel.table)
+    lagged, fills_warmup = panel.values[: len(lags)], featurizer.warmup == "mean"
+    is_empty = np.isnan(lagged).all(axis=1)
+    if is_empty.any() if fills_warmup else is_empty.all():
+        name = panel.table.names[roles.observed[is_empty.argmax()]]
+        raise ValueError(
+            f"Column {name!r} of X is all NaN, so there is nothing to lag. Pass at "
+            "least one observed value."
+        )
+    span = int(max(own[-1] for own in lags)) + reach
+    patience = span if featurizer.missing == "ffill" else 0
+    means = np.nanmean(lagged, axis=1) if fills_warmup else None
+    start = History.blank(len(panel.values), panel.n_series, span + delay)
+    return FeatureSet(lags, patience, means), lay_out(panel, start, patience)
+
+
+def with_state(
+    featurizer: LagFeaturizer, reader: Reader, features: FeatureSet, history: History
+) -> LagFeaturizer:
+    """A fitted copy of a featurizer, which goes on from where a forecaster is."""
+    fitted = copy(featurizer)
+    fitted._store(reader, features, history)
+    return fitted
+
+
+def state_of(featurizer: LagFeaturizer) -> tuple[Reader, FeatureSet, History]:
+    return featurizer._reader, featurizer._features, featurizer._history
+
+
+def output_container(featurizer: LagFeaturizer) -> str:
+    """The kind of table that `set_output` asks for, or "default"."""
+    chosen = getattr(featurizer, "_sklearn_output_config", {})
+    return str(chosen.get("transform") or get_config()["transform_output"])
 
 
 def _as_view(series: Floats, position: Ints, lag: Ints) -> Floats | None:

@@ -1,1 +1,1 @@
-"""Forecasts of many steps, their intervals, and backtests."""
+"""The contract of a forecaster, and all that forecasters share."""

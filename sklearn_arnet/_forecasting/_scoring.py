@@ -4,19 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from .._features._ledger import Ledger
-from .._features._table import Table
+from .._features._reader import Reader
+from .._tables._table import Table
 from .._utils._arrays import as_floats, as_weights, refuse_infinity
 from .._utils._fitting import r_squared
 from .._utils._types import Floats
 
 
-def read_truth(X: Any, y: Any, ledger: Ledger, columns: list[int]) -> Floats:
-    """The true values: y, or else these columns of X."""
+def read_truth(X: Any, y: Any, reader: Reader) -> Floats:
+    """The true values: y, or else the target columns of X."""
     if y is not None:
         return as_floats(y, "y")
     table = Table(X)
-    return table.numbers([ledger.require(table, column) for column in columns]).T
+    found = [reader.schema.require(table, column) for column in reader.target_columns]
+    return table.numbers(found).T
 
 
 def score_forecasts(

@@ -14,6 +14,10 @@ _TIME_REMEDY = (
 )
 
 
+class NotNumericError(ValueError):
+    """Text where numbers are needed. A caller may know what else it could be."""
+
+
 def _column_as_floats(column: Any, name: str) -> Floats:
     if column.dtype.is_temporal():
         raise ValueError(f"{name} {_TIME_REMEDY}")
@@ -39,7 +43,8 @@ def _array_as_floats(values: Any, name: str) -> Floats:
     try:
         return array.astype(np.float64, copy=False)
     except (TypeError, ValueError) as error:
-        raise type(error)(
+        kind = TypeError if isinstance(error, TypeError) else NotNumericError
+        raise kind(
             f"{name} must hold numbers, with NaN where one is missing: {error}. "
             "Convert, encode or drop what is not numeric."
         ) from None

@@ -48,6 +48,24 @@ def check_number(
     raise _refuse(name, f"a number in {ends[0]}{low:g}, {high:g}{ends[1]}", value, also)
 
 
+def check_share(name: str, value: Any, *, optional: bool = False) -> None:
+    """Refuse all but a count of steps or a fraction of them."""
+    is_count = isinstance(value, Integral) and int(value) >= 1 and value is not True
+    is_fraction = isinstance(value, Real) and 0 < float(value) < 1
+    if not (is_count or is_fraction or (optional and value is None)):
+        raise ValueError(
+            f"{name} must be a number of steps of at least 1, or a fraction between 0 "
+            f"and 1{', or None' if optional else ''}; got {value!r}."
+        )
+
+
+def count_steps(share: Any, n_steps: Any) -> Any:
+    """A count, or a fraction of `n_steps` rounded down."""
+    if isinstance(share, Integral):
+        return np.full_like(n_steps, min(int(share), 2**62))
+    return np.floor(np.round(share * n_steps, 6)).astype(np.intp)
+
+
 def check_option(name: str, value: Any, options: Collection[str | None]) -> None:
     """Refuse all but one of `options`."""
     if not _is_among(value, options):

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._time._inference import median_step
 from .._utils._types import Floats
 from ._axes import as_axes, label_time
 from ._timed import Timed, read_timed
@@ -136,6 +137,5 @@ def _times(past: Timed, future: Timed) -> tuple[np.ndarray, np.ndarray]:
         raise ValueError(
             "One date gives no step. Pass more history, or a dated forecast."
         )
-    gaps = np.sort(np.diff(before))
-    step = gaps[len(gaps) // 2] if len(gaps) else 1
-    return before, before[-1] + step * np.arange(1, future.table.n_rows + 1)
+    steps = np.arange(1, future.table.n_rows + 1)
+    return before, before[-1] + median_step(before) * steps

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from .._features._stamps import holds_date_text, holds_dates
-from .._features._table import Table
-from .._features._zones import as_tzinfo
+from .._tables._table import Table
+from .._time._axis import read_positions
+from .._time._stamps import holds_date_text, holds_dates
+from .._time._zones import as_tzinfo
 from .._utils._types import Floats
 from ..diagnostics._series import read_series
-from ..smoothing._axis import read_positions
 
 
 class Timed(NamedTuple):
@@ -38,10 +38,7 @@ class Timed(NamedTuple):
 
 def read_timed(data: Any, name: str, time: Any = None) -> Timed:
     """The time is the column `time`, else a column of dates, else a pandas index."""
-    try:
-        table = Table(data)
-    except ValueError as error:
-        raise ValueError(str(error).replace("X", name, 1)) from None
+    table = Table(data, name)
     if (
         time is not None
         and not table.is_vector

@@ -3,7 +3,7 @@
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.base import RegressorMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import (
     check_is_fitted,
@@ -18,13 +18,14 @@ from .._utils._classes import atomic, public
 from .._utils._fitting import check_features, r_squared, warn_unconverged
 from .._utils._memory import check_memory
 from .._utils._parameters import check_integer, check_number
+from .._utils._state import StoredEstimator
 from .._utils._types import Floats
 from ._backfitting import MEMORY, backfit
 from ._points import read_target
 
 
 @public
-class AdditiveModel(RegressorMixin, BaseEstimator):
+class AdditiveModel(RegressorMixin, StoredEstimator):
     """An additive model, ``y = intercept + f_1(x_1) + ... + f_p(x_p)``, by backfitting.
 
     Each ``f_j`` is the smooth, against column ``j``, of what the others leave, centred

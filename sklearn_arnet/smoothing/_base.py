@@ -3,20 +3,22 @@
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
+from .._time._axis import Axis, read_positions
+from .._time._inference import GRID_TOLERANCE
 from .._utils._classes import atomic
 from .._utils._fitting import r_squared
+from .._utils._state import StoredEstimator
 from .._utils._types import Floats, Ints
-from ._axis import Axis, read_positions
-from ._grid import GRID_TOLERANCE, subdivide
+from ._grid import subdivide
 from ._points import Points, read_points, read_target
 
 
-class Smoother(RegressorMixin, BaseEstimator):
+class Smoother(RegressorMixin, StoredEstimator):
     """A subclass computes the curve in `_smooth`, and sets `_interpolation` there."""
 
     # "linear" and "previous" are level beyond the ends, "extended" goes straight on.

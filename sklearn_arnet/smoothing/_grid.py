@@ -1,12 +1,9 @@
-"""Positions put in order, with ties merged, counted in steps, and with gaps cut up."""
+"""Positions put in order, with ties merged, and with gaps cut up."""
 
 import numpy as np
 
 from .._utils._types import Floats, Ints
 
-# Positions within this share of a step from a grid lie on it. That forgives decimal
-# years, such as 1950.08333, and float32.
-GRID_TOLERANCE = 2e-3
 _MAX_GRID_POINTS_PER_POSITION = 8
 # Off a grid, cutting up the gaps at most doubles the positions and adds this many.
 _SPARE_NODES = 500
@@ -29,29 +26,6 @@ def distinct(positions: Floats) -> tuple[Floats, Ints | None]:
     places = np.empty(len(order), dtype=np.intp)
     places[order] = np.cumsum(is_new) - 1
     return ordered[is_new], places
-
-
-def in_steps(positions: Floats, step: float | None) -> tuple[Floats, float]:
-    """Increasing positions as steps from the first, and the length of a step.
-
-    Unless it is given, the step is that of the grid on which the positions lie, or
-    else their median spacing. The grid's step is taken as the lower quartile of the
-    spacings, so it stays the same when a fold leaves out every third point or fewer.
-    """
-    offsets, gaps = positions - positions[0], np.diff(positions)
-    if not len(gaps):
-        return offsets, step or 1.0
-    if step is None and np.ptp(gaps) <= GRID_TOLERANCE * gaps[0] / len(gaps):
-        return np.arange(len(positions), dtype=float), offsets[-1] / len(gaps)
-
-    counts = np.rint(gaps / (step or np.quantile(gaps, 0.25, method="lower")))
-    if counts.all():
-        grid = np.concatenate([[0.0], np.cumsum(counts)])
-        spacing = step or offsets[-1] / grid[-1]
-        if np.abs(offsets / spacing - grid).max() <= GRID_TOLERANCE:
-            return grid, spacing
-    step = step or float(np.median(gaps))
-    return offsets / step, step
 
 
 def fills_grid(x: Floats) -> bool:

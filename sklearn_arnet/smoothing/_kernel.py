@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from .._time._axis import as_length
 from .._utils._classes import public
 from .._utils._parameters import check_option
 from .._utils._types import Floats
-from ._axis import as_length
 from ._base import Smoother
 from ._points import Points
 from ._window_sums import (

@@ -4,10 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._time._axis import Axis, as_length, read_positions
+from .._time._inference import in_steps, infer_axis
 from .._utils._arrays import as_vector, as_weights, magnitude
 from .._utils._types import Floats, Ints, Mask
-from ._axis import Axis, as_length, read_positions
-from ._grid import distinct, in_steps
+from ._grid import distinct
 
 # Ratios beyond this change no result, and their squares are still finite.
 _EXTREME = 1e60
@@ -62,7 +63,7 @@ def read_points(
     """The points, their coordinates, and each row's point unless it is its own."""
     positions = read_positions(t)
     y, weights = read_target(y, sample_weight, len(positions.values), "t")
-    axis = Axis.suited_to(positions)
+    axis = infer_axis(positions)
     coordinates, places = distinct(axis.coordinates(positions))
     step = None if step is None else as_length("step", step, axis)
     x, step = in_steps(coordinates, step)

@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
 from sklearn_arnet import ExponentialSmoothing
-from sklearn_arnet._forecasting import _ets_core, _ets_fit
+from sklearn_arnet._ets import _core, _fit
 from sklearn_arnet.datasets import load_co2, load_sunspots
 
 from .helpers import AUTO, air_passengers
@@ -88,7 +88,7 @@ def test_auto_takes_a_positive_series_below_zero_only_on_decisive_evidence():
 
 def test_new_lengths_periods_and_forms_compile_nothing():
     ExponentialSmoothing().fit([1, 3, 2, 4]).forecast(1)
-    programs = _ets_core._descend, _ets_core._run
+    programs = _core._descend, _core._run
     before = [program._cache_size() for program in programs]
     for series in (M3[number] for number in range(1, 2800, 400)):
         ExponentialSmoothing(**AUTO, period=series.period).fit(series.x).forecast(
@@ -127,7 +127,7 @@ def test_a_season_too_long_to_search_is_still_learnt():
 def test_the_staged_search_of_long_series_finds_the_same_peak(monkeypatch):
     model = ExponentialSmoothing(error="mul", trend="add", seasonal="mul", period=12)
     full = model.fit(air_passengers()).log_likelihood_
-    monkeypatch.setattr(_ets_fit, "_MOST_CHEAP_WORK", 0)
+    monkeypatch.setattr(_fit, "_MOST_CHEAP_WORK", 0)
     assert model.fit(air_passengers()).log_likelihood_ == pytest.approx(full)
 
 

@@ -132,6 +132,19 @@ def fit_all(n=200):
     }
 
 
+def training_data(name, model):
+    """The arguments of a fit on other data than the stored model saw."""
+    y = series(150)
+    if name.endswith("-table"):
+        return (long_table(-150, 0),)
+    if hasattr(model, "forecast") or hasattr(model, "transform"):
+        return (y,)
+    if hasattr(model, "trend_"):
+        return np.arange(len(y)), y
+    X, target = lagged(y)
+    return X[:, : model.n_features_in_], target
+
+
 def answers(name, model):
     """What the model says of new data, also after learning more where it can."""
     model = pickle.loads(pickle.dumps(model))

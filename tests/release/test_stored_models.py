@@ -11,8 +11,17 @@ import joblib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.base import clone
 
-from tests.release.models import answers, fit_all, lagged, series
+from sklearn_arnet import RidgeAR
+from tests.release.models import (
+    answers,
+    fit_all,
+    lagged,
+    long_table,
+    series,
+    training_data,
+)
 from tests.release.surface import public_objects
 
 HERE = Path(__file__).parent
@@ -25,6 +34,12 @@ HOLD_A_CURVE = {
     "TrendFilter",
 }
 FIXTURES = sorted(HERE.glob("format_*/*.pickle"))
+each_fixture = pytest.mark.parametrize(
+    "path", FIXTURES, ids=lambda path: f"{path.parent.name}/{path.stem}"
+)
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::sklearn.exceptions.InconsistentVersionWarning"
+)
 
 
 @pytest.fixture(scope="module")
@@ -40,11 +55,62 @@ def test_every_fitted_class_is_covered(models):
     assert {path.stem for path in FIXTURES} == set(models)
 
 
-@pytest.mark.parametrize("path", FIXTURES, ids=lambda p: f"{p.parent.name}/{p.stem}")
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@each_fixture
 def test_a_released_pickle_gives_its_predictions(path):
     model = pickle.loads(path.read_bytes())
     assert_allclose(answers(path.stem, model), np.loadtxt(path.with_suffix(".txt")))
+
+
+@each_fixture
+def test_a_released_pickle_is_a_whole_estimator(path, models):
+    name, model = path.stem, pickle.loads(path.read_bytes())
+    fresh = models[name]
+    assert repr(model) == repr(clone(model)) == repr(fresh)
+    assert model.get_params().keys() == fresh.get_params().keys()
+    assert vars(model).keys() == vars(fresh).keys()
+    data = training_data(name, model)
+    expected = answers(name, clone(fresh).fit(*data))
+    assert_allclose(answers(name, model.fit(*data)), expected)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(HERE.glob("format_*/Forecaster*-table.pickle")), ids=lambda p: p.stem
+)
+def test_a_released_panel_is_updated_as_a_new_one_is(path, models):
+    stored = pickle.loads(path.read_bytes())
+    fresh = pickle.loads(pickle.dumps(models[path.stem]))
+    bounds = [
+        model.update(long_table(0, 5)).forecast_interval(3, long_table(5, 8))[1].y
+        for model in (stored, fresh)
+    ]
+    assert_allclose(*bounds)
+
+
+class Later(RidgeAR):
+    """Stands for a later release, whose class has one more argument."""
+
+    def __init__(self, alpha=1.0, *, added="default"):
+        super().__init__(alpha)
+        self.added = added
+
+
+def test_an_argument_added_since_gets_its_default():
+    state = Later(3.0, added="other").__getstate__()
+    del state["added"], state["solver"]
+    model = Later.__new__(Later)
+    model.__setstate__(state)
+    assert (repr(model), model.added, model.solver) == (
+        "Later(alpha=3.0)",
+        "default",
+        "auto",
+    )
+
+
+def test_a_later_format_is_refused():
+    state = RidgeAR().__getstate__()
+    state["_format"] += 1
+    with pytest.raises(ValueError, match=r"later release.*Upgrade"):
+        RidgeAR().__setstate__(state)
 
 
 def test_pickle_and_joblib_reach_a_new_process(models, tmp_path):
@@ -53,6 +119,7 @@ def test_pickle_and_joblib_reach_a_new_process(models, tmp_path):
     joblib.dump({n: answers(n, m) for n, m in models.items()}, tmp_path / "answers")
     script = """
 import pathlib, pickle, sys, joblib, numpy
+from sklearn_arnet import RidgeAR
 from tests.release.models import answers
 folder = pathlib.Path(sys.argv[1])
 stored = pickle.loads((folder / "pickle").read_bytes()), joblib.load(folder / "joblib")
@@ -78,7 +145,8 @@ def test_a_pickle_names_only_public_classes_and_numpy(models):
 
 def size(model):
     # The loss curve follows the number of passes, which max_iter bounds.
-    return len(pickle.dumps(model)) - 9 * len(getattr(model, "loss_curve_", ()))
+    regressor = getattr(model, "estimators_", [[model]])[0][0]
+    return len(pickle.dumps(model)) - 9 * len(getattr(regressor, "loss_curve_", ()))
 
 
 def test_size_does_not_depend_on_the_training_length(models):
@@ -94,7 +162,7 @@ def test_predicting_changes_nothing(models):
         if name.endswith("-table"):
             continue
         if hasattr(model, "forecast"):
-            model.forecast_interval(5)
+            model.forecast_interval(3)
         elif hasattr(model, "transform"):
             model.transform(series(40))
         else:

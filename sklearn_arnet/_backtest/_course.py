@@ -1,0 +1,108 @@
+"""The record that a backtest moves along, and the origins on it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._features._reader import Reader
+from .._tables._output import restamp
+from .._tables._panel import Panel
+from .._utils._segments import changes_within
+from .._utils._types import Ints
+
+
+class Stretch(NamedTuple):
+    """The origins that share one fit: its number of steps, and their last rows."""
+
+    n_fitted: int
+    rows: Ints
+
+
+@dataclass(frozen=True)
+class Course:
+    """The whole record, whose columns `covariates` are known in advance."""
+
+    reader: Reader
+    panel: Panel
+    covariates: list[int]
+
+    @cached_property
+    def clock(self) -> Ints:
+        """Each row's step from the first stamp, or from its series' first row."""
+        panel, steps = self.panel, self.panel.steps()
+        if panel.stamps is None:
+            return steps
+        if panel.grid is None:
+            # Where rows are counted, the calendar is the stamps that any series has.
+            ticks = panel.stamps.ticks
+            is_ordered = (changes_within(ticks, panel.bounds) > 0).all()
+            return np.unique(ticks, return_inverse=True)[1] if is_ordered else steps
+        first = panel.grid.ordinals(panel.stamps.ticks[panel.bounds[:-1]])
+        return steps + ((first - first.min()) // panel.grid.step).repeat(panel.n_rows)
+
+    def choose_rows(self, first: int, step: int, horizon: int) -> Ints:
+        """The last row before each origin, by time and then by series."""
+        panel, clock, steps = self.panel, self.clock, self.panel.steps()
+        n_left = steps[panel.bounds[1:] - 1].repeat(panel.n_rows) - steps
+        past_start = clock + 1 - first
+        rows = np.flatnonzero(
+            (past_start >= 0) & (past_start % step == 0) & (n_left >= horizon)
+        )
+        if first < 1 or not len(rows):
+            raise ValueError(
+                f"There is no origin to forecast from: X has {clock.max() + 1} time "
+                f"steps, start takes {first}, and horizon={horizon} more must follow. "
+                "Use an earlier start, of at least one step, or a shorter horizon."
+            )
+        return rows[clock[rows].argsort(kind="stable")]
+
+    def stretches(self, rows: Ints, first: int, refit_every: int) -> list[Stretch]:
+        if not refit_every:
+            return [Stretch(first, rows)]
+        times, starts = np.unique(self.clock[rows] + 1, return_index=True)
+        parts = np.split(rows, starts[refit_every::refit_every])
+        return list(map(Stretch, times[::refit_every].tolist(), parts))
+
+    def between(self, start: int, stop: int) -> Any:
+        """The rows of these steps, as the user's kind of object."""
+        clock = self.panel.in_table_order(self.clock)
+        rows = np.flatnonzero((clock >= start) & (clock < stop))
+        return self._numbered(self.panel.table.take(rows), clock[rows])
+
+    def last_rows(self, stop: int) -> Ints:
+        """The last row before this step of each series that has begun."""
+        bounds = self.panel.bounds
+        n_before = np.add.reduceat(self.clock < stop, bounds[:-1], dtype=np.intp)
+        return (bounds[:-1] + n_before - 1)[n_before > 0]
+
+    def future(self, rows: Ints, horizon: int) -> Any:
+        """What is known in advance of the steps after these rows, with ids and time.
+
+        A step that has no row gets the covariates of the row before it.
+        """
+        panel, schema = self.panel, self.reader.schema
+        ahead, is_there = panel.rows_ahead(rows, horizon)
+        keys = [
+            key for key in (schema.id_column, schema.time_column) if key is not None
+        ]
+        columns = sorted({*keys, *self.covariates})
+        in_table = (ahead if panel.order is None else panel.order[ahead]).ravel()
+        if schema.labels is None and keys:
+            # An array's columns are known by their positions, so all must be there.
+            part = panel.table.take(in_table)
+            part[:, np.delete(np.arange(schema.n_columns), columns)] = np.nan
+        else:
+            part = panel.table.take(in_table, columns)
+        steps = np.arange(1, horizon + 1)
+        if panel.stamps and panel.grid and not is_there.all():
+            ticks = panel.grid.advance(panel.stamps.ticks[rows, None], steps)
+            part = restamp(schema, part, ticks.ravel())
+        return self._numbered(part, (self.clock[rows, None] + steps).ravel())
+
+    def _numbered(self, part: Any, steps: Ints) -> Any:
+        if self.panel.stamps is None and self.panel.table.index is not None:
+            # Holes in an integer index would be taken for gaps between the parts.
+            return part.set_axis(steps)
+        return part

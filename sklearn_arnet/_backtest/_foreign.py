@@ -1,0 +1,157 @@
+"""Making out the columns that a user's own forecaster takes and returns."""
+
+import inspect
+import warnings
+from dataclasses import replace
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from .._features._columns import find_columns, plain_roles
+from .._features._reader import Reader
+from .._tables._keys import find_time, index_holds_time, not_numeric
+from .._tables._table import Table
+from .._utils._types import Floats, Ints
+from ._course import Course
+
+_NAME_THE_ROLES = (
+    "Give the forecaster the attributes `target`, `passthrough`, `series_id` and "
+    "`time`, as far as they apply, to say which column is which."
+)
+
+
+def _distinct(*columns: Any) -> bool:
+    text = np.column_stack([np.asarray(column).astype(str) for column in columns])
+    return len(np.unique(text, axis=0)) == len(text)
+
+
+def _guess_ids(table: Table, time: Any, taken: list[int]) -> Any:
+    """The column that tells apart rows with one stamp or, without stamps, any text."""
+    if table.is_vector or table.labels is None:
+        return None
+    time_column = find_time(table, time, None)
+    others = [c for c in range(table.n_columns) if c not in (time_column, *taken)]
+    text = [column for column in not_numeric(table) if column in others]
+    found = text
+    if time_column is not None or index_holds_time(table):
+        stamps = table.index if time_column is None else table.column(time_column)
+        if _distinct(stamps):
+            return None
+        whole = [c for c in others if np.asarray(table.column(c)).dtype.kind in "iu"]
+        alone = ([c] for c in text + whole if _distinct(stamps, table.column(c)))
+        found = next(alone, text)
+    names = [table.names[column] for column in found]
+    return names[0] if len(names) == 1 else names or None
+
+
+def _takes_covariates(forecaster: Any) -> bool:
+    try:
+        inspect.signature(forecaster.forecast).bind(1, None)
+    except TypeError:
+        return False
+    return True
+
+
+def open_course(forecaster: Any, X: Any) -> Course:
+    """Read X by the forecaster's attributes. Without `target`, all numbers are one."""
+    table = Table(X)
+    time, target, passthrough, series_id = (
+        getattr(forecaster, name, None)
+        for name in ("time", "target", "passthrough", "series_id")
+    )
+    covariates = find_columns(table, passthrough, "passthrough", ())
+    if series_id is None:
+        named = covariates + find_columns(table, target, "target", ())
+        series_id = _guess_ids(table, time, named)
+    freq = getattr(forecaster, "freq", "infer")
+    stated = SimpleNamespace(
+        series_id=series_id,
+        time=time,
+        freq=freq,
+        target=target,
+        passthrough=passthrough,
+    )
+    roles = plain_roles(stated, table)
+    if target is None and table.labels and not table.is_vector:
+        text = not_numeric(table)
+        numbers = [c for c in roles.targets if c not in text] or roles.targets
+        roles = roles._replace(observed=numbers, targets=numbers)
+    # The covariates are handed on as they are, whatever their type.
+    reader, panel = Reader.open(table, roles._replace(passthrough=[]))
+    if passthrough is None and _takes_covariates(forecaster):
+        taken = {*roles.keys, *roles.targets}
+        covariates = [c for c in range(table.n_columns) if c not in taken]
+    return Course(reader, panel, covariates)
+
+
+def with_found_targets(
+    course: Course, forecaster: Any, n_fitted: int, horizon: int
+) -> Course:
+    """Where several columns could be targets, see which a trial forecast holds.
+
+    The others are known in advance, if the forecaster takes any.
+    """
+    reader, columns = course.reader, course.reader.target_columns
+    if len(columns) == 1 or getattr(forecaster, "target", None) is not None:
+        return course
+    is_open = getattr(forecaster, "passthrough", None) is None
+    is_open = is_open and _takes_covariates(forecaster)
+    offered = replace(course, covariates=course.covariates + columns * is_open)
+    rows = course.last_rows(n_fitted)
+    future = [offered.future(rows, horizon)] if offered.covariates else []
+    trial = clone(forecaster, safe=False)
+    with warnings.catch_warnings(action="ignore"):
+        trial.fit(course.between(0, n_fitted))
+        labels = Table(trial.forecast(horizon, *future), "The forecast").labels or []
+    targets = [row for row, name in enumerate(reader.target_names) if name in labels]
+    if not targets:
+        return course
+    others = [column for row, column in enumerate(columns) if row not in targets]
+    reader = replace(reader, targets=targets)
+    return Course(reader, course.panel, course.covariates + others * is_open)
+
+
+def _value_columns(table: Table, reader: Reader, n_rows: int) -> list[int]:
+    schema, targets = reader.schema, reader.target_columns
+    keys = [key for key in (schema.id_column, schema.time_column) if key is not None]
+    if table.labels is None:
+        written = sorted([*keys, *targets])
+        if keys and (table.n_rows, table.n_columns) == (n_rows, len(written)):
+            return [number for number, c in enumerate(written) if c not in keys]
+    elif all(name in table.labels for name in reader.target_names):
+        return [table.labels.index(name) for name in reader.target_names]
+    elif not table.is_vector:
+        names, text = [schema.names[key] for key in keys], not_numeric(table)
+        labelled = enumerate(table.labels)
+        return [c for c, label in labelled if label not in names and c not in text]
+    return list(range(table.n_columns))
+
+
+def read_forecast(
+    forecast: Any, reader: Reader, series: list[int], wanted: Ints, horizon: int
+) -> Floats:
+    """The forecasts of the `wanted` series, of shape (n_wanted, horizon, n_targets).
+
+    Without ids, its rows are those of each of `series` in turn.
+    """
+    table, schema = Table(forecast, "The forecast"), reader.schema
+    values = table.numbers(_value_columns(table, reader, len(series) * horizon))
+    n_targets, is_even = len(reader.targets), True
+    labels = table.labels or []
+    if schema.id_column is not None and schema.names[schema.id_column] in labels:
+        panel = schema.read(table, with_values=False, time_is_optional=True)
+        values, series = panel.in_panel_order(values), panel.codes.tolist()
+        is_even = bool(
+            (panel.n_rows == horizon).all() and np.isin(wanted, series).all()
+        )
+    if not is_even or values.size != len(series) * horizon * n_targets:
+        raise ValueError(
+            f"The forecaster must return {horizon} step(s) of {reader.target_names} "
+            f"for each series that it has seen; got shape {table.data.shape}. "
+            f"{_NAME_THE_ROLES}"
+        )
+    position = np.empty(schema.n_series + 1, dtype=np.intp)
+    position[series] = np.arange(len(series))
+    return values.T.reshape(len(series), horizon, n_targets)[position[wanted]]

@@ -1,0 +1,227 @@
+"""Exponential smoothing with the methods of a forecaster."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._features._columns import Roles
+from .._features._reader import Reader
+from .._forecasting._base import BaseForecaster
+from .._forecasting._local import Series
+from .._forecasting._model import Model
+from .._tables._panel import Panel
+from .._tables._table import Table
+from .._utils._classes import public
+from .._utils._fitting import warn_unconverged
+from .._utils._parameters import check_integer, check_number
+from .._utils._types import Floats
+from ._choices import feasible_forms, requested_forms
+from ._fit import Estimate, fit_best
+from ._format_1 import migrate_smoothing
+from ._model import SmoothedPanel, SmoothedSeries
+from ._rows import RowsSeen
+
+
+@public
+class ExponentialSmoothing(BaseForecaster):
+    """Forecast each series from its smoothed level, trend and season (ETS).
+
+    The rates left None and the initial state maximise the Gaussian likelihood of the
+    one-step errors, as in statsmodels' ``ETSModel``. A missing value lets a step pass
+    with no error. :doc:`/exponential_smoothing` gives the recursion.
+
+    Parameters
+    ----------
+    error : {"add", "mul", "auto"}, default="add"
+        Whether errors are absolute or relative. "auto", here and below, chooses by
+        AICc among the forms that the series allows.
+    trend : {None, "add", "mul", "auto"}, default=None
+        "auto" tries no trend, an additive one and a damped additive one.
+    damped : bool or "auto", default=False
+        Whether the trend fades by `phi` each step. With ``trend="auto"``, True rules
+        out the undamped trend.
+    seasonal : {None, "add", "mul", "auto"}, default=None
+        The season. "auto" tries one only if there is a `period`.
+    period : int, default=None
+        The number of steps in a season.
+    alpha, beta, gamma : float in [0, 1], default=None
+        The weight of the newest evidence in the level, the trend and the season.
+        ``ETSModel``'s ``smoothing_trend`` is ``alpha * beta``.
+    phi : float in [0, 1], default=None
+        The damping. It is estimated between 0.8 and 0.98.
+    series_id, time, freq : default=None, None and "infer"
+        The columns of series ids and of time stamps, and the time step, as in
+        :class:`LagFeaturizer`. Each series of a long table gets its own fit.
+    horizon, calibration : default=None
+        The steps ahead, and the last steps of each series, on which to gather errors
+        for conformal intervals, as in :class:`Forecaster`.
+    max_iter : int, default=1000
+        The most steps of each search.
+    tol : float, default=1e-8
+        A search ends when a step changes the squared errors by less than this share.
+
+    Attributes
+    ----------
+    error_, trend_, damped_, seasonal_
+        The form that was fitted.
+    alpha_, beta_, gamma_, phi_ : float or None
+        The rates, None for a component that is absent.
+    initial_state_ : dict
+        The "level", "trend" and "season" before the first observed value.
+    fitted_values_ : ndarray of shape (n_samples,)
+        The one-step forecast of each row seen, NaN before the first observed value.
+    noise_std_ : float
+        The deviation of the errors, corrected for the numbers estimated. It is
+        relative if the error is "mul".
+    log_likelihood_, aicc_ : float
+        Of the fit. The noise variance counts as a parameter.
+    n_iter_ : int
+        The steps of the search that won.
+    series_ : ndarray of shape (n_series,) or None
+        The ids of the series. With `series_id`, each attribute above except
+        ``fitted_values_`` is a list with an entry for each of them.
+
+    Examples
+    --------
+    >>> from sklearn_arnet import ExponentialSmoothing
+    >>> y = [10, 21, 12, 23, 14, 25, 16, 27, 18, 29]
+    >>> model = ExponentialSmoothing(trend="add", seasonal="add", period=2).fit(y)
+    >>> model.forecast(4).round(3)
+    array([20., 31., 22., 33.])
+    """
+
+    def __init__(
+        self,
+        *,
+        error: str = "add",
+        trend: str | None = None,
+        damped: bool | str = False,
+        seasonal: str | None = None,
+        period: int | None = None,
+        alpha: float | None = None,
+        beta: float | None = None,
+        gamma: float | None = None,
+        phi: float | None = None,
+        series_id: Any = None,
+        time: Any = None,
+        freq: Any = "infer",
+        horizon: int | None = None,
+        calibration: float | None = None,
+        max_iter: int = 1000,
+        tol: float = 1e-8,
+    ) -> None:
+        self.error = error
+        self.trend = trend
+        self.damped = damped
+        self.seasonal = seasonal
+        self.period = period
+        self.alpha = alpha
+        self.beta = beta
+        self.gamma = gamma
+        self.phi = phi
+        self.series_id = series_id
+        self.time = time
+        self.freq = freq
+        self.horizon = horizon
+        self.calibration = calibration
+        self.max_iter = max_iter
+        self.tol = tol
+
+    def deviation_bands(self, width: float = 3) -> tuple[Any, Any]:
+        """Return Brutlag's bands for the rows seen. A value outside is an anomaly.
+
+        A band is the one-step forecast plus or minus `width` times the absolute error
+        at that position of earlier seasons, smoothed by ``gamma_``. Without a season
+        the bands are equally wide throughout.
+
+        Parameters
+        ----------
+        width : float, default=3
+            The half-width, in mean absolute errors.
+
+        Returns
+        -------
+        lower, upper
+            Of the training data's kind, with a row for each row seen.
+        """
+        check_is_fitted(self)
+        check_number("width", width, ends="()")
+        means, deviations = self._curves()
+        return (
+            self._rows.write(self._reader, means - width * deviations),
+            self._rows.write(self._reader, means + width * deviations),
+        )
+
+    def _check_parameters(self) -> None:
+        requested_forms(self.get_params())
+        check_integer("max_iter", self.max_iter)
+        check_number("tol", self.tol)
+        super()._check_parameters()
+
+    def _assign_roles(self, table: Table) -> Roles:
+        roles = super()._assign_roles(table)
+        if len(roles.targets) != 1:
+            raise ValueError(
+                "ExponentialSmoothing takes one series or a long table of several, but "
+                f"X has {len(roles.targets)} columns of values. Pass a single one, and "
+                "name the columns of time stamps and ids as `time` and `series_id`."
+            )
+        return roles
+
+    def _fit_model(self, panel: Panel, reader: Reader) -> Model:
+        forms, rates = requested_forms(self.get_params())
+        reports, converged = [], []
+
+        def fit(series: Series) -> SmoothedSeries:
+            feasible = feasible_forms(forms, rates, series.y)
+            y = series.y[np.isnan(series.y).argmin() :]
+            best = fit_best(feasible, rates, y, int(self.max_iter), float(self.tol))
+            n_estimated = best.state.form.count_estimated(rates)
+            model = SmoothedSeries.start(best.state, y, n_estimated)
+            reports.append(_report(best, model.noise_std))
+            converged.append(best.converged)
+            return model
+
+        model = SmoothedPanel.fit(panel, reader.targets, fit)
+        if not all(converged):
+            warn_unconverged(self)
+        for name in reports[0]:
+            values = [report[name] for report in reports]
+            setattr(self, name, values[0] if panel.ids is None else values)
+        return model
+
+    def _publish(self, panel: Panel, *, is_update: bool) -> None:
+        super()._publish(panel, is_update=is_update)
+        rows = self._rows if is_update else RowsSeen.none(panel.n_series)
+        self._rows: RowsSeen = rows.after(panel, self._reader.schema)
+        self.fitted_values_ = self._curves()[0]
+
+    def _curves(self) -> Floats:
+        """The one-step forecast and the expected absolute error of each row seen."""
+        model: Any = self._predictor.model
+        return self._rows.pick([local.current.curves for (local,) in model.models])
+
+    def _migrate(self, state: dict[str, Any], version: int) -> dict[str, Any]:
+        return migrate_smoothing(state) if version == 1 and "_state" in state else state
+
+
+def _report(estimate: Estimate, noise_std: float) -> dict[str, Any]:
+    """The public attributes of one series' fit."""
+    form, rates, level, trend, season = estimate.state
+    names = "alpha_", "beta_", "gamma_", "phi_"
+    return {
+        "error_": form.error,
+        "trend_": form.trend,
+        "damped_": form.damped,
+        "seasonal_": form.seasonal,
+        **{
+            name: float(rate) if is_used else None
+            for name, rate, is_used in zip(names, rates, form.has_rate, strict=True)
+        },
+        "initial_state_": {"level": level, "trend": trend, "season": season},
+        "noise_std_": noise_std,
+        "log_likelihood_": estimate.log_likelihood,
+        "aicc_": estimate.aicc,
+        "n_iter_": estimate.n_iter,
+    }

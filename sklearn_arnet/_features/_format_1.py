@@ -1,0 +1,30 @@
+"""Reading the fitted state of stored format 1."""
+
+from typing import Any
+
+from .._tables._schema import Schema
+from .._time._grid import Grid
+from .._time._stamps import StampType
+from ._buffers import History
+from ._covariates import CovariateEncoder
+from ._feature_set import FeatureSet
+from ._reader import Reader
+
+
+def read_schema(fields: dict[str, Any]) -> Schema:
+    fields = dict(fields)
+    fields["cutoffs"] = fields.pop("last_ticks")
+    fields["fingerprint"] = fields.pop("opening")
+    fields["stamp_type"] = fields["stamp_type"] and StampType(**fields["stamp_type"])
+    fields["grid"] = fields["grid"] and Grid(**fields["grid"])
+    return Schema(**fields)
+
+
+def migrate_featurizer(state: dict[str, Any]) -> dict[str, Any]:
+    schema = read_schema(state.pop("_ledger"))
+    state["_reader"] = Reader(schema, CovariateEncoder(state.pop("_known")), [])
+    state["_features"] = FeatureSet(
+        list(state["lags_"].values()), state.pop("_patience"), state.pop("_means")
+    )
+    state["_history"] = History(**state["_history"])
+    return state

@@ -1,0 +1,86 @@
+"""Reading tables as panels, each column in the role that it had in fit."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from .._tables._ids import match_ids
+from .._tables._panel import Panel
+from .._tables._schema import Schema
+from .._tables._table import Table
+from .._utils._state import stored
+from ._columns import Roles, read_targets, refuse_leak
+from ._covariates import CovariateEncoder
+
+
+@stored("reader")
+@dataclass(frozen=True)
+class Reader:
+    """The schema of the training table, with its covariates and targets.
+
+    Attributes
+    ----------
+    targets : list of int
+        The rows of `Panel.values` that are forecast for the user.
+    """
+
+    schema: Schema
+    encoder: CovariateEncoder
+    targets: list[int]
+
+    @classmethod
+    def open(cls, table: Table, roles: Roles, y: Any = None) -> tuple[Self, Panel]:
+        """Read the training table. No covariate may equal a target or `y`."""
+        schema, panel = Schema.open(
+            table,
+            roles.keys,
+            roles.observed,
+            roles.freq,
+            time_is_named=roles.time_is_named,
+        )
+        targets = [roles.observed.index(column) for column in roles.targets]
+        reader = cls(schema, CovariateEncoder(roles.passthrough), targets)
+        panel = reader._with_covariates(panel)
+        if len(panel.covariates):
+            names = reader.covariate_names
+            given = panel.in_panel_order(read_targets(y, table.n_rows))
+            refuse_leak(panel.covariates, names, given)
+            refuse_leak(panel.covariates, names, panel.values[targets])
+        return reader, panel
+
+    @property
+    def covariate_names(self) -> list[str]:
+        return self.encoder.names(self.schema.names)
+
+    @property
+    def target_columns(self) -> list[int]:
+        """The numbers of the targets among the training table's columns."""
+        return [self.schema.observed[row] for row in self.targets]
+
+    @property
+    def target_names(self) -> list[Any]:
+        return [self.schema.names[column] for column in self.target_columns]
+
+    def read(self, table: Table) -> Panel:
+        """Read any rows, and find how each series follows what was seen of it."""
+        return self._with_covariates(self.schema.read(table))
+
+    def read_next(self, table: Table) -> tuple[Self, Panel]:
+        """Read new observations. Also returns the reader that has seen them."""
+        panel = self._with_covariates(self.schema.read_next(table))
+        schema, panel = self.schema.after(panel)
+        return replace(self, schema=schema), panel
+
+    def adopt(self, panel: Panel) -> Panel:
+        """A panel that another reader read, with this one's codes and covariates."""
+        codes = match_ids(panel.ids, self.schema.ids)
+        return self._with_covariates(replace(panel, codes=codes))
+
+    def describe_input(self, estimator: Any) -> None:
+        """Give an estimator scikit-learn's attributes for the columns seen in fit."""
+        estimator.n_features_in_ = self.schema.n_columns
+        vars(estimator).pop("feature_names_in_", None)
+        if (names := self.schema.feature_names) is not None:
+            estimator.feature_names_in_ = names
+
+    def _with_covariates(self, panel: Panel) -> Panel:
+        return replace(panel, covariates=self.encoder.encode(panel, self.schema))

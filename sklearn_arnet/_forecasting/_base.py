@@ -1,0 +1,280 @@
+"""The base of every forecaster: tables in, tables out, and a model in between."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import RegressorMixin, clone
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._features._columns import Roles, is_foreign_target, plain_roles
+from .._features._reader import Reader
+from .._tables._output import write_future
+from .._tables._panel import Panel
+from .._tables._table import Table
+from .._utils._classes import atomic
+from .._utils._fitting import warn_caller
+from .._utils._overrides import overrides
+from .._utils._parameters import check_integer, check_number, check_share
+from .._utils._state import StoredEstimator
+from .._utils._types import Floats
+from ._conformal import Conformal
+from ._future import on_grid, read_complete, read_future, warn_of_unknown
+from ._model import Model, Origins
+from ._predictor import Predictor
+from ._replay import Replay, split_for_calibration
+from ._scoring import read_truth, score_forecasts
+
+_CONTRACT = ("fit", "update", "forecast", "forecast_interval")
+
+
+class BaseForecaster(RegressorMixin, StoredEstimator):
+    """A subclass takes its arguments in `__init__`, and supplies `_fit_model`.
+
+    It may also extend `_check_parameters` and `_publish`, and replace `_assign_roles`.
+    Once fitted, it can read `_reader` and `_predictor`. The base reads the arguments
+    `horizon` and `calibration`, and `_assign_roles` reads `series_id`, `time`, `freq`,
+    `target` and `passthrough`, of those that the subclass has.
+    """
+
+    horizon: int | None = None
+    calibration: float | None = None
+
+    def _check_parameters(self) -> None:
+        check_integer("horizon", self.horizon, also=[None])
+        check_share("calibration", self.calibration, optional=True)
+        if self.calibration is not None and self.horizon is None:
+            raise ValueError(
+                "calibration needs to know how many steps ahead to prepare for. Pass "
+                "horizon."
+            )
+
+    def _assign_roles(self, table: Table) -> Roles:
+        """Which columns are the ids, the time, the targets and the covariates."""
+        return plain_roles(self, table)
+
+    def _fit_model(self, panel: Panel, reader: Reader) -> Model:
+        """Fit the rows `reader.targets` of `panel.values`."""
+        raise NotImplementedError
+
+    def _publish(self, panel: Panel, *, is_update: bool) -> None:
+        """Set the public attributes, after the rows of `panel` were learned."""
+        self.series_ = self._reader.schema.ids
+        self.targets_ = self._reader.target_names
+        self._reader.describe_input(self)
+
+    @atomic
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Fit on a record of observations, and keep its end to forecast from.
+
+        Parameters
+        ----------
+        X : array-like, series or table of shape (n_samples,) or (n_samples, n_columns)
+            The observations, with the target among them. :doc:`/lags` says how their
+            time and series are read.
+        y : array-like, default=None
+            Not needed. It is there for searches, which score against it.
+
+        Returns
+        -------
+        self
+        """
+        reader, panel = read_training_table(self, X, y)
+        if is_foreign_target(y, panel):
+            warn_caller(
+                "y is not a column of X, and it is ignored: where y differs from X, a "
+                "forecaster forecasts the columns of X. Call fit(y), or put the target "
+                "in X and name it as `target`.",
+                UserWarning,
+            )
+        model = self._fit_model(panel, reader)
+        self._reader = reader
+        self._predictor = Predictor(model, self._calibrate(panel, model))
+        self._publish(panel, is_update=False)
+        return self
+
+    @atomic
+    def update(self, X: Any) -> Self:
+        """Append new observations, so that forecasts start after them, without a refit.
+
+        A regressor with ``partial_fit`` learns from them too.
+
+        Parameters
+        ----------
+        X : array-like, series or table
+            Rows that come after those seen, with the same columns. They may be of some
+            series only or, for a pooled model, of new ones.
+
+        Returns
+        -------
+        self
+            A call that is refused leaves it as it was.
+        """
+        check_is_fitted(self)
+        self._reader, panel = self._reader.read_next(Table(X))
+        self._predictor = self._predictor.update(panel)
+        self._publish(panel, is_update=True)
+        return self
+
+    def forecast(self, horizon: int, X: Any = None) -> Any:
+        """Forecast the steps that follow the last observation of each series.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of steps.
+        X : array-like or table, default=None
+            The future `passthrough` columns, with their time and series ids if the
+            training data had those.
+
+        Returns
+        -------
+        array, series or table with ``n_series * horizon`` rows
+            Of the training data's kind, with future time stamps and series ids.
+        """
+        return self._write(self._forecast(self._next_origins(horizon, X))[..., 0])
+
+    def forecast_interval(
+        self, horizon: int, X: Any = None, *, level: float = 0.95, method: str = "auto"
+    ) -> tuple[Any, Any]:
+        """Return the bounds within which each future value falls with chance `level`.
+
+        Parameters
+        ----------
+        horizon, X
+            As in :meth:`forecast`.
+        level : float, default=0.95
+            The share of values to cover, step by step.
+        method : {"auto", "analytic", "conformal"}, default="auto"
+            "analytic" is for linear models: it takes the noise as Gaussian and the
+            coefficients as exact. "conformal" suits any model, and uses the errors
+            gathered by `calibration`. "auto" is conformal if there are such errors.
+            :class:`ExponentialSmoothing` also has "simulated", which "auto" takes for
+            its multiplicative forms.
+
+        Returns
+        -------
+        lower, upper
+            Each in the form that :meth:`forecast` returns.
+        """
+        origins = self._next_origins(horizon, X)
+        results = self._forecast(origins, ends_of_interval(level), method)
+        return self._write(results[..., 1]), self._write(results[..., 2])
+
+    def predict(self, X: Any) -> Floats:
+        """Forecast every row of X from the last observation of its series.
+
+        Parameters
+        ----------
+        X : array-like, series or table
+            Rows that come after those seen. Only their time, series ids and
+            `passthrough` columns are read, never the target.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_targets)
+        """
+        check_is_fitted(self)
+        panel = read_future(X, self._reader)
+        steps = panel.steps()
+        last = steps[panel.bounds[1:] - 1]
+        horizon = int(last.max()) + 1
+        self._predictor.model.check_horizon(panel.n_series, horizon)
+        future = on_grid(panel, horizon)
+        is_needed = np.arange(horizon) <= last[:, None]
+        warn_of_unknown(np.isnan(future) & is_needed[..., None], self._reader)
+        paths = self._forecast(Origins(panel.codes, future))[..., 0]
+        values = paths[np.arange(panel.n_series).repeat(panel.n_rows), steps]
+        return panel.in_table_order(values[:, 0] if values.shape[1] == 1 else values)
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Return R squared of :meth:`predict`, on the rows whose target is known.
+
+        Parameters
+        ----------
+        X : array-like, series or table
+            Rows that come after those seen.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
+            The true values. By default the target columns of X.
+        sample_weight : array-like of shape (n_samples,), default=None
+
+        Returns
+        -------
+        float
+        """
+        forecasts = self.predict(X)
+        return score_forecasts(read_truth(X, y, self._reader), forecasts, sample_weight)
+
+    def _calibrate(self, panel: Panel, model: Model) -> Conformal | None:
+        """Fit on the earlier rows, and gather the errors from origins after them."""
+        if self.calibration is None or self.horizon is None:
+            return None
+        is_early, rows = split_for_calibration(panel, self.calibration)
+        early = clone(self).set_params(calibration=None)
+        try:
+            early.fit(panel.table.take(np.flatnonzero(panel.in_table_order(is_early))))
+        except ValueError as error:
+            raise ValueError(
+                f"The rows before calibration={self.calibration!r} cannot be fitted, "
+                f"so use a shorter one. {error}"
+            ) from error
+        reader, predictor = fitted_parts(early)
+        replay = Replay(reader, reader.adopt(panel)).tracking(
+            predictor.model, ~is_early
+        )
+        errors, rows = replay.errors(predictor.model, rows, self.horizon)
+        return Conformal.of(panel, reader.targets, errors, rows, model.is_pooled)
+
+    def _next_origins(self, horizon: int, X: Any) -> Origins:
+        check_is_fitted(self)
+        check_integer("horizon", horizon)
+        n_series = self._reader.schema.n_series
+        self._predictor.model.check_horizon(n_series, horizon)
+        return Origins(np.arange(n_series), read_complete(X, self._reader, horizon))
+
+    def _forecast(
+        self,
+        origins: Origins,
+        probabilities: Sequence[float] = (),
+        method: str = "auto",
+    ) -> Floats:
+        return self._predictor.forecast(origins, np.array(probabilities), method)
+
+    def _write(self, values: Floats) -> Any:
+        return write_future(self._reader.schema, self._reader.target_columns, values)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_predictor")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.target_tags.required = False
+        return tags
+
+
+def ends_of_interval(level: float) -> list[float]:
+    """The probabilities of the quantiles that bound a central interval."""
+    check_number("level", level, 0, 1, ends="()")
+    return [(1 - level) / 2, (1 + level) / 2]
+
+
+def read_training_table(
+    forecaster: BaseForecaster, X: Any, y: Any = None
+) -> tuple[Reader, Panel]:
+    """Check a forecaster's arguments, and read a table as its `fit` does."""
+    forecaster._check_parameters()
+    table = Table(X)
+    return Reader.open(table, forecaster._assign_roles(table), y)
+
+
+def fitted_parts(forecaster: BaseForecaster) -> tuple[Reader, Predictor]:
+    return forecaster._reader, forecaster._predictor
+
+
+def keeps_the_contract(forecaster: Any) -> bool:
+    """Whether its public methods are the base's, so that its parts answer for them."""
+    return isinstance(forecaster, BaseForecaster) and not overrides(
+        forecaster, BaseForecaster, _CONTRACT
+    )

@@ -1,0 +1,222 @@
+"""A panel as independent series, each with a model of its own."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from .._tables._panel import Panel
+from .._utils._memory import check_memory
+from .._utils._segments import series_name
+from .._utils._state import stored
+from .._utils._types import Floats, Ints
+from ._model import Model, Origins, with_gaussian_quantiles
+
+
+@stored("series")
+class Series(NamedTuple):
+    """One target of one series, with a value for each step and NaN where none was seen.
+
+    Attributes
+    ----------
+    y : ndarray of shape (n_steps,)
+    covariates : ndarray of shape (n_steps, n_covariates)
+    """
+
+    y: Floats
+    covariates: Floats
+
+    def between(self, start: int, stop: int | None = None) -> "Series":
+        return Series(self.y[start:stop].copy(), self.covariates[start:stop].copy())
+
+    def followed_by(self, later: "Series") -> "Series":
+        return Series(*map(np.concatenate, zip(self, later, strict=True)))
+
+
+class SeriesModel(ABC):
+    """The model of one series at some point in time, as a frozen `@stored` dataclass.
+
+    A fit returns it as it stands before the first step, and `update` moves it on.
+    `ahead` holds the covariates of the steps to forecast: (horizon, n_covariates).
+    """
+
+    @property
+    @abstractmethod
+    def reach(self) -> int:
+        """How many of the last steps are kept, so that they can still be revised."""
+
+    @abstractmethod
+    def update(self, series: Series) -> Self:
+        """The model after these steps, of which there is at least one."""
+
+    @abstractmethod
+    def forecast(self, ahead: Floats) -> Floats:
+        """The next steps, of shape (horizon,)."""
+
+    @abstractmethod
+    def deviation(self, horizon: int) -> Floats:
+        """The standard deviation of their errors."""
+
+    def forecast_with_quantiles(
+        self, ahead: Floats, probabilities: Floats, method: str
+    ) -> Floats:
+        """The forecasts and then any quantiles, of shape (horizon, -1)."""
+        if not len(probabilities):
+            return self.forecast(ahead)[:, None]
+        deviation = self.deviation(len(ahead))
+        return with_gaussian_quantiles(self.forecast(ahead), deviation, probabilities)
+
+    def roll(
+        self,
+        later: Series,
+        n_seen: Ints,
+        ahead: Floats,
+        probabilities: Floats,
+        method: str,
+    ) -> Floats:
+        """The same from each origin, after `n_seen` of the later steps, ascending.
+
+        A model that can forecast from all origins at once replaces this loop.
+        """
+        model, reached, results = self, 0, []
+        for stop, own in zip(n_seen.tolist(), ahead, strict=True):
+            if stop > reached:
+                model, reached = model.update(later.between(reached, stop)), stop
+            results.append(model.forecast_with_quantiles(own, probabilities, method))
+        return np.array(results)
+
+
+@stored("local model")
+@dataclass(frozen=True)
+class LocalModel:
+    """A series' model as it stood some steps before the cutoff, and those steps."""
+
+    settled: SeriesModel
+    recent: Series
+
+    @classmethod
+    def after(cls, model: SeriesModel, series: Series) -> Self:
+        n_settled = max(len(series.y) - model.reach, 0)
+        if n_settled:
+            model = model.update(series.between(0, n_settled))
+        local = cls(model, series.between(n_settled))
+        _ = local.current  # Values that the model refuses must fail now.
+        return local
+
+    @cached_property
+    def current(self) -> SeriesModel:
+        return self.settled.update(self.recent) if len(self.recent.y) else self.settled
+
+
+class _Track(NamedTuple):
+    later: dict[int, list[Series]]
+    n_seen: Ints
+
+
+@stored("local models")
+@dataclass(frozen=True)
+class LocalModels(Model):
+    """``models[i][j]`` is the model of series i and row ``targets[j]`` of values."""
+
+    models: list[list[LocalModel]]
+    targets: list[int]
+
+    @classmethod
+    def fit(
+        cls, panel: Panel, targets: list[int], fit: Callable[[Series], SeriesModel]
+    ) -> Self:
+        """Fit each target of each series on its own."""
+        models = []
+        for number, own in enumerate(split_series(panel, targets)):
+            with naming(series_name(panel.ids, number)):
+                models.append([LocalModel.after(fit(each), each) for each in own])
+        return cls(models, targets)
+
+    def update(self, panel: Panel) -> Self:
+        refuse_new_series(panel, len(self.models), "Fit with that series.")
+        models = list(self.models)
+        for code, own in zip(
+            panel.codes, split_series(panel, self.targets), strict=True
+        ):
+            models[code] = [
+                LocalModel.after(model.settled, model.recent.followed_by(later))
+                for model, later in zip(models[code], own, strict=True)
+            ]
+        return replace(self, models=models)
+
+    def track(self, panel: Panel) -> Any:
+        later = zip(
+            panel.codes.tolist(), split_series(panel, self.targets), strict=True
+        )
+        # The last entry serves the row -1, which is the cutoff.
+        return _Track(dict(later), np.append(panel.steps() + 1, 0))
+
+    def forecast(self, origins: Origins) -> Floats:
+        return self.forecast_with_quantiles(origins, np.empty(0), "auto")[..., 0]
+
+    def forecast_with_quantiles(
+        self, origins: Origins, probabilities: Floats, method: str
+    ) -> Floats:
+        track, codes = origins.track, origins.codes
+        n_seen = np.zeros_like(codes) if track is None else track.n_seen[origins.rows]
+        order = np.lexsort((n_seen, codes))
+        shape = len(codes), origins.horizon, len(self.targets), 1 + len(probabilities)
+        results = np.empty(shape)
+        for own in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
+            code, ahead = int(codes[own[0]]), origins.covariates[own]
+            for target, local in enumerate(self.models[code]):
+                if n_seen[own[-1]]:
+                    results[own, :, target] = local.current.roll(
+                        track.later[code][target],
+                        n_seen[own],
+                        ahead,
+                        probabilities,
+                        method,
+                    )
+                    continue
+                for origin, covariates in zip(own, ahead, strict=True):
+                    results[origin, :, target] = local.current.forecast_with_quantiles(
+                        covariates, probabilities, method
+                    )
+        return results
+
+
+def split_series(panel: Panel, targets: list[int]) -> Iterator[list[Series]]:
+    """For each series its targets, from the step after what was seen of it."""
+    steps = panel.steps()
+    for start, stop in zip(panel.bounds[:-1], panel.bounds[1:], strict=True):
+        own, n_columns = steps[start:stop], len(targets) + len(panel.covariates)
+        check_memory(
+            (15 + n_columns) * float(own[-1]),
+            f"A series of {own[-1] + 1:,} steps, counting its absent time stamps,",
+            "Drop the rows before its longest gap, or count rows with freq=None.",
+        )
+        values = np.full((len(targets), own[-1] + 1), np.nan)
+        values[:, own] = panel.values[targets, start:stop]
+        covariates = np.full((own[-1] + 1, len(panel.covariates)), np.nan)
+        covariates[own] = panel.covariates[:, start:stop].T
+        yield [Series(y, covariates) for y in values]
+
+
+def refuse_new_series(panel: Panel, n_fitted: int, remedy: str) -> None:
+    if panel.codes.max() >= n_fitted:
+        name = series_name(panel.ids, panel.codes.argmax())
+        raise ValueError(
+            f"There is no model for the rows{name}, which fit did not see. {remedy}"
+        )
+
+
+@contextmanager
+def naming(name: str) -> Iterator[None]:
+    """Say which of several fits an error came from."""
+    try:
+        yield
+    except Exception as error:
+        if not name:
+            raise
+        kind = ValueError if isinstance(error, ValueError) else RuntimeError
+        raise kind(f"The fit{name} failed: {error}") from error

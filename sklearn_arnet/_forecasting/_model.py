@@ -1,0 +1,129 @@
+"""What a model family supplies to the base forecaster."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from scipy.special import ndtri
+
+from .._tables._panel import Panel
+from .._utils._memory import check_memory
+from .._utils._types import Floats, Ints
+
+
+class Origins(NamedTuple):
+    """Any number of points in time from which to forecast, in any series.
+
+    Attributes
+    ----------
+    codes : ndarray of shape (n_origins,)
+        The number of each origin's series among those that the model has seen.
+    covariates : ndarray of shape (n_origins, horizon, n_covariates)
+        Those of the steps to forecast, with NaN where one is unknown.
+    track : object or None
+        What `Model.track` made of some later rows. If None, every origin lies at the
+        cutoff of its series.
+    rows : ndarray of shape (n_origins,) or None
+        The last of those later rows that each origin has seen, or -1 for the cutoff.
+    """
+
+    codes: Ints
+    covariates: Floats
+    track: Any = None
+    rows: Ints | None = None
+
+    @property
+    def horizon(self) -> int:
+        return self.covariates.shape[1]
+
+    def take(self, chosen: slice | Ints) -> "Origins":
+        rows = None if self.rows is None else self.rows[chosen]
+        return Origins(self.codes[chosen], self.covariates[chosen], self.track, rows)
+
+
+class Model(ABC):
+    """All that a forecaster has learned, as a frozen dataclass marked `@stored`.
+
+    It works on numbers alone. The base forecaster reads and writes the tables.
+    """
+
+    # The values of `method` that `forecast_with_quantiles` understands, beside "auto".
+    methods: ClassVar[tuple[str, ...]] = ("analytic",)
+
+    @property
+    def is_pooled(self) -> bool:
+        """Whether all series share one fit, and so their calibration errors."""
+        return False
+
+    @property
+    def learns_online(self) -> bool:
+        """Whether `update` changes more than `track` does, such as coefficients."""
+        return False
+
+    @abstractmethod
+    def update(self, panel: Panel) -> Self:
+        """The model after later rows. A new series has the next free code."""
+
+    @abstractmethod
+    def track(self, panel: Panel) -> Any:
+        """Prepare later rows of known series, so that an origin may follow any one.
+
+        A forecast from such an origin equals that after an `update` with the rows up
+        to it, and reads nothing beyond.
+        """
+
+    @abstractmethod
+    def forecast(self, origins: Origins) -> Floats:
+        """The targets, of shape (n_origins, horizon, n_targets)."""
+
+    def deviation(self, origins: Origins) -> Floats:
+        """The standard deviation of each forecast's error, if the model implies one."""
+        raise ValueError(
+            "Analytic intervals need a linear model, and this is not one. For "
+            "conformal intervals, give the forecaster a `calibration` and a `horizon`, "
+            "and fit again."
+        )
+
+    def forecast_with_quantiles(
+        self, origins: Origins, probabilities: Floats, method: str
+    ) -> Floats:
+        """The forecasts and then their quantiles, along a last axis of their own."""
+        deviation = self.deviation(origins)
+        return with_gaussian_quantiles(self.forecast(origins), deviation, probabilities)
+
+    def check_horizon(self, n_origins: int, horizon: int) -> None:
+        """Refuse a horizon that cannot be served, before anything is allocated."""
+        check_horizon_fits(n_origins, horizon, 2)
+
+
+def check_horizon_fits(n_origins: int, horizon: int, n_columns: int) -> None:
+    check_memory(
+        6 * n_origins * int(horizon) * n_columns,
+        f"Making {n_origins:,} forecast(s) with a horizon of {horizon:,}",
+        "Use a shorter horizon, or fewer series or origins at a time.",
+    )
+
+
+def with_offsets(forecasts: Floats, offsets: Floats) -> Floats:
+    """The forecasts, and then the forecasts plus each offset along its last axis.
+
+    Once a forecast overflows, its quantiles are unbounded on both sides.
+    """
+    forecasts = forecasts[..., None]
+    with np.errstate(over="ignore", invalid="ignore"):
+        quantiles = forecasts + offsets
+    if not np.isfinite(forecasts).all():
+        unbounded = np.where(offsets == 0, forecasts, np.copysign(np.inf, offsets))
+        quantiles = np.where(np.isfinite(forecasts), quantiles, unbounded)
+    return np.concatenate([forecasts, quantiles], axis=-1)
+
+
+def with_gaussian_quantiles(
+    forecasts: Floats, deviation: Floats, probabilities: Floats
+) -> Floats:
+    """A deviation that is NaN counts as infinite."""
+    deviation = np.where(np.isnan(deviation), np.inf, deviation)[..., None]
+    with np.errstate(over="ignore", invalid="ignore"):
+        offsets = deviation * ndtri(probabilities)
+    offsets[..., probabilities == 0.5] = 0.0
+    return with_offsets(forecasts, offsets)

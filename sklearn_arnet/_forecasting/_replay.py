@@ -1,0 +1,82 @@
+"""Forecasts from many origins inside a panel that is known in full."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from .._features._reader import Reader
+from .._tables._panel import Panel
+from .._utils._parameters import count_steps
+from .._utils._types import Floats, Ints, Mask
+from ._model import Model, Origins
+
+# More errors than this for one model add nothing but time.
+_MOST_ERRORS = 2**22
+
+
+@dataclass(frozen=True)
+class Replay:
+    """A panel whose first rows a model has seen, and whose later rows it may track.
+
+    Attributes
+    ----------
+    tracked : ndarray of shape (n_rows,) or None
+        The number of each row among the tracked ones, or -1 if it was seen.
+    """
+
+    reader: Reader
+    panel: Panel
+    track: Any = None
+    tracked: Ints | None = None
+
+    def tracking(self, model: Model, is_later: Mask) -> Self:
+        """Let an origin follow any of these rows, and not only the cutoffs."""
+        is_later = is_later & (self.panel.codes >= 0).repeat(self.panel.n_rows)
+        if not is_later.any():
+            return self
+        track = model.track(self.panel.take(is_later))
+        tracked = np.where(is_later, is_later.cumsum() - 1, -1)
+        return replace(self, track=track, tracked=tracked)
+
+    def origins(self, rows: Ints, horizon: int) -> Origins:
+        """The origins just after these rows."""
+        return Origins(
+            self.panel.codes[self.panel.series_of(rows)],
+            self.reader.encoder.ahead(self.panel, rows, horizon),
+            self.track,
+            None if self.tracked is None else self.tracked[rows],
+        )
+
+    def errors(self, model: Model, rows: Ints, horizon: int) -> tuple[Floats, Ints]:
+        """The errors of forecasts made just after these rows, and the rows used."""
+        n_models = 1 if model.is_pooled else self.panel.n_series
+        n_kept = min(len(rows), n_models * _MOST_ERRORS // horizon + 1)
+        rows = rows[np.linspace(0, len(rows) - 1, n_kept).round().astype(np.intp)]
+        model.check_horizon(len(rows), horizon)
+        targets = self.panel.values[self.reader.targets]
+        truth = self.panel.values_ahead(targets, rows, horizon)
+        return truth - model.forecast(self.origins(rows, horizon)), rows
+
+
+def split_for_calibration(panel: Panel, share: Any) -> tuple[Mask, Ints]:
+    """The rows before each series' last steps, and the rows to forecast those from."""
+    steps = panel.steps()
+    length = steps[panel.bounds[1:] - 1] + 1
+    n_early = length - count_steps(share, length)
+    if n_early.max() < 1:
+        raise ValueError(
+            f"calibration={share!r} leaves none of the {length.max()} steps to fit on. "
+            "Use a shorter calibration."
+        )
+    # A series shorter than the calibration keeps its first row, and so its code.
+    is_early = steps < np.maximum(n_early, 1).repeat(panel.n_rows)
+    first = np.where(n_early > 0, n_early - 1, length).repeat(panel.n_rows)
+    rows = np.flatnonzero(
+        (steps >= first) & (steps < (length - 1).repeat(panel.n_rows))
+    )
+    if not len(rows):
+        raise ValueError(
+            f"calibration={share!r} covers no step to forecast. Use a longer one."
+        )
+    return is_early, rows

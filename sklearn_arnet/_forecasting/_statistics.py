@@ -1,0 +1,116 @@
+"""The level and size of each series, by which targets and errors are scaled."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from .._features._holes import fill_holes
+from .._utils._arrays import magnitude
+from .._utils._segments import series_means
+from .._utils._state import stored
+from .._utils._types import Floats, Ints, Mask
+
+
+def _or_typical(sizes: Floats, others: Floats) -> Floats:
+    """Give a series that has no positive size the mean of the others', or 1."""
+    everything = np.array([0, others.shape[1]])
+    typical = series_means(np.where(others > 0, others, np.nan), everything)
+    return np.where(sizes > 0, sizes, np.nan_to_num(typical, nan=1.0))
+
+
+def _deviation(values: Floats, level: Floats, bounds: Ints) -> Floats:
+    """The standard deviation of each series about its `level`, or NaN."""
+    deviations = values - level.repeat(np.diff(bounds), axis=1)
+    unit = magnitude(deviations, axis=1)[:, None]
+    return unit * np.sqrt(series_means((deviations / unit) ** 2, bounds))
+
+
+def _varies(deviation: Floats, level: Floats) -> Mask:
+    # The mean of a constant is off by rounding, which must not become its unit.
+    return deviation > 1e-14 * np.abs(level)
+
+
+def _tally(values: Floats, bounds: Ints, latest: Floats) -> Floats:
+    """Each series' count, mean, deviation, mean absolute change and latest value."""
+    count = np.add.reduceat(~np.isnan(values), bounds[:-1], axis=1, dtype=np.intp)
+    level = series_means(values, bounds)
+    # Infinity marks a series with no value yet, so that none is carried into it.
+    before = np.where(np.isnan(latest), np.inf, latest)
+    carried = fill_holes(np.insert(values, bounds[:-1], before, axis=1), np.inf)
+    carried[np.isinf(carried)] = np.nan
+    ends = bounds[1:] + np.arange(len(bounds) - 1)
+    change = series_means(np.abs(values - np.delete(carried, ends, axis=1)), bounds)
+    sums = np.nan_to_num([count, level, _deviation(values, level, bounds), change])
+    return np.concatenate([sums, carried[None, :, ends]])
+
+
+def _merge(early: Floats, late: Floats) -> Floats:
+    """The tally of the rows behind two tallies."""
+    count = early[0] + late[0]
+    share = late[0] / np.maximum(count, 1)
+    level, _, change = early[1:4] + share * (late[1:4] - early[1:4])
+    within = np.hypot(np.sqrt(1 - share) * early[2], np.sqrt(share) * late[2])
+    between = np.sqrt(share * (1 - share)) * (late[1] - early[1])
+    return np.array([count, level, np.hypot(within, between), change, late[4]])
+
+
+@stored("statistics")
+@dataclass(frozen=True)
+class Statistics:
+    """Statistics of the training rows, each of shape (n_columns, n_series).
+
+    Attributes
+    ----------
+    level, spread : ndarray
+        The mean and the standard deviation, which is positive.
+    change : ndarray
+        The mean absolute change from one row to the next, which is positive.
+    tally : ndarray of shape (5, n_columns, n_late)
+        Running statistics of the last series, which came after the fit. They may come
+        a row at a time, so their first rows must not fix their size.
+    """
+
+    level: Floats
+    spread: Floats
+    change: Floats
+    tally: Floats
+
+    @classmethod
+    def of(cls, values: Floats, bounds: Ints) -> Self:
+        level = series_means(values, bounds)
+        overall = series_means(level, np.array([0, level.shape[1]]))
+        level = np.where(np.isnan(level), np.nan_to_num(overall), level)
+        changes = np.abs(np.diff(values, append=np.nan))
+        changes[:, bounds[1:] - 1] = np.nan
+        change = series_means(changes, bounds)
+        deviation = _deviation(values, level, bounds)
+        spread = np.where(_varies(deviation, level), deviation, 1.0)
+        tally = np.zeros((5, len(values), 0))
+        return cls(level, spread, _or_typical(change, change), tally)
+
+    def update(self, values: Floats, bounds: Ints, codes: Ints) -> "Statistics":
+        """The statistics once later rows of these series are seen."""
+        n_fitted = self.level.shape[1] - self.tally.shape[2]
+        is_late = codes >= n_fitted
+        if not is_late.any():
+            return self
+        n_new = int(np.count_nonzero(codes >= self.level.shape[1]))
+        blank = np.zeros((5, len(values), n_new))
+        blank[4] = np.nan
+        tally = np.concatenate([self.tally, blank], axis=2)
+        own = codes[is_late] - n_fitted
+        n_rows = np.diff(bounds)
+        later = (
+            values[:, is_late.repeat(n_rows)],
+            np.append(0, n_rows[is_late].cumsum()),
+        )
+        tally[..., own] = _merge(tally[..., own], _tally(*later, tally[4][:, own]))
+
+        fitted = np.array([self.level, self.spread, self.change])[..., :n_fitted]
+        count, level, deviation, change, _ = tally
+        level = np.where(count > 0, level, fitted[0].mean(axis=1, keepdims=True))
+        spread = _or_typical(deviation * _varies(deviation, level), fitted[1])
+        late = [level, spread, _or_typical(change, fitted[2])]
+        level, spread, change = np.concatenate([fitted, late], axis=2)
+        return Statistics(level, spread, change, tally)

@@ -1,0 +1,1 @@
+"""Forecasts from a pipeline of lags and a regressor."""

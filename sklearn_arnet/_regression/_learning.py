@@ -1,0 +1,75 @@
+"""From a training panel to a fitted autoregression."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._features._buffers import Buffers
+from .._features._reader import Reader
+from .._forecasting._groups import Groups
+from .._forecasting._replay import Replay
+from .._forecasting._statistics import Statistics
+from .._forecasting._transforms import Differences, Scaling
+from .._tables._panel import Panel
+from .._utils._parallel import map_tasks, progress_bar
+from .._utils._types import Floats
+from ._fits import Fits, fit_sample
+from ._model import Autoregression, Track, to_fit_scale
+from ._samples import make_samples
+from ._specification import Specification
+
+
+def learn(
+    panel: Panel,
+    buffers: Buffers,
+    reader: Reader,
+    spec: Specification,
+    template: Any,
+    *,
+    scale: bool,
+    lags_of_differences: tuple[int, ...],
+    n_jobs: int | None,
+    verbose: Any,
+) -> Autoregression:
+    """Fit clones of the template: for each model, step and output."""
+    statistics = Statistics.of(panel.values, panel.bounds)
+    scaling = Scaling(statistics, spec.endogenous if scale else [])
+    differences = Differences(lags_of_differences, spec.endogenous)
+    series = to_fit_scale(panel, buffers, scaling, differences)
+    fills_warmup = spec.features.warmup_means is not None
+    samples = make_samples(panel, buffers, series, spec, fills_warmup=fills_warmup)
+    n_samples = spec.n_fits * (1 if spec.pooled else panel.n_series)
+    work = partial(fit_sample, template=template, spec=spec)
+    done = []
+    with progress_bar(n_samples, "fit", verbose) as bar:
+        for fit in map_tasks(work, samples, n_samples, n_jobs):
+            done.append(fit)
+            bar.update()
+    fits = Fits.gather(done, spec)
+    model = Autoregression(spec, scaling, differences, fits, buffers.end, panel.ids)
+    if differences.lags and not spec.is_recursive and fits.coef is not None:
+        noise = _training_deviation(model, panel, buffers, reader)
+        model = replace(model, fits=replace(fits, noise=noise))
+    return model
+
+
+def _training_deviation(
+    model: Autoregression, panel: Panel, buffers: Buffers, reader: Reader
+) -> Floats:
+    """The root mean squared training error of each model, step and target.
+
+    Undoing differences adds up the errors of a direct model's steps, which are
+    correlated. So their sum is measured, and not derived from each step's noise.
+    """
+    spec, every_row = model.spec, np.arange(len(buffers.position))
+    track = Track(buffers.series, buffers.cells_after(every_row))
+    rows = np.flatnonzero(panel.steps() >= spec.span - 1)
+    replay = Replay(reader, panel, track, every_row)
+    errors, rows = replay.errors(model, rows, spec.n_steps)
+    codes = panel.series_of(rows)
+    errors /= model.scaling.spread(codes, spec.target_buffers).T[:, None]
+    stacked = Groups(spec.models(codes)).stack(errors, np.nan)
+    counts = np.maximum((~np.isnan(stacked)).sum(axis=1), 1)
+    return np.hypot.reduce(np.nan_to_num(stacked), axis=1) / np.sqrt(counts)

@@ -1,0 +1,1 @@
+"""Reading the tables of any library as panels, and writing results in kind."""

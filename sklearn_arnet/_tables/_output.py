@@ -1,0 +1,148 @@
+"""Writing results as the kind of object that the training data came in."""
+
+from contextlib import suppress
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from .._time._writing import numpy_stamps, pandas_stamps
+from .._utils._types import Floats, Ints
+from ._schema import Schema
+
+
+def _future_ticks(schema: Schema, horizon: int) -> Ints | None:
+    if schema.grid is None or schema.cutoffs is None:
+        return None
+    steps = np.arange(1, horizon + 1)
+    return schema.grid.advance(schema.cutoffs[:, None], steps).ravel()
+
+
+def _pandas_ids(ids: Any, id_type: dict[str, Any]) -> Any:
+    import pandas as pd
+
+    if id_type["categories"] is not None:
+        categories = dict.fromkeys([*id_type["categories"], *pd.unique(ids)])
+        return pd.Categorical(ids, list(categories), id_type["ordered"])
+    with suppress(TypeError, NotImplementedError):
+        return pd.Series(ids, dtype=id_type["name"]).array
+    return ids
+
+
+def _as_pandas(schema: Schema, columns: dict[int, Any], ticks: Ints | None) -> Any:
+    import pandas as pd
+
+    n_rows = len(next(iter(columns.values())))
+    _, last, step = schema.row_labels.tolist()
+    index = pd.RangeIndex(last + step, last + step * (n_rows + 1), step)
+    if schema.id_column is not None and schema.id_type is not None:
+        index = pd.RangeIndex(n_rows)
+        columns[schema.id_column] = _pandas_ids(
+            columns[schema.id_column], schema.id_type
+        )
+    if ticks is not None and schema.stamp_type is not None:
+        stamps = pandas_stamps(ticks, schema.stamp_type)
+        if schema.time_column is None:
+            index = stamps
+        else:
+            columns[schema.time_column] = stamps
+    # A count of steps does not take the name of an index that held something else.
+    if schema.is_labelled or (ticks is not None and schema.time_column is None):
+        index = index.rename(schema.index_name)
+    names = schema.labels or [None]
+    if schema.is_vector:
+        return pd.Series(columns[0], index, name=names[0])
+    table = pd.DataFrame({names[number]: own for number, own in columns.items()})
+    return table.set_axis(index)
+
+
+def _narwhals_ids(ids: Any, id_type: dict[str, Any]) -> Any:
+    if id_type["categories"] is not None:
+        categories = dict.fromkeys([*id_type["categories"], *ids.unique().to_list()])
+        return ids.cast(nw.Enum(list(categories)))
+    is_plain = "Int" in id_type["name"] or id_type["name"] == "Categorical"
+    return ids.cast(getattr(nw, id_type["name"])) if is_plain else ids
+
+
+def _as_narwhals(schema: Schema, columns: dict[int, Any], ticks: Ints | None) -> Any:
+    names = schema.labels or [""]
+    library: Any = schema.library
+    zone = None
+    if ticks is not None and schema.stamp_type and schema.time_column is not None:
+        stamps = schema.stamp_type
+        columns[schema.time_column], zone = numpy_stamps(ticks, stamps), stamps.zone
+    written = {}
+    for number, own in columns.items():
+        own = own.tolist() if own.dtype == object else own
+        if getattr(own, "dtype", None) == "M8[s]" and library == "polars":
+            own = own.astype("M8[ms]")  # The coarsest unit that polars has.
+        series = nw.new_series(names[number], own, backend=library)
+        if number == schema.id_column and schema.id_type is not None:
+            series = _narwhals_ids(series, schema.id_type)
+        if number == schema.time_column and zone:
+            series = series.dt.replace_time_zone("UTC").dt.convert_time_zone(zone)
+        written[names[number]] = series.to_native()
+    if schema.is_vector:
+        return written[names[0]]
+    return nw.from_dict(written, backend=library).to_native()
+
+
+def _as_numpy(schema: Schema, columns: dict[int, Any], ticks: Ints | None) -> Any:
+    if ticks is not None and schema.stamp_type and schema.time_column is not None:
+        columns[schema.time_column] = numpy_stamps(ticks, schema.stamp_type)
+    if schema.is_vector:
+        return columns[0]
+    parts = list(columns.values())
+    if any(part.dtype.kind not in "biuf" for part in parts):
+        parts = [part.astype(object) for part in parts]
+    return np.column_stack(parts)
+
+
+def write_future(schema: Schema, columns: list[int], values: Floats) -> Any:
+    """The next steps of every series, with their stamps and ids, one series at a time.
+
+    `values` has shape (n_series, horizon, len(columns)). Its columns keep their order,
+    and the time and the ids keep their positions among them.
+    """
+    horizon = values.shape[1]
+    codes = np.arange(schema.n_series).repeat(horizon)
+    rows = values.reshape(-1, len(columns))
+    return write_rows(schema, columns, rows, codes, _future_ticks(schema, horizon))
+
+
+def write_rows(
+    schema: Schema, columns: list[int], values: Floats, codes: Ints, ticks: Ints | None
+) -> Any:
+    """Values of shape (n_rows, len(columns)), with each row's series and time."""
+    written: dict[int, Any] = {}
+    time_column = None if ticks is None else schema.time_column
+    keys = {schema.id_column, time_column}
+    own = iter(zip(columns, values.T.copy(), strict=True))
+    for number in sorted({*columns, *(key for key in keys if key is not None)}):
+        if number == schema.id_column:
+            written[number] = schema.ids[codes]
+        elif number == time_column:
+            written[number] = ticks
+        else:
+            written.update([next(own)])
+    write = {"numpy": _as_numpy, "pandas": _as_pandas}.get(schema.library, _as_narwhals)
+    return write(schema, written, ticks)
+
+
+def restamp(schema: Schema, rows: Any, ticks: Ints) -> Any:
+    """Rows of the training table's kind, with these time stamps in place of theirs."""
+    assert schema.stamp_type is not None
+    column = schema.time_column
+    if schema.library == "pandas":
+        stamps = pandas_stamps(ticks, schema.stamp_type)
+        if column is None:
+            return rows.set_axis(stamps.rename(schema.index_name))
+        rows = rows.copy()
+        rows[schema.names[column]] = stamps
+        return rows
+    assert column is not None
+    if schema.library == "numpy":
+        rows[:, column] = numpy_stamps(ticks, schema.stamp_type)
+        return rows
+    written = nw.from_native(_as_narwhals(schema, {column: ticks}, ticks))
+    return nw.from_native(rows).with_columns(written[:, 0]).to_native()

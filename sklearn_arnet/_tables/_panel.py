@@ -1,0 +1,210 @@
+"""A table's rows, grouped by series and placed in time."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._time._grid import Grid
+from .._time._inference import candidate_grids
+from .._time._stamps import read_stamps
+from .._time._steps import Stamps
+from .._utils._segments import changes_within, count_within, most_common
+from .._utils._types import Floats, Ints, Mask
+from ._ids import group_rows
+from ._table import Table
+
+NOT_AFTER = -1
+
+
+@dataclass(frozen=True)
+class Panel:
+    """The rows of a table, series by series, and where they lie in time.
+
+    Attributes
+    ----------
+    order : ndarray of shape (n_rows,) or None
+        The table's row for each row here. None if they are the same.
+    bounds : ndarray of shape (n_series + 1,)
+        Series i has the rows from ``bounds[i]`` to ``bounds[i + 1]``.
+    ids : ndarray of shape (n_series,) or None
+    values : ndarray of shape (n_observed, n_rows)
+        The columns that are lagged or forecast.
+    covariates : ndarray of shape (n_covariates, n_rows)
+        What is known in advance, as numbers.
+    stamps : Stamps or None
+    grid : Grid or None
+    elapsed : ndarray of shape (n_rows,) or None
+        The steps since the series' row before; 1 at its first. None if all are 1.
+    codes : ndarray of shape (n_series,)
+        The number of each series among those seen before, or -1.
+    gaps : ndarray of shape (n_series,)
+        The steps absent between what was seen and the series' first row here, or
+        `NOT_AFTER` if it is new or does not start after what was seen.
+    """
+
+    table: Table
+    order: Ints | None
+    bounds: Ints
+    ids: Any
+    values: Floats
+    covariates: Floats
+    stamps: Stamps | None
+    grid: Grid | None
+    elapsed: Ints | None
+    codes: Ints
+    gaps: Ints
+
+    @property
+    def n_series(self) -> int:
+        return len(self.codes)
+
+    @property
+    def n_rows(self) -> Ints:
+        return self.bounds[1:] - self.bounds[:-1]
+
+    def steps(self) -> Ints:
+        """Each row's step, counted from 0 just after what was seen of its series."""
+        if self.elapsed is None:
+            within = count_within(self.bounds)
+        else:
+            total = self.elapsed.cumsum()
+            within = total - np.repeat(total[self.bounds[:-1]], self.n_rows)
+        return within + np.repeat(np.maximum(self.gaps, 0), self.n_rows)
+
+    def in_table_order(self, rows: Any) -> Any:
+        """Put an array with one entry for each row back in the table's order."""
+        if self.order is None:
+            return rows
+        restored = np.empty_like(rows)
+        restored[self.order] = rows
+        return restored
+
+    def in_panel_order(self, columns: Any) -> Any:
+        """Group an array whose last axis is in the table's order."""
+        return columns if self.order is None else columns[..., self.order]
+
+    def series_of(self, rows: Ints) -> Ints:
+        """The series of this panel to which each row belongs."""
+        return self.bounds.searchsorted(rows, side="right") - 1
+
+    def rows_ahead(self, rows: Ints, horizon: int) -> tuple[Ints, Mask]:
+        """The row at each of the steps after these rows, and whether there is one.
+
+        Where the stamp is absent or the series has ended, a row nearby stands in.
+        """
+        ahead = rows[:, None] + np.arange(1, horizon + 1)
+        last = self.bounds[self.series_of(rows) + 1, None] - 1
+        if self.elapsed is None:
+            return np.minimum(ahead, last), ahead <= last
+        clock = self.elapsed.cumsum()
+        wanted = clock[rows, None] + np.arange(1, horizon + 1)
+        ahead = np.minimum(clock.searchsorted(wanted, side="right") - 1, last)
+        return ahead, clock[ahead] == wanted
+
+    def values_ahead(self, values: Floats, rows: Ints, horizon: int) -> Floats:
+        """Columns at the steps after each row, of shape (n_rows, horizon, n_columns).
+
+        They are NaN where the stamp is absent or the series has ended.
+        """
+        if not len(values):
+            return np.empty((len(rows), horizon, 0))
+        ahead, is_there = self.rows_ahead(rows, horizon)
+        return np.where(is_there[..., None], values.T[ahead], np.nan)
+
+    def take(self, keep: Mask) -> "Panel":
+        """Some rows. Those left out before a series' first row count as seen."""
+        rows = np.flatnonzero(keep)
+        counts = np.diff(rows.searchsorted(self.bounds))
+        series = np.flatnonzero(counts)
+        bounds = np.append(0, counts[series].cumsum())
+        steps, firsts = self.steps(), rows[bounds[:-1]]
+        elapsed = np.diff(steps[rows], prepend=0)
+        elapsed[bounds[:-1]] = 1
+        is_cut = firsts > self.bounds[series]
+        ids = None if self.ids is None else self.ids[series]
+        in_table = np.flatnonzero(self.in_table_order(keep))
+        stamps = self.stamps and Stamps(
+            self.stamps.ticks[rows], self.stamps.type, bounds, ids
+        )
+        return Panel(
+            Table(self.table.take(in_table)),
+            None if self.order is None else in_table.searchsorted(self.order[rows]),
+            bounds,
+            ids,
+            self.values[:, rows],
+            self.covariates[:, rows],
+            stamps,
+            self.grid,
+            elapsed if elapsed.max() > 1 else None,
+            self.codes[series],
+            np.where(is_cut, steps[firsts] - steps[firsts - 1] - 1, self.gaps[series]),
+        )
+
+
+def read_rows(
+    table: Table,
+    id_column: int | None,
+    time_column: int | None,
+    observed: list[int],
+    time_in_index: bool,
+) -> Panel:
+    """Group the rows, as if nothing came before them and none were absent."""
+    ids, order, bounds = None, None, np.array([0, table.n_rows])
+    if id_column is not None:
+        ids, order, bounds = group_rows(table.column(id_column), table.names[id_column])
+    stamps = None
+    if time_column is not None or time_in_index:
+        ticks, stamp_type = (
+            read_stamps(table.index, "The index of X")
+            if time_column is None
+            else read_stamps(
+                table.column(time_column), f"Column {table.names[time_column]!r} of X"
+            )
+        )
+        stamps = Stamps(
+            ticks if order is None else ticks[order], stamp_type, bounds, ids
+        )
+    values = table.numbers(observed, order)
+    unseen = np.full(len(bounds) - 1, NOT_AFTER)
+    return Panel(
+        table,
+        order,
+        bounds,
+        ids,
+        values,
+        values[:0],
+        stamps,
+        None,
+        None,
+        unseen,
+        unseen,
+    )
+
+
+def on_own_grid(panel: Panel, freq: Any) -> Panel:
+    stamps = panel.stamps
+    if stamps is None:
+        return panel
+    stamps.check_order(counts_rows=freq is None)
+    if freq is None:
+        return panel
+    grids = candidate_grids(freq, stamps.ticks, stamps.bounds, stamps.type)
+    grid, elapsed = stamps.measure(grids)
+    return replace(panel, grid=grid, elapsed=elapsed if elapsed.max() > 1 else None)
+
+
+def integer_labels(panel: Panel) -> Ints | None:
+    """The first, last and usual step of a pandas index of increasing integers."""
+    index = panel.table.index
+    if index is None or index.dtype.kind not in "iu" or index.hasnans:
+        return None
+    if hasattr(index, "step") and panel.order is None:
+        return np.array([index[0], index[-1], index.step]) if index.step > 0 else None
+    labels = index.to_numpy(dtype=np.int64)
+    grouped = labels if panel.order is None else labels[panel.order]
+    changes = changes_within(grouped, panel.bounds)
+    if (changes <= 0).any():
+        return None
+    step = most_common(changes) if len(changes) else 1
+    return np.array([labels.min(), labels.max(), step])

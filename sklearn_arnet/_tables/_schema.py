@@ -1,0 +1,316 @@
+"""The form of the training table, and how later rows follow it."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from .._time._frequency import check_freq, is_inferred
+from .._time._grid import Grid
+from .._time._stamps import StampType, convert_ticks
+from .._time._steps import Stamps
+from .._utils._segments import series_name
+from .._utils._state import stored
+from .._utils._types import Ints
+from ._fingerprint import CONVINCING_ROWS, begins_alike, take_fingerprint
+from ._ids import describe_id_type, match_ids, refuse_retyped_ids
+from ._keys import find_time, index_holds_time, warn_of_unread_dates
+from ._panel import NOT_AFTER, Panel, integer_labels, on_own_grid, read_rows
+from ._table import Table, default_names
+
+
+@stored("schema")
+@dataclass(frozen=True)
+class Schema:
+    """A table's columns, ids, time step and cutoffs.
+
+    That is enough to place later rows, and to write forecasts in the table's own form.
+
+    Attributes
+    ----------
+    observed : list of int
+        The columns that are read as `Panel.values`.
+    cutoffs : ndarray of shape (n_series,) or None
+        The last time stamp of each series.
+    row_labels : ndarray of shape (3,)
+        The first and last label of a pandas integer index, and its step. Without
+        one, rows are counted from 0.
+    """
+
+    library: str
+    is_vector: bool
+    labels: list[Any] | None
+    n_columns: int
+    index_name: Any
+    id_column: int | None
+    time_column: int | None
+    observed: list[int]
+    id_type: dict[str, Any] | None
+    stamp_type: StampType | None
+    grid: Grid | None
+    counts_rows: bool
+    ids: Any
+    cutoffs: Ints | None
+    is_labelled: bool
+    row_labels: Ints
+    fingerprint: dict[str, Any] | None
+
+    @classmethod
+    def open(
+        cls,
+        table: Table,
+        keys: tuple[int | None, int | None],
+        observed: list[int],
+        freq: Any = "infer",
+        *,
+        time_is_named: bool = False,
+    ) -> tuple[Self, Panel]:
+        """Read the training table, whose `keys` come from `find_keys`."""
+        check_freq(freq)
+        id_column, time_column = keys
+        in_index = time_column is None and (time_is_named or index_holds_time(table))
+        panel = on_own_grid(read_rows(table, *keys, observed, in_index), freq)
+        stamps = panel.stamps
+        # Labels place rows that have no stamps, and index the forecast of one series.
+        labels = integer_labels(panel) if stamps is None or id_column is None else None
+        if stamps is None and not (freq is None or is_inferred(freq)):
+            raise ValueError(
+                f"freq={freq!r} needs time stamps, and X has none. Name their column "
+                "as `time`, or leave freq='infer'."
+            )
+        if stamps is None and is_inferred(freq):
+            warn_of_unread_dates(table)
+        id_type = (
+            None if id_column is None else describe_id_type(table.column(id_column))
+        )
+        fingerprint = None
+        if time_column is None:
+            fingerprint = take_fingerprint(panel.values, panel.bounds)
+        schema = cls(
+            library=table.library,
+            is_vector=table.is_vector,
+            labels=table.labels,
+            n_columns=table.n_columns,
+            index_name=None if table.index is None else table.index.name,
+            id_column=id_column,
+            time_column=time_column,
+            observed=observed,
+            id_type=id_type,
+            stamp_type=None if stamps is None else stamps.type,
+            grid=panel.grid,
+            counts_rows=freq is None,
+            ids=panel.ids,
+            cutoffs=None if stamps is None else stamps.ticks[panel.bounds[1:] - 1],
+            is_labelled=labels is not None,
+            row_labels=np.array([0, table.n_rows - 1, 1]) if labels is None else labels,
+            fingerprint=fingerprint,
+        )
+        return schema, replace(panel, codes=np.arange(panel.n_series))
+
+    @property
+    def names(self) -> list[Any]:
+        return self.labels or default_names(self.n_columns, self.is_vector)
+
+    @property
+    def n_series(self) -> int:
+        return 1 if self.ids is None else len(self.ids)
+
+    @property
+    def feature_names(self) -> Any:
+        """The columns' names as scikit-learn keeps them: only if all are strings."""
+        labels = [] if self.is_vector else self.labels or []
+        is_named = bool(labels) and all(isinstance(label, str) for label in labels)
+        return np.array(labels, dtype=object) if is_named else None
+
+    def locate(self, table: Table, column: int) -> int | None:
+        """Where a column of the training data is in another table, if it is there."""
+        is_lone = self.is_vector and table.n_columns == 1
+        if self.labels is None or table.labels is None or is_lone:
+            return column if table.n_columns == self.n_columns else None
+        label = self.labels[column]
+        return table.labels.index(label) if label in table.labels else None
+
+    def require(self, table: Table, column: int) -> int:
+        number = self.locate(table, column)
+        if number is None:
+            raise ValueError(
+                f"X lacks the column {self.names[column]!r}, one of the "
+                f"{self.n_columns} seen in fit. Pass the same columns as in fit."
+            )
+        return number
+
+    def read(
+        self,
+        table: Table,
+        *,
+        with_values: bool = True,
+        time_is_optional: bool = False,
+        convincing_rows: int = 1,
+    ) -> Panel:
+        """Read later rows, and find how each series follows what was seen of it.
+
+        Without time, a series starts anew if it begins as it did in training, for
+        `convincing_rows` rows at least.
+        """
+        id_column = (
+            None if self.id_column is None else self.require(table, self.id_column)
+        )
+        time_column = None
+        if self.time_column is not None:
+            find = self.locate if time_is_optional else self.require
+            time_column = find(table, self.time_column)
+        elif self.stamp_type is not None and not self._reads_index(table):
+            # The index may have become a column.
+            name = self.index_name if self.index_name in (table.labels or ()) else None
+            time_column = find_time(table, name, id_column)
+        observed = (
+            [self.require(table, c) for c in self.observed] if with_values else []
+        )
+        in_index = time_column is None and self._reads_index(table)
+        panel = read_rows(table, id_column, time_column, observed, in_index)
+        panel = replace(panel, codes=match_ids(panel.ids, self.ids))
+        refuse_retyped_ids(panel.ids, panel.codes, self.ids)
+        if panel.stamps is not None and self.stamp_type is not None:
+            return self._follow_stamps(panel, panel.stamps, self.stamp_type)
+        if table.n_rows > panel.n_series:
+            panel = on_own_grid(panel, None if self.counts_rows else "infer")
+        gap = self._gap_in_labels(panel)
+        gaps = np.where(panel.codes < 0, NOT_AFTER, gap or 0)
+        if gap is None and with_values and self.fingerprint is not None:
+            restarts = begins_alike(
+                self.fingerprint,
+                panel.codes,
+                panel.values,
+                panel.bounds,
+                convincing_rows,
+            )
+            gaps[restarts | self._holds_training_rows(panel)] = NOT_AFTER
+        return replace(panel, gaps=gaps)
+
+    def _reads_index(self, table: Table) -> bool:
+        """Whether the index holds dates, or has the name that the time had."""
+        column = self.time_column
+        time_name = self.index_name if column is None else self.names[column]
+        name = getattr(table.index, "name", None)
+        is_namesake = name is not None and name == time_name
+        return (self.stamp_type is not None and is_namesake) or index_holds_time(table)
+
+    def _follow_stamps(self, panel: Panel, stamps: Stamps, fitted: StampType) -> Panel:
+        assert self.cutoffs is not None
+        ticks = convert_ticks(stamps.ticks, stamps.type, fitted)
+        stamps = replace(stamps, ticks=ticks, type=fitted)
+        stamps.check_order(counts_rows=self.grid is None)
+        last = self.cutoffs[panel.codes]
+        later = np.flatnonzero((panel.codes >= 0) & (ticks[panel.bounds[:-1]] > last))
+        gaps = panel.gaps.copy()
+        gaps[later] = 0
+        if self.grid is None:
+            return replace(panel, stamps=stamps, gaps=gaps)
+        joined = stamps.following(last[later], later)
+        grid, elapsed = joined.measure([self.grid])
+        joints = joined.bounds[later]
+        gaps[later] = elapsed[joints + 1] - 1
+        elapsed = np.delete(elapsed, joints + 1)
+        return replace(
+            panel,
+            stamps=stamps,
+            grid=grid,
+            elapsed=elapsed if elapsed.max() > 1 else None,
+            gaps=gaps,
+        )
+
+    def _gap_in_labels(self, panel: Panel) -> int | None:
+        """The gap that a pandas integer index shows, or None if it says nothing."""
+        labels = integer_labels(panel) if self.is_labelled else None
+        if labels is None:
+            return None
+        first, last, step = self.row_labels.tolist()
+        if labels[0] > last:
+            return int(labels[0] - last - 1) // step
+        # An index that starts over was most likely reset. One that starts midway
+        # marks a slice of the rows already seen.
+        is_reset = labels[0] in (0, first) or self.ids is not None
+        return None if is_reset else NOT_AFTER
+
+    def _holds_training_rows(self, panel: Panel) -> bool:
+        """Whether the training rows lie further on in one series, at their labels."""
+        labels = integer_labels(panel) if self.is_labelled else None
+        if labels is None or self.ids is not None or self.fingerprint is None:
+            return False
+        index: Any = panel.table.index
+        row = index.searchsorted(self.row_labels[0])
+        if not 0 < row < len(index):
+            return False
+        later, bounds = panel.values[:, row:], panel.bounds - [0, row]
+        return bool(
+            begins_alike(self.fingerprint, panel.codes, later, bounds, CONVINCING_ROWS)[
+                0
+            ]
+        )
+
+    def after(self, panel: Panel) -> tuple[Self, Panel]:
+        """The schema that has seen later rows, and those with codes for new series."""
+        is_new = panel.codes < 0
+        codes = np.where(is_new, self.n_series - 1 + is_new.cumsum(), panel.codes)
+        ids = (
+            np.concatenate([self.ids, panel.ids[is_new]]) if is_new.any() else self.ids
+        )
+        cutoffs, grid = self.cutoffs, self.grid
+        if cutoffs is not None:
+            cutoffs = np.pad(cutoffs, (0, is_new.sum()))
+            if panel.stamps is not None:
+                cutoffs[codes] = panel.stamps.ticks[panel.bounds[1:] - 1]
+                grid = panel.grid
+            elif is_new.any():
+                raise ValueError(
+                    "A new series needs time stamps, as the others have. Pass them in "
+                    "the same way as in fit."
+                )
+            elif grid is not None:
+                n_steps = panel.gaps + panel.n_rows
+                cutoffs[codes] = grid.advance(cutoffs[codes], n_steps)
+        first, last, step = self.row_labels
+        labels = integer_labels(panel) if self.is_labelled else None
+        if labels is None or labels[0] <= last:
+            last += step * panel.table.n_rows  # An index that was reset says nothing.
+        else:
+            last = labels[1]
+        row_labels = np.array([first, last, step])
+        later = replace(
+            self, ids=ids, cutoffs=cutoffs, grid=grid, row_labels=row_labels
+        )
+        return later, replace(panel, codes=codes)
+
+    def read_next(self, table: Table) -> Panel:
+        """Read observations that must come after all that was seen of their series."""
+        panel = self.read(table, convincing_rows=CONVINCING_ROWS)
+        self.check_follows(panel, "Pass only new rows, or call fit to start again.")
+        return panel
+
+    def check_follows(self, panel: Panel, remedy: str) -> None:
+        """Refuse a panel in which a known series does not start after its end."""
+        early = (panel.codes >= 0) & (panel.gaps == NOT_AFTER)
+        if not early.any():
+            return
+        series = int(early.argmax())
+        if panel.stamps is not None and self.cutoffs is not None:
+            show = panel.stamps.type.show
+            evidence = (
+                f"they start at {show(panel.stamps.ticks[panel.bounds[series]])}, "
+                f"and the last seen is {show(self.cutoffs[panel.codes[series]])}"
+            )
+        elif self._gap_in_labels(panel) is not None:
+            evidence = f"their index does not start after {self.row_labels[1]}"
+        else:
+            evidence = "they begin with the training rows"
+        raise ValueError(
+            f"The rows{series_name(panel.ids, series)} in X overlap or precede those "
+            f"already seen: {evidence}. {remedy}"
+        )
+
+    def describe_step(self, series: int, step: int) -> str:
+        """The stamp of a future step, counted from 0, for a message."""
+        if self.grid is None or self.cutoffs is None or self.stamp_type is None:
+            return ""
+        tick = self.grid.advance(self.cutoffs[[series]], np.array([step + 1]))
+        return f" ({self.stamp_type.show(tick[0])})"

@@ -1,0 +1,162 @@
+"""One way to address the columns of an array, a list, a series or a table."""
+
+from collections import Counter
+from collections.abc import Hashable
+from numbers import Integral
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+from scipy.sparse import issparse
+
+from .._utils._arrays import NotNumericError, as_floats, refuse_infinity
+from .._utils._types import Floats, Ints
+
+
+def _as_array(X: Any, name: str) -> Any:
+    if issparse(X):
+        raise TypeError(f"Sparse input is not supported: pass {name}.toarray().")
+    try:
+        array = as_floats(X, name) if np.ma.isMaskedArray(X) else np.asarray(X)
+    except ValueError as error:
+        raise ValueError(f"{name} must have rows of one length: {error}") from None
+    if array.ndim not in (1, 2):
+        raise ValueError(
+            f"{name} must be an array, list, series or table with one row for each "
+            f"time step and one column for each series; got {type(X).__name__} of "
+            f"shape {array.shape}."
+        )
+    return array
+
+
+def as_list(keys: Any) -> list[Any]:
+    """One column, several or none, as a list."""
+    if keys is None:
+        return []
+    return [keys] if isinstance(keys, str) or not np.iterable(keys) else list(keys)
+
+
+def default_names(n_columns: int, is_vector: bool) -> list[str]:
+    """What columns without labels are called."""
+    return ["y"] if is_vector else [f"x{column}" for column in range(n_columns)]
+
+
+class Table:
+    """The user's data, unconverted, with its columns numbered.
+
+    Attributes
+    ----------
+    library : str
+        "numpy", or the name of the library that the table came from.
+    is_vector : bool
+        Whether it is one-dimensional.
+    labels : list or None
+        The columns' own labels.
+    index : pandas.Index or None
+    """
+
+    def __init__(self, X: Any, name: str = "X") -> None:
+        self.labels: list[Any] | None = None
+        self.index = None
+        self.library = "numpy"
+        if isinstance(X, np.ndarray | list):
+            X = _as_array(X, name)
+        elif nw.dependencies.is_pandas_dataframe(X):
+            self.library, self.index, self.labels = "pandas", X.index, list(X.columns)
+        elif nw.dependencies.is_pandas_series(X):
+            self.library, self.index = "pandas", X.index
+            self.labels = None if X.name is None else [X.name]
+        elif nw.dependencies.is_into_dataframe(X):
+            X = nw.from_native(X, eager_only=True)
+            self.library, self.labels = str(X.implementation), X.columns
+        elif nw.dependencies.is_into_series(X):
+            X = nw.from_native(X, series_only=True)
+            self.library = str(X.implementation)
+            self.labels = [X.name] if X.name else None
+        else:
+            X = _as_array(X, name)
+        self.data = X
+        self.is_vector = len(X.shape) == 1
+        self.n_rows: int = len(X)
+        self.n_columns: int = 1 if self.is_vector else X.shape[1]
+        self._check_shape(name)
+
+    def _check_shape(self, name: str) -> None:
+        for count, what in ((self.n_rows, "sample"), (self.n_columns, "feature")):
+            if count == 0:
+                raise ValueError(
+                    f"{name} is empty: it has 0 {what}(s) (shape={self.data.shape}) "
+                    "while a minimum of 1 is required."
+                )
+        if self.labels and len(set(self.labels)) < self.n_columns:
+            repeated = Counter(self.labels).most_common(1)[0][0]
+            raise ValueError(
+                f"{name} repeats the column name {repeated!r}. Give each column a "
+                "unique name, or drop the duplicate."
+            )
+
+    @property
+    def names(self) -> list[Any]:
+        return self.labels or default_names(self.n_columns, self.is_vector)
+
+    @property
+    def native(self) -> Any:
+        is_wrapped = self.library not in ("numpy", "pandas")
+        return self.data.to_native() if is_wrapped else self.data
+
+    def find(self, key: Any, parameter: str) -> int:
+        """The number of the column with this label or, failing that, this position."""
+        names = self.names
+        if isinstance(key, Hashable) and not isinstance(key, bool | np.bool_):
+            if key in names:
+                return names.index(key)
+            if isinstance(key, Integral) and -len(names) <= int(key) < len(names):
+                return int(key) % len(names)
+        shown = ", ".join(map(repr, names[:12])) + (", ..." if len(names) > 12 else "")
+        in_index = isinstance(key, str) and key in getattr(self.index, "names", ())
+        hint = " Call reset_index() to make columns of the index." if in_index else ""
+        raise ValueError(
+            f"{parameter} must give the name or position of a column of X; got "
+            f"{key!r}. The columns are {shown}.{hint}"
+        )
+
+    def column(self, number: int) -> Any:
+        """One column, as a NumPy array or a pandas or narwhals series."""
+        if self.is_vector:
+            return self.data
+        if self.library == "pandas":
+            return self.data.iloc[:, number]
+        return self.data[:, number]
+
+    def numbers(self, columns: list[int], order: Ints | None = None) -> Floats:
+        """These columns as the rows of a new array, with NaN for every null."""
+        values = np.empty((len(columns), self.n_rows))
+        names = self.names
+        for row, number in zip(values, columns, strict=True):
+            name = "X" if self.is_vector else f"Column {names[number]!r} of X"
+            column = self.column(number)
+            if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+                column = np.asarray(column)
+            try:
+                floats = as_floats(
+                    column.to_native() if isinstance(column, nw.Series) else column,
+                    name,
+                )
+            except NotNumericError as error:
+                if self.is_vector:
+                    raise
+                raise ValueError(
+                    f"{error} If it holds dates or the names of series, pass it as "
+                    "`time` or `series_id`."
+                ) from None
+            row[:] = floats if order is None else floats[order]
+            refuse_infinity(row, name)
+        return values
+
+    def take(self, rows: Ints, columns: list[int] | None = None) -> Any:
+        """These rows, of all columns or of these, as the user's own kind of object."""
+        source = self.data.iloc if self.library == "pandas" else self.data
+        subset = source[rows]
+        if columns is not None:
+            subset = (subset.iloc if self.library == "pandas" else subset)[:, columns]
+        return nw.to_native(subset, pass_through=True)

@@ -1,0 +1,1 @@
+"""Time stamps, zones and calendars: the only place that infers a step."""

@@ -1,0 +1,213 @@
+"""Time stamps of every kind, read as integer ticks."""
+
+import datetime as dt
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from .._utils._state import stored
+from .._utils._types import Ints
+from ._zones import as_tzinfo, zone_name
+
+_ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d.*)?)?")
+_COMPACT_ISO_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
+_NAIVE_ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ][\d:.]+)?)?")
+
+
+@stored("stamp type")
+@dataclass(frozen=True)
+class StampType:
+    """What kind of stamps a record has.
+
+    Attributes
+    ----------
+    kind : {"datetime", "date", "period", "integer"}
+    unit : str
+        The NumPy unit that dates came in.
+    zone : str or None
+        The time zone. If there is one, ticks count in UTC.
+    freq : str or None
+        What pandas says that the step is.
+    """
+
+    kind: str
+    unit: str = "us"
+    zone: str | None = None
+    freq: str | None = None
+
+    @property
+    def is_dated(self) -> bool:
+        return self.kind in ("datetime", "date")
+
+    @property
+    def tick(self) -> str:
+        """The NumPy type whose integers are the ticks of dates."""
+        return "M8[ns]" if self.unit == "ns" else "M8[us]"
+
+    @property
+    def ticks_per_second(self) -> int:
+        return 10**9 if self.unit == "ns" else 10**6
+
+    def describe(self) -> str:
+        if self.is_dated:
+            return f"dates {'with' if self.zone else 'without'} a time zone"
+        return f"periods of {self.freq!r}" if self.kind == "period" else "integers"
+
+    def show(self, tick: int) -> str:
+        """One stamp, as the user would write it."""
+        if self.kind == "period":
+            import pandas as pd
+
+            return str(pd.Period(ordinal=int(tick), freq=self.freq))
+        if not self.is_dated:
+            return str(tick)
+        moment = np.int64(tick).astype(self.tick).astype("M8[us]").item()
+        if self.zone and isinstance(moment, dt.datetime):
+            moment = moment.replace(tzinfo=dt.UTC).astimezone(as_tzinfo(self.zone))
+        return str(moment.date() if self.kind == "date" else moment)
+
+
+def _first_value(column: Any) -> Any:
+    return column.iloc[0] if hasattr(column, "iloc") else column[0]
+
+
+def holds_dates(column: Any) -> bool:
+    """Whether a column or index is of dates or periods. Text does not count."""
+    if isinstance(column, nw.Series):
+        return column.dtype in (nw.Datetime, nw.Date)
+    if column.dtype.kind != "O":
+        return bool(column.dtype.kind == "M")
+    first = _first_value(column)
+    return isinstance(first, dt.date | np.datetime64) or hasattr(first, "ordinal")
+
+
+def holds_date_text(column: Any) -> bool:
+    first = _first_value(column)
+    return isinstance(first, str) and _ISO_DATE.fullmatch(first.strip()) is not None
+
+
+def _from_datetimes(
+    values: Any, zone: str | None, **more: Any
+) -> tuple[Ints, StampType]:
+    unit = np.datetime_data(values.dtype)[0]
+    kind = "date" if unit in ("Y", "M", "W", "D") else "datetime"
+    stamp_type = StampType(
+        kind, unit if unit in ("s", "ms", "ns") else "us", zone, **more
+    )
+    return values.astype(stamp_type.tick, copy=False).view(np.int64), stamp_type
+
+
+def _from_objects(values: Any) -> tuple[Ints, StampType]:
+    """Read text, or Python's own dates and integers."""
+    first = values[0]
+    if isinstance(first, str):
+        text = np.strings.strip(values.astype(str))
+        is_compact = all(map(_COMPACT_ISO_DATE.fullmatch, text))
+        if text[0].lstrip("-").isdigit() and not is_compact:
+            return text.astype(np.int64), StampType("integer")
+        widths = np.strings.str_len(text)
+        if _NAIVE_ISO_DATE.fullmatch(text[0]) and (widths == widths[0]).all():
+            return _from_datetimes(text.astype(bytes).astype("M8"), None)
+        values = [dt.datetime.fromisoformat(stamp) for stamp in text.tolist()]
+        zone = "UTC" if values[0].tzinfo else None
+    elif isinstance(first, dt.date | np.datetime64):
+        zone = zone_name(getattr(first, "tzinfo", None))
+    elif hasattr(first, "ordinal"):
+        import pandas as pd
+
+        return _from_pandas(pd.PeriodIndex(values))
+    else:
+        return _from_array(values.astype(np.float64))
+    if any(bool(getattr(stamp, "tzinfo", None)) != bool(zone) for stamp in values):
+        raise ValueError("some stamps have a time zone and some have none")
+    if zone:
+        values = [stamp.astimezone(dt.UTC).replace(tzinfo=None) for stamp in values]
+    return _from_datetimes(np.array(list(values), dtype="M8"), zone)
+
+
+def _from_array(values: Any) -> tuple[Ints, StampType]:
+    if values.dtype.kind == "M":
+        return _from_datetimes(values, None)
+    if values.dtype.kind in "OUT":
+        return _from_objects(values)
+    is_whole = values.dtype.kind in "iu" or (
+        values.dtype.kind == "f"
+        and (np.abs(values) < 2.0**62).all()
+        and (values == np.floor(values)).all()
+    )
+    if not is_whole:
+        raise ValueError(f"its values are of type {values.dtype} and not whole numbers")
+    return values.astype(np.int64, copy=False), StampType("integer")
+
+
+def _from_pandas(column: Any) -> tuple[Ints, StampType]:
+    import pandas as pd
+
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype(column.dtype.categories.dtype)
+    if isinstance(column.dtype, pd.PeriodDtype):
+        periods = pd.PeriodIndex(column)
+        return periods.asi8, StampType("period", freq=periods.freqstr)
+    if column.dtype.kind != "M":
+        return _from_array(np.asarray(column))
+    index = column if isinstance(column, pd.DatetimeIndex) else pd.DatetimeIndex(column)
+    moments = index.asi8.view(f"M8[{index.unit}]")
+    return _from_datetimes(moments, zone_name(index.tz), freq=index.freqstr)
+
+
+def _find_nulls(column: Any) -> Any:
+    if isinstance(column, nw.Series):
+        return column.is_null().to_numpy()
+    if isinstance(column, np.ndarray):
+        if column.dtype == object:
+            return np.array([stamp is None or stamp != stamp for stamp in column])
+        return column != column
+    return np.asarray(column.isna())
+
+
+def read_stamps(column: Any, name: str) -> tuple[Ints, StampType]:
+    """Read a column or index of dates, periods, ISO strings or integers."""
+    nulls = _find_nulls(column)
+    if nulls.any():
+        raise ValueError(
+            f"{name} has a missing time stamp (NaT or null), first in row "
+            f"{nulls.argmax()}. Give every row its time, or drop those rows."
+        )
+    try:
+        if isinstance(column, np.ndarray):
+            return _from_array(column)
+        if not isinstance(column, nw.Series):
+            return _from_pandas(column)
+        if isinstance(column.dtype, nw.Datetime):
+            unit = "ms" if column.dtype.time_unit == "s" else column.dtype.time_unit
+            ticks = column.dt.timestamp(unit).to_numpy()
+            return _from_datetimes(ticks.view(f"M8[{unit}]"), column.dtype.time_zone)
+        return _from_array(column.to_numpy())
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ValueError(
+            f"{name} must hold dates, ISO 8601 text such as '2024-01-31 12:00', or "
+            f"integers, to serve as the time: {error}. Convert it first, for instance "
+            "with pandas.to_datetime."
+        ) from None
+
+
+def convert_ticks(ticks: Ints, given: StampType, fitted: StampType) -> Ints:
+    """Count new stamps in the ticks of the training data."""
+    if given.describe() != fitted.describe():
+        raise ValueError(
+            f"The time stamps of X are {given.describe()}, but those seen in fit were "
+            f"{fitted.describe()}. Convert them to the same kind."
+        )
+    if given.tick == fitted.tick:
+        return ticks
+    converted = ticks.view(given.tick).astype(fitted.tick)
+    lost = converted.astype(given.tick).view(np.int64) != ticks
+    if lost.any():
+        raise ValueError(
+            f"The time stamp {given.show(ticks[lost.argmax()])} does not fit the unit "
+            f"{fitted.unit!r} of those seen in fit. Give both the same unit."
+        )
+    return converted.view(np.int64)

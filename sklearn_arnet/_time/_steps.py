@@ -1,0 +1,100 @@
+"""From time stamps to counts of steps, refusing stamps that have none."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._utils._fitting import warn_caller
+from .._utils._segments import series_name
+from .._utils._types import Ints
+from ._grid import Grid
+from ._stamps import StampType
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """The time stamps of a panel, series by series."""
+
+    ticks: Ints
+    type: StampType
+    bounds: Ints
+    ids: Any
+
+    def _name(self, row: int) -> str:
+        series = int(np.searchsorted(self.bounds, row, side="right")) - 1
+        return self.type.show(self.ticks[row]) + series_name(self.ids, series)
+
+    def check_order(self, *, counts_rows: bool) -> None:
+        """Refuse stamps that do not increase within their series.
+
+        Where rows are counted, stamps may repeat. A few may also step back, as a
+        clock does, but many show that the rows are reversed or shuffled.
+        """
+        before, after = self.ticks[:-1], self.ticks[1:]
+        wrong = after < before if counts_rows else after <= before
+        wrong[self.bounds[1:-1] - 1] = False
+        if not wrong.any():
+            return
+        row = int(wrong.argmax()) + 1
+        hints = ""
+        if self.ids is None:
+            hints += " If X holds several series, pass series_id."
+        if self.type.kind == "datetime" and self.type.zone is None:
+            hints += " If the clocks went back, give the stamps their time zone."
+        if self.ticks[row] == self.ticks[row - 1]:
+            raise ValueError(
+                f"The time stamp {self._name(row)} is a duplicate. Drop or average the "
+                f"repeated rows, or pass freq=None to count rows.{hints}"
+            )
+        fault = (
+            f"The time stamp {self._name(row)} goes backward: it follows "
+            f"{self.type.show(self.ticks[row - 1])}. Sort the rows by time, oldest "
+            "first, and drop any duplicates"
+        )
+        if self._is_disordered():
+            raise ValueError(f"{fault}.{hints}")
+        if not counts_rows:
+            raise ValueError(f"{fault}, or pass freq=None to count rows.{hints}")
+        warn_caller(f"{fault}, unless their order is right.{hints}", UserWarning)
+
+    def _is_disordered(self) -> bool:
+        """Whether in some series over a third of the stamps that move go backward."""
+        moves = np.sign(np.diff(self.ticks, append=0))
+        moves[self.bounds[1:] - 1] = 0
+        back, on = np.add.reduceat([moves < 0, moves > 0], self.bounds[:-1], axis=1)
+        return bool((2 * back > on).any())
+
+    def following(self, last: Ints, series: Ints) -> "Stamps":
+        """The same, with an earlier stamp put before each of these series."""
+        added = np.searchsorted(series, np.arange(len(self.bounds)))
+        ticks = np.insert(self.ticks, self.bounds[series], last)
+        return Stamps(ticks, self.type, self.bounds + added, self.ids)
+
+    def measure(self, grids: Iterable[Grid]) -> tuple[Grid, Ints]:
+        """The first grid that holds every stamp, and the steps between the rows."""
+        nearest: tuple[int, int, Grid] | None = None
+        for likely in grids:
+            for grid in (likely, *likely.on_other_clock(self.type.zone)):
+                elapsed, off = grid.measure(self.ticks, self.bounds[:-1])
+                if not off.any():
+                    return grid, elapsed
+                if nearest is None or off.sum() < nearest[0]:
+                    nearest = off.sum(), int(off.argmax()), grid
+        if nearest is None:
+            raise ValueError(
+                "The time step cannot be inferred from one sample of each series. Pass "
+                "more rows, or state the step as freq."
+            )
+        _, row, grid = nearest
+        after = (
+            ""
+            if row in self.bounds
+            else f", after {self.type.show(self.ticks[row - 1])},"
+        )
+        raise ValueError(
+            f"The time stamp {self._name(row)}{after} is off the grid, whose step is "
+            f"{grid.describe()}. Round or resample the stamps (local ones need their "
+            "time zone), state the true step as freq, or pass freq=None to count rows."
+        )

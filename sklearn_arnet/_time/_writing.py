@@ -1,0 +1,39 @@
+"""Ticks written back as the stamps of NumPy or pandas."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from .._utils._types import Ints
+from ._stamps import StampType
+
+
+def numpy_stamps(ticks: Ints, stamps: StampType) -> Any:
+    if not stamps.is_dated:
+        return ticks
+    moments = ticks.view(stamps.tick)
+    own = moments.astype("M8[D]" if stamps.kind == "date" else f"M8[{stamps.unit}]")
+    return own if (own == moments).all() else moments
+
+
+def pandas_stamps(ticks: Ints, stamps: StampType) -> Any:
+    import pandas as pd
+
+    if stamps.kind == "period":
+        return pd.PeriodIndex.from_ordinals(ticks, freq=stamps.freq)
+    if stamps.kind == "integer":
+        return pd.Index(ticks)
+    index = pd.DatetimeIndex(numpy_stamps(ticks, stamps))
+    if stamps.zone:
+        index = index.tz_localize("UTC").tz_convert(stamps.zone)
+    # Several series, or a step that pandas spells otherwise, leave it without one.
+    with suppress(ValueError):
+        index = pd.DatetimeIndex(index, freq=stamps.freq or "infer")
+    return index
+
+
+def stamps_as_array(ticks: Ints, stamps: StampType, library: str) -> Any:
+    """Stamps in an array: pandas' own for pandas, else NumPy's, which are in UTC."""
+    write = pandas_stamps if library == "pandas" else numpy_stamps
+    return np.asarray(write(ticks, stamps))

@@ -1,0 +1,40 @@
+"""Arrays in which several series lie end to end, between `bounds`."""
+
+from typing import Any
+
+import numpy as np
+
+from ._types import Floats, Ints
+
+
+def series_name(ids: Any, series: int | np.integer) -> str:
+    """Words that name a series in a message, if there are several."""
+    return "" if ids is None else f" of series {ids[series : series + 1].tolist()[0]!r}"
+
+
+def count_within(bounds: Ints) -> Ints:
+    """For each row, how many rows of its series come before it."""
+    return np.arange(bounds[-1]) - np.repeat(bounds[:-1], np.diff(bounds))
+
+
+def changes_within(values: Any, bounds: Ints) -> Any:
+    """The differences between successive rows of the same series."""
+    changes = np.diff(values)
+    return changes if len(bounds) == 2 else np.delete(changes, bounds[1:-1] - 1)
+
+
+def most_common(values: Any) -> int:
+    """The mode, and the smallest one if there are several."""
+    smallest = values.min()
+    if 2 * np.count_nonzero(values == smallest) >= len(values):
+        return int(smallest)
+    distinct, counts = np.unique(values, return_counts=True)
+    return int(distinct[counts.argmax()])
+
+
+def series_means(values: Floats, bounds: Ints) -> Floats:
+    """The mean of each series' known values, or NaN, for each row of `values`."""
+    is_known = ~np.isnan(values)
+    totals = np.add.reduceat(np.where(is_known, values, 0.0), bounds[:-1], axis=1)
+    counts = np.add.reduceat(is_known, bounds[:-1], axis=1, dtype=np.intp)
+    return totals / np.where(counts, counts, np.nan)
