@@ -10,11 +10,12 @@ import numpy as np
 
 from .._utils._state import stored
 from .._utils._types import Ints
-from ._zones import as_tzinfo, zone_name
+from ._zones import as_tzinfo, to_local, zone_name
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d.*)?)?")
 _COMPACT_ISO_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 _NAIVE_ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ][\d:.]+)?)?")
+_PERIODS_PER_DAY = {"D": 1, "h": 24, "min": 1440, "s": 86_400}
 
 
 @stored("stamp type")
@@ -50,6 +51,27 @@ class StampType:
     @property
     def ticks_per_second(self) -> int:
         return 10**9 if self.unit == "ns" else 10**6
+
+    @property
+    def ticks_per_day(self) -> int:
+        """The ticks in a day, or 0 for integers and for periods longer than that."""
+        if self.kind == "period":
+            return _PERIODS_PER_DAY.get(str(self.freq).lstrip("0123456789"), 0)
+        return 86_400 * self.ticks_per_second if self.is_dated else 0
+
+    def local_times(self, ticks: Ints) -> Any:
+        """What the local clock shows at these stamps, as NumPy dates of any shape.
+
+        A period is taken at its start. Integers have no clock, and give None.
+        """
+        if self.kind == "period":
+            import pandas as pd
+
+            periods = pd.PeriodIndex.from_ordinals(ticks.ravel(), freq=self.freq)
+            return periods.to_timestamp().to_numpy().reshape(ticks.shape)
+        if not self.is_dated:
+            return None
+        return to_local(ticks, self.zone, self.ticks_per_second).view(self.tick)
 
     def describe(self) -> str:
         if self.is_dated:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._utils._types import Ints
 from ._stamps import StampType
+from ._zones import as_tzinfo, plain_name
 
 
 def numpy_stamps(ticks: Ints, stamps: StampType) -> Any:
@@ -26,7 +27,9 @@ def pandas_stamps(ticks: Ints, stamps: StampType) -> Any:
         return pd.Index(ticks)
     index = pd.DatetimeIndex(numpy_stamps(ticks, stamps))
     if stamps.zone:
-        index = index.tz_localize("UTC").tz_convert(stamps.zone)
+        has_library = plain_name(stamps.zone) != stamps.zone
+        zone = as_tzinfo(stamps.zone) if has_library else stamps.zone
+        index = index.tz_localize("UTC").tz_convert(zone)
     # Several series, or a step that pandas spells otherwise, leave it without one.
     with suppress(ValueError):
         index = pd.DatetimeIndex(index, freq=stamps.freq or "infer")

@@ -1,63 +1,125 @@
-"""Conversion between UTC and local clocks, with the standard library alone."""
+"""Conversion between UTC and local clocks, by the rules of the input's own library.
+
+A zone is held as its name. One that came as an object is prefixed with its library, as
+in "pytz/Europe/Paris", because libraries disagree: pytz has no summer time after 2037.
+"""
 
 import datetime as dt
 import re
-from collections.abc import Callable
-from zoneinfo import ZoneInfo
+from bisect import bisect_left
+from contextlib import suppress
+from functools import cache
+from importlib import import_module
+from itertools import pairwise
+from typing import NamedTuple
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
 from .._utils._types import Ints
 
-_EPOCH = dt.datetime(1970, 1, 1)
+_EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 _SECOND = dt.timedelta(seconds=1)
+_FINDERS = {"pytz": ("pytz", "timezone"), "dateutil": ("dateutil.tz", "gettz")}
+_LIBRARY = re.compile(r"^(pytz|dateutil|zoneinfo)/")
+# Changes are sought a year at a time, between probes that no two of them lie within.
+_PROBE, _YEAR = 5 * 86_400, 365 * 86_400
+_FIRST_YEAR, _LAST_YEAR = 1800 - 1970, 9998 - 1970
 
 
 def zone_name(zone: dt.tzinfo | None) -> str | None:
-    """A name for any library's time zone, that all of them can read."""
+    """The name under which any library's time zone is held."""
     if zone is None:
         return None
-    if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
-        return str(name)
+    for library, attribute in ("zoneinfo", "key"), ("pytz", "zone"):
+        if name := getattr(zone, attribute, None):
+            return "UTC" if name == "UTC" else f"{library}/{name}"
     if (offset := zone.utcoffset(None)) is not None:
         return str(dt.timezone(offset))
     if path := re.search(r"tzfile\('(?:.*zoneinfo/)?([^/].*)'\)", repr(zone)):
-        return path[1]
+        return f"dateutil/{path[1]}"
     raise ValueError(f"the time zone {zone!r} has no name such as 'Europe/Paris'")
 
 
-def as_tzinfo(name: str) -> dt.tzinfo:
-    if name == "UTC":
+def plain_name(zone: str) -> str:
+    """A zone's name without its library."""
+    return _LIBRARY.sub("", zone)
+
+
+def as_tzinfo(zone: str) -> dt.tzinfo:
+    if zone == "UTC":
         return dt.UTC
-    if fixed := re.fullmatch(r"(?:UTC)?([+-])(\d\d):(\d\d)", name):
+    if fixed := re.fullmatch(r"(?:UTC)?([+-])(\d\d):(\d\d)", zone):
         offset = dt.timedelta(hours=int(fixed[2]), minutes=int(fixed[3]))
         return dt.timezone(offset if fixed[1] == "+" else -offset)
-    return ZoneInfo(name)
+    name = plain_name(zone)
+    if finder := _FINDERS.get(zone.partition("/")[0]):
+        # A stored model may be opened where that library is not installed.
+        with suppress(ImportError):
+            found: dt.tzinfo = getattr(import_module(finder[0]), finder[1])(name)
+            return found
+    try:
+        return ZoneInfo(name)
+    except ZoneInfoNotFoundError:
+        raise ValueError(
+            f"The time zone {name!r} is not in this machine's database. Install or "
+            "upgrade the package tzdata."
+        ) from None
 
 
-def _offsets(
-    ticks: Ints, per_second: int, localize: Callable[[dt.datetime], dt.datetime]
-) -> Ints:
-    # Only steps longer than an hour follow a local clock, so distinct stamps are few.
-    seconds, inverse = np.unique(ticks // per_second, return_inverse=True)
-    moments = (localize(_EPOCH + second * _SECOND) for second in seconds.tolist())
-    offsets = [(moment.utcoffset() or 0 * _SECOND) // _SECOND for moment in moments]
-    return np.array(offsets)[inverse].reshape(ticks.shape) * per_second
+@cache
+def _changes_in(zone: str, year: int) -> list[tuple[int, int]]:
+    """The year's first second and each change in it, with the offset from then on."""
+    local = as_tzinfo(zone)
+
+    def offset(second: int) -> int:
+        shown = (_EPOCH + second * _SECOND).astimezone(local)
+        return (shown.utcoffset() or 0 * _SECOND) // _SECOND
+
+    changes = [(year * _YEAR, offset(year * _YEAR))]
+    for start, end in pairwise(range(year * _YEAR, (year + 1) * _YEAR + 1, _PROBE)):
+        if (after := offset(end)) != changes[-1][1]:
+            wait = bisect_left(
+                range(start, end), True, key=lambda s: offset(s) == after
+            )
+            changes.append((start + wait, after))
+    return changes
+
+
+class ClockChanges(NamedTuple):
+    """The moments at which a clock changes, and its offsets around them, in ticks."""
+
+    moments: Ints
+    offsets: Ints
+
+    @classmethod
+    def around(cls, ticks: Ints, zone: str, per_second: int) -> "ClockChanges":
+        """All changes from a day before these moments to a day after."""
+        ends = (int(ticks.min()), int(ticks.max())) if ticks.size else (0, 0)
+        first, last = (
+            min(max((end // per_second + margin) // _YEAR, _FIRST_YEAR), _LAST_YEAR)
+            for end, margin in zip(ends, (-86_400, 86_400), strict=True)
+        )
+        years = (_changes_in(zone, year) for year in range(first, last + 1))
+        seconds, offsets = np.array([change for year in years for change in year]).T
+        is_change = np.diff(offsets, prepend=offsets[0]) != 0
+        is_change &= np.abs(seconds) < 2**63 // per_second - 86_400
+        offsets = np.append(offsets[0], offsets[is_change])
+        return cls(seconds[is_change] * per_second, offsets * per_second)
 
 
 def to_local(ticks: Ints, zone: str | None, per_second: int) -> Ints:
     """What the local clock shows at these moments."""
-    if zone in (None, "UTC"):
+    if zone is None or zone == "UTC":
         return ticks
-    local = as_tzinfo(str(zone))
-    return ticks + _offsets(
-        ticks, per_second, lambda utc: utc.replace(tzinfo=dt.UTC).astimezone(local)
-    )
+    moments, offsets = ClockChanges.around(ticks, zone, per_second)
+    return ticks + offsets[moments.searchsorted(ticks, side="right")]
 
 
 def to_utc(ticks: Ints, zone: str | None, per_second: int) -> Ints:
     """When the local clock first shows these times, or would have but for a change."""
-    if zone in (None, "UTC"):
+    if zone is None or zone == "UTC":
         return ticks
-    local = as_tzinfo(str(zone))
-    return ticks - _offsets(ticks, per_second, lambda wall: wall.replace(tzinfo=local))
+    moments, offsets = ClockChanges.around(ticks, zone, per_second)
+    passed = moments + np.maximum(offsets[:-1], offsets[1:])
+    return ticks - offsets[passed.searchsorted(ticks, side="right")]

@@ -1,0 +1,32 @@
+"""Local clocks follow the rules of the library that the stamps came from."""
+
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+from sklearn_arnet import ExponentialSmoothing
+from sklearn_arnet._time._stamps import read_stamps
+
+
+@pytest.mark.parametrize("find", [str, ZoneInfo])
+@pytest.mark.parametrize("name", ["Europe/Paris", "Australia/Lord_Howe", "Asia/Tehran"])
+def test_the_local_clock_is_that_of_pandas(find, name):
+    for start in "1969-06-01", "2021-01-01", "2037-06-01":
+        stamps = pd.date_range(start, periods=9000, freq="90min", tz=find(name))
+        ticks, kind = read_stamps(stamps, "t")
+        assert_array_equal(kind.local_times(ticks), stamps.tz_localize(None))
+
+
+@pytest.mark.parametrize("find", [str, ZoneInfo])
+@pytest.mark.parametrize("freq", ["MS", "D", "W"])
+def test_forecasts_keep_the_zone_and_its_rules_after_2037(find, freq):
+    stamps = pd.date_range(
+        "2037-09-01", periods=300, freq=freq, tz=find("Europe/Paris")
+    )
+    y = pd.Series(np.arange(20.0), pd.DatetimeIndex(stamps[:20], freq=None))
+    forecast = ExponentialSmoothing(alpha=0.5).fit(y).forecast(280)
+    pd.testing.assert_index_equal(forecast.index, stamps[20:])
+    assert type(forecast.index.tz) is type(stamps.tz)
