@@ -1,6 +1,8 @@
 """A matrix of lags that stores each value once."""
 
-from typing import Any
+import operator
+from collections.abc import Callable, Iterator
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -9,6 +11,28 @@ from .._utils._memory import check_memory
 from .._utils._types import Floats, Ints
 
 _CELLS_PER_GATHER = 2**18
+# The memory of a dense copy is not the matrix's own, so it is not offered.
+_ARRAY_ATTRIBUTES = frozenset(
+    name for name in dir(np.ndarray) if not name.startswith("_")
+) - {"base", "ctypes", "data", "resize", "setflags"}
+
+
+def _on_array(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A method that applies `function` to the dense array."""
+    return lambda self, *others: function(np.asarray(self), *others)
+
+
+def _refuse_writing(*_: Any) -> NoReturn:
+    raise ValueError(
+        "A LagMatrix is read-only, since its cells share memory. Write to X.copy(), "
+        "or make a new array, as in X = X / 10."
+    )
+
+
+def _operators(function: Callable[[Any, Any], Any]) -> tuple[Callable[..., Any], ...]:
+    """The plain, the reflected and the in-place method of a binary operator."""
+    reflected = _on_array(lambda array, other: function(other, array))
+    return _on_array(function), reflected, _refuse_writing
 
 
 @public
@@ -16,10 +40,14 @@ class LagMatrix:
     """A read-only matrix of lags, held as the series that it was cut from.
 
     :class:`LagFeaturizer` returns one where a dense array would pass scikit-learn's
-    ``working_memory``. This package's estimators use it as it is; anything else gets
-    a dense array from ``numpy.asarray``. Indexing with a slice, a mask or an array of
-    rows gives another ``LagMatrix`` over the same series. The constructor is not
-    part of the public interface.
+    ``working_memory``. This package's estimators use it as it is. Everywhere else it
+    serves as a read-only NumPy array does: arithmetic, comparisons, NumPy's functions,
+    indexing and an array's attributes and methods all work, and give ordinary arrays.
+
+    Most of those build the dense array first. Choosing rows does not, and gives another
+    ``LagMatrix`` over the same series. Other indexing builds only the cells asked for,
+    and ``X @ coef`` and iteration a few rows at a time. The constructor is not part of
+    the public interface.
 
     Attributes
     ----------
@@ -37,10 +65,14 @@ class LagMatrix:
     >>> np.asarray(lags[-2:])
     array([[5., 4., 2.],
            [6., 5., 3.]])
+    >>> (lags[-2:] / 10).max(axis=0)
+    array([0.6, 0.5, 0.3])
     """
 
     ndim = 2
     dtype = np.dtype(np.float64)
+    itemsize = dtype.itemsize
+    device = "cpu"
 
     def __init__(
         self,
@@ -62,41 +94,115 @@ class LagMatrix:
     def shape(self) -> tuple[int, int]:
         return len(self._position), len(self._lag) + self._extra.shape[1]
 
+    @property
+    def size(self) -> int:
+        return self.shape[0] * self.shape[1]
+
+    @property
+    def nbytes(self) -> int:
+        """The size of the dense array, which is what NumPy reports for a view too."""
+        return self.size * self.itemsize
+
+    @property
+    def flags(self) -> Any:
+        return np.broadcast_to(0.0, self.shape).flags
+
     def __len__(self) -> int:
         return len(self._position)
 
     def __repr__(self) -> str:
         return f"LagMatrix(shape={self.shape})"
 
+    def __getattr__(self, name: str) -> Any:
+        if name not in _ARRAY_ATTRIBUTES:
+            raise AttributeError(f"'LagMatrix' object has no attribute {name!r}")
+        if not callable(getattr(np.ndarray, name)):
+            return getattr(self._read_only(), name)
+        # Not built until the call, since libraries probe for methods with hasattr.
+        return lambda *args, **kwargs: getattr(self._read_only(), name)(*args, **kwargs)
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *_ARRAY_ATTRIBUTES})
+
+    def __iter__(self) -> Iterator[Floats]:
+        for rows in self._chunks():
+            yield from np.asarray(self._take_rows(rows))
+
     def __getitem__(self, key: Any) -> Any:
-        rows, *rest = key if isinstance(key, tuple) else (key,)
-        columns: Any = rest[0] if rest else slice(None)
-        if len(rest) > 1:
-            raise IndexError(f"A LagMatrix has two axes; got {len(key)} indices.")
-        if not isinstance(rows, slice) and rows is not ... and np.ndim(rows) == 0:
-            return np.asarray(self[[rows]])[0, columns]
-        subset = LagMatrix(
-            self._series,
-            self._position[rows],
-            self._source,
-            self._lag,
-            self._extra[rows],
+        parts = key if isinstance(key, tuple) else (key,)
+        if len(parts) in (1, 2):
+            rows, columns = (*parts, slice(None))[:2]
+            if rows is ... and columns is not ...:
+                rows = slice(None)
+            if _keeps_axis(rows) and _is_everything(columns):
+                return self._take_rows(rows)
+            # NumPy pairs two arrays of indices, so at least one must be a slice.
+            is_block = isinstance(rows, slice) or isinstance(columns, slice)
+            if is_block and _keeps_axis(rows) and _keeps_axis(columns):
+                return self._take_rows(rows)._gather(np.arange(self.shape[1])[columns])
+        # Any other index means what NumPy makes of it on the cells' own coordinates.
+        coordinates = np.indices(self.shape, sparse=True)
+        rows, columns = (np.broadcast_to(c, self.shape)[key] for c in coordinates)
+        cells = self._cells(np.asarray(rows), np.asarray(columns))
+        return cells if isinstance(rows, np.ndarray) else cells[()]
+
+    __setitem__ = _refuse_writing
+
+    __add__, __radd__, __iadd__ = _operators(operator.add)
+    __sub__, __rsub__, __isub__ = _operators(operator.sub)
+    __mul__, __rmul__, __imul__ = _operators(operator.mul)
+    __truediv__, __rtruediv__, __itruediv__ = _operators(operator.truediv)
+    __floordiv__, __rfloordiv__, __ifloordiv__ = _operators(operator.floordiv)
+    __mod__, __rmod__, __imod__ = _operators(operator.mod)
+    __pow__, __rpow__, __ipow__ = _operators(operator.pow)
+    __divmod__, __rdivmod__ = _operators(divmod)[:2]
+    __rmatmul__, __imatmul__ = _operators(operator.matmul)[1:]
+    __lt__, __le__ = _on_array(operator.lt), _on_array(operator.le)
+    __gt__, __ge__ = _on_array(operator.gt), _on_array(operator.ge)
+    __eq__, __ne__ = _on_array(operator.eq), _on_array(operator.ne)
+    __neg__, __pos__ = _on_array(operator.neg), _on_array(operator.pos)
+    __abs__, __bool__ = _on_array(abs), _on_array(bool)
+    __contains__ = _on_array(operator.contains)
+
+    def __matmul__(self, other: Any) -> Any:
+        if type(other) is not np.ndarray or other.ndim > 2 or not len(self):
+            return np.asarray(self) @ other
+        return np.concatenate(
+            [np.asarray(self._take_rows(rows)) @ other for rows in self._chunks()]
         )
-        if columns is ... or (isinstance(columns, slice) and columns == slice(None)):
-            return subset
-        chosen = np.arange(self.shape[1])[columns]
-        if np.ndim(chosen) == 0:
-            return subset._gather(np.array([chosen]))[:, 0]
-        if np.ndim(rows) and np.ndim(columns):  # NumPy pairs two arrays of indices.
-            own = np.arange(len(chosen))
-            return subset._gather(chosen)[np.arange(len(subset)), own]
-        return subset._gather(chosen)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
         if copy is False:
             raise ValueError("A LagMatrix becomes an array only by a copy.")
         dense = self._gather(np.arange(self.shape[1]))
         return dense if dtype is None else dense.astype(dtype, copy=False)
+
+    def _read_only(self) -> Floats:
+        dense = np.asarray(self)
+        dense.flags.writeable = False
+        return dense
+
+    def _take_rows(self, rows: Any) -> "LagMatrix":
+        position, extra = self._position[rows], self._extra[rows]
+        return LagMatrix(self._series, position, self._source, self._lag, extra)
+
+    def _chunks(self, width: int | None = None) -> Iterator[slice]:
+        """The rows, a few megabytes at a time."""
+        step = max(1, _CELLS_PER_GATHER // max(1, width or self.shape[1]))
+        return (slice(start, start + step) for start in range(0, len(self), step))
+
+    def _cells(self, rows: Ints, columns: Ints) -> Floats:
+        """The cell at each pair of coordinates, in their shape."""
+        check_memory(
+            6 * rows.size, f"Indexing {rows.size:,} lags", "Take fewer at once."
+        )
+        n_lags = len(self._lag)
+        cells, lagged = np.empty(rows.shape), columns < n_lags
+        cells[~lagged] = self._extra[rows[~lagged], columns[~lagged] - n_lags]
+        rows, columns = rows[lagged], columns[lagged]
+        times = self._position[rows] - self._lag[columns]
+        cells[lagged] = self._series[self._source[columns], times]
+        return cells
 
     def _gather(self, columns: Ints) -> Floats:
         n_rows, n_lags = len(self), len(self._lag)
@@ -113,8 +219,15 @@ class LagMatrix:
         # A slice is several times faster to write through than a mask.
         into = slice(len(offset)) if lagged[: len(offset)].all() else lagged
         flat = self._series.ravel()
-        step = max(1, _CELLS_PER_GATHER // max(1, len(offset)))
-        for start in range(0, n_rows, step):
-            rows = slice(start, start + step)
+        for rows in self._chunks(len(offset)):
             dense[rows, into] = flat.take(self._position[rows, None] + offset)
         return dense
+
+
+def _keeps_axis(index: Any) -> bool:
+    """Whether an index picks along one axis: a slice, or a 1-D list or mask."""
+    return isinstance(index, slice) or np.ndim(index) == 1
+
+
+def _is_everything(index: Any) -> bool:
+    return index is ... or (isinstance(index, slice) and index == slice(None))
