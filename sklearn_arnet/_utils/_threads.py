@@ -5,49 +5,46 @@ between the two runs several times slower than on one thread, unless one pool re
 """
 
 import threading
-from contextlib import AbstractContextManager, ExitStack, nullcontext
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from functools import cache
-from pathlib import PurePath
+from pathlib import PureWindowsPath
 
+import scipy.linalg  # noqa: F401  threadpoolctl finds only libraries that are loaded.
 from threadpoolctl import ThreadpoolController
 
 # Past this many columns a factorisation gains more from threads than the fight costs.
 _MAX_COLUMNS = 2048
+_LIMIT_IS_SET = threading.Lock()
+
+
+def _is_in_scipys_wheel(path: str) -> bool:
+    """Wheels keep their libraries in scipy.libs, or on macOS in scipy/.dylibs."""
+    # This class reads both kinds of separator, and ignores letter case.
+    library = PureWindowsPath(path)
+    return library.match("scipy.libs/*") or library.match("scipy/.dylibs/*")
 
 
 @cache
 def _scipys_own_blas() -> ThreadpoolController:
-    """Empty where SciPy shares NumPy's BLAS, as under conda."""
+    """Empty where SciPy shares NumPy's BLAS, as under conda, or uses Accelerate."""
     pools = ThreadpoolController().select(user_api="blas")
     paths = [pool["filepath"] for pool in pools.info()]
-    homes = {"scipy", "scipy.libs"}
-    return pools.select(
-        filepath=[p for p in paths if homes & {*PurePath(p).parts[-3:]}]
-    )
+    return pools.select(filepath=list(filter(_is_in_scipys_wheel, paths)))
 
 
-class _SharedLimit:
-    """The limit is process-wide, so the first fit in sets it and the last lifts it."""
+@contextmanager
+def one_blas_pool(n_columns: int) -> Iterator[None]:
+    """Hold SciPy's own BLAS to one thread during a fit of moderate width.
 
-    def __init__(self) -> None:
-        self._lock, self._n_holders, self._undo = threading.Lock(), 0, ExitStack()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if self._n_holders == 0:
-                self._undo.enter_context(_scipys_own_blas().limit(limits=1))
-            self._n_holders += 1
-
-    def __exit__(self, *error: object) -> None:
-        with self._lock:
-            self._n_holders -= 1
-            if self._n_holders == 0:
-                self._undo.close()
-
-
-_LIMIT = _SharedLimit()
-
-
-def one_blas_pool(n_columns: int) -> AbstractContextManager[None]:
-    """Hold SciPy's own BLAS to one thread during a fit of moderate width."""
-    return _LIMIT if n_columns <= _MAX_COLUMNS else nullcontext()
+    The limit is process-wide, and threadpoolctl lets only the thread that set it lift
+    it. So one fit at a time sets and lifts it, and fits that overlap it leave it alone.
+    """
+    with ExitStack() as undo:
+        if n_columns <= _MAX_COLUMNS and _LIMIT_IS_SET.acquire(blocking=False):
+            undo.callback(_LIMIT_IS_SET.release)
+            blas = _scipys_own_blas()
+            # A limit of 1 may be another thread's, which restoring would make lasting.
+            if any(pool["num_threads"] != 1 for pool in blas.info()):
+                undo.enter_context(blas.limit(limits=1))
+        yield
