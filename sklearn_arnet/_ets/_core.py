@@ -15,6 +15,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.linalg import cho_factor, cho_solve
 
+from .._utils._jax import jax_settings
 from .._utils._types import Floats
 from ._state import LEVEL, SEASON, Form, Optimum, Search, State
 
@@ -196,7 +197,7 @@ def advance(model: State, y: Floats) -> tuple[State, Floats]:
     """The model after the values `y`, and its one-step forecast of each."""
     form, n = model.form, len(y)
     padded = _padded(y, _size_class(n, _SHORTEST_SERIES), np.nan)
-    with jax.enable_x64(True):
+    with jax_settings():
         result = _run(
             _switches(form), _as_point(model), padded, np.zeros_like(padded), n
         )
@@ -211,7 +212,7 @@ def simulate(model: State, shocks: Floats) -> Floats:
     form, n = model.form, shocks.shape[1]
     padded = _padded(shocks, _size_class(n, _SHORTEST_SEASON), 0.0)
     unknown = np.full(padded.shape[1], np.nan)
-    with jax.enable_x64(True):
+    with jax_settings():
         _, means = _run_paths(_switches(form), _as_point(model), unknown, padded, n)
     means = np.asarray(means)[:, :n]
     return means * (1 + shocks) if form.error == "mul" else means + shocks
@@ -225,7 +226,7 @@ def optimise(start: State, search: Search, y: Floats) -> Optimum:
     size = len(point) if len(search.low) > SEASON else SEASON
     low, high, nudge = (_padded(edge, size, 0.0) for edge in search[:3])
     search = search._replace(low=low, high=high, nudge=nudge)
-    with jax.enable_x64(True):
+    with jax_settings():
         end, last = _descend(_switches(form), point, search, padded, n)
     rates, (level, trend), season = np.split(np.array(end), [LEVEL, SEASON])
     model = State(form, rates, float(level), float(trend), season[: form.period])

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._design._problem import Problem
 from .._design._whitening import Whitener, Whitening, as_operator
+from .._utils._jax import jax_settings
 from .._utils._types import Floats, Mask
 from . import _programs
 from ._losses import Clip
@@ -79,7 +80,7 @@ class Core:
         )
         self.whitener = Whitener(problem)
         segments, self.layout = cut(problem, settings.batch_size)
-        with jax.enable_x64(True):
+        with jax_settings():
             self._segments = jax.device_put(segments)
 
     @cached_property
@@ -88,15 +89,15 @@ class Core:
 
     def put(self, values: Floats) -> jax.Array:
         """Send one value for each row to the device."""
-        with jax.enable_x64(True):
+        with jax_settings():
             return jax.device_put(self.layout.spread(values))
 
     def step(self, clip: Clip, residuals: jax.Array, line: Line) -> Landing:
         """A step along a line. Its residuals stay on the device."""
         line = line._replace(slope=float(line.slope), curvature=float(line.curvature))
-        with jax.enable_x64(True):
+        with jax_settings():
             landing = _programs.step(self._segments, _typed(clip), residuals, line)
-        on_host = jax.device_get(landing._replace(residuals=None))
+            on_host = jax.device_get(landing._replace(residuals=None))
         return on_host._replace(residuals=landing.residuals)
 
     def epoch(
@@ -113,7 +114,7 @@ class Core:
         spare = min(bucket(root.shape[1]), len(root)) - root.shape[1]
         order = np.arange(self.layout.capacity)
         generator.shuffle(order[: self.layout.n_used])
-        with jax.enable_x64(True):
+        with jax_settings():
             coef, state = _programs.epoch(
                 self._segments,
                 _typed(clip),
@@ -124,7 +125,7 @@ class Core:
                 optimizer.init(snapshot.coef) if state is None else state,
                 optimizer,
             )
-        return np.asarray(coef), state
+            return np.asarray(coef), state
 
     @cached_property
     def _rates(self) -> Floats:

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from .._design._problem import Problem
+from .._utils._jax import jax_settings
 from .._utils._memory import check_memory
 from .._utils._types import Floats, Ints, Mask
 from ._layers import Architecture, Layer, finish
@@ -122,7 +123,7 @@ def fit_network(
     size = float(problem.weights @ scaled_clip.loss(residuals / unit)) or 1.0
     data = data._replace(weights=data.weights / np.float32(size))
 
-    with jax.enable_x64(False):
+    with jax_settings(x64=False):
         trainer = _Trainer(problem.n_rows, data, architecture, settings, generator)
         layers, converged = trainer.run(
             layers, lambda loss: on_epoch(loss * size * unit**2)

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import jax
 import optax
 
+from .._utils._jax import jax_settings
+
 
 class Optimizer(NamedTuple):
     """A transformation, and the factor on its updates: None leaves that to the core."""
@@ -41,6 +43,7 @@ def _by_name(name: str) -> optax.GradientTransformation:
     return transformation
 
 
+@jax_settings(x64=False)
 def _check_updates(transformation: optax.GradientTransformation, given: Any) -> None:
     """Refuse the optimizers that need more than gradients, such as a line search."""
     coef = jax.ShapeDtypeStruct((2,), "float32")
