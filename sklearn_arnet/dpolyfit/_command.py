@@ -18,6 +18,7 @@ Fit a polynomial to a stream of points by discounted least squares.
 
 Each line of standard input holds "x y", or "x y sigma" if Errors=Yes. As it
 arrives, one line goes to standard output, based on that point and earlier ones.
+A table whose header names x and y may have them in any order, among other columns.
 """
 
 _EPILOG = """\

@@ -6,14 +6,15 @@ from decimal import Decimal
 from itertools import takewhile
 from typing import NamedTuple
 
-from ._text import DECIMAL_COMMA, InputError, is_number, parse_number
+from ._layout import Table, find_table, named_columns, split_row
+from ._marks import DecimalMark, is_numeric
+from ._text import DECIMAL_COMMA, NUMBER_START, InputError, is_number, parse_number
 
 _COLUMNS = ("x", "y", "sigma")
 _MOST_HEADINGS = 20
 _SEPARATOR = re.compile(r"\s*[,;]\s*|[ \t]+")
 _QUOTED = re.compile(r'"([^"]*)"')
 _COMMA_IN_DIGITS = re.compile(r"\d,\d")
-_NUMBER_START = re.compile(r"\W*\d|[+-]?(nan|inf|infinity|na|n/a|null)$", re.IGNORECASE)
 _WORD = re.compile(r"[^\W\d_]{2,}")
 
 
@@ -47,7 +48,7 @@ def _without_comment(line: str, n_columns: int) -> str:
 def _is_heading(text: str, n_columns: int, is_first: bool) -> bool:
     """Whether a line above the data is a title or a header, and not a bad point."""
     fields = _split(text)
-    if _NUMBER_START.match(fields[0]):
+    if NUMBER_START.match(fields[0]):
         return len(fields) > n_columns and not is_number(fields[1]) and _is_prose(text)
     if len(fields) == n_columns and is_number(fields[-1]):
         # Such as "Sensor 7", but not a mistyped "O.5 7".
@@ -60,12 +61,16 @@ def _is_prose(text: str) -> bool:
     return len(_WORD.findall(text)) >= 2
 
 
-def _check_header(text: str, n_columns: int) -> None:
-    names, expected = _split(text.lower()), list(_COLUMNS[:n_columns])
-    if names != expected and sorted(names) == sorted(expected):
-        raise ValueError(
-            f"the columns must come in the order {', '.join(expected)}; got {text!r}."
-        )
+def _check_order(headings: Iterable[str], n_columns: int) -> None:
+    """Refuse to read by position a row that does not fit a header of another order."""
+    for heading in headings:
+        named = named_columns(heading, n_columns)
+        is_header = named and named[1] == n_columns
+        if named and is_header and named[0] != tuple(range(n_columns)):
+            raise ValueError(
+                f"it does not fit the header {heading!r}. Write one number under each "
+                "name."
+            )
 
 
 def _check_only_headings(headings: Mapping[int, str]) -> None:
@@ -102,31 +107,86 @@ def _parse_fields(text: str, n_columns: int) -> list[Decimal]:
     return numbers
 
 
+class _Reader:
+    """Skips what stands above the data, and reads each row as the first one was."""
+
+    def __init__(self, n_columns: int) -> None:
+        self.headings: dict[int, str] = {}
+        self.has_begun = False
+        self._n_columns = n_columns
+        self._raw_headings: list[str] = []
+        self._table: Table | None = None
+        self._delimiter = " "
+        self._mark = DecimalMark()
+
+    def read(self, number: int, line: str) -> Point | None:
+        """The line's point, or None if it is blank, a comment or a heading."""
+        text = _without_comment(line, self._n_columns)
+        if not text.strip('",; \t') and not self._starts_with_empty_field(line):
+            return None
+        if not self.has_begun:
+            self._table = find_table(self._raw_headings, line, self._n_columns)
+            if self._table is None and self._is_heading(text):
+                self.headings[number] = text
+                self._raw_headings.append(line)
+                return None
+            self._begin(text)
+        return Point(*self._numbers(line, text))
+
+    def _starts_with_empty_field(self, line: str) -> bool:
+        """Whether a line that starts with a semicolon is a row, and no comment."""
+        table = self._table
+        if not self.has_begun:
+            table = find_table(self._raw_headings, line, self._n_columns)
+        return (
+            table is not None and 0 not in table.columns and table.holds_a_number(line)
+        )
+
+    def _is_heading(self, text: str) -> bool:
+        return len(self.headings) < _MOST_HEADINGS and _is_heading(
+            text, self._n_columns, not self.headings
+        )
+
+    def _begin(self, text: str) -> None:
+        self.has_begun = True
+        if self._table is not None:
+            self._delimiter = self._table.delimiter
+            for line in filter(self._table.holds_a_number, self._raw_headings):
+                raise ValueError(
+                    f"the row before it, {line!r}, lacks a number. Fill or remove it."
+                )
+            return
+        _check_order(self._raw_headings, self._n_columns)
+        self._delimiter = next((d for d in ";\t," if d in text), " ")
+
+    def _numbers(self, line: str, text: str) -> list[Decimal]:
+        if self._table is not None:
+            fields = self._table.pick(line)
+        else:
+            fields = split_row(text, self._delimiter)
+            if len(fields) != self._n_columns or not all(map(is_numeric, fields)):
+                numbers = _parse_fields(text, self._n_columns)
+                self._mark.note_points(_split(text))
+                return numbers
+        return [self._mark.parse(field, self._delimiter) for field in fields]
+
+
 def read_points(
     lines: Iterable[tuple[int, str]], has_errors: bool, abort: Mapping[int, Decimal]
 ) -> Iterator[Point]:
     """Yield the points before the one whose columns have the values in `abort`."""
-    n_columns = 3 if has_errors else 2
-    headings: dict[int, str] = {}
-    has_begun = False
+    reader = _Reader(3 if has_errors else 2)
     for number, line in lines:
-        text = _without_comment(line, n_columns)
-        if not text.strip('",; \t'):
-            continue
         try:
-            may_be_heading = not has_begun and len(headings) < _MOST_HEADINGS
-            if may_be_heading and _is_heading(text, n_columns, not headings):
-                _check_header(text, n_columns)
-                headings[number] = text
-                continue
-            point = Point(*_parse_fields(text, n_columns))
+            point = reader.read(number, line)
         except ValueError as error:
             raise InputError(error, number) from None
+        if point is None:
+            continue
         if abort and all(point[column] == value for column, value in abort.items()):
             return
         if point.sigma is not None and point.sigma <= 0:
             raise InputError(f"sigma must be positive; got {point.sigma}.", number)
-        has_begun = True
         yield point
-    if not has_begun:
-        _check_only_headings(headings)
+    if not reader.has_begun:
+        _check_only_headings(reader.headings)

@@ -26,10 +26,11 @@ _PLAIN_CHARACTERS = str.maketrans(
 _LINE_END = re.compile(r"\r\n|\r|\n")
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d{1,4})?", re.IGNORECASE)
 _COMMA_NUMBER = re.compile(r"[+-]?[\d.]*(,[\d.]+)+(e[+-]?\d+)?", re.IGNORECASE)
-
+# A number, a mistyped one, or a word for a missing one.
+NUMBER_START = re.compile(r"\W*\d|[+-]?(nan|inf|infinity|na|n/a|null)$", re.IGNORECASE)
 DECIMAL_COMMA = (
     "is ambiguous: a comma may be a decimal comma or a separator. Write numbers with "
-    "a decimal point and no thousands separator."
+    "a decimal point and no thousands separator, or separate all fields by semicolons."
 )
 
 

@@ -158,6 +158,83 @@ def test_data_as_people_save_them(run, data):
     assert_array_equal(run(data).table, run().table)
 
 
+def table_of(header, row):
+    points = (line.split() for line in DATA.splitlines())
+    rows = (row.format(x=x, y=y, comma=y.replace(".", ",")) for x, y in points)
+    return "\n".join([header, *rows])
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("y,x", "{y},{x}"),
+        ("Y (mV)  X (s)", "{y}  {x} # checked"),
+        ("Log\ny;x\nmV;s", "{comma};{x} ; checked"),
+        ("x,y,note", '{x},{y},"fine, 2nd try"'),
+        ("x y note", "{x} {y} all is well"),
+        ("x,y,note", "{x},{y},"),
+        ("site\tx\tday\ty", "the roof\t{x}\t2024-05-06\t{comma}"),
+        (",x,y,temperature", "7,{x},{y},20.5"),
+        ("site,time,value", "roof,{x},{y}"),
+        ("note;x;y", ";{x};{comma}"),
+        ("t,x", "{x},{y}"),
+        ("", "{x},{y},ok"),
+        ("", "{x};{comma}"),
+        ("", "{x},0;{comma}"),
+        ("", '{x},"{comma}"'),
+    ],
+)
+def test_tables_that_their_header_or_delimiter_settles(run, header, row):
+    result = run(table_of(header, row))
+    assert result.message == ""
+    assert_array_equal(result.table, run().table)
+
+
+@pytest.mark.parametrize(
+    "data", ["y x sigma\n2 1 3", "sig;note;x;y\n3;a;1;2", "y,x,error\n2,1,3"]
+)
+def test_the_header_places_sigma(run, data):
+    assert_array_equal(run(data, WITH_ERRORS).table[0, :3], [1, 2, 3])
+
+
+@pytest.mark.parametrize(
+    ("data", "y"),
+    [
+        ("1;1002,63\n2;1,002\n3;-,5e1", [1002.63, 1.002, -5]),
+        ("1;1.002,63\n2;12.008\n3;0,125", [1002.63, 12008, 0.125]),
+        ("1;1 002,63\n2;12 008", [1002.63, 12008]),
+        ('1,"1,002.63"\n2,"12,008"\n3,9.125', [1002.63, 12008, 9.125]),
+        ("1;1.002\n2;12.008", [1.002, 12.008]),
+    ],
+)
+def test_decimal_marks_and_thousands_separators(run, data, y):
+    assert_array_equal(run(data).table[:, 1], y)
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        ("1;2.5\n2;3,5", "mix decimal commas and points"),
+        ("1;2,5\n2;1.002", "mix decimal commas and points"),
+        ("1\t2\n2\t1,002", "ambiguous"),
+        ("y,x\n1,2\n3,4,5", "the table's 2 fields"),
+        ("y,x\n1,2;;", "does not fit the header"),
+        ("x,y,note\n1,2,ok\n2,3,5,ok", "the table's 3 fields"),
+        ("x y z\n1 2 3\n4 5", "the table's 3 fields"),
+        ("site,x,y\na,1,2\nb,2,", "'' is not a finite number"),
+        ("site,x,y\na,1,NaN\nb,2,3", "'a,1,NaN', lacks a number"),
+        ("x,y,sigma\n1,2,3", "Errors"),
+        ("t,v,w\n1,lost,3", "'lost' is not"),
+        ("day,v,w\n2024-05-06,2,3", "'2024-05-06' is not"),
+    ],
+)
+def test_what_a_table_leaves_in_doubt_is_refused(run, data, cause):
+    result = run(data)
+    assert result.status == 1
+    assert f"line {len(data.splitlines())}: " in result.message
+    assert cause in result.message
+
+
 @pytest.mark.parametrize(
     "settings",
     [
@@ -198,7 +275,7 @@ def test_a_wrong_line_is_named_after_the_earlier_output(run, line, cause):
 
 
 @pytest.mark.parametrize(
-    "line", ["1,5 2", "1 2 0", "1 2 -1", "1 abc 1", "nan 1 1", "a,1,1", "y x sigma"]
+    "line", ["1,5 2", "1 2 0", "1 2 -1", "1 abc 1", "nan 1 1", "a,1,1"]
 )
 def test_a_wrong_first_line_is_not_taken_for_a_title(run, line):
     result = run(f"{line}\n2 1 1\n", WITH_ERRORS)
