@@ -1,5 +1,7 @@
 """What all the regressors share: reading input, storing a fit, predict and score."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -18,6 +20,9 @@ from .._utils._parameters import check_flag
 from .._utils._state import StoredEstimator
 from .._utils._threads import one_blas_pool
 from .._utils._types import Floats
+
+# In standard units: residuals this small mean that a fit passes through its rows.
+_INTERPOLATED = 1e-3
 
 
 class Data(NamedTuple):
@@ -52,11 +57,8 @@ class LinearRegressor(RegressorMixin, StoredEstimator):
         self : object
             The fitted estimator. A fit that fails leaves it as it was.
         """
-        check_flag("fit_intercept", self.fit_intercept)
-        self._check_parameters()
-        data = self._read(X, y, sample_weight, reset=True)
-        with one_blas_pool(data.design.n_columns):
-            self._fit(standardize(*data[:3], self.fit_intercept), data)
+        with self._fitting(X, y, sample_weight) as (problem, data):
+            self._fit(problem, data)
         return self
 
     def predict(self, X: Any) -> Floats:
@@ -116,6 +118,17 @@ class LinearRegressor(RegressorMixin, StoredEstimator):
     def _fit(self, problem: Problem, data: Data) -> None:
         raise NotImplementedError
 
+    @contextmanager
+    def _fitting(
+        self, X: Any, y: Any, sample_weight: Any
+    ) -> Iterator[tuple[Problem, Data]]:
+        """Check the arguments, and give the problem to solve within."""
+        check_flag("fit_intercept", self.fit_intercept)
+        self._check_parameters()
+        data = self._read(X, y, sample_weight, reset=True)
+        with one_blas_pool(data.design.n_columns):
+            yield standardize(*data[:3], self.fit_intercept), data
+
     def _read_design(self, X: Any, *, reset: bool) -> Design:
         matrix = X if isinstance(X, LagMatrix) else as_floats(X, "X")
         check_features(self, X, matrix, reset=reset)
@@ -169,8 +182,12 @@ class LinearRegressor(RegressorMixin, StoredEstimator):
         self._store_noise(problem, data, problem.residuals(coef) - intercept)
 
     def _store_noise(self, problem: Problem, data: Data, residuals: Floats) -> None:
-        deviation = np.sqrt(problem.weights @ residuals**2) * problem.y.scale
-        self.noise_std_ = per_target(deviation, data)
+        deviation = np.sqrt(problem.weights @ residuals**2)
+        # With a parameter for each row, a close fit says nothing about the noise.
+        n_used = np.count_nonzero(np.atleast_2d(self.coef_), axis=1)
+        saturated = n_used + problem.fit_intercept >= problem.n_rows
+        deviation[saturated & (deviation < _INTERPOLATED)] = np.inf
+        self.noise_std_ = per_target(deviation * problem.y.scale, data)
 
     def _predict(self, design: Design) -> Floats:
         """Predictions with one column for each target."""

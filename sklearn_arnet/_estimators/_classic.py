@@ -45,7 +45,9 @@ class ClassicARRegressor(SolverRegressor):
     intercept_ : float or ndarray of shape (n_targets,)
         The intercept.
     noise_std_ : float or ndarray of shape (n_targets,)
-        The root of the mean squared training residual.
+        The root of the mean squared training residual. A fit that passes through its
+        rows because it has a parameter for each cannot measure the noise. Then this is
+        infinite, and so are ``aic_``, ``bic_`` and ``covariance_``.
     aic_, bic_ : float or ndarray of shape (n_targets,)
         Information criteria of the Gaussian likelihood. As in ``AutoReg``, the
         intercept and the noise variance count as parameters.
@@ -122,5 +124,10 @@ def _covariance(problem: Problem, noise: Floats) -> Floats:
     if problem.fit_intercept:
         # The mean of y is independent of the slopes, which move the intercept.
         root = np.block([[1.0, -problem.x.centre @ root], [root[:, :1] * 0, root]])
-    roots = root * (noise / np.sqrt(problem.n_rows))[:, None, None]
-    return roots @ roots.transpose(0, 2, 1)
+    unknown = np.isinf(noise)[:, None, None]
+    roots = root * np.where(
+        unknown, 0.0, noise[:, None, None] / np.sqrt(problem.n_rows)
+    )
+    covariance = roots @ roots.transpose(0, 2, 1)
+    np.copyto(covariance, np.inf, where=unknown)
+    return covariance

@@ -1,17 +1,23 @@
 """Ridge and lasso that choose their strength on folds in time order."""
 
 from collections.abc import Iterable
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import numpy as np
+from sklearn import get_config
 from sklearn.model_selection import TimeSeriesSplit, check_cv
+from sklearn.utils.metadata_routing import (
+    MetadataRouter,
+    MethodMapping,
+    process_routing,
+)
 
 from .._design._matrix import Design, row_chunks
 from .._design._problem import Problem, standardize, usable_rows
 from .._exact._least_squares import least_squares
 from .._exact._ridge_path import ridge_path
 from .._utils._arrays import as_vector
-from .._utils._classes import public
+from .._utils._classes import atomic, public
 from .._utils._fitting import warn_caller, warn_unconverged
 from .._utils._memory import check_memory
 from .._utils._parameters import check_integer, check_number
@@ -29,6 +35,45 @@ class CrossValidated(SolverRegressor):
     alphas: Any
     cv: Any
 
+    @atomic
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
+        """Choose the strength and fit at it, leaving out the rows that hold NaN.
+
+        Parameters
+        ----------
+        X : array-like or LagMatrix of shape (n_samples, n_features)
+            Any numeric columns. The fit is fast where they are lags.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            One target or several.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The weight of each row's loss, in training and in the held-out errors.
+        **params : dict
+            What the ``split`` method of ``cv`` needs, such as ``groups`` for
+            ``GroupKFold``. With metadata routing, it arrives here by itself.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator. A fit that fails leaves it as it was.
+        """
+        if params and not hasattr(self.cv, "split"):
+            raise TypeError(
+                f"fit got {', '.join(params)}, but cv is no splitter that could use "
+                "it. Give one, such as cv=GroupKFold(5), or leave the argument out."
+            )
+        if params and get_config()["enable_metadata_routing"]:
+            params = process_routing(self, "fit", **params).splitter.split
+        with self._fitting(X, y, sample_weight) as (problem, data):
+            self._search(problem, data, self._splitter(data).split(X, y, **params))
+        return self
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Return the router that passes metadata, such as groups, on to ``cv``."""
+        splitter = self.cv if hasattr(self.cv, "split") else None
+        mapping = MethodMapping().add(caller="fit", callee="split")
+        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
+        return router.add(splitter=splitter, method_mapping=mapping)
+
     def _alpha_range(self, problem: Problem) -> tuple[float, float]:
         raise NotImplementedError
 
@@ -39,11 +84,13 @@ class CrossValidated(SolverRegressor):
     def _fit_at(self, alpha: float, problem: Problem, data: Data) -> None:
         raise NotImplementedError
 
-    def _fit(self, problem: Problem, data: Data) -> None:
+    def _search(
+        self, problem: Problem, data: Data, splits: Iterable[tuple[Ints, Ints]]
+    ) -> None:
         alphas = self._grid(problem)
         folds = [
             self._fold_errors(train, test, data, alphas, problem.y.scale.max())
-            for train, test in self._folds(data)
+            for train, test in splits
         ]
         errors = [fold for fold in folds if fold is not None]
         if len(errors) < len(folds) or not folds:
@@ -75,7 +122,7 @@ class CrossValidated(SolverRegressor):
         check_number("Each of alphas", float(alphas.min()))
         return np.sort(alphas)[::-1].copy()
 
-    def _folds(self, data: Data) -> Iterable[tuple[Ints, Ints]]:
+    def _splitter(self, data: Data) -> Any:
         cv = 5 if self.cv is None else self.cv
         if np.isscalar(cv) or not (hasattr(cv, "split") or np.iterable(cv)):
             check_integer("cv, unless it is a splitter or a list of folds,", cv, 2)
@@ -85,7 +132,7 @@ class CrossValidated(SolverRegressor):
                     "sample(s). Lower cv, or give more rows."
                 )
             cv = TimeSeriesSplit(cv)
-        return check_cv(cv).split(data.targets, data.targets)
+        return check_cv(cv)
 
     def _fold_errors(
         self, train: Ints, test: Ints, data: Data, alphas: Floats, unit: float
@@ -143,9 +190,11 @@ class RidgeARCV(RidgeRegressor, CrossValidated):
     Parameters
     ----------
     alphas : int or array-like, default=100
-        The strengths to try, or how many to spread evenly on a log scale.
+        The strengths to try, or how many to spread evenly on a log scale, over a range
+        that suits the scale of every column.
     cv : int, splitter or iterable of folds, default=None
-        None is ``TimeSeriesSplit(5)``, and an integer its number of splits.
+        None is ``TimeSeriesSplit(5)``, and an integer its number of splits. A splitter
+        such as ``GroupKFold`` gets its ``groups`` from ``fit``.
     standardize, fit_intercept, solver, max_iter, tol, random_state
         As in :class:`RidgeAR`. ``solver`` applies to the final fit; paths are exact.
 
@@ -196,9 +245,14 @@ class RidgeARCV(RidgeRegressor, CrossValidated):
         self.random_state = random_state
 
     def _alpha_range(self, problem: Problem) -> tuple[float, float]:
-        # At this strength a lone column's coefficient is halved.
-        halving = 1 / float(np.median(self._ridge(1.0, problem)))
-        return 1e2 * halving, _round_down(1e-4 * _noise_share(problem)) * halving
+        # At the inverse of its ridge, a lone column's coefficient is halved. The grid
+        # follows the typical column, and widens for any of a far different scale.
+        ridge = self._ridge(1.0, problem)
+        typical = float(np.median(ridge))
+        live = ridge[problem.x.gain > 0]
+        weakest = min(typical, 1e2 * float(live.min(initial=typical)))
+        strongest = max(typical, float(live.max(initial=typical)) / 1e2)
+        return 1e2 / weakest, _round_down(1e-4 * _noise_share(problem)) / strongest
 
     def _path(self, problem: Problem, alphas: Floats) -> Floats:
         return ridge_path(problem, self._ridge(1.0, problem), alphas)
@@ -218,7 +272,7 @@ class LassoARCV(LassoRegressor, CrossValidated):
         least that keeps no column down to a thousandth of it, or further on a series
         with little noise.
     cv : int, splitter or iterable of folds, default=None
-        None is ``TimeSeriesSplit(5)``, and an integer its number of splits.
+        As in :class:`RidgeARCV`.
     l1_ratio, standardize, fit_intercept, solver, max_iter, tol, random_state
         As in :class:`LassoAR`, but ``l1_ratio`` must be above 0. ``solver`` applies to
         the final fit; paths are exact.

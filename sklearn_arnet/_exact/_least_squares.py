@@ -19,6 +19,7 @@ from .._design._gram import gram, gram_cost
 from .._design._problem import Problem
 from .._design._whitening import Whitener, as_operator
 from .._utils._types import Floats
+from ._ridge_path import is_uneven
 
 _MAX_REFINEMENTS = 6
 _MAX_DIRECT = 6000
@@ -40,7 +41,7 @@ def least_squares(problem: Problem, ridge: Floats | float = 0.0) -> LeastSquares
     ridge = np.broadcast_to(ridge, problem.n_columns)
     full_rank = int(np.count_nonzero(problem.x.gain))
     if problem.n_rows <= problem.n_columns:
-        if ridge.all():
+        if ridge.all() and not is_uneven(problem, ridge):
             return LeastSquares(_by_dual(problem, ridge), full_rank)
         return _by_qr(problem, ridge)
     if _conjugate_gradients_pay(problem, ridge):
