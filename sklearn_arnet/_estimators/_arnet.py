@@ -14,6 +14,7 @@ from .._sgd._losses import Huber, Loss, Quantile
 from .._sgd._settings import Settings, Start
 from .._sgd._sparsity import Penalty, Sparsity
 from .._utils._classes import public
+from .._utils._fitting import warn_caller
 from .._utils._parameters import check_flag, check_integer, check_number, check_option
 from .._utils._types import Floats
 from ._base import Data, per_target
@@ -56,7 +57,7 @@ default="squared_error"
         ``"auto"`` is the paper's ``sqrt(L) / 100``, where L is the dense fit's
         standardised mean squared error, but at most ``L / 10``. It is raised where it
         would keep a column whose squared t statistic is below about
-        ``6 * log(1 / sparsity)``. Unused with ``sparsity="auto"``.
+        ``6 * log(1 / sparsity)``. It counts only where ``sparsity`` is a number.
     activation : {"relu", "tanh", "logistic", "identity"}, default="relu"
         The hidden layers' activation.
     validation_fraction : float, default=0.1
@@ -175,6 +176,12 @@ default="squared_error"
         check_number("validation_fraction", self.validation_fraction, 0, 1, ends="()")
         check_number("epsilon", self.epsilon, 1)
         check_number("quantile", self.quantile, 0, 1, ends="()")
+        if self.quantile != 0.5 and self.loss != "quantile":
+            warn_caller(
+                f"quantile={self.quantile} has no effect with loss={self.loss!r}. Set "
+                'loss="quantile" to predict that quantile.',
+                UserWarning,
+            )
         check_number("learning_rate", self.learning_rate, ends="()", also=("auto",))
         check_integer("batch_size", self.batch_size, also=("auto",))
         check_flag("warm_start", self.warm_start)

@@ -22,6 +22,7 @@ from .._exact._discounted_solution import (
 from .._exact._discounted_summary import Batch, Summary, absorb, discounted_weights
 from .._utils._arrays import as_weights
 from .._utils._classes import atomic, public
+from .._utils._fitting import warn_caller
 from .._utils._memory import check_memory
 from .._utils._parameters import check_flag, check_number
 from .._utils._threads import one_blas_pool
@@ -29,6 +30,8 @@ from .._utils._types import Floats
 from ._base import Data
 from ._discounted_batch import read_batch
 from ._iterative import SolverRegressor
+
+_DEFAULT_GAMMA = 0.999
 
 
 @public
@@ -85,7 +88,7 @@ class DiscountedLSRegressor(SolverRegressor):
 
     def __init__(
         self,
-        gamma: float = 0.999,
+        gamma: float = _DEFAULT_GAMMA,
         *,
         memory: float | None = None,
         fit_intercept: bool = True,
@@ -239,6 +242,12 @@ class DiscountedLSRegressor(SolverRegressor):
         check_flag("fit_intercept", self.fit_intercept)
         check_number("gamma", self.gamma, 0, 1, ends="(]")
         check_number("memory", self.memory, 1, ends="(]", also=[None])
+        if self.memory is not None and self.gamma != _DEFAULT_GAMMA:
+            warn_caller(
+                f"gamma={self.gamma} has no effect, since memory={self.memory} "
+                "replaces it. Set only one of them.",
+                UserWarning,
+            )
 
     def _discount(self) -> float:
         if self.memory is None:

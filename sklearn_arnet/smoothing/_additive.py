@@ -106,7 +106,6 @@ class AdditiveModel(RegressorMixin, StoredEstimator):
             "Use fewer columns or rows.",
         )
         smoothers = self._clone_smoothers(X.shape[1], sample_weight is not None)
-        options = {} if sample_weight is None else {"sample_weight": weights}
         shares = weights / weights.max()
         shares /= shares.sum()
         intercept = y[0] + shares @ (y - y[0])
@@ -114,10 +113,10 @@ class AdditiveModel(RegressorMixin, StoredEstimator):
         offsets = np.zeros(X.shape[1])
 
         def smooth(j: int, residuals: Floats) -> Floats:
-            column = X[:, [j]]
-            curve = (
-                smoothers[j].fit(column, residuals * unit, **options).predict(column)
-            )
+            # Each call gets its own arrays, since a regressor may write into them.
+            options = {} if sample_weight is None else {"sample_weight": weights.copy()}
+            smoothers[j].fit(X[:, [j]], residuals * unit, **options)
+            curve = smoothers[j].predict(X[:, [j]])
             offsets[j] = shares @ curve
             return (curve - offsets[j]) / unit
 

@@ -9,6 +9,7 @@ from sklearn.utils import check_consistent_length
 
 from .._utils._arrays import as_floats, refuse_infinity
 from .._utils._classes import public
+from .._utils._fitting import warn_caller
 from .._utils._parameters import check_integer
 from .._utils._types import Ints
 
@@ -54,13 +55,19 @@ class InterleavedKFold(BaseCrossValidator):
             Rows where this is NaN are never tested, so that any metric can score a
             series with holes. The others are dealt out in turn.
         groups : object, default=None
-            Ignored.
+            Ignored, with a warning.
 
         Yields
         ------
         train, test : ndarray of int
             Row numbers.
         """
+        if groups is not None:
+            warn_caller(
+                "InterleavedKFold ignores groups. To hold out whole groups, use "
+                "scikit-learn's GroupKFold.",
+                UserWarning,
+            )
         check_consistent_length(X, y)
         rows = np.arange(X.shape[0] if hasattr(X, "shape") else len(X))
         scored = rows

@@ -89,7 +89,8 @@ def test_a_step_decays_as_gamma_squared():
 
 def test_memory_replaces_gamma():
     X, y = make_stream(200)
-    by_memory = DiscountedLSRegressor(0.5, memory=1 / (1 - 0.98**2)).fit(X, y)
+    with pytest.warns(UserWarning, match="gamma=0.5 has no effect"):
+        by_memory = DiscountedLSRegressor(0.5, memory=1 / (1 - 0.98**2)).fit(X, y)
     assert_allclose(by_memory.coef_, DiscountedLSRegressor(0.98).fit(X, y).coef_)
 
 
