@@ -15,7 +15,8 @@ from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
-from scipy.linalg.lapack import dgbtrf, dgbtrs
+from scipy.linalg.lapack import dgbsv, dgbtrf, dgbtrs
+from scipy.sparse import dia_array
 
 from .._utils._memory import check_memory
 from .._utils._types import Floats
@@ -29,6 +30,23 @@ def _diff_transposed(values: Floats) -> Floats:
     result[0], result[-1] = -values[0], values[-1]
     np.subtract(values[:-1], values[1:], out=result[1:-1])
     return result
+
+
+def _rescaled_solution(bands: Floats, right: Floats, rough: Floats) -> Floats:
+    """Solve a system in LAPACK's band storage again, given a rough solution.
+
+    Pivots chosen by size alone lose the equations whose terms are all small. Dividing
+    each equation by the size of its terms makes every one accurate (Skeel's scaling).
+    """
+    width, size = len(bands) // 3, len(right)
+    offsets = np.arange(width, -width - 1, -1)
+    sizes = dia_array((np.abs(bands[width:]), offsets), shape=(size, size))
+    terms = sizes @ np.abs(rough) + np.abs(right)
+    terms = np.maximum(terms, terms.min(where=terms > 0, initial=1.0))
+    scaled = bands.copy(order="F")
+    for band, offset in zip(scaled[width:], offsets, strict=True):
+        band /= np.roll(terms, offset)
+    return dgbsv(width, width, scaled, right / terms, overwrite_ab=True)[2]
 
 
 class Differences:
@@ -106,18 +124,19 @@ class Differences:
 
         return solve
 
-    def stable_solver(self, compliance: Floats) -> Solve:
+    def stable_solver(self, compliance: Floats, *, rescale: bool = False) -> Solve:
         """Factor the system as a chain of first differences, by pivoted LU.
 
         Each position gets as unknowns the curve's derivatives and their multipliers.
         No high difference is then formed and no spacing divided by, so stiff
-        stretches of any length and nearly tied positions stay accurate.
+        stretches of any length and nearly tied positions stay accurate. With
+        `rescale`, each solve factors the system again, as `_rescaled_solution` says.
         """
         n_points, depth = len(self.weights), self.degree + 1
         stride = 2 * depth
         width = depth if len(compliance) == 1 else stride
         check_memory(
-            n_points * stride * (3 * width + 4),
+            n_points * stride * (3 * width + 4) * (4 if rescale else 1),
             f"Smoothing {n_points:,} points this stiffly",
             "Average neighbouring points first, or lower alpha.",
         )
@@ -143,13 +162,15 @@ class Differences:
         for below, band in enumerate(compliance):
             couple(stride - 1, (below + 1) * stride - 1, -band[: len(band) - below])
         bands = storage.reshape(n_points * stride, -1).T
-        factor, pivots, _ = dgbtrf(bands, width, width, overwrite_ab=True)
+        factor, pivots, _ = dgbtrf(bands, width, width, overwrite_ab=not rescale)
 
         def solve(target: Floats, offset: Floats) -> tuple[Floats, Floats]:
             right = np.zeros((n_points, stride))
             right[:, 0] = self.weights * target
             right[:-depth, -1] = offset
             flat, _ = dgbtrs(factor, width, width, right.ravel(), pivots)
+            if rescale:
+                flat = _rescaled_solution(bands, right.ravel(), flat)
             unknowns = flat.reshape(n_points, stride)
             return unknowns[:, 0].copy(), unknowns[:-depth, -1].copy()
 

@@ -19,6 +19,10 @@ _SHARE_OF_WAY_TO_BOUNDARY = 0.99
 # An error of Cholesky's below this share of the objective is harmless.
 _NEGLIGIBLE = 1e-9
 _DIVERGED = 1e6
+# The imbalance, as a share of the objective, past which a first run is repeated with
+# rescaled solves, and past which the second is refused.
+_REPEAT_ABOVE, _REFUSE_ABOVE = 1e-8, 1e-4
+_ROUNDING = 1e-14
 
 
 class Solution(NamedTuple):
@@ -31,22 +35,41 @@ class Solution(NamedTuple):
 def minimize(
     differences: Differences, y: Floats, bound: float, max_iter: int, tol: float
 ) -> Solution:
-    """Iterate until the duality gap is at most `tol` times the objective."""
+    """Iterate until the duality gap is at most `tol` times the objective.
+
+    If rounding spoils the iterations, they start again with slower, rescaled solves.
+    """
+    for rescale in (False, True):
+        solution = _iterate(differences, y, bound, max_iter, tol, rescale)
+        if solution is not None:
+            return solution
+    raise ValueError(
+        "TrendFilter diverged: the positions or weights are too uneven for this "
+        "order. Drop the rows where y is NaN, or lower the order."
+    )
+
+
+def _iterate(
+    differences: Differences,
+    y: Floats,
+    bound: float,
+    max_iter: int,
+    tol: float,
+    rescale: bool,
+) -> Solution | None:
+    """One run of the method, or None if it diverges or drifts off."""
     curve, weights = y.copy(), differences.weights
     signed = _SIGN * differences.of(curve)
     parts = np.maximum(signed, 0.0) + np.abs(signed).mean()
     slacks = np.full(parts.shape, bound)
     zeros = np.zeros(parts.shape[1])
-    quick = bool(weights.all())
+    quick = bool(weights.all()) and not rescale
     first_gap = np.vdot(parts, slacks)
 
     for n_iter in range(max_iter + 1):
         gap = float(np.vdot(parts, slacks))
         if not gap <= _DIVERGED * first_gap:
-            raise ValueError(
-                "TrendFilter diverged: the positions or weights are too uneven for "
-                "this order. Drop the rows where y is NaN, or lower the order."
-            )
+            return None
         objective = float(weights @ (y - curve) ** 2) / 2
         objective += bound * np.abs(parts[0] - parts[1]).sum()
         ratios = parts / slacks
@@ -58,7 +81,7 @@ def minimize(
             allowance = max(0.1 * gap, _NEGLIGIBLE * objective) / bound
             predictor = _try_quick(differences, compliance, curve, allowance)
         if predictor is None:
-            quick, solve = False, differences.stable_solver(compliance)
+            quick, solve = False, differences.stable_solver(compliance, rescale=rescale)
             predictor = solve, solve(curve, zeros)[1]
         solve, move = predictor
         # The share of each slack that it takes away; of each part it takes the rest.
@@ -79,6 +102,14 @@ def minimize(
         curve += length * (target - curve)
         parts += length * part_gain
         slacks -= length * slack_loss
+
+    # Every exact step keeps the residuals' pull on the curve equal to the penalty's.
+    # Without that balance, a small gap proves nothing.
+    multiplier = (slacks[1] - slacks[0]) / 2
+    imbalance = (weights * (y - curve)) @ curve - multiplier @ (parts[0] - parts[1])
+    allowed = (_REFUSE_ABOVE if rescale else _REPEAT_ABOVE) * objective
+    if not abs(imbalance) <= allowed + _ROUNDING * (weights @ y**2):
+        return None
 
     # Of each pair of a part and a slack, one is heading for zero. Asking which needs
     # no threshold on their sizes.
