@@ -270,7 +270,7 @@ class LassoARCV(LassoRegressor, CrossValidated):
     alphas : int or array-like, default=100
         The strengths to try, or how many to spread evenly on a log scale, from the
         least that keeps no column down to a thousandth of it, or further on a series
-        with little noise.
+        with little noise or with unstandardised columns of very different scales.
     cv : int, splitter or iterable of folds, default=None
         As in :class:`RidgeARCV`.
     l1_ratio, standardize, fit_intercept, solver, max_iter, tol, random_state
@@ -325,10 +325,16 @@ class LassoARCV(LassoRegressor, CrossValidated):
         )
 
     def _alpha_range(self, problem: Problem) -> tuple[float, float]:
-        l1 = PenaltyUnits.of(problem, self.standardize).l1(self.l1_ratio)
+        units = PenaltyUnits.of(problem, self.standardize)
+        l1 = units.l1(self.l1_ratio)
         largest = float(np.abs(problem.project(problem.targets).T / l1).max()) or 1.0
         reach = _noise_share(problem) / (3 * np.sqrt(problem.n_effective))
-        return largest, largest * _round_down(np.clip(reach, 1e-14, 1e-3))
+        least = largest * _round_down(np.clip(reach, 1e-14, 1e-3))
+        # A column far smaller than the largest enters only that much further down.
+        live = units.x[problem.x.gain > 0]
+        if live.size and live.max() > 1e2 * live.min():
+            least *= float(live.min() / live.max())
+        return largest, max(least, 1e-305)
 
     def _path(self, problem: Problem, alphas: Floats) -> Floats:
         fits = self._exact_fits(problem, alphas)

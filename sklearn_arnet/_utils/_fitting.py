@@ -4,6 +4,7 @@ import inspect
 import warnings
 from typing import Any
 
+from sklearn.base import is_regressor
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import validate_data
@@ -29,6 +30,14 @@ def check_features(estimator: Any, X: Any, matrix: Any, *, reset: bool) -> None:
     # Names that repeat identify nothing, so such columns go by position.
     named = hasattr(X, "columns") and len(set(X.columns)) == matrix.shape[1]
     validate_data(estimator, X if named else matrix, reset=reset, skip_check_array=True)
+
+
+def will_predict(estimator: Any) -> bool:
+    """Whether it has `predict` once fitted. `StackingRegressor` hides it until then."""
+    if isinstance(estimator, type):
+        return False
+    has_tags = hasattr(estimator, "__sklearn_tags__")
+    return hasattr(estimator, "predict") or (has_tags and is_regressor(estimator))
 
 
 def r_squared(y: Floats, predictions: Floats, weights: Floats) -> float:

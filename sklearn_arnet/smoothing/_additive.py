@@ -15,7 +15,7 @@ from .._design._matrix import Design
 from .._design._problem import usable_rows
 from .._utils._arrays import as_floats, magnitude, refuse_infinity
 from .._utils._classes import atomic, public
-from .._utils._fitting import check_features, r_squared, warn_unconverged
+from .._utils._fitting import check_features, r_squared, warn_unconverged, will_predict
 from .._utils._memory import check_memory
 from .._utils._parameters import check_integer, check_number
 from .._utils._state import StoredEstimator
@@ -201,10 +201,7 @@ class AdditiveModel(RegressorMixin, StoredEstimator):
     def _clone_smoothers(self, n_columns: int, weighted: bool) -> list[Any]:
         is_list = isinstance(self.smoother, list | tuple)
         smoothers = self.smoother if is_list else [self.smoother] * n_columns
-        usable = all(
-            hasattr(s, "predict") and not isinstance(s, type) for s in smoothers
-        )
-        if not usable or len(smoothers) != n_columns:
+        if not all(map(will_predict, smoothers)) or len(smoothers) != n_columns:
             raise ValueError(
                 "smoother must be a regressor, such as KernelSmoother(1.0), or a list "
                 f"with one for each of the {n_columns} columns; got {self.smoother!r}."

@@ -86,6 +86,13 @@ def test_the_ridge_path_keeps_columns_of_any_scale(exponents):
         assert search.mse_path_.mean(axis=1).min() < 0.02
 
 
+@pytest.mark.parametrize("exponents", [(9, -9), (18, 0, 0), (-18, 0, 0), (3, -3, 0)])
+def test_so_does_the_lasso_path(exponents):
+    Z, scales, y = scaled_columns(200, exponents)
+    search = LassoARCV(30, standardize=False).fit(Z * scales, y)
+    assert_allclose(search.coef_ * scales, 1, atol=0.05)
+
+
 def test_so_does_a_ridge_with_more_columns_than_rows():
     Z, scales, y = scaled_columns(8, [18] + [0] * 11)
     expected = plain_ridge(Z, scales, y, 1.0)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
+from sklearn.ensemble import StackingRegressor
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -74,6 +75,11 @@ def test_an_additive_models_regressors_may_write_into_their_input():
     in_place = make_pipeline(StandardScaler(copy=False), LinearRegression(copy_X=False))
     y = X @ [1, 2]
     assert_allclose(AdditiveModel(in_place, tol=1e-9).fit(X, y).predict(X), y)
+
+
+def test_an_additive_model_takes_a_regressor_that_hides_predict():
+    X, stack = noise(50, 1), StackingRegressor([("line", LinearRegression())], cv=2)
+    assert AdditiveModel(stack).fit(X, X[:, 0]).score(X, X[:, 0]) > 0.99
 
 
 def arrays_in(value):
