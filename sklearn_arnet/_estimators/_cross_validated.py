@@ -4,13 +4,8 @@ from collections.abc import Iterable
 from typing import Any, Self, cast
 
 import numpy as np
-from sklearn import get_config
 from sklearn.model_selection import TimeSeriesSplit, check_cv
-from sklearn.utils.metadata_routing import (
-    MetadataRouter,
-    MethodMapping,
-    process_routing,
-)
+from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_object
 
 from .._design._matrix import Design, row_chunks
 from .._design._problem import Problem, standardize, usable_rows
@@ -36,7 +31,9 @@ class CrossValidated(SolverRegressor):
     cv: Any
 
     @atomic
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None
+    ) -> Self:
         """Choose the strength and fit at it, leaving out the rows that hold NaN.
 
         Parameters
@@ -47,32 +44,32 @@ class CrossValidated(SolverRegressor):
             One target or several.
         sample_weight : array-like of shape (n_samples,), default=None
             The weight of each row's loss, in training and in the held-out errors.
-        **params : dict
-            What the ``split`` method of ``cv`` needs, such as ``groups`` for
-            ``GroupKFold``. With metadata routing, it arrives here by itself.
+        groups : array-like of shape (n_samples,), default=None
+            Each row's group, for a ``cv`` such as ``GroupKFold``. Metadata routing
+            delivers it whenever ``cv`` asks for it.
 
         Returns
         -------
         self : object
             The fitted estimator. A fit that fails leaves it as it was.
         """
-        if params and not hasattr(self.cv, "split"):
-            raise TypeError(
-                f"fit got {', '.join(params)}, but cv is no splitter that could use "
-                "it. Give one, such as cv=GroupKFold(5), or leave the argument out."
+        if groups is not None and not hasattr(self.cv, "split"):
+            raise ValueError(
+                "fit got groups, but cv is no splitter that could use them. Give one, "
+                "such as cv=GroupKFold(5), or leave groups out."
             )
-        if params and get_config()["enable_metadata_routing"]:
-            params = process_routing(self, "fit", **params).splitter.split
+        given = {} if groups is None else {"groups": groups}
         with self._fitting(X, y, sample_weight) as (problem, data):
-            self._search(problem, data, self._splitter(data).split(X, y, **params))
+            self._search(problem, data, self._splitter(data).split(X, y, **given))
         return self
 
-    def get_metadata_routing(self) -> MetadataRouter:
-        """Return the router that passes metadata, such as groups, on to ``cv``."""
-        splitter = self.cv if hasattr(self.cv, "split") else None
-        mapping = MethodMapping().add(caller="fit", callee="split")
-        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
-        return router.add(splitter=splitter, method_mapping=mapping)
+    def get_metadata_routing(self) -> MetadataRequest:
+        """Return this estimator's requests, with ``groups`` as ``cv`` requests it."""
+        request = super().get_metadata_routing()
+        if request.fit.requests.get("groups") is None:
+            wanted = get_routing_for_object(self.cv).split.requests.get("groups")
+            request.fit.add_request(param="groups", alias=wanted or False)
+        return request
 
     def _alpha_range(self, problem: Problem) -> tuple[float, float]:
         raise NotImplementedError

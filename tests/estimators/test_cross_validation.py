@@ -49,12 +49,24 @@ def test_groups_are_routed_through_an_outer_split(Search):
 
 
 @each_cv
+def test_groups_for_the_outer_split_alone_and_under_an_alias(Search):
+    X, y = lagged(ar3(123), 3)
+    with sklearn.config_context(enable_metadata_routing=True):
+        outer = {"cv": GroupKFold(3), "params": {"groups": GROUPS}}
+        scores = cross_validate(Search(5), X, y, **outer)["test_score"]
+        search = Search(5, cv=GroupKFold(3).set_split_request(groups="store"))
+        make_pipeline(search).fit(X, y, store=GROUPS)
+    assert_allclose(scores, cross_validate(Search(5), X, y, cv=FOLDS)["test_score"])
+    assert_allclose(search.mse_path_, Search(5, cv=FOLDS).fit(X, y).mse_path_)
+
+
+@each_cv
 def test_groups_need_no_routing_but_a_splitter(Search):
     groups = {f"{Search.__name__.lower()}__groups": GROUPS}
     got = after_lags(Search(5, cv=GroupKFold(3))).fit(SERIES, SERIES, **groups)
     expected = after_lags(Search(5, cv=FOLDS)).fit(SERIES, SERIES)
     assert_allclose(got[-1].mse_path_, expected[-1].mse_path_)
-    with pytest.raises(TypeError, match="groups, but cv is no splitter"):
+    with pytest.raises(ValueError, match="groups, but cv is no splitter"):
         after_lags(Search(5)).fit(SERIES, SERIES, **groups)
 
 
