@@ -1,38 +1,27 @@
 """Autoregression with very long memory, as plain scikit-learn estimators."""
 
-from . import datasets, diagnostics, metrics, plotting, smoothing
-from ._backtest._backtest import backtest
-from ._design._lag_matrix import LagMatrix
-from ._estimators._arnet import ARNetRegressor
-from ._estimators._classic import ClassicARRegressor
-from ._estimators._cross_validated import LassoARCV, RidgeARCV
-from ._estimators._discounted import DiscountedLSRegressor
-from ._estimators._lasso import LassoAR
-from ._estimators._ridge import RidgeAR
-from ._estimators._subset import SubsetAR
-from ._ets._exponential_smoothing import ExponentialSmoothing
-from ._features._featurizer import LagFeaturizer
-from ._regression._forecaster import Forecaster
-from ._version import __version__
+import typing as _typing
+from importlib import import_module as _import_module
+from importlib.util import find_spec as _find_spec
 
-__all__ = [
-    "ARNetRegressor",
-    "ClassicARRegressor",
-    "DiscountedLSRegressor",
-    "ExponentialSmoothing",
-    "Forecaster",
-    "LagFeaturizer",
-    "LagMatrix",
-    "LassoAR",
-    "LassoARCV",
-    "RidgeAR",
-    "RidgeARCV",
-    "SubsetAR",
-    "__version__",
-    "backtest",
-    "datasets",
-    "diagnostics",
-    "metrics",
-    "plotting",
-    "smoothing",
-]
+from ._version import __version__ as __version__
+
+# The public names are listed in `_api`, which is imported when the first is asked for.
+# So the `dpolyfit` command, which needs none of them, starts without scikit-learn.
+if _typing.TYPE_CHECKING:
+    from ._api import *  # noqa: F403
+else:
+
+    def __getattr__(name: str) -> _typing.Any:
+        if name.isidentifier() and _find_spec(f"{__name__}.{name}"):
+            return _import_module(f"{__name__}.{name}")
+        if name == "__all__" or not name.startswith("_"):
+            api = _import_module(f"{__name__}._api")
+            globals().update({n: getattr(api, n) for n in api.__all__})
+            globals()["__all__"] = api.__all__
+        if name not in globals():
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*__getattr__("__all__"), *globals()})

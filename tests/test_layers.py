@@ -11,6 +11,7 @@ import sklearn_arnet
 PACKAGE = Path(sklearn_arnet.__file__).parent
 LAYERS = [
     {"__init__"},
+    {"_api"},
     {"dpolyfit", "plotting"},
     {"_backtest"},
     {"_regression", "_ets"},

@@ -2,10 +2,13 @@
 
 import inspect
 import pickle
+import subprocess
+import sys
 
 import cloudpickle
 import pytest
 
+import sklearn_arnet
 from tests.release.surface import public_objects
 
 CLASSES = {n: v for n, v in public_objects().items() if inspect.isclass(v)}
@@ -27,3 +30,19 @@ def test_every_protocol_names_the_public_path(name):
             stored = library.dumps(cls, protocol)
             assert b"._" not in stored
             assert pickle.loads(stored) is cls
+
+
+def test_the_public_names_are_listed_and_others_are_absent():
+    assert set(sklearn_arnet.__all__) == {
+        name for name in dir(sklearn_arnet) if not name.startswith("_")
+    } - {"dpolyfit"} | {"__version__"}
+    with pytest.raises(AttributeError, match="no attribute 'Ridge'"):
+        sklearn_arnet.Ridge  # noqa: B018
+
+
+def test_the_command_starts_without_the_numerical_libraries():
+    command = [sys.executable, "-Ximporttime", "-m", "sklearn_arnet.dpolyfit", "--help"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
+    assert "sklearn_arnet.dpolyfit" in imported
+    assert not imported & {"sklearn", "numpy", "scipy"}

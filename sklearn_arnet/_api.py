@@ -1,0 +1,38 @@
+"""The public names, which the package hands out as its own."""
+
+from . import datasets, diagnostics, metrics, plotting, smoothing
+from ._backtest._backtest import backtest
+from ._design._lag_matrix import LagMatrix
+from ._estimators._arnet import ARNetRegressor
+from ._estimators._classic import ClassicARRegressor
+from ._estimators._cross_validated import LassoARCV, RidgeARCV
+from ._estimators._discounted import DiscountedLSRegressor
+from ._estimators._lasso import LassoAR
+from ._estimators._ridge import RidgeAR
+from ._estimators._subset import SubsetAR
+from ._ets._exponential_smoothing import ExponentialSmoothing
+from ._features._featurizer import LagFeaturizer
+from ._regression._forecaster import Forecaster
+from ._version import __version__
+
+__all__ = [
+    "ARNetRegressor",
+    "ClassicARRegressor",
+    "DiscountedLSRegressor",
+    "ExponentialSmoothing",
+    "Forecaster",
+    "LagFeaturizer",
+    "LagMatrix",
+    "LassoAR",
+    "LassoARCV",
+    "RidgeAR",
+    "RidgeARCV",
+    "SubsetAR",
+    "__version__",
+    "backtest",
+    "datasets",
+    "diagnostics",
+    "metrics",
+    "plotting",
+    "smoothing",
+]
