@@ -195,7 +195,8 @@ def fit_sample(sample: Sample, template: Any, spec: Specification) -> SampleFit:
             estimator = clone(template)
             estimator.fit(_as_input(features, spec), usable)
             estimators.append(estimator)
-    dense = None if is_ours(template) else features
+    # Gathered afresh, since the fit may have written into its input.
+    dense = None if is_ours(template) else _usable(template, sample.features, y)[0]
     fill = estimator.feature_means_ if dense is None else _known_means(dense)
     return _with_noise(_describe(estimators, dense, fill, spec), sample, spec)
 

@@ -25,6 +25,7 @@ from .._estimators._ridge import RidgeAR
 from .._estimators._subset import SubsetAR
 from .._features._featurizer import LagFeaturizer
 from .._utils._arrays import magnitude
+from .._utils._fitting import will_predict
 from .._utils._overrides import overrides
 from .._utils._types import Floats
 from ._specification import Specification
@@ -55,7 +56,7 @@ def split_pipeline(pipeline: Any) -> tuple[LagFeaturizer, Any]:
     if not (
         len(steps) > 1
         and isinstance(steps[0][1], LagFeaturizer)
-        and hasattr(stages(steps[-1][1])[-1], "predict")
+        and will_predict(stages(steps[-1][1])[-1])
     ):
         raise ValueError(
             "pipeline must be a Pipeline that starts with a LagFeaturizer and ends "
@@ -119,8 +120,8 @@ def needs_target_table(estimator: Any) -> bool:
 
 def predict_all(estimators: list[Any], features: Floats, spec: Specification) -> Floats:
     """The predictions of several estimators, side by side."""
-    table = spec.as_input(features)
-    columns = [estimator.predict(table) for estimator in estimators]
+    # Each gets a copy, since a step may write into its input.
+    columns = [each.predict(spec.as_input(features.copy())) for each in estimators]
     return np.column_stack(columns).astype(np.float64, copy=False)
 
 
