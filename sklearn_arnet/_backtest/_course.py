@@ -67,9 +67,9 @@ class Course:
 
     def between(self, start: int, stop: int) -> Any:
         """The rows of these steps, as the user's kind of object."""
-        clock = self.panel.in_table_order(self.clock)
-        rows = np.flatnonzero((clock >= start) & (clock < stop))
-        return self._numbered(self.panel.table.take(rows), clock[rows])
+        rows = self.panel.table_rows((self.clock >= start) & (self.clock < stop))
+        steps = self.panel.in_table_order(self.clock)[rows]
+        return self._numbered(self.panel.table.take(rows), steps)
 
     def last_rows(self, stop: int) -> Ints:
         """The last row before this step of each series that has begun."""
@@ -84,9 +84,7 @@ class Course:
         """
         panel, schema = self.panel, self.reader.schema
         ahead, is_there = panel.rows_ahead(rows, horizon)
-        keys = [
-            key for key in (schema.id_column, schema.time_column) if key is not None
-        ]
+        keys = schema.key_columns
         columns = sorted({*keys, *self.covariates})
         in_table = (ahead if panel.order is None else panel.order[ahead]).ravel()
         if schema.labels is None and keys:
@@ -102,7 +100,8 @@ class Course:
         return self._numbered(part, (self.clock[rows, None] + steps).ravel())
 
     def _numbered(self, part: Any, steps: Ints) -> Any:
-        if self.panel.stamps is None and self.panel.table.index is not None:
+        levels, keys = self.panel.table.levels, self.reader.schema.keys
+        if self.panel.stamps is None and levels and set(levels).isdisjoint(keys):
             # Holes in an integer index would be taken for gaps between the parts.
             return part.set_axis(steps)
         return part

@@ -11,7 +11,7 @@ from sklearn.base import clone
 
 from .._features._columns import find_columns, plain_roles
 from .._features._reader import Reader
-from .._tables._keys import find_time, index_holds_time, not_numeric
+from .._tables._keys import find_time, not_numeric
 from .._tables._table import Table
 from .._utils._types import Floats, Ints
 from ._course import Course
@@ -31,12 +31,14 @@ def _guess_ids(table: Table, time: Any, taken: list[int]) -> Any:
     """The column that tells apart rows with one stamp or, without stamps, any text."""
     if table.is_vector or table.labels is None:
         return None
-    time_column = find_time(table, time, None)
+    time_column = find_time(table, time, [])
+    if len(table.levels) > 1 and time_column in (None, *table.levels):
+        return None  # The index has the ids.
     others = [c for c in range(table.n_columns) if c not in (time_column, *taken)]
     text = [column for column in not_numeric(table) if column in others]
     found = text
-    if time_column is not None or index_holds_time(table):
-        stamps = table.index if time_column is None else table.column(time_column)
+    if time_column is not None:
+        stamps = table.column(time_column)
         if _distinct(stamps):
             return None
         whole = [c for c in others if np.asarray(table.column(c)).dtype.kind in "iu"]
@@ -115,7 +117,7 @@ def with_found_targets(
 
 def _value_columns(table: Table, reader: Reader, n_rows: int) -> list[int]:
     schema, targets = reader.schema, reader.target_columns
-    keys = [key for key in (schema.id_column, schema.time_column) if key is not None]
+    keys = schema.key_columns
     if table.labels is None:
         written = sorted([*keys, *targets])
         if keys and (table.n_rows, table.n_columns) == (n_rows, len(written)):
@@ -123,7 +125,7 @@ def _value_columns(table: Table, reader: Reader, n_rows: int) -> list[int]:
     elif all(name in table.labels for name in reader.target_names):
         return [table.labels.index(name) for name in reader.target_names]
     elif not table.is_vector:
-        names, text = [schema.names[key] for key in keys], not_numeric(table)
+        names, text = [schema.name(key) for key in schema.keys], not_numeric(table)
         labelled = enumerate(table.labels)
         return [c for c, label in labelled if label not in names and c not in text]
     return list(range(table.n_columns))
@@ -139,8 +141,8 @@ def read_forecast(
     table, schema = Table(forecast, "The forecast"), reader.schema
     values = table.numbers(_value_columns(table, reader, len(series) * horizon))
     n_targets, is_even = len(reader.targets), True
-    labels = table.labels or []
-    if schema.id_column is not None and schema.names[schema.id_column] in labels:
+    found = [schema.locate_key(table, key) for key in schema.keys.ids]
+    if found and None not in found and (table.labels or table.levels):
         panel = schema.read(table, with_values=False, time_is_optional=True)
         values, series = panel.in_panel_order(values), panel.codes.tolist()
         is_even = bool(

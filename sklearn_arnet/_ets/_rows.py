@@ -58,7 +58,7 @@ class RowsSeen:
             ticks = schema.grid.advance(schema.cutoffs[self.codes], back)
         columns = reader.target_columns
         written = write_rows(schema, columns, values[:, None], self.codes, ticks)
-        is_indexed_by_time = ticks is not None and schema.time_column is None
-        if schema.library != "pandas" or is_indexed_by_time:
+        keys = schema.keys.ids if ticks is None else schema.keys
+        if schema.library != "pandas" or any(key >= schema.n_columns for key in keys):
             return written
         return written.set_axis(self.labels).rename_axis(written.index.name)

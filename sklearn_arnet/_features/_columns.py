@@ -1,12 +1,12 @@
 """Which columns are lagged and by how much, forecast, or passed through."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._tables._keys import find_keys
+from .._tables._keys import Keys, find_keys
 from .._tables._panel import Panel
 from .._tables._table import Table, as_list
 from .._utils._arrays import as_floats
@@ -19,7 +19,7 @@ class Roles(NamedTuple):
 
     Attributes
     ----------
-    keys : tuple
+    keys : Keys
         The ids and the time, from `find_keys`.
     observed : list of int
         The columns that are lagged or forecast.
@@ -29,12 +29,11 @@ class Roles(NamedTuple):
         The columns that are known in advance.
     """
 
-    keys: tuple[int | None, int | None]
+    keys: Keys
     observed: list[int]
     targets: list[int]
     passthrough: list[int]
     freq: Any
-    time_is_named: bool
 
 
 def _read_lags(lags: Any, name: str, n_columns: int = 1) -> Ints:
@@ -68,7 +67,7 @@ def _read_lags(lags: Any, name: str, n_columns: int = 1) -> Ints:
 
 
 def find_columns(
-    table: Table, keys: Any, parameter: str, reserved: tuple[int | None, ...]
+    table: Table, keys: Any, parameter: str, reserved: Iterable[int]
 ) -> list[int]:
     """The numbers of distinct columns, none of them the time or the series' name."""
     columns = [table.find(key, parameter) for key in as_list(keys)]
@@ -108,12 +107,12 @@ def plain_roles(forecaster: Any, table: Table) -> Roles:
     others = [c for c in range(table.n_columns) if c not in (*keys, *covariates)]
     freq = getattr(forecaster, "freq", "infer")
     observed = others if target is None else []
-    roles = Roles(keys, observed, [], covariates, freq, time is not None)
+    roles = Roles(keys, observed, [], covariates, freq)
     return with_targets(roles, table, target)
 
 
 def plan_lags(
-    table: Table, lags: Any, passthrough: list[int], keys: tuple[int | None, ...]
+    table: Table, lags: Any, passthrough: list[int], keys: Keys
 ) -> dict[int, Ints]:
     """The lags of each lagged column, in the table's order."""
     if isinstance(lags, Mapping) and lags:

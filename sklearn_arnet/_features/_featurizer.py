@@ -11,7 +11,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._tables._keys import find_keys
-from .._tables._panel import Panel
+from .._tables._panel import Panel, refuse_shuffled
 from .._tables._table import Table
 from .._utils._classes import atomic, public
 from .._utils._parameters import check_option
@@ -45,12 +45,16 @@ class LagFeaturizer(TransformerMixin, StoredEstimator):
         Columns that are known in advance, copied at their own time. They are lagged
         as well only if a dict of `lags` names them. Here and below, a column is given
         by its name or its position.
-    series_id : column, default=None
-        The column that names the series in a long table. The rows of different series
-        may be interleaved. Lags never cross from one series to another.
+    series_id : column or list of columns, default=None
+        What names the series in a long table: a column, several that do so together,
+        or levels of a pandas index. The rows of different series may be interleaved.
+        Lags never cross from one series to another. By default there is one series,
+        unless the time is a level of a MultiIndex: then its other levels are the ids.
     time : column, default=None
-        The column of dates, ISO 8601 strings or integers. By default the table's only
-        datetime column, else a pandas index of dates or periods, else row order.
+        The column, or level of a pandas index, that holds dates, ISO 8601 strings or
+        integers. By default the table's only datetime column, else a pandas index or
+        level of dates or periods, else a MultiIndex's level of integers, else row
+        order. The rows of each series must be oldest first.
     freq : "infer", None, str, timedelta or int, default="infer"
         The time step. "infer" finds it, calendar steps and changes of the clocks
         included. It can be stated as in pandas or polars ("30min", "B", "1mo"), or as
@@ -153,6 +157,7 @@ class LagFeaturizer(TransformerMixin, StoredEstimator):
         table = Table(X)
         self._check_columns(table)
         panel = self._reader.read(table)
+        refuse_shuffled(panel)
         return self._gather(panel, self._features.lay_out(panel, self._history))
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:
@@ -184,6 +189,7 @@ class LagFeaturizer(TransformerMixin, StoredEstimator):
 
     def _fit(self, table: Table, y: Any) -> tuple[Panel, Buffers]:
         reader, panel = Reader.open(table, assign_roles(self, table), y)
+        refuse_shuffled(panel)
         features, buffers = fit_features(self, panel)
         self._store(reader, features, buffers.end)
         return panel, buffers
@@ -241,8 +247,7 @@ def _find_lags(featurizer: LagFeaturizer, table: Table) -> tuple[Roles, list[Int
     keys = find_keys(table, featurizer.series_id, featurizer.time)
     passthrough = find_columns(table, featurizer.passthrough, "passthrough", keys)
     lags = plan_lags(table, featurizer.lags, passthrough, keys)
-    is_named = featurizer.time is not None
-    roles = Roles(keys, list(lags), [], passthrough, featurizer.freq, is_named)
+    roles = Roles(keys, list(lags), [], passthrough, featurizer.freq)
     return roles, list(lags.values())
 
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from .._tables._keys import Keys
 from .._tables._schema import Schema
 from .._time._grid import Grid
 from .._time._stamps import StampType
@@ -17,6 +18,14 @@ def read_schema(fields: dict[str, Any]) -> Schema:
     fields["fingerprint"] = fields.pop("opening")
     fields["stamp_type"] = fields["stamp_type"] and StampType(**fields["stamp_type"])
     fields["grid"] = fields["grid"] and Grid(**fields["grid"])
+    id_column, id_type = fields.pop("id_column"), fields.pop("id_type")
+    time = fields.pop("time_column")
+    if time is None and fields["stamp_type"]:
+        time = fields["n_columns"]  # The index.
+    fields["keys"] = Keys([] if id_column is None else [id_column], time)
+    fields["id_types"] = [] if id_column is None else [id_type]
+    index_name = fields.pop("index_name")
+    fields["level_names"] = [index_name] if fields["library"] == "pandas" else []
     return Schema(**fields)
 
 

@@ -30,13 +30,7 @@ class Reader:
     @classmethod
     def open(cls, table: Table, roles: Roles, y: Any = None) -> tuple[Self, Panel]:
         """Read the training table. No covariate may equal a target or `y`."""
-        schema, panel = Schema.open(
-            table,
-            roles.keys,
-            roles.observed,
-            roles.freq,
-            time_is_named=roles.time_is_named,
-        )
+        schema, panel = Schema.open(table, roles.keys, roles.observed, roles.freq)
         targets = [roles.observed.index(column) for column in roles.targets]
         reader = cls(schema, CovariateEncoder(roles.passthrough), targets)
         panel = reader._with_covariates(panel)

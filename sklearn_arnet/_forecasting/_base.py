@@ -213,7 +213,7 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
         is_early, rows = split_for_calibration(panel, self.calibration)
         early = clone(self).set_params(calibration=None)
         try:
-            early.fit(panel.table.take(np.flatnonzero(panel.in_table_order(is_early))))
+            early.fit(panel.select(is_early))
         except ValueError as error:
             raise ValueError(
                 f"The rows before calibration={self.calibration!r} cannot be fitted, "

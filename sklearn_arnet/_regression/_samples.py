@@ -95,11 +95,7 @@ def make_samples(
             yield Sample(features, own_targets[made], name + step)
 
     if spec.pooled:
-        # In the table's order, as in the plain pipeline: it matters to a regressor
-        # that discounts old rows or validates on the last.
-        rows: slice | Ints = slice(None)
-        if panel.order is not None:
-            rows = panel.in_table_order(np.arange(len(position)))
+        rows = panel.learning_order()
         yield from samples(
             rows, slice(0, None), buffers.first_cells.repeat(n_rows)[rows], ""
         )

@@ -6,6 +6,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from .._utils._types import Ints
+from ._table import Table
 
 
 def _factorize(column: Any) -> tuple[Ints, Any] | None:
@@ -30,18 +31,57 @@ def _factorize(column: Any) -> tuple[Ints, Any] | None:
     return first.argsort().argsort()[codes], column[np.sort(first)]
 
 
-def group_rows(column: Any, name: Any) -> tuple[Any, Ints | None, Ints]:
+def _number_rows(table: Table, key: int) -> tuple[Ints, Any]:
+    factors = _factorize(table.column(key))
+    if factors is None:
+        raise ValueError(
+            f"The series_id column {table.name(key)!r} has missing values. Name the "
+            "series of every row, or drop those rows."
+        )
+    return factors
+
+
+def _as_objects(ids: Any) -> list[Any]:
+    return list((ids.astype("M8[us]") if ids.dtype.kind == "M" else ids).tolist())
+
+
+def _combine(parts: list[tuple[Ints, Any]]) -> tuple[Ints, Any]:
+    """Number the combinations of several columns' values, which become tuples."""
+    codes = parts[0][0].astype(np.int64)
+    for own, values in parts[1:]:
+        _, first, codes = np.unique(
+            codes * len(values) + own, return_index=True, return_inverse=True
+        )
+    rows = np.sort(first)
+    columns = [_as_objects(values[own[rows]]) for own, values in parts]
+    ids = np.fromiter(zip(*columns, strict=True), object, len(rows))
+    return first.argsort().argsort()[codes], ids
+
+
+def split_ids(ids: Any, n_keys: int) -> list[Any]:
+    """The values that each of the columns of `series_id` has for these ids."""
+    if n_keys == 1:
+        return [ids]
+    return [np.fromiter(part, object) for part in zip(*ids, strict=True)]
+
+
+def sort_ids(ids: Any) -> Ints:
+    """The order that sorts ids, by their text if they are of mixed types."""
+    try:
+        return ids.argsort(kind="stable")
+    except TypeError:
+        return np.argsort([repr(key) for key in ids])
+
+
+def group_rows(table: Table, keys: list[int]) -> tuple[Any, Ints | None, Ints]:
     """The ids, the order that makes each one's rows adjacent, and their bounds.
 
     The order is None where the rows are adjacent already.
     """
-    factors = _factorize(column)
-    if factors is None:
-        raise ValueError(
-            f"The series_id column {name!r} has missing values. Name the series of "
-            "every row, or drop those rows."
-        )
-    codes, ids = factors
+    if not keys:
+        return None, None, np.array([0, table.n_rows])
+    parts = [_number_rows(table, key) for key in keys]
+    codes, ids = parts[0] if len(parts) == 1 else _combine(parts)
     bounds = np.concatenate([[0], np.bincount(codes).cumsum()])
     if (codes[1:] >= codes[:-1]).all():
         return ids, None, bounds
@@ -58,15 +98,19 @@ def match_ids(ids: Any, seen: Any) -> Ints:
     return np.array([codes.get(key, -1) for key in ids.tolist()], dtype=np.intp)
 
 
+def _as_text(key: Any) -> Any:
+    return tuple(map(str, key)) if isinstance(key, tuple) else str(key)
+
+
 def refuse_retyped_ids(ids: Any, codes: Ints, seen: Any) -> None:
     """Refuse ids that are new only by their type, as "7" is beside 7."""
     if codes.min() >= 0:
         return
-    by_text = {str(key): key for key in seen.tolist()}
+    by_text = {_as_text(key): key for key in seen.tolist()}
     for key in ids[codes < 0].tolist():
-        if str(key) in by_text:
+        if (text := _as_text(key)) in by_text:
             raise ValueError(
-                f"X has the series_id {key!r}, where fit saw {by_text[str(key)]!r}. "
+                f"X has the series_id {key!r}, where fit saw {by_text[text]!r}. "
                 "Convert the column to the type that it had in fit."
             )
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._time._writing import numpy_stamps, pandas_stamps
 from .._utils._types import Floats, Ints
+from ._ids import split_ids
 from ._schema import Schema
 
 
@@ -29,26 +30,35 @@ def _pandas_ids(ids: Any, id_type: dict[str, Any]) -> Any:
     return ids
 
 
+def _count_rows(schema: Schema, n_rows: int) -> Any:
+    """A pandas index of integers, which for one series go on from those seen."""
+    import pandas as pd
+
+    # A count of steps does not take the name of an index that held something else.
+    name = schema.level_names[0] if schema.is_labelled else None
+    if schema.keys.ids:
+        return pd.RangeIndex(n_rows, name=name)
+    _, last, step = schema.row_labels.tolist()
+    return pd.RangeIndex(last + step, last + step * (n_rows + 1), step, name=name)
+
+
 def _as_pandas(schema: Schema, columns: dict[int, Any], ticks: Ints | None) -> Any:
     import pandas as pd
 
+    for key, id_type in zip(schema.keys.ids, schema.id_types, strict=True):
+        columns[key] = _pandas_ids(columns[key], id_type)
+    if ticks is not None and schema.stamp_type and schema.keys.time is not None:
+        columns[schema.keys.time] = pandas_stamps(ticks, schema.stamp_type)
     n_rows = len(next(iter(columns.values())))
-    _, last, step = schema.row_labels.tolist()
-    index = pd.RangeIndex(last + step, last + step * (n_rows + 1), step)
-    if schema.id_column is not None and schema.id_type is not None:
-        index = pd.RangeIndex(n_rows)
-        columns[schema.id_column] = _pandas_ids(
-            columns[schema.id_column], schema.id_type
-        )
-    if ticks is not None and schema.stamp_type is not None:
-        stamps = pandas_stamps(ticks, schema.stamp_type)
-        if schema.time_column is None:
-            index = stamps
-        else:
-            columns[schema.time_column] = stamps
-    # A count of steps does not take the name of an index that held something else.
-    if schema.is_labelled or (ticks is not None and schema.time_column is None):
-        index = index.rename(schema.index_name)
+    levels = [
+        pd.Index(columns.pop(key), name=schema.name(key), tupleize_cols=False)
+        for key in sorted(columns)
+        if key >= schema.n_columns
+    ]
+    if levels:
+        index = levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
+    else:
+        index = _count_rows(schema, n_rows)
     names = schema.labels or [None]
     if schema.is_vector:
         return pd.Series(columns[0], index, name=names[0])
@@ -71,14 +81,15 @@ def _as_narwhals(schema: Schema, columns: dict[int, Any], ticks: Ints | None) ->
     if ticks is not None and schema.stamp_type and schema.time_column is not None:
         stamps = schema.stamp_type
         columns[schema.time_column], zone = numpy_stamps(ticks, stamps), stamps.zone
+    id_types = dict(zip(schema.keys.ids, schema.id_types, strict=True))
     written = {}
     for number, own in columns.items():
         own = own.tolist() if own.dtype == object else own
         if getattr(own, "dtype", None) == "M8[s]" and library == "polars":
             own = own.astype("M8[ms]")  # The coarsest unit that polars has.
         series = nw.new_series(names[number], own, backend=library)
-        if number == schema.id_column and schema.id_type is not None:
-            series = _narwhals_ids(series, schema.id_type)
+        if number in id_types:
+            series = _narwhals_ids(series, id_types[number])
         if number == schema.time_column and zone:
             series = series.dt.replace_time_zone("UTC").dt.convert_time_zone(zone)
         written[names[number]] = series.to_native()
@@ -114,29 +125,39 @@ def write_rows(
     schema: Schema, columns: list[int], values: Floats, codes: Ints, ticks: Ints | None
 ) -> Any:
     """Values of shape (n_rows, len(columns)), with each row's series and time."""
-    written: dict[int, Any] = {}
-    time_column = None if ticks is None else schema.time_column
-    keys = {schema.id_column, time_column}
+    keys: dict[int, Any] = {}
+    if schema.keys.ids:
+        parts = split_ids(schema.ids, len(schema.keys.ids))
+        keys = {k: part[codes] for k, part in zip(schema.keys.ids, parts, strict=True)}
+    if ticks is not None and schema.keys.time is not None:
+        keys[schema.keys.time] = ticks
     own = iter(zip(columns, values.T.copy(), strict=True))
-    for number in sorted({*columns, *(key for key in keys if key is not None)}):
-        if number == schema.id_column:
-            written[number] = schema.ids[codes]
-        elif number == time_column:
-            written[number] = ticks
-        else:
-            written.update([next(own)])
+    written = dict(
+        (number, keys[number]) if number in keys else next(own)
+        for number in sorted({*columns, *keys})
+    )
     write = {"numpy": _as_numpy, "pandas": _as_pandas}.get(schema.library, _as_narwhals)
     return write(schema, written, ticks)
+
+
+def _with_level(index: Any, level: int, values: Any) -> Any:
+    if index.nlevels == 1:
+        return values.rename(index.names[0])
+    levels = index.to_frame(index=False, name=range(index.nlevels))
+    levels[level] = values
+    return index.from_frame(levels, names=index.names)
 
 
 def restamp(schema: Schema, rows: Any, ticks: Ints) -> Any:
     """Rows of the training table's kind, with these time stamps in place of theirs."""
     assert schema.stamp_type is not None
+    assert schema.keys.time is not None
     column = schema.time_column
     if schema.library == "pandas":
         stamps = pandas_stamps(ticks, schema.stamp_type)
         if column is None:
-            return rows.set_axis(stamps.rename(schema.index_name))
+            level = schema.keys.time - schema.n_columns
+            return rows.set_axis(_with_level(rows.index, level, stamps))
         rows = rows.copy()
         rows[schema.names[column]] = stamps
         return rows

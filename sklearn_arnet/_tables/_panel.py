@@ -7,11 +7,12 @@ import numpy as np
 
 from .._time._grid import Grid
 from .._time._inference import candidate_grids
-from .._time._stamps import read_stamps
+from .._time._stamps import StampType, read_stamps
 from .._time._steps import Stamps
 from .._utils._segments import changes_within, count_within, most_common
 from .._utils._types import Floats, Ints, Mask
-from ._ids import group_rows
+from ._ids import group_rows, sort_ids
+from ._keys import Keys
 from ._table import Table
 
 NOT_AFTER = -1
@@ -41,6 +42,9 @@ class Panel:
     gaps : ndarray of shape (n_series,)
         The steps absent between what was seen and the series' first row here, or
         `NOT_AFTER` if it is new or does not start after what was seen.
+    is_shuffled : bool
+        Whether the table's rows were out of order in time. Their order then means
+        nothing, so the series are sorted by id and all is as for the sorted table.
     """
 
     table: Table
@@ -54,6 +58,7 @@ class Panel:
     elapsed: Ints | None
     codes: Ints
     gaps: Ints
+    is_shuffled: bool = False
 
     @property
     def n_series(self) -> int:
@@ -83,6 +88,26 @@ class Panel:
     def in_panel_order(self, columns: Any) -> Any:
         """Group an array whose last axis is in the table's order."""
         return columns if self.order is None else columns[..., self.order]
+
+    def learning_order(self) -> Ints | slice:
+        """The rows here in the order in which a regressor is to see them.
+
+        It is the table's, as in a plain pipeline, unless that was shuffled. It matters
+        to a regressor that discounts old rows or validates on the last.
+        """
+        if self.order is None or self.is_shuffled:
+            return slice(None)
+        return self.in_table_order(np.arange(len(self.order)))
+
+    def table_rows(self, keep: Mask) -> Ints:
+        """Where the table has these rows, in the learning order."""
+        if self.order is not None and self.is_shuffled:
+            return self.order[keep]
+        return np.flatnonzero(self.in_table_order(keep))
+
+    def select(self, keep: Mask) -> Any:
+        """These rows as the user's kind of object, in the learning order."""
+        return self.table.take(self.table_rows(keep))
 
     def series_of(self, rows: Ints) -> Ints:
         """The series of this panel to which each row belongs."""
@@ -123,13 +148,15 @@ class Panel:
         elapsed[bounds[:-1]] = 1
         is_cut = firsts > self.bounds[series]
         ids = None if self.ids is None else self.ids[series]
-        in_table = np.flatnonzero(self.in_table_order(keep))
+        in_table, order = self.table_rows(keep), None
+        if self.order is not None and not self.is_shuffled:
+            order = in_table.searchsorted(self.order[rows])
         stamps = self.stamps and Stamps(
             self.stamps.ticks[rows], self.stamps.type, bounds, ids
         )
         return Panel(
             Table(self.table.take(in_table)),
-            None if self.order is None else in_table.searchsorted(self.order[rows]),
+            order,
             bounds,
             ids,
             self.values[:, rows],
@@ -142,29 +169,57 @@ class Panel:
         )
 
 
+def _read_time(table: Table, key: int) -> tuple[Ints, StampType]:
+    if key in table.levels and len(table.levels) > 1:
+        index: Any = table.index
+        level = table.levels.index(key)
+        stamps, codes = index.levels[level], index.codes[level]
+        # A level that is used in full has each stamp once, and may know their step.
+        if codes.min() >= 0 and np.bincount(codes, minlength=len(stamps)).all():
+            ticks, stamp_type = read_stamps(stamps, table.describe(key))
+            return ticks[codes], stamp_type
+    return read_stamps(table.column(key), table.describe(key))
+
+
+def _in_time_order(stamps: Stamps, counts_rows: bool) -> tuple[Ints, Stamps] | None:
+    """The order that sorts shuffled stamps by id and time, and the sorted stamps.
+
+    A few steps back are taken for a clock's where rows are counted or stamps repeat.
+    Counted rows with one stamp have no order but the one that they came in. All these
+    are left as they are, for `Stamps.check_order` to judge.
+    """
+    goes_back = stamps.ticks[1:] < stamps.ticks[:-1]
+    goes_back[stamps.bounds[1:-1] - 1] = False
+    if not goes_back.any():
+        return None
+    ids, n_rows = stamps.ids, np.diff(stamps.bounds)
+    series = np.zeros(1, dtype=np.intp) if ids is None else sort_ids(ids)
+    rows = np.lexsort((stamps.ticks, series.argsort().repeat(n_rows)))
+    ticks, bounds = stamps.ticks[rows], np.append(0, n_rows[series].cumsum())
+    repeats = not changes_within(ticks, bounds).all()
+    if (counts_rows and repeats) or (
+        (counts_rows or repeats) and not stamps.is_disordered()
+    ):
+        return None
+    ids = None if ids is None else ids[series]
+    return rows, replace(stamps, ticks=ticks, bounds=bounds, ids=ids)
+
+
 def read_rows(
-    table: Table,
-    id_column: int | None,
-    time_column: int | None,
-    observed: list[int],
-    time_in_index: bool,
+    table: Table, keys: Keys, observed: list[int], *, counts_rows: bool
 ) -> Panel:
-    """Group the rows, as if nothing came before them and none were absent."""
-    ids, order, bounds = None, None, np.array([0, table.n_rows])
-    if id_column is not None:
-        ids, order, bounds = group_rows(table.column(id_column), table.names[id_column])
-    stamps = None
-    if time_column is not None or time_in_index:
-        ticks, stamp_type = (
-            read_stamps(table.index, "The index of X")
-            if time_column is None
-            else read_stamps(
-                table.column(time_column), f"Column {table.names[time_column]!r} of X"
-            )
-        )
+    """Group and sort the rows, as if nothing came before them and none were absent."""
+    ids, order, bounds = group_rows(table, keys.ids)
+    stamps, is_shuffled = None, False
+    if keys.time is not None:
+        ticks, stamp_type = _read_time(table, keys.time)
         stamps = Stamps(
             ticks if order is None else ticks[order], stamp_type, bounds, ids
         )
+        if sorting := _in_time_order(stamps, counts_rows):
+            rows, stamps = sorting
+            order = rows if order is None else order[rows]
+            ids, bounds, is_shuffled = stamps.ids, stamps.bounds, True
     values = table.numbers(observed, order)
     unseen = np.full(len(bounds) - 1, NOT_AFTER)
     return Panel(
@@ -173,13 +228,22 @@ def read_rows(
         bounds,
         ids,
         values,
-        values[:0],
-        stamps,
-        None,
-        None,
-        unseen,
-        unseen,
+        covariates=values[:0],
+        stamps=stamps,
+        grid=None,
+        elapsed=None,
+        codes=unseen,
+        gaps=unseen,
+        is_shuffled=is_shuffled,
     )
+
+
+def refuse_shuffled(panel: Panel) -> None:
+    """Refuse rows that had to be sorted, and name the first that is out of order."""
+    if panel.is_shuffled and panel.stamps is not None and panel.order is not None:
+        series = np.arange(panel.n_series).repeat(panel.n_rows)
+        as_given = panel.stamps.ticks[np.lexsort((panel.order, series))]
+        replace(panel.stamps, ticks=as_given).check_order(counts_rows=False)
 
 
 def on_own_grid(panel: Panel, freq: Any) -> Panel:

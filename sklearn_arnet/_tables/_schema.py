@@ -14,7 +14,7 @@ from .._utils._state import stored
 from .._utils._types import Ints
 from ._fingerprint import CONVINCING_ROWS, begins_alike, take_fingerprint
 from ._ids import describe_id_type, match_ids, refuse_retyped_ids
-from ._keys import find_time, index_holds_time, warn_of_unread_dates
+from ._keys import Keys, dated_level, find_time, warn_of_unread_index
 from ._panel import NOT_AFTER, Panel, integer_labels, on_own_grid, read_rows
 from ._table import Table, default_names
 
@@ -28,6 +28,8 @@ class Schema:
 
     Attributes
     ----------
+    id_types : list of dict
+        The type of each of ``keys.ids``.
     observed : list of int
         The columns that are read as `Panel.values`.
     cutoffs : ndarray of shape (n_series,) or None
@@ -41,11 +43,10 @@ class Schema:
     is_vector: bool
     labels: list[Any] | None
     n_columns: int
-    index_name: Any
-    id_column: int | None
-    time_column: int | None
+    level_names: list[Any]
+    keys: Keys
     observed: list[int]
-    id_type: dict[str, Any] | None
+    id_types: list[dict[str, Any]]
     stamp_type: StampType | None
     grid: Grid | None
     counts_rows: bool
@@ -57,45 +58,35 @@ class Schema:
 
     @classmethod
     def open(
-        cls,
-        table: Table,
-        keys: tuple[int | None, int | None],
-        observed: list[int],
-        freq: Any = "infer",
-        *,
-        time_is_named: bool = False,
+        cls, table: Table, keys: Keys, observed: list[int], freq: Any = "infer"
     ) -> tuple[Self, Panel]:
         """Read the training table, whose `keys` come from `find_keys`."""
         check_freq(freq)
-        id_column, time_column = keys
-        in_index = time_column is None and (time_is_named or index_holds_time(table))
-        panel = on_own_grid(read_rows(table, *keys, observed, in_index), freq)
+        panel = read_rows(table, keys, observed, counts_rows=freq is None)
+        panel = on_own_grid(panel, freq)
         stamps = panel.stamps
         # Labels place rows that have no stamps, and index the forecast of one series.
-        labels = integer_labels(panel) if stamps is None or id_column is None else None
+        has_labels = not keys.ids or (stamps is None and max(keys) < table.n_columns)
+        labels = integer_labels(panel) if has_labels else None
         if stamps is None and not (freq is None or is_inferred(freq)):
             raise ValueError(
                 f"freq={freq!r} needs time stamps, and X has none. Name their column "
                 "as `time`, or leave freq='infer'."
             )
         if stamps is None and is_inferred(freq):
-            warn_of_unread_dates(table)
-        id_type = (
-            None if id_column is None else describe_id_type(table.column(id_column))
-        )
+            warn_of_unread_index(table, keys)
         fingerprint = None
-        if time_column is None:
+        if keys.time is None or keys.time in table.levels:
             fingerprint = take_fingerprint(panel.values, panel.bounds)
         schema = cls(
             library=table.library,
             is_vector=table.is_vector,
             labels=table.labels,
             n_columns=table.n_columns,
-            index_name=None if table.index is None else table.index.name,
-            id_column=id_column,
-            time_column=time_column,
+            level_names=table.level_names,
+            keys=keys,
             observed=observed,
-            id_type=id_type,
+            id_types=[describe_id_type(table.column(key)) for key in keys.ids],
             stamp_type=None if stamps is None else stamps.type,
             grid=panel.grid,
             counts_rows=freq is None,
@@ -110,6 +101,19 @@ class Schema:
     @property
     def names(self) -> list[Any]:
         return self.labels or default_names(self.n_columns, self.is_vector)
+
+    @property
+    def key_columns(self) -> list[int]:
+        """The columns that hold ids or time. The other keys are levels of the index."""
+        return [key for key in self.keys if key < self.n_columns]
+
+    @property
+    def time_column(self) -> int | None:
+        return self.keys.time if self.keys.time in self.key_columns else None
+
+    def name(self, number: int) -> Any:
+        """The name of a column or level."""
+        return [*self.names, *self.level_names][number]
 
     @property
     def n_series(self) -> int:
@@ -133,11 +137,54 @@ class Schema:
     def require(self, table: Table, column: int) -> int:
         number = self.locate(table, column)
         if number is None:
-            raise ValueError(
-                f"X lacks the column {self.names[column]!r}, one of the "
+            raise self._lack(column)
+        return number
+
+    def _lack(self, number: int) -> ValueError:
+        if number < self.n_columns:
+            return ValueError(
+                f"X lacks the column {self.name(number)!r}, one of the "
                 f"{self.n_columns} seen in fit. Pass the same columns as in fit."
             )
-        return number
+        level = self.name(number) or number - self.n_columns
+        return ValueError(
+            f"X lacks the level {level!r} of the index, which named the series in fit. "
+            f"Index X as in fit, by the levels {self.level_names}."
+        )
+
+    def locate_key(self, table: Table, key: int) -> int | None:
+        """Where a key is in another table. It may have left the index, or joined it."""
+        name = self.name(key)
+        level = table.level_named(name)
+        if key < self.n_columns:
+            column = self.locate(table, key)
+            return level if column is None else column
+        if level is not None:
+            return level
+        if table.labels and name in table.labels:
+            return table.labels.index(name)
+        if len(table.levels) == len(self.level_names) > 1:
+            level = table.levels[key - self.n_columns]
+            if name is None or table.name(level) is None:
+                return level
+        return None
+
+    def _keys_of(self, table: Table, time_is_optional: bool) -> Keys:
+        ids = []
+        for key in self.keys.ids:
+            if (found := self.locate_key(table, key)) is None:
+                raise self._lack(key)
+            ids.append(found)
+        if self.keys.time is None:
+            return Keys(ids, dated_level(table, ids))
+        time = self.locate_key(table, self.keys.time)
+        if time is None and self.time_column is not None and not time_is_optional:
+            raise self._lack(self.time_column)
+        if time is None:
+            time = dated_level(table, ids)
+        if time is None and self.time_column is None:
+            time = find_time(table, None, ids)  # The index may have become a column.
+        return Keys(ids, time)
 
     def read(
         self,
@@ -152,22 +199,11 @@ class Schema:
         Without time, a series starts anew if it begins as it did in training, for
         `convincing_rows` rows at least.
         """
-        id_column = (
-            None if self.id_column is None else self.require(table, self.id_column)
-        )
-        time_column = None
-        if self.time_column is not None:
-            find = self.locate if time_is_optional else self.require
-            time_column = find(table, self.time_column)
-        elif self.stamp_type is not None and not self._reads_index(table):
-            # The index may have become a column.
-            name = self.index_name if self.index_name in (table.labels or ()) else None
-            time_column = find_time(table, name, id_column)
+        keys = self._keys_of(table, time_is_optional)
         observed = (
             [self.require(table, c) for c in self.observed] if with_values else []
         )
-        in_index = time_column is None and self._reads_index(table)
-        panel = read_rows(table, id_column, time_column, observed, in_index)
+        panel = read_rows(table, keys, observed, counts_rows=self.counts_rows)
         panel = replace(panel, codes=match_ids(panel.ids, self.ids))
         refuse_retyped_ids(panel.ids, panel.codes, self.ids)
         if panel.stamps is not None and self.stamp_type is not None:
@@ -186,14 +222,6 @@ class Schema:
             )
             gaps[restarts | self._holds_training_rows(panel)] = NOT_AFTER
         return replace(panel, gaps=gaps)
-
-    def _reads_index(self, table: Table) -> bool:
-        """Whether the index holds dates, or has the name that the time had."""
-        column = self.time_column
-        time_name = self.index_name if column is None else self.names[column]
-        name = getattr(table.index, "name", None)
-        is_namesake = name is not None and name == time_name
-        return (self.stamp_type is not None and is_namesake) or index_holds_time(table)
 
     def _follow_stamps(self, panel: Panel, stamps: Stamps, fitted: StampType) -> Panel:
         assert self.cutoffs is not None

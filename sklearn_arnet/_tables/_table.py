@@ -44,6 +44,8 @@ def default_names(n_columns: int, is_vector: bool) -> list[str]:
 class Table:
     """The user's data, unconverted, with its columns numbered.
 
+    The levels of a pandas index take the numbers after the last column's.
+
     Attributes
     ----------
     library : str
@@ -100,6 +102,27 @@ class Table:
         return self.labels or default_names(self.n_columns, self.is_vector)
 
     @property
+    def levels(self) -> range:
+        return range(self.n_columns, self.n_columns + len(self.level_names))
+
+    @property
+    def level_names(self) -> list[Any]:
+        return [] if self.index is None else list(self.index.names)
+
+    def name(self, number: int) -> Any:
+        """The name of a column or level."""
+        return [*self.names, *self.level_names][number]
+
+    def describe(self, number: int) -> str:
+        """A column or level, as the subject of a message."""
+        if number not in self.levels:
+            return f"Column {self.name(number)!r} of X"
+        if len(self.levels) == 1:
+            return "The index of X"
+        level = self.name(number) or self.levels.index(number)
+        return f"Level {level!r} of the index of X"
+
+    @property
     def native(self) -> Any:
         is_wrapped = self.library not in ("numpy", "pandas")
         return self.data.to_native() if is_wrapped else self.data
@@ -113,15 +136,31 @@ class Table:
             if isinstance(key, Integral) and -len(names) <= int(key) < len(names):
                 return int(key) % len(names)
         shown = ", ".join(map(repr, names[:12])) + (", ..." if len(names) > 12 else "")
-        in_index = isinstance(key, str) and key in getattr(self.index, "names", ())
+        in_index = self.level_named(key) is not None
         hint = " Call reset_index() to make columns of the index." if in_index else ""
         raise ValueError(
             f"{parameter} must give the name or position of a column of X; got "
             f"{key!r}. The columns are {shown}.{hint}"
         )
 
+    def find_key(self, key: Any, parameter: str) -> int:
+        """As `find`, but a name that no column has may be a level's."""
+        level = self.level_named(key)
+        if level is None or key in (self.labels or ()):
+            return self.find(key, parameter)
+        return level
+
+    def level_named(self, name: Any) -> int | None:
+        if isinstance(name, str) and name in self.level_names:
+            return self.levels[self.level_names.index(name)]
+        return None
+
     def column(self, number: int) -> Any:
-        """One column, as a NumPy array or a pandas or narwhals series."""
+        """A column or level, as a NumPy array, an index or a series."""
+        if number >= self.n_columns and self.index is not None:
+            # By position, which get_level_values would first try as a name.
+            unnamed = self.index.set_names([None] * self.index.nlevels)
+            return unnamed.get_level_values(number - self.n_columns)
         if self.is_vector:
             return self.data
         if self.library == "pandas":

@@ -53,13 +53,13 @@ class Stamps:
             f"{self.type.show(self.ticks[row - 1])}. Sort the rows by time, oldest "
             "first, and drop any duplicates"
         )
-        if self._is_disordered():
+        if self.is_disordered():
             raise ValueError(f"{fault}.{hints}")
         if not counts_rows:
             raise ValueError(f"{fault}, or pass freq=None to count rows.{hints}")
         warn_caller(f"{fault}, unless their order is right.{hints}", UserWarning)
 
-    def _is_disordered(self) -> bool:
+    def is_disordered(self) -> bool:
         """Whether in some series over a third of the stamps that move go backward."""
         moves = np.sign(np.diff(self.ticks, append=0))
         moves[self.bounds[1:] - 1] = 0

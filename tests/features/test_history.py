@@ -130,5 +130,3 @@ def test_ids_that_changed_their_type_are_not_taken_for_new_series():
     featurizer = LagFeaturizer(series_id="id").fit(table[:4])
     with pytest.raises(ValueError, match="series_id '7', where fit saw 7"):
         featurizer.transform(table[4:].astype({"id": str}))
-    with pytest.raises(ValueError, match="reset_index"):
-        featurizer.fit(table.set_index("id"))

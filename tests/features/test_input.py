@@ -95,7 +95,7 @@ def test_bad_data_is_refused(X, message):
         *[("lags", v) for v in (None, 1.5, "3", True, [], [1.5], [[1]], {}, {"z": 1})],
         *[("lags", {"y": None}), ("lags", {"id": 1})],
         *[("passthrough", v) for v in ("z", 9, ["k", "k"], "id", [["k"]], ["y", "k"])],
-        *[("series_id", v) for v in ("z", ["id"], True)],
+        *[("series_id", v) for v in ("z", ["id", "id"], True)],
         *[("time", v) for v in ("z", "id")],
         *[("freq", v) for v in ("fortnight", 0, -1, 1.5, "0h")],
         ("missing", "bfill"),

@@ -178,7 +178,6 @@ def test_a_fold_off_the_training_grid_is_refused():
         (as_table(HOURS)[::-1], {"freq": None}, "oldest first"),
         (as_table(HOURS)[:1], {}, "state the step as freq"),
         (as_table(HOURS), {"freq": 1}, "not a step for"),
-        (as_table(HOURS).assign(id=1).set_index(["id", "ds"]), {}, "reset_index"),
         (np.arange(5), {"freq": "D"}, "needs time stamps"),
     ],
 )

@@ -184,5 +184,6 @@ def test_a_table_straight_from_read_csv(model):
     key = "time" if "time" in model.get_params() else "pipeline__lagfeaturizer__time"
     model.set_params(**{key: "day"})
     assert_allclose(model.fit(table).forecast(3)["load"], expected)
-    with pytest.raises(ValueError, match=r"[Ss]ort"):
-        model.fit(table[::-1])
+    assert_allclose(model.fit(table[::-1]).forecast(3)["load"], expected)
+    with pytest.raises(ValueError, match="duplicate"):
+        model.fit(pd.concat([table, table[5:6]])[::-1])
