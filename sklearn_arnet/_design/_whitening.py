@@ -41,6 +41,14 @@ class Whitening(NamedTuple):
     root: Any
 
 
+def padded_span(blocks: tuple[LagBlock, ...]) -> int:
+    """A width that holds every block, and that nearby numbers of lags share."""
+    span = max((block.span for block in blocks), default=1)
+    power = max(64, 1 << (span - 1).bit_length())
+    step = power if power <= 2048 else power // 8
+    return -(-span // step) * step if blocks else 1
+
+
 def whiten(whitening: Whitening, gradient: Any, xp: ModuleType) -> tuple[Any, Any]:
     """The whitened values for `slots` and for `explicit`, with NumPy or JAX as `xp`."""
     spectra, slots, factors, explicit, root = whitening
@@ -114,7 +122,7 @@ class Whitener:
 
     def _empty(self) -> Whitening:
         blocks = self.problem.stored.blocks
-        span = max((block.span for block in blocks), default=1)
+        span = padded_span(blocks)
         spectra = np.zeros((2, len(blocks), next_fast_len(span, True) + 1), complex)
         slots = np.zeros((len(blocks), span), dtype=np.intp)
         none = np.zeros(0, dtype=np.intp)

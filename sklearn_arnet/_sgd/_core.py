@@ -1,11 +1,13 @@
 """A problem on the device: the host's side of the compiled programs."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import jax
 import numpy as np
 
+from .._design._block import MIN_BLOCK
 from .._design._problem import Problem
 from .._design._whitening import Whitener, Whitening, as_operator
 from .._utils._jax import jax_settings
@@ -14,7 +16,7 @@ from . import _programs
 from ._losses import Clip
 from ._optimizers import make_optimizer
 from ._programs import Landing, Line, Snapshot
-from ._segments import bucket, cut
+from ._segments import cut, pad_coef, pad_whitening, trim_coef
 from ._settings import Settings
 
 # The first rate of an optimizer that is given by name, such as Adam.
@@ -74,6 +76,7 @@ class Core:
     """What the fits of a problem's targets share. It all runs in float64."""
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
+        problem = _without_narrow_blocks(problem)
         self.problem, self.settings = problem, settings
         self.optimizer = make_optimizer(
             settings.optimizer, settings.learning_rate, default="sgd"
@@ -94,11 +97,17 @@ class Core:
 
     def step(self, clip: Clip, residuals: jax.Array, line: Line) -> Landing:
         """A step along a line. Its residuals stay on the device."""
-        line = line._replace(slope=float(line.slope), curvature=float(line.curvature))
+        line = Line(
+            pad_coef(line.direction),
+            float(line.slope),
+            float(line.curvature),
+            line.search,
+        )
         with jax_settings():
             landing = _programs.step(self._segments, _typed(clip), residuals, line)
             on_host = jax.device_get(landing._replace(residuals=None))
-        return on_host._replace(residuals=landing.residuals)
+        gradient = trim_coef(on_host.gradient, self.problem.n_columns)
+        return on_host._replace(residuals=landing.residuals, gradient=gradient)
 
     def epoch(
         self,
@@ -109,23 +118,26 @@ class Core:
         generator: np.random.Generator,
     ) -> tuple[Floats, Any]:
         """An epoch's last coefficients and optimizer state; None starts a state."""
-        optimizer, root = self.optimizer.transformation, whitening.root
-        # A root's width follows the rows where they are few, and would recompile.
-        spare = min(bucket(root.shape[1]), len(root)) - root.shape[1]
+        optimizer = self.optimizer.transformation
+        snapshot = snapshot._replace(
+            coef=pad_coef(snapshot.coef),
+            gradient=pad_coef(snapshot.gradient),
+            ridge=pad_coef(snapshot.ridge),
+        )
         order = np.arange(self.layout.capacity)
         generator.shuffle(order[: self.layout.n_used])
         with jax_settings():
             coef, state = _programs.epoch(
                 self._segments,
                 _typed(clip),
-                whitening._replace(root=np.pad(root, ((0, 0), (0, spare)))),
+                pad_whitening(whitening),
                 snapshot,
                 order,
                 self._rates,
                 optimizer.init(snapshot.coef) if state is None else state,
                 optimizer,
             )
-            return np.asarray(coef), state
+            return trim_coef(coef, self.problem.n_columns), state
 
     @cached_property
     def _rates(self) -> Floats:
@@ -138,6 +150,14 @@ class Core:
         plain = 1 / (1 + self.problem.n_columns / self.layout.length)
         first = plain if self.optimizer.is_default else _ADAPTIVE_RATE
         return first / (1 + turns / 2)
+
+
+def _without_narrow_blocks(problem: Problem) -> Problem:
+    """A few lags train best as dense columns, whose whitening is exact."""
+    narrow = np.zeros(problem.n_columns, dtype=bool)
+    for block in problem.stored.blocks:
+        narrow[block.columns] = len(block.columns) < MIN_BLOCK
+    return replace(problem, stored=problem.stored.make_dense(narrow))
 
 
 def _typed(clip: Clip) -> Clip:

@@ -1,7 +1,8 @@
 """The two compiled programs of the linear model: an epoch, and a step along a line.
 
 Coefficients are one vector with the intercept last. The loss, the penalty, the rates
-and the number of rows all arrive as arrays, so that none of them recompiles.
+and the number of rows all arrive as arrays, and the columns are padded with zeros, so
+that none of them recompiles.
 """
 
 from functools import partial

@@ -1,5 +1,7 @@
 """A problem cut into minibatches of consecutive rows, in a few fixed shapes."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,12 +10,14 @@ from scipy.fft import next_fast_len
 from .._design._block import segment_spectra
 from .._design._matrix import Design
 from .._design._problem import Problem
+from .._design._whitening import Whitening, padded_span
 from .._utils._memory import check_memory
-from .._utils._types import Floats
+from .._utils._types import Floats, Ints
 
 # Problems with fewer cells than this all share one shape, and so one compilation.
 _SMALL = 2**15
 _LARGE = 2**22
+_FEW_COLUMNS = 64
 
 
 class Segments(NamedTuple):
@@ -30,25 +34,32 @@ class Segments(NamedTuple):
     n_used: Any
 
 
-class Layout(NamedTuple):
+@dataclass(frozen=True)
+class Layout:
     """Where each of the problem's rows lies among the segments."""
 
     design: Design
     capacity: int
-    length: int
+    length: int  # The grid points in a segment.
+    room: int  # The same with padding.
 
     @property
     def n_used(self) -> int:
         return -(-self.design.n_points // self.length)
 
-    def spread(self, values: Floats) -> Floats:
-        tail = values.shape[1:]
-        padded = np.zeros((self.capacity * self.length, *tail))
-        padded[self.design.position] = values
-        return padded.reshape(self.capacity, self.length, *tail)
+    @cached_property
+    def places(self) -> Ints:
+        position = self.design.position
+        return position + position // self.length * (self.room - self.length)
+
+    def spread(self, values: Floats, *tail: int) -> Floats:
+        """One value for each row, or as `tail` says a padded row of values."""
+        padded = np.zeros((self.capacity * self.room, *tail))
+        padded[self.places, *map(slice, values.shape[1:])] = values
+        return padded.reshape(self.capacity, self.room, *tail)
 
     def collect(self, padded: Any) -> Floats:
-        return np.asarray(padded).ravel()[self.design.position]
+        return np.asarray(padded).ravel()[self.places]
 
 
 def bucket(size: int, minimum: int = 1) -> int:
@@ -58,29 +69,67 @@ def bucket(size: int, minimum: int = 1) -> int:
     return -(-max(size, minimum) // step) * step
 
 
+def _column_bucket(size: int) -> int:
+    """Round up a number of dense columns, by a quarter at most unless they are few."""
+    step = max(4, bucket(size) // 8)
+    return -(-size // step) * step
+
+
+def _padded(values: np.ndarray, *shape: int) -> np.ndarray:
+    """The array with zeros at the end of each axis."""
+    return np.pad(
+        values, [(0, n - m) for n, m in zip(shape, values.shape, strict=True)]
+    )
+
+
+def pad_coef(values: Floats) -> Floats:
+    """Put zeros between the columns' values and the intercept's, which stays last."""
+    spare = bucket(len(values) - 1, _FEW_COLUMNS) + 1 - len(values)
+    return np.concatenate([values[:-1], np.zeros(spare), values[-1:]])
+
+
+def trim_coef(padded: Any, n_columns: int) -> Floats:
+    """The inverse of `pad_coef`."""
+    values = np.asarray(padded)
+    return np.append(values[:n_columns], values[-1])
+
+
+def pad_whitening(whitening: Whitening) -> Whitening:
+    """The same whitening. Its spare rows are zero, and so add nothing to column 0."""
+    n_explicit, rank = whitening.root.shape
+    size = _column_bucket(n_explicit)
+    return whitening._replace(
+        explicit=_padded(whitening.explicit, size),
+        root=_padded(whitening.root, size, min(bucket(rank, 16), size)),
+    )
+
+
 def cut(problem: Problem, batch_size: int | None) -> tuple[Segments, Layout]:
+    """Every shape comes from rounded sizes, so that similar problems share programs."""
     design = _one_row_for_each_point(problem.stored)
     span = max((block.span for block in design.blocks), default=1)
-    n_dense = design.dense.shape[1]
+    n_slots, n_dense = padded_span(design.blocks), _column_bucket(design.dense.shape[1])
     if batch_size is None:
         # Long enough that the overlap of windows and the cost of a step are small.
         floor = 512 if design.n_points <= 2**17 else 4096
-        size = bucket(max(4 * span, 2 * min(n_dense, design.n_rows)), floor)
-        length = size - span + 1
+        room = size = bucket(
+            max(4 * span, 2 * min(design.dense.shape[1], design.n_rows)), floor
+        )
+        length, shortest = size - span + 1, size - n_slots + 1
     else:
-        length = min(batch_size, bucket(design.n_points))
-        size = 2 * next_fast_len((length + span) // 2, True)
+        room = length = shortest = min(batch_size, bucket(design.n_points))
+        size = 2 * next_fast_len((length + n_slots) // 2, True)
 
-    width = 1 + n_dense // 4
-    capacity = -(-bucket(design.n_points * width, _SMALL) // (width * length))
+    width = 1 + max(n_dense - 1, 0) // 4
+    capacity = -(-bucket(design.n_points * width, _SMALL) // (width * shortest))
     check_memory(
-        2 * capacity * (size * len(design.blocks) + length * (n_dense + 4)),
+        2 * capacity * (size * len(design.blocks) + room * (n_dense + 4)),
         f"Cutting {design.n_rows:,} rows into minibatches of {length:,}",
         "Raise batch_size, or use fewer rows or columns.",
     )
-    layout = Layout(design, capacity, length)
+    layout = Layout(design, capacity, length, room)
     spectra = np.zeros((capacity, len(design.blocks), size // 2 + 1), dtype=complex)
-    slots = np.zeros((len(design.blocks), span), dtype=np.intp)
+    slots = np.zeros((len(design.blocks), n_slots), dtype=np.intp)
     slot_used = np.zeros(slots.shape)
     for number, block in enumerate(design.blocks):
         spectra[: layout.n_used, number] = segment_spectra(
@@ -88,15 +137,16 @@ def cut(problem: Problem, batch_size: int | None) -> tuple[Segments, Layout]:
         )
         slots[number, block.offsets] = block.columns
         slot_used[number, block.offsets] = 1.0
+    n_columns = bucket(problem.n_columns, _FEW_COLUMNS)
     segments = Segments(
         spectra=spectra,
-        dense=layout.spread(design.dense),
+        dense=layout.spread(design.dense, n_dense),
         weights=layout.spread(problem.weights),
         slots=slots,
         slot_used=slot_used,
-        dense_columns=design.dense_columns,
-        gain=problem.x.gain,
-        shift=problem.x.shift,
+        dense_columns=_padded(design.dense_columns, n_dense),
+        gain=_padded(problem.x.gain, n_columns),
+        shift=_padded(problem.x.shift, n_columns),
         n_used=np.int64(layout.n_used),
     )
     return segments, layout

@@ -99,9 +99,19 @@ def test_a_search_compiles_nothing_after_its_first_fit(caplog):
     for seed, n in enumerate(np.linspace(2000, 20_000, 50).astype(int)):
         sparsity = [None, 0.5, 0.1, "auto", 0.02][seed % 5]
         with jax.log_compiles():
-            fit_lags(ARNetRegressor(sparsity, random_state=seed), series[:n], 37)
+            fit_lags(ARNetRegressor(sparsity, random_state=seed), series[:n], 137)
         compiled.append(caplog.text.count("Finished XLA compilation"))
     assert compiled[-1] == compiled[0] > 0
+
+
+def test_nearby_numbers_of_lags_share_their_programs(caplog):
+    series, compiled = ar3(4000), []
+    for p in range(140, 200, 10):
+        with jax.log_compiles():
+            model = fit_lags(ARNetRegressor(random_state=0), series, p)
+        compiled.append(caplog.text.count("Finished XLA compilation"))
+        assert_allclose(model.coef_, lstsq(*lagged(series, p))[0], atol=1e-4)
+    assert compiled[-1] == compiled[0]
 
 
 def test_jax_is_imported_late_and_its_settings_stay():
