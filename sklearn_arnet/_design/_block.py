@@ -5,18 +5,24 @@ from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
+from scipy.fft import next_fast_len
 
 from .._utils._types import Floats, Ints, Mask
+
+# Fewer columns than this are cheaper dense than as a block.
+MIN_BLOCK = 12
+# Lags further apart than this start a new block.
+MAX_HOLE = 64
+# The series behind a design must be this many times smaller than its cells.
+MIN_SAVING = 4
+# Up to this span, plain sums of products are quicker than the FFT.
+_MAX_DIRECT_SPAN = 32
 
 
 def segment_spectra(series: Floats, size: int, hop: int, count: int) -> np.ndarray:
     """The transforms of `count` segments of `size` values that start `hop` apart."""
-    spectra = np.empty((count, size // 2 + 1), dtype=complex)
-    for part in _batches(count, size):
-        values = _stretch(series, part.start * hop, (part.stop - 1) * hop + size)
-        spectra[part] = fft.rfft(sliding_window_view(values, size)[::hop])
-    return spectra
+    segments = sliding_window_view(_stretch(series, 0, (count - 1) * hop + size), size)
+    return np.fft.rfft(segments[::hop])
 
 
 def _batches(count: int, size: int) -> list[slice]:
@@ -65,6 +71,12 @@ class LagBlock:
     def is_contiguous(self) -> bool:
         return len(self.offsets) == self.span
 
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether it holds consecutive lags in adjacent columns, the smallest first."""
+        rising, falling = np.diff(self.columns) == 1, np.diff(self.offsets) == -1
+        return bool(rising.all() and falling.all())
+
     def with_series(self, series: Floats) -> "LagBlock":
         return LagBlock(series, self.offsets, self.columns)
 
@@ -94,21 +106,29 @@ class LagBlock:
 
     def apply(self, coef: Floats) -> Floats:
         """The columns times `coef`, at every grid point."""
+        taps = np.bincount(self.offsets, coef)
+        if self.span <= _MAX_DIRECT_SPAN:
+            return np.correlate(self.series, taps)
         size, hop, spectra = self._segments
-        kernel = fft.rfft(np.bincount(self.offsets, coef), size).conj()
+        kernel = np.fft.rfft(taps, size).conj()
         products = np.empty((len(spectra), hop))
         for part in _batches(len(spectra), size):
-            products[part] = fft.irfft(spectra[part] * kernel, size)[:, :hop]
+            products[part] = np.fft.irfft(spectra[part] * kernel, size)[:, :hop]
         return products.ravel()[: self.n_points]
 
     def correlate(self, values: Floats) -> Floats:
         """The sum over t of `values[t] * series[t + j]`, for every j in the span."""
+        if self.span <= _MAX_DIRECT_SPAN:
+            return np.correlate(self.series, values)
         size, hop, spectra = self._segments
         total = np.zeros(spectra.shape[1], dtype=complex)
-        for part in _batches(len(spectra), size):
+        parts = _batches(len(spectra), size)
+        padded = np.zeros((parts[0].stop, size))
+        for part in parts:
             rows = _stretch(values, part.start * hop, part.stop * hop).reshape(-1, hop)
-            total += (spectra[part] * fft.rfft(rows, size).conj()).sum(axis=0)
-        return fft.irfft(total, size)[: self.span]
+            padded[: len(rows), :hop] = rows
+            total += np.vecdot(np.fft.rfft(padded[: len(rows)]), spectra[part], axis=0)
+        return np.fft.irfft(total, size)[: self.span]
 
     def averages(self, weights: Floats) -> Floats:
         """Each column's sum under weights on the grid."""
@@ -123,7 +143,7 @@ class LagBlock:
     @cached_property
     def _segments(self) -> tuple[int, int, np.ndarray]:
         # Short transforms stay in cache, and keep an outlier's rounding error local.
-        size = fft.next_fast_len(min(max(4 * self.span, 2048), len(self.series)), True)
+        size = next_fast_len(min(max(4 * self.span, 2048), len(self.series)), True)
         hop = size - self.span + 1
         count = -(-self.n_points // hop)
         return size, hop, segment_spectra(self.series, size, hop, count)

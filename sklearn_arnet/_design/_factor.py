@@ -42,7 +42,7 @@ def cholesky(matrix: Floats, ridge: Floats | float = 0.0) -> Cholesky:
     if is_uneven:
         matrix /= size
         matrix /= size[:, None]
-    norm = lapack.dlange("1", matrix.T)
+    norm = lapack.dlange("I", matrix.T)
     lower, failed = lapack.dpotrf(matrix.T, lower=1, overwrite_a=True)
     factor = Cholesky(lower.T, 0.0)
     if failed:

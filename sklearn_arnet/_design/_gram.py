@@ -4,7 +4,8 @@ from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import dger
+from numpy.lib.stride_tricks import as_strided
+from scipy.linalg.blas import daxpy, dger
 
 from .._utils._memory import check_memory
 from .._utils._types import Floats, Ints
@@ -105,19 +106,20 @@ def _by_rows(design: Design, weights: Floats) -> Floats:
 
 
 def _by_recurrence(design: Design, weights: Floats, edges: _Edges) -> Floats:
-    grid_weights, first = design.to_grid(weights), design.blocks[0]
-    is_alone = len(first.columns) == design.n_columns
-    if is_alone and (first.offsets + first.columns == design.n_columns - 1).all():
-        # Plain lags come out in their own order, and need no copy.
-        return _shifted_products(first, first, grid_weights, edges)
+    grid_weights = design.to_grid(weights)
     matrix = np.empty((design.n_columns, design.n_columns))
     for a, b in combinations_with_replacement(design.blocks, 2):
-        products = _shifted_products(a, b, grid_weights, edges)[::-1, ::-1]
-        products = products[as_slice(a.offsets)][:, as_slice(b.offsets)]
-        matrix[_rectangle(a.columns, b.columns)] = products
+        place = _rectangle(a.columns, b.columns)
+        if a.is_plain and b.is_plain:  # They come out in their own order.
+            products = _shifted_products(a, b, grid_weights, edges, matrix[place])
+        else:
+            matrix[place] = products = _block_products(a, b, grid_weights, edges)
         if a is not b:
             matrix[_rectangle(b.columns, a.columns)] = products.T
-    cross = design.rmatvec(design.dense * weights[:, None])
+    cross = np.empty((design.n_columns, len(design.dense_columns)))
+    cross[design.dense_columns] = _by_rows(Design.from_dense(design.dense), weights)
+    for number, column in enumerate(design.dense.T):
+        design.correlate(column * weights, out=cross[:, number])
     matrix[:, design.dense_columns] = cross
     matrix[design.dense_columns] = cross.T
     return matrix
@@ -130,8 +132,14 @@ def _rectangle(rows: Ints, columns: Ints) -> tuple:
     return np.ix_(rows, columns)
 
 
+def _block_products(a: LagBlock, b: LagBlock, weights: Floats, edges: _Edges) -> Floats:
+    """The weighted products of a's columns with b's."""
+    products = _shifted_products(a, b, weights, edges, np.empty((a.span, b.span)))
+    return products[::-1, ::-1][as_slice(a.offsets)][:, as_slice(b.offsets)]
+
+
 def _shifted_products(
-    a: LagBlock, b: LagBlock, weights: Floats, edges: _Edges
+    a: LagBlock, b: LagBlock, weights: Floats, edges: _Edges, out: Floats
 ) -> Floats:
     """The sums over t of `weights[t] * a[t + j] * b[t + k]`, j and k descending.
 
@@ -143,21 +151,34 @@ def _shifted_products(
         # One step back, which lines the terms up with the sums that they lead to.
         return block.series.take(points[:, None] + np.arange(block.span)[::-1] - 1)
 
-    terms = (
-        (cells(a, edges.points[part]).T * edges.jumps[part])
-        @ cells(b, edges.points[part])
-        for part in row_chunks(len(edges.points), a.span + b.span, minimum=1024)
-    )
-    products = next(terms)
-    for term in terms:
-        products += term
+    parts = row_chunks(len(edges.points), a.span + b.span, minimum=1024)
+    for part in parts:
+        left = cells(a, edges.points[part]).T * edges.jumps[part]
+        right = cells(b, edges.points[part])
+        if part is parts[0]:
+            np.matmul(left, right, out=out)
+        else:
+            out += left @ right
 
     n_points = len(weights)
-    products[-1] = b.correlate(weights * a.series[:n_points])[::-1]
+    out[-1] = b.correlate(weights * a.series[:n_points])[::-1]
     if a is b:
-        products[:, -1] = products[-1]
+        out[:, -1] = out[-1]
     else:
-        products[:, -1] = a.correlate(weights * b.series[:n_points])[::-1]
-    for below, row in zip(products[:0:-1, 1:], products[-2::-1, :-1], strict=True):
-        row += below if edges.decay == 1.0 else edges.decay * below
-    return products
+        out[:, -1] = a.correlate(weights * b.series[:n_points])[::-1]
+    _sum_up_diagonals(out, edges.decay)
+    return out
+
+
+def _sum_up_diagonals(matrix: Floats, decay: float) -> None:
+    """`matrix[j, k] += decay * matrix[j + 1, k + 1]`, from the last row upwards.
+
+    BLAS on offsets into the rows' memory costs a third of NumPy on slices of them.
+    """
+    n_rows, width = matrix.shape
+    if width == 1:
+        return
+    pitch = matrix.strides[0] // matrix.itemsize
+    flat = as_strided(matrix, ((n_rows - 1) * pitch + width,), (matrix.itemsize,))
+    for row in range((n_rows - 2) * pitch, -1, -pitch):
+        daxpy(flat, flat, width - 1, decay, row + pitch + 1, 1, row, 1)

@@ -45,8 +45,10 @@ class Design:
     def _rows_are_the_grid(self) -> bool:
         if not self.blocks:
             return True
-        in_order = bool((self.position[1:] > self.position[:-1]).all())
-        return in_order and self.n_rows == self.n_points
+        position = self.position
+        return len(position) == self.n_points and bool(
+            (position[1:] > position[:-1]).all()
+        )
 
     def to_grid(self, values: Floats) -> Floats:
         """Sum one value for each row into one for each grid point."""
@@ -63,8 +65,12 @@ class Design:
         if not self.blocks:
             return Design.from_dense(dense)
         first, last = position.min(), position.max()
+        if self._rows_are_the_grid and isinstance(rows, slice) and not rows.step:
+            position = self.position[: len(position)]  # The same, without a copy.
+        else:
+            position = position - first
         blocks = (b.with_series(b.series[first : last + b.span]) for b in self.blocks)
-        return Design(tuple(blocks), position - first, dense, self.dense_columns)
+        return Design(tuple(blocks), position, dense, self.dense_columns)
 
     def take_columns(self, chosen: Mask) -> "Design":
         """The chosen columns, numbered anew in their order."""
@@ -124,10 +130,14 @@ class Design:
         result = np.empty((self.n_columns, values.shape[1]))
         result[self.dense_columns] = self.dense.T @ values
         for target, column in enumerate(values.T if self.blocks else ()):
-            on_grid = self.to_grid(column)
-            for block in self.blocks:
-                result[block.columns, target] = block.correlate(on_grid)[block.offsets]
+            self.correlate(column, out=result[:, target])
         return result
+
+    def correlate(self, values: Floats, out: Floats) -> None:
+        """Write the lag columns' products with one vector into their places."""
+        on_grid = self.to_grid(values)
+        for block in self.blocks:
+            out[block.columns] = block.correlate(on_grid)[block.offsets]
 
     @cached_property
     def incomplete_rows(self) -> Mask:

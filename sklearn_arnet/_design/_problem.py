@@ -206,7 +206,8 @@ def _store(design: Design, weights: Floats) -> tuple[Design, _Moments]:
 
 def _store_block(block: LagBlock, grid_weights: Floats) -> tuple[LagBlock, _Moments]:
     unused = ~(block.values_under(grid_weights > 0) & np.isfinite(block.series))
-    series = np.where(unused, 0.0, block.series)
+    series = block.series.copy()
+    series[unused] = 0.0
     unit = magnitude(series)
     series /= unit
     # By way of one of its values, so that a constant series becomes exactly 0.

@@ -16,6 +16,7 @@ from statsmodels.regression.linear_model import burg as plain_burg
 
 from sklearn_arnet import (
     ARNetRegressor,
+    ClassicARRegressor,
     LagFeaturizer,
     LagMatrix,
 )
@@ -128,6 +129,54 @@ def test_lags_are_recovered_cell_for_cell(name, X):
     design = as_design(X)
     assert sum(len(block.columns) for block in design.blocks) >= X.shape[1] - 1
     assert_array_equal(design.cells(slice(None)), X)
+
+
+def interleaved(kind):
+    generator = np.random.default_rng(0)
+    values = generator.poisson(2, 6000) if kind == "counts" else ar3(6000)
+    table = pd.DataFrame({"id": np.arange(6000) % 6, "t": np.arange(6000) // 6})
+    table = table.assign(y=values, known=generator.standard_normal(6000))
+    if kind == "ragged":
+        table = table[table["t"].between(50 * table["id"], 999 - 70 * table["id"])]
+    if kind == "absent":
+        table = table[generator.random(6000) > 0.005]
+    if kind == "shuffled ids":
+        table = table.sample(frac=1, random_state=0).sort_values("t", kind="stable")
+    X = np.array(compact_lags(table, 40, passthrough=["known"]))
+    if kind == "changed":
+        X[3000, 17] += 1
+    X = {"Fortran": np.asfortranarray(X), "oldest first": X[:, ::-1]}.get(kind, X)
+    return X, table["y"].to_numpy(float)
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [
+        *("even", "counts", "ragged", "absent", "shuffled ids"),
+        *("changed", "Fortran", "oldest first"),
+    ],
+)
+def test_interleaved_series_are_recovered_from_a_dense_array(kind):
+    X, y = interleaved(kind)
+    design = as_design(X)
+    assert [len(block.columns) for block in design.blocks] == [40]
+    assert design.n_points < 1.5 * len(X)
+    assert_array_equal(design.cells(slice(None)), X)
+    complete = ~np.isnan(X).any(axis=1)
+    coef, _ = lstsq(X[complete], y[complete])
+    assert_allclose(ClassicARRegressor().fit(X, y).coef_, coef, atol=1e-11)
+
+
+@pytest.mark.parametrize("lags", [2, 10, [1, 3, 9], 32, 33], ids=str)
+@pytest.mark.parametrize("decay", [1.0, 0.999])
+def test_a_few_lags_of_a_long_series_equal_the_plain_formula(lags, decay):
+    y = 1e4 + ar3(12_000)
+    X, weights = LagFeaturizer(lags).fit_transform(y), decay ** np.arange(12_000)[::-1]
+    assert as_design(X).blocks or isinstance(lags, list)
+    model = ClassicARRegressor().fit(X[33:], y[33:], weights[33:])
+    coef, intercept = lstsq(X[33:], y[33:], weights[33:])
+    assert_allclose(model.coef_, coef, atol=1e-11)
+    assert_allclose(model.predict(X)[33:], X[33:] @ coef + intercept, rtol=1e-11)
 
 
 @given(seed=st.integers(0, 10**6), share=st.floats(0, 0.2))
