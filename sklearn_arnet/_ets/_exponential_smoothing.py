@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._features._columns import Roles
 from .._features._reader import Reader
 from .._forecasting._base import BaseForecaster
-from .._forecasting._local import Series
+from .._forecasting._local import Series, split_series
 from .._forecasting._model import Model
 from .._tables._panel import Panel
 from .._tables._table import Table
@@ -16,7 +16,7 @@ from .._utils._classes import public
 from .._utils._fitting import warn_unconverged
 from .._utils._parameters import check_integer, check_number
 from .._utils._types import Floats
-from ._choices import feasible_forms, requested_forms
+from ._choices import requested_forms
 from ._fit import Estimate, fit_best
 from ._format_1 import migrate_smoothing
 from ._model import SmoothedPanel, SmoothedSeries
@@ -172,11 +172,15 @@ class ExponentialSmoothing(BaseForecaster):
     def _fit_model(self, panel: Panel, reader: Reader) -> Model:
         forms, rates = requested_forms(self.get_params())
         reports, converged = [], []
+        every = [series.y for (series,) in split_series(panel, reader.targets)]
+        estimates = iter(
+            fit_best(forms, rates, every, int(self.max_iter), float(self.tol))
+        )
 
         def fit(series: Series) -> SmoothedSeries:
-            feasible = feasible_forms(forms, rates, series.y)
+            if isinstance(best := next(estimates), ValueError):
+                raise best
             y = series.y[np.isnan(series.y).argmin() :]
-            best = fit_best(feasible, rates, y, int(self.max_iter), float(self.tol))
             n_estimated = best.state.form.count_estimated(rates)
             model = SmoothedSeries.start(best.state, y, n_estimated)
             reports.append(_report(best, model.noise_std))

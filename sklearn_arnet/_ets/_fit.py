@@ -1,7 +1,7 @@
-"""Maximum likelihood for one ETS form, and the choice among forms by AICc."""
+"""Maximum likelihood for each ETS form, and the choice among forms by AICc."""
 
 import math
-from operator import attrgetter
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,10 @@ import numpy as np
 from .._utils._arrays import magnitude
 from .._utils._memory import check_memory
 from .._utils._types import Floats
-from ._state import LEVEL, SEASON, TREND, Form, Optimum, Search, State
+from ._choices import feasible_forms
+from ._core import advance
+from ._descent import DECISIVE_AICC, Optimum, Rules, Search, optimise
+from ._state import LEVEL, SEASON, TREND, Form, State
 
 # The usual region, a little wider than statsmodels'. Gamma is a share of 1 - alpha.
 _LOW = np.array([1e-5, 1e-5, 1e-5, 0.8])
@@ -20,8 +23,8 @@ _LONGEST_SEARCHED_SEASON = 256
 _MOST_CHEAP_WORK = 200_000  # The length times the period.
 _NUDGE = 1e-7
 _ROUNDING = 1e-13
-# The usual gap past which a model has essentially no support.
-_DECISIVE_AICC = 10
+# How many values of a panel are fitted together, which bounds the memory.
+_VALUES_AT_ONCE = 2**16
 
 
 class Estimate(NamedTuple):
@@ -114,77 +117,164 @@ def _normalised(model: State, offset: float, scale: float) -> State:
     return State(form, model.rates, offset + scale * level, trend, season)
 
 
-def _search(
-    form: Form, given: Floats, y: Floats, stop: tuple[int, float, float]
-) -> Optimum:
-    from ._core import optimise
+class _Task(NamedTuple):
+    """One form on one series of a panel, as `y = (values - offset) / scale`."""
 
-    gamma_is_share = bool(np.isnan(given[2]))
+    series: int
+    form: Form
+    given: Floats
+    y: Floats
+    offset: float
+    scale: float
+    n_seen: int
+    perfect_loss: float
+    penalty: float
 
-    def descend(start: State, with_season: bool) -> Optimum:
-        box = _box(start, given, y[0], with_season)
+    @classmethod
+    def of(cls, series: int, form: Form, rates: Floats, y: Floats) -> "_Task":
+        n, k = int(np.count_nonzero(~np.isnan(y))), form.count_estimated(rates)
+        offset = y[0] if form.is_linear else 0.0
+        scale = magnitude(y - offset) if np.nanmax(y) > np.nanmin(y) else magnitude(y)
+        # Below rounding every form is perfect, and the tie goes to the simplest.
+        perfect = n * (_ROUNDING * (magnitude(y) / scale)) ** 2
+        penalty = 2 * (k + 1) * n / (n - k - 2) if n > k + 2 else math.inf
+        given = np.where(form.has_rate, rates, _ABSENT)
+        return cls(
+            series,
+            form,
+            given,
+            (y - offset) / scale,
+            offset,
+            scale,
+            n,
+            perfect,
+            penalty,
+        )
+
+    @property
+    def is_staged(self) -> bool:
+        """Whether searching the season from every start would cost too much."""
+        period = self.form.period
+        is_costly = (
+            period > _LONGEST_SEARCHED_SEASON or len(self.y) * period > _MOST_CHEAP_WORK
+        )
+        return bool(self.form.seasonal) and is_costly
+
+    def search(self, starts: list[State], with_season: bool) -> Search:
+        box = _box(starts[0], self.given, self.y[0], with_season)
         check_memory(
-            8 * len(y) * len(box[0]),
-            f"Fitting {form} to {len(y):,} steps",
+            8 * len(self.y) * len(box[0]),
+            f"Fitting {self.form} to {len(self.y):,} steps",
             "Fit on the recent steps only.",
         )
-        return optimise(start, Search(*box, gamma_is_share, *stop), y)
+        # A first stage is not the form's best, so it competes with no other form.
+        contest = self.series if with_season else (self.series, self.form)
+        handicap = self.penalty + 2 * self.n_seen * math.log(self.scale)
+        return Search(starts, self.y, *box, self.perfect_loss, contest, handicap)
 
-    starts = _starts(form, given, y)
-    is_searched = form.period <= _LONGEST_SEARCHED_SEASON
-    if not form.seasonal or (is_searched and len(y) * form.period <= _MOST_CHEAP_WORK):
-        return min((descend(start, True) for start in starts), key=attrgetter("loss"))
-    # The starts compete on the season of the whole series, and the best refines it.
-    optima = (descend(s._replace(season=starts[0].season), False) for s in starts)
-    best = min(optima, key=attrgetter("loss"))
-    if not (is_searched and math.isfinite(best.loss)):
-        return best
+    def estimate(self, best: Optimum) -> Estimate:
+        n = self.n_seen
+        variance = max(best.loss, self.perfect_loss) / n
+        log_likelihood = -n * (
+            (math.log(math.tau * variance) + 1) / 2 + math.log(self.scale)
+        )
+        state = _normalised(best.state, self.offset, self.scale)
+        aicc = self.penalty - 2 * log_likelihood
+        return Estimate(state, log_likelihood, aicc, best.n_iter, best.converged)
+
+
+def _first_search(task: _Task) -> Search:
+    starts = _starts(task.form, task.given, task.y)
+    if task.is_staged:
+        # The starts compete on the season of the whole series, and the best refines it.
+        starts = [start._replace(season=starts[0].season) for start in starts]
+    return task.search(starts, with_season=not task.is_staged)
+
+
+def _second_search(task: _Task, best: Optimum, rules: Rules) -> Search:
     rates = best.state.rates.copy()
-    rates[2] /= max(1 - rates[0], _LOW[0]) if gamma_is_share else 1.0
-    return descend(best.state._replace(rates=rates), True)
+    rates[2] /= max(1 - rates[0], _LOW[0]) if rules.gamma_is_share else 1.0
+    return task.search([best.state._replace(rates=rates)], with_season=True)
 
 
-def _fit_form(
-    form: Form, rates: Floats, y: Floats, max_iter: int, tol: float
-) -> Estimate:
-    n, k = int(np.count_nonzero(~np.isnan(y))), form.count_estimated(rates)
-    offset = y[0] if form.is_linear else 0.0
-    scale = magnitude(y - offset) if np.nanmax(y) > np.nanmin(y) else magnitude(y)
-    # Below rounding every form is perfect, and the tie goes to the simplest.
-    perfect = n * (_ROUNDING * (magnitude(y) / scale)) ** 2
-    given = np.where(form.has_rate, rates, _ABSENT)
-    best = _search(form, given, (y - offset) / scale, (max_iter, tol, perfect))
-    variance = max(best.loss, perfect) / n
-    log_likelihood = -n * ((math.log(math.tau * variance) + 1) / 2 + math.log(scale))
-    penalty = 2 * (k + 1) * n / (n - k - 2) if n > k + 2 else math.inf
-    model = _normalised(best.state, offset, scale)
-    aicc = penalty - 2 * log_likelihood
-    return Estimate(model, log_likelihood, aicc, best.n_iter, best.converged)
+def _estimate_all(tasks: list[_Task], rules: Rules) -> list[Estimate]:
+    optima = optimise([_first_search(task) for task in tasks], rules)
+    staged = [
+        k
+        for k, task in enumerate(tasks)
+        if task.is_staged
+        and task.form.period <= _LONGEST_SEARCHED_SEASON
+        and math.isfinite(optima[k].loss)
+    ]
+    refined = optimise(
+        [_second_search(tasks[k], optima[k], rules) for k in staged], rules
+    )
+    for k, optimum in zip(staged, refined, strict=True):
+        optima[k] = optimum
+    return [task.estimate(best) for task, best in zip(tasks, optima, strict=True)]
 
 
-def _soon_leaves_positive(model: State, y: Floats, period: int) -> bool:
-    from ._core import advance
-
+def _soon_leaves_positive(state: State, y: Floats, period: int) -> bool:
     if np.nanmin(y) <= 0:
         return False
     ahead = np.full(max(10, 2 * period), np.nan)
-    return bool((advance(model, np.append(y, ahead))[1][len(y) :] <= 0).any())
+    return bool((advance(state, np.append(y, ahead))[1][len(y) :] <= 0).any())
+
+
+def _choose(estimates: list[Estimate], y: Floats) -> Estimate | ValueError:
+    period = max(estimate.state.form.period for estimate in estimates)
+    fits = [fit for fit in estimates if math.isfinite(fit.log_likelihood)]
+    if not fits:
+        return ValueError(
+            f"The recursion of {estimates[0].state.form} diverges on this series. Give "
+            "smaller values of alpha, beta and gamma, or leave them None, or use "
+            "additive components."
+        )
+    fits.sort(key=lambda fit: fit.aicc)
+    rivals = (fit for fit in fits if fit.aicc <= fits[0].aicc + DECISIVE_AICC)
+    plausible = (f for f in rivals if not _soon_leaves_positive(f.state, y, period))
+    return next(plausible, fits[0])
+
+
+def _batches(panel: dict[int, Floats]) -> Iterator[list[int]]:
+    """The series in groups of similar length, which share the most work."""
+    batch, n_values = [], 0
+    for number in sorted(panel, key=lambda k: len(panel[k])):
+        batch.append(number)
+        n_values += max(len(panel[number]), 64)
+        if n_values >= _VALUES_AT_ONCE:
+            yield batch
+            batch, n_values = [], 0
+    if batch:
+        yield batch
 
 
 def fit_best(
-    forms: list[Form], rates: Floats, y: Floats, max_iter: int, tol: float
-) -> Estimate:
-    """Fit each form, estimating the `rates` that are NaN. `y[0]` must be observed."""
-    with np.errstate(all="ignore"):
-        fits = [_fit_form(form, rates, y, max_iter, tol) for form in forms]
-    fits = [fit for fit in fits if math.isfinite(fit.log_likelihood)]
-    if not fits:
-        raise ValueError(
-            f"The recursion of {forms[0]} diverges on this series. Give smaller values "
-            "of alpha, beta and gamma, or leave them None, or use additive components."
-        )
-    fits.sort(key=lambda fit: fit.aicc)
-    period = max(form.period for form in forms)
-    rivals = (fit for fit in fits if fit.aicc <= fits[0].aicc + _DECISIVE_AICC)
-    plausible = (f for f in rivals if not _soon_leaves_positive(f.state, y, period))
-    return next(plausible, fits[0])
+    forms: list[Form], rates: Floats, panel: list[Floats], max_iter: int, tol: float
+) -> list[Estimate | ValueError]:
+    """For each series the best form that it allows, or the error that says why none.
+
+    The `rates` that are NaN are estimated. A state belongs to the step before the
+    series' first observed value.
+    """
+    rules = Rules(bool(np.isnan(rates[2])), max_iter, tol)
+    results: dict[int, Estimate | ValueError] = {}
+    feasible, values = {}, {}
+    for k, y in enumerate(panel):
+        try:
+            feasible[k] = feasible_forms(forms, rates, y)
+        except ValueError as error:
+            results[k] = error
+        else:
+            values[k] = y[np.isnan(y).argmin() :]
+    for batch in _batches(values):
+        with np.errstate(all="ignore"):
+            tasks = [
+                _Task.of(k, form, rates, values[k])
+                for k in batch
+                for form in feasible[k]
+            ]
+            estimates = iter(_estimate_all(tasks, rules))
+        for k in batch:
+            results[k] = _choose([next(estimates) for _ in feasible[k]], values[k])
+    return [results[k] for k in range(len(panel))]

@@ -5,6 +5,7 @@ import numpy as np
 from .._utils._arrays import magnitude
 from .._utils._memory import check_memory
 from .._utils._types import Floats
+from ._core import advance, simulate
 from ._state import State
 
 _N_PATHS = 5000
@@ -26,8 +27,6 @@ def follow(state: State, y: Floats) -> tuple[State, int, Floats]:
 
     Stopping there lets an interval count the missing steps into its horizon.
     """
-    from ._core import advance
-
     n_seen = np.flatnonzero(~np.isnan(y)).max(initial=-1) + 1
     state, means = advance(state, y[:n_seen])
     _checked(np.concatenate([means, [state.level, state.trend], state.season]), state)
@@ -39,8 +38,6 @@ def follow(state: State, y: Floats) -> tuple[State, int, Floats]:
 
 def forecast(state: State, horizon: int) -> Floats:
     """The path that the model takes if every further error is zero."""
-    from ._core import advance
-
     check_memory(12 * horizon, f"A horizon of {horizon:,}", "Use a shorter horizon.")
     return _checked(advance(state, np.full(horizon, np.nan))[1], state)
 
@@ -66,8 +63,6 @@ def simulated_quantiles(
     state: State, noise: float, horizon: int, probabilities: Floats
 ) -> Floats:
     """Quantiles of paths with Gaussian errors, a column each. The seed is fixed."""
-    from ._core import simulate
-
     check_memory(
         8 * _N_PATHS * (horizon + state.form.period),
         f"Simulating {_N_PATHS:,} paths over a horizon of {horizon:,}",

@@ -1,4 +1,4 @@
-"""What an exponential smoothing model consists of, and what a search for one takes."""
+"""What an exponential smoothing model consists of."""
 
 from typing import NamedTuple
 
@@ -59,27 +59,12 @@ class State(NamedTuple):
     trend: float
     season: Floats
 
+    @classmethod
+    def from_point(cls, form: Form, point: Floats) -> "State":
+        """The inverse of `as_point`."""
+        rates, season = point[:LEVEL].copy(), point[SEASON:].copy()
+        return cls(form, rates, float(point[LEVEL]), float(point[TREND]), season)
+
     def as_point(self) -> Floats:
         """The rates and the state as one vector."""
         return np.concatenate([self.rates, [self.level, self.trend], self.season])
-
-
-class Search(NamedTuple):
-    """The box to search and when to stop. It spans a point's first coordinates."""
-
-    low: Floats
-    high: Floats
-    nudge: Floats  # The steps of the finite differences.
-    gamma_is_share: bool  # Of 1 - alpha, which makes the usual region a box.
-    max_iter: int
-    tol: float
-    perfect_loss: float
-
-
-class Optimum(NamedTuple):
-    """Where a search ended. The loss is infinite if the recursion diverged."""
-
-    state: State
-    loss: float
-    n_iter: int
-    converged: bool

@@ -1,8 +1,6 @@
 """It reads, writes and refuses as Forecaster does."""
 
 import pickle
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -104,13 +102,6 @@ def test_a_pickle_is_plain_and_forecasting_leaves_it_alone():
     assert pickle.loads(stored).forecast(5).equals(model.forecast(5))
     assert pickle.dumps(model) == stored
     assert not any(name in stored for name in (b"jax", b"_forecasting", b"pandas.core"))
-
-
-def test_jax_is_imported_on_first_use():
-    code = "import sys; from sklearn_arnet import ExponentialSmoothing as E; E()\n"
-    subprocess.run(
-        [sys.executable, "-c", code + "assert 'jax' not in sys.modules"], check=True
-    )
 
 
 @pytest.mark.parametrize(

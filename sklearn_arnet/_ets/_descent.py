@@ -1,0 +1,257 @@
+"""Maximising many ETS likelihoods side by side, by Levenberg-Marquardt.
+
+A descent is one start of one form on one series. All descents take their steps
+together as rows of arrays, and none depends on those of another series.
+"""
+
+from collections import defaultdict
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._utils._types import Floats, Ints, Mask
+from ._core import one_step_forecasts
+from ._state import RATES, SEASON, State
+
+# The usual gap in AICc past which a model has essentially no support.
+DECISIVE_AICC = 10
+_LEAST_DAMPING, _MOST_DAMPING = 1e-12, 1e12
+# After a head start, a descent is given up if `_PATIENCE` steps at its recent pace
+# would not catch up. With a patience of 10, about 1 choice in 100 changes on M3.
+_HEAD_START, _PATIENCE, _PACE_MEMORY = 5, 25, 0.6
+_CELLS_AT_ONCE = 2**18
+
+
+class Search(NamedTuple):
+    """One form on one series. The box spans a point's first coordinates.
+
+    Searches with the same `contest` compete by `n * log(loss) + handicap`.
+    """
+
+    starts: list[State]
+    y: Floats
+    low: Floats
+    high: Floats
+    nudge: Floats  # The steps of the finite differences.
+    perfect_loss: float
+    contest: Hashable
+    handicap: float
+
+
+class Rules(NamedTuple):
+    """What all searches share."""
+
+    gamma_is_share: bool  # Of 1 - alpha, which makes the usual region a box.
+    max_iter: int
+    tol: float
+
+
+class Optimum(NamedTuple):
+    """Where a search ended. The loss is infinite if the recursion diverged."""
+
+    state: State
+    loss: float
+    n_iter: int
+    converged: bool
+
+
+class _Trial(NamedTuple):
+    """Points, with the quadratic model of the loss around each."""
+
+    point: Floats
+    loss: Floats
+    gradient: Floats
+    curvature: Floats
+
+
+class _Descents:
+    """The descents of searches that have one kind of recursion and one shape."""
+
+    def __init__(self, searches: list[Search], rules: Rules) -> None:
+        self.searches, self.rules = searches, rules
+        self.owner = np.repeat(range(len(searches)), [len(s.starts) for s in searches])
+        starts = [start for search in searches for start in search.starts]
+        self.form, self.size = starts[0].form, len(searches[0].low)
+        # The same for any form of this kind, so that company changes no rounding.
+        idle = [] if self.form.seasonal else [RATES.index("gamma"), SEASON]
+        self.axes = np.delete(np.arange(self.size), idle)
+        self.y = np.full((len(searches), _padded_length(searches[0].y)), np.nan)
+        for row, search in zip(self.y, searches, strict=True):
+            row[: len(search.y)] = search.y
+        self.low, self.high, self.nudge, self.perfect_loss = (
+            np.array([getattr(search, name) for search in searches])[self.owner]
+            for name in ("low", "high", "nudge", "perfect_loss")
+        )
+        self.is_relative = np.array([start.form.error == "mul" for start in starts])
+        point = np.array([start.as_point() for start in starts])
+        self.best = _Trial(
+            point,
+            np.full(len(point), np.inf),
+            np.zeros((len(point), self.size)),
+            np.zeros((len(point), self.size, self.size)),
+        )
+        self.damping = np.full(len(point), 1e-2)
+        self.n_trials = np.zeros(len(point), dtype=int)
+        self.converged = np.zeros(len(point), dtype=bool)
+
+    def iterate(self, rows: Ints) -> None:
+        """Take one step in each of these descents."""
+        at_once = max(1, _CELLS_AT_ONCE // (self.size * self.y.shape[1]))
+        for start in range(0, len(rows), at_once):
+            part = rows[start : start + at_once]
+            best = _Trial(*(field[part] for field in self.best))
+            self._judge(part, best, self._try(part, self._propose(part, best)))
+
+    def optima(self) -> list[Optimum]:
+        """The best descent of each search."""
+        by_loss = np.lexsort((self.best.loss, self.owner))
+        winners = by_loss[np.diff(self.owner, prepend=-1) > 0]
+        points = self._complete(self.best.point[winners])
+        return [
+            Optimum(
+                State.from_point(search.starts[0].form, point),
+                float(self.best.loss[row]),
+                int(self.n_trials[row]) - 1,
+                bool(self.converged[row]),
+            )
+            for search, row, point in zip(self.searches, winners, points, strict=True)
+        ]
+
+    def _complete(self, points: Floats) -> Floats:
+        """Turn gamma's share into gamma, in place."""
+        if self.rules.gamma_is_share:
+            points[..., 2] *= 1 - points[..., 0]
+        return points
+
+    def _propose(self, rows: Ints, best: _Trial) -> Floats:
+        """A damped Gauss-Newton step that leaves alone what presses on its bound."""
+        point, low, high = best.point.copy(), self.low[rows], self.high[rows]
+        head, axes = point[:, : self.size], np.arange(self.size)
+        pressed = np.where(best.gradient > 0, head <= low, head >= high)
+        diagonal = best.curvature[:, axes, axes]
+        moves = ~pressed & (diagonal > 1e-300)
+        unit = np.where(moves, diagonal**-0.5, 0.0)
+        system = best.curvature * unit[:, :, None] * unit[:, None]
+        system[:, axes, axes] += np.where(moves, self.damping[rows, None], 1.0)
+        step = unit * np.linalg.solve(system, (unit * best.gradient)[..., None])[..., 0]
+        np.clip(head - step, low, high, out=head)
+        return point
+
+    def _try(self, rows: Ints, point: Floats) -> _Trial:
+        """Evaluate each point, and a neighbour along each free coordinate."""
+        axes, is_free = self.axes, self.low[rows] < self.high[rows]
+        points = np.repeat(point[:, None], 1 + len(axes), axis=1)
+        points[:, 1 + np.arange(len(axes)), axes] += (self.nudge[rows] * is_free)[
+            :, axes
+        ]
+        y = self.y[self.owner[rows]]
+        means = one_step_forecasts(self.form, self._complete(points), y)
+        residuals, changes = _linearise(means, y, self.is_relative[rows])
+
+        gradient = np.zeros(is_free.shape)
+        curvature = np.zeros((*is_free.shape, self.size))
+        gradient[:, axes] = np.vecdot(changes, residuals[:, None])
+        curvature[:, axes[:, None], axes] = changes @ changes.mT
+        per_nudge = is_free / self.nudge[rows]
+        gradient *= per_nudge
+        curvature *= per_nudge[:, :, None] * per_nudge[:, None]
+        return _Trial(point, np.vecdot(residuals, residuals), gradient, curvature)
+
+    def _judge(self, rows: Ints, best: _Trial, trial: _Trial) -> None:
+        """Keep the trials that are better, and adapt the damping by Nielsen's rule."""
+        step, gain = (trial.point - best.point)[:, : self.size], best.loss - trial.loss
+        bend = np.vecdot(best.curvature, step[:, None])
+        promised = np.abs(np.vecdot(step, 2 * best.gradient + bend))
+        better = (gain > 0) & np.isfinite(trial.curvature).all(axis=(1, 2))
+        for kept, tried in zip(self.best, trial, strict=True):
+            kept[rows[better]] = tried[better]
+        quality = np.where(self.n_trials[rows] == 0, 0.5, gain / promised)
+        change = np.where(better, np.fmax(1 / 3, 1 - (2 * quality - 1) ** 3), 4.0)
+        self.damping[rows] = np.maximum(self.damping[rows] * change, _LEAST_DAMPING)
+        self.n_trials[rows] += 1
+        loss = self.best.loss[rows]
+        self.converged[rows] = (
+            (np.maximum(np.abs(gain), promised) < self.rules.tol * loss)
+            | (loss <= self.perfect_loss[rows])
+            | (self.damping[rows] > _MOST_DAMPING)
+        )
+
+
+def _linearise(means: Floats, y: Floats, is_relative: Mask) -> tuple[Floats, Floats]:
+    """Errors whose sum of squares falls as the likelihood rises, and their changes.
+
+    `means` holds a point's forecasts and then its neighbours'. Relative errors are
+    multiplied by the geometric mean of the forecasts, which takes the likelihood's
+    Jacobian term into the sum.
+    """
+    mean, changes = means[:, 0], means[:, 1:] - means[:, :1]
+    seen = ~np.isnan(y)
+    n_seen, relative = seen.sum(axis=1, keepdims=True), seen & is_relative[:, None]
+    unit = np.where(relative, np.abs(mean), 1.0)
+    factor = np.exp(np.log(unit).sum(axis=1, keepdims=True) / n_seen) / unit
+    residuals = np.where(seen, (y - mean) * factor, 0.0)
+    growth = np.vecdot(changes, np.where(relative, 1 / mean / n_seen, 0.0)[:, None])
+    changes *= np.where(relative, -factor * y / mean, -1.0 * seen)[:, None]
+    changes += growth[:, :, None] * residuals[:, None]
+    return residuals, changes
+
+
+def _padded_length(y: Floats) -> int:
+    return -(-len(y) // 32) * 32
+
+
+def _kind(search: Search) -> Hashable:
+    form = search.starts[0].form
+    shape = form.period, len(search.low), _padded_length(search.y)
+    return form.trend == "mul", form.seasonal, shape
+
+
+def _least_by(labels: Ints, values: Floats) -> Floats:
+    """For each value, the least of those with its label."""
+    least = np.full(labels.max() + 1, np.inf)
+    np.minimum.at(least, labels, values)
+    return least[labels]
+
+
+def _race(groups: list[_Descents], owner: Ints, searches: list[Search]) -> None:
+    """Step until every descent has ended, or is too far behind to matter."""
+    numbers: dict[Hashable, int] = {}
+    contest = np.array([numbers.setdefault(s.contest, len(numbers)) for s in searches])
+    n_seen = np.array([np.count_nonzero(~np.isnan(s.y)) for s in searches])[owner]
+    handicap = np.array([search.handicap for search in searches])[owner]
+    floor = np.concatenate([group.perfect_loss for group in groups])
+    cuts = np.cumsum([len(group.owner) for group in groups])[:-1]
+    active = np.ones(len(owner), dtype=bool)
+    deviance, pace = np.full(len(owner), np.inf), n_seen / 10
+    for number in range(groups[0].rules.max_iter + 1):
+        for group, own in zip(groups, np.split(active, cuts), strict=True):
+            group.iterate(np.flatnonzero(own))
+        active &= ~np.concatenate([group.converged for group in groups])
+        loss = np.concatenate([group.best.loss for group in groups])
+        before, deviance = deviance, n_seen * np.log(np.maximum(loss, floor))
+        gain = np.where(np.isfinite(before), before - deviance, 0.0)
+        pace = np.where(gain > 0, np.maximum(gain, _PACE_MEMORY * pace), pace)
+        if number >= _HEAD_START:
+            hope = deviance - _PATIENCE * pace
+            leader = _least_by(contest[owner], deviance + handicap)
+            active &= hope <= _least_by(owner, deviance)
+            active &= hope + handicap <= leader + DECISIVE_AICC
+        if not active.any():
+            return
+
+
+def optimise(searches: list[Search], rules: Rules) -> list[Optimum]:
+    """The best point that each search finds, unless it has lost its contest."""
+    kinds = defaultdict(list)
+    for number, search in enumerate(searches):
+        kinds[_kind(search)].append(number)
+    members = list(kinds.values())
+    groups = [_Descents([searches[k] for k in own], rules) for own in members]
+    optima = {}
+    if groups:
+        owners = [np.take(own, g.owner) for own, g in zip(members, groups, strict=True)]
+        _race(groups, np.concatenate(owners), searches)
+    for own, group in zip(members, groups, strict=True):
+        optima.update(zip(own, group.optima(), strict=True))
+    return [optima[number] for number in range(len(searches))]
