@@ -1,6 +1,7 @@
 """The public names, which the package hands out as its own."""
 
 from . import datasets, diagnostics, metrics, plotting, smoothing
+from ._arima._arima import ARIMA
 from ._backtest._backtest import backtest
 from ._design._lag_matrix import LagMatrix
 from ._estimators._arnet import ARNetRegressor
@@ -16,6 +17,7 @@ from ._regression._forecaster import Forecaster
 from ._version import __version__
 
 __all__ = [
+    "ARIMA",
     "ARNetRegressor",
     "ClassicARRegressor",
     "DiscountedLSRegressor",

@@ -14,7 +14,7 @@ LAYERS = [
     {"_api"},
     {"dpolyfit", "plotting"},
     {"_backtest"},
-    {"_regression", "_ets"},
+    {"_regression", "_ets", "_arima"},
     {"_forecasting"},
     {"smoothing", "diagnostics", "metrics", "datasets"},
     {"_estimators", "_features"},

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sklearn_arnet import ExponentialSmoothing, RidgeAR
+from sklearn_arnet import ARIMA, ExponentialSmoothing, RidgeAR
 from sklearn_arnet._forecasting._naive import SeasonalNaive
 from tests.forecasting.helpers import ar_series, make
 
@@ -19,6 +19,7 @@ FORECASTERS = {
     "pooled": partial(make, PERIOD, RidgeAR(), scale=True),
     "one each": partial(make, 3, pooled=False, differences=(PERIOD,)),
     "smoothing": partial(ExponentialSmoothing, seasonal="add", period=PERIOD),
+    "arima": partial(ARIMA, (1, 0, 0), seasonal_order=(0, 1, 1, PERIOD)),
     "naive": partial(SeasonalNaive, PERIOD),
 }
 each_forecaster = pytest.mark.parametrize("new", FORECASTERS.values(), ids=FORECASTERS)

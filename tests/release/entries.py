@@ -113,6 +113,7 @@ ENTRIES = {
     "SubsetAR": regressor(arnet.SubsetAR, n_nonzero=1),
     "Forecaster": forecaster(arnet.Forecaster, pipeline=pipeline()),
     "ExponentialSmoothing": forecaster(arnet.ExponentialSmoothing),
+    "ARIMA": forecaster(arnet.ARIMA, order=(1, 0, 1)),
     "backtest": function(
         arnet.backtest,
         1,

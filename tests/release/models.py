@@ -101,6 +101,9 @@ def fit_all(n=200):
         "ExponentialSmoothing": arnet.ExponentialSmoothing(
             trend="add", damped=True, seasonal="mul", period=7
         ).fit(y),
+        "ARIMA-table": arnet.ARIMA((1, 0, 0), seasonal_order=(1, 1, 0, 7), **keys).fit(
+            table
+        ),
         "Forecaster-each-table": arnet.Forecaster(
             pipeline(arnet.ClassicARRegressor(), **keys), pooled=False
         ).fit(table),

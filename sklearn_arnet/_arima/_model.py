@@ -1,0 +1,129 @@
+"""A fitted ARIMA model of one series, as the base forecaster runs it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from .._forecasting._local import Series, SeriesModel
+from .._forecasting._model import with_gaussian_quantiles
+from .._utils._fitting import warn_caller
+from .._utils._state import stored
+from .._utils._types import Floats, Ints
+from ._estimate import Estimate, Settings, estimate
+from ._filter import Process, State
+from ._polynomials import is_stable
+from ._start import first_state
+
+_FEWEST_REVISABLE_STEPS = 24
+# A forecast is explosive if the lags multiply a shock by this much within its horizon.
+_EXPLOSIVE_GROWTH = 10
+
+
+@stored("arima series")
+@dataclass(frozen=True)
+class ArimaSeries(SeriesModel):
+    """The coefficients, and the state of the regression's errors.
+
+    Attributes
+    ----------
+    means : ndarray of shape (n_covariates,)
+        What stands in for a covariate whose future is unknown.
+    level : float
+        What the state is measured from: the intercept, or under differences the
+        average error, which is the forecast for a season that was never observed.
+    state : State or None
+        None until a value has been observed.
+    """
+
+    estimate: Estimate
+    means: Floats
+    level: float
+    is_stationary: bool
+    state: State | None = None
+
+    @classmethod
+    def fit(cls, series: Series, settings: Settings) -> Self:
+        y, covariates = series
+        found = estimate(settings, y, covariates.T)
+        errors = y - covariates @ found.coef
+        shares = ~np.isnan(errors) / np.count_nonzero(~np.isnan(errors))
+        level = found.intercept
+        if settings.orders.n_differenced:
+            level = float(shares @ np.nan_to_num(errors))
+        means = shares @ np.nan_to_num(covariates)
+        return cls(found, means, level, is_stationary=not _grows(found, 1.0))
+
+    @cached_property
+    def process(self) -> Process:
+        return Process.of(self.estimate.orders, self.estimate.lag_coef)
+
+    @property
+    def reach(self) -> int:
+        return max(self.process.size, _FEWEST_REVISABLE_STEPS)
+
+    def update(self, series: Series) -> Self:
+        errors = self._errors(series)
+        if self.state is not None:
+            return replace(self, state=self.process.advance(self.state, errors))
+        if np.isnan(errors).all():
+            return self
+        errors = errors[np.isnan(errors).argmin() :]
+        state = first_state(self.estimate.orders, self.estimate.lag_coef, errors)
+        return replace(self, state=state)
+
+    def filled(self, ahead: Floats) -> Floats:
+        """Future covariates, with the training mean where one is unknown."""
+        return np.where(np.isnan(ahead), self.means, ahead)
+
+    def forecast(self, ahead: Floats) -> Floats:
+        return self.forecast_with_quantiles(ahead, np.empty(0), "auto")[:, 0]
+
+    def deviation(self, horizon: int) -> Floats:
+        return self._paths(np.empty(0), np.zeros(1, dtype=np.intp), horizon)[1][0]
+
+    def forecast_with_quantiles(
+        self, ahead: Floats, probabilities: Floats, method: str
+    ) -> Floats:
+        nothing, now = Series(np.empty(0), ahead[:0]), np.zeros(1, dtype=np.intp)
+        return self.roll(nothing, now, ahead[None], probabilities, method)[0]
+
+    def roll(
+        self,
+        later: Series,
+        n_seen: Ints,
+        ahead: Floats,
+        probabilities: Floats,
+        method: str,
+    ) -> Floats:
+        horizon = ahead.shape[1]
+        if not self.is_stationary and _grows(
+            self.estimate, _EXPLOSIVE_GROWTH ** (1 / horizon)
+        ):
+            warn_caller(
+                "The ARIMA model is explosive: its forecasts grow exponentially. Take "
+                "differences or logarithms, or use lower orders.",
+                UserWarning,
+            )
+        errors, deviation = self._paths(self._errors(later), n_seen, horizon)
+        forecasts = errors + self.level + self.filled(ahead) @ self.estimate.coef
+        return with_gaussian_quantiles(forecasts, deviation, probabilities)
+
+    def _errors(self, series: Series) -> Floats:
+        return series.y - series.covariates @ self.estimate.coef - self.level
+
+    def _paths(
+        self, errors: Floats, origins: Ints, horizon: int
+    ) -> tuple[Floats, Floats]:
+        """The forecasts of the errors, and their standard deviations."""
+        assert self.state is not None
+        with np.errstate(over="ignore", invalid="ignore"):
+            mean, variance = self.process.forecast(self.state, errors, origins, horizon)
+            return mean, self.estimate.noise_std * np.sqrt(variance)
+
+
+def _grows(found: Estimate, rate: float) -> bool:
+    """Whether the autoregression multiplies some shock by `rate` or more a step."""
+    factors = found.orders.factors(found.lag_coef)
+    return not (is_stable(factors.ar, rate) and is_stable(factors.seasonal_ar, rate))
