@@ -169,6 +169,14 @@ class Panel:
         )
 
 
+def _read_stamps(column: Any, name: str) -> tuple[Ints, StampType]:
+    if getattr(getattr(column, "freq", None), "n", 1) > 0:
+        return read_stamps(column, name)
+    # A reversed pandas index has its step, but negated.
+    ticks, stamp_type = read_stamps(column[::-1], name)
+    return ticks[::-1], stamp_type
+
+
 def _read_time(table: Table, key: int) -> tuple[Ints, StampType]:
     if key in table.levels and len(table.levels) > 1:
         index: Any = table.index
@@ -176,9 +184,9 @@ def _read_time(table: Table, key: int) -> tuple[Ints, StampType]:
         stamps, codes = index.levels[level], index.codes[level]
         # A level that is used in full has each stamp once, and may know their step.
         if codes.min() >= 0 and np.bincount(codes, minlength=len(stamps)).all():
-            ticks, stamp_type = read_stamps(stamps, table.describe(key))
+            ticks, stamp_type = _read_stamps(stamps, table.describe(key))
             return ticks[codes], stamp_type
-    return read_stamps(table.column(key), table.describe(key))
+    return _read_stamps(table.column(key), table.describe(key))
 
 
 def _in_time_order(stamps: Stamps, counts_rows: bool) -> tuple[Ints, Stamps] | None:
