@@ -1,11 +1,9 @@
 """AR-Net: autoregression by gradient descent, with sparse lags and hidden layers."""
 
-import sys
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from .._design._matrix import Design
 from .._design._problem import Problem, keep_usable
@@ -15,6 +13,7 @@ from .._sgd._settings import Settings, Start
 from .._sgd._sparsity import Penalty, Sparsity
 from .._utils._classes import public
 from .._utils._fitting import warn_caller
+from .._utils._parallel import progress_bar
 from .._utils._parameters import check_flag, check_integer, check_number, check_option
 from .._utils._types import Floats
 from ._base import Data, per_target
@@ -229,9 +228,7 @@ default="squared_error"
         network = Architecture(sizes, self.activation, self.validation_fraction)
         recipe = Recipe(self._losses()[self.loss], self._sparsity(), network)
         starts = self._starts(problem, sizes)
-        with tqdm(
-            desc="AR-Net", unit=" passes", disable=not self.verbose, file=sys.stderr
-        ) as bar:
+        with progress_bar(None, " passes", self.verbose, desc="AR-Net") as bar:
 
             def advance(loss: float) -> None:
                 bar.set_postfix(loss=loss, refresh=False)

@@ -1,5 +1,6 @@
 """Independent pieces of work, through joblib and whichever backend is active."""
 
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from numbers import Integral
@@ -25,8 +26,20 @@ def check_verbose(verbose: Any) -> None:
         raise ValueError(f"verbose must be True, False or a count; got {verbose!r}.")
 
 
-def progress_bar(total: int, unit: str, verbose: Any) -> Any:
-    return tqdm(total=total, unit=unit, disable=not verbose)
+class _ProgressBar(tqdm):
+    """tqdm's own class starts a lasting thread and fixes how processes are started.
+
+    It does so even when it is disabled, and `set_start_method("spawn")` then fails.
+    """
+
+    monitor_interval = 0
+
+
+_ProgressBar.set_lock(threading.RLock())
+
+
+def progress_bar(total: int | None, unit: str, verbose: Any, **options: Any) -> Any:
+    return _ProgressBar(total=total, unit=unit, disable=not verbose, **options)
 
 
 def _run_batch(work: Callable[[Any], Any], tasks: list[Any]) -> list[Any]:
