@@ -15,7 +15,9 @@ from sklearn_arnet._utils._threads import one_blas_pool
 
 
 def thread_counts():
-    return [p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas"]
+    """Those of NumPy's and SciPy's wheels. Others bring a BLAS without threads."""
+    pools = [p for p in threadpool_info() if p["user_api"] == "blas"]
+    return [p["num_threads"] for p in pools if p["prefix"] == "libscipy_openblas"]
 
 
 @pytest.fixture
