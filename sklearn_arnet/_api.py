@@ -12,6 +12,7 @@ from ._estimators._lasso import LassoAR
 from ._estimators._ridge import RidgeAR
 from ._estimators._subset import SubsetAR
 from ._ets._exponential_smoothing import ExponentialSmoothing
+from ._features._covariates import Covariates
 from ._features._featurizer import LagFeaturizer
 from ._regression._forecaster import Forecaster
 from ._version import __version__
@@ -20,6 +21,7 @@ __all__ = [
     "ARIMA",
     "ARNetRegressor",
     "ClassicARRegressor",
+    "Covariates",
     "DiscountedLSRegressor",
     "ExponentialSmoothing",
     "Forecaster",

@@ -127,7 +127,7 @@ def backtest(
     check_verbose(verbose)
     is_ours = isinstance(forecaster, BaseForecaster)
     if is_ours:
-        reader, panel = read_training_table(forecaster, X)
+        reader, panel = read_training_table(forecaster, X, with_terms=False)
         course = Course(reader, panel, reader.encoder.columns)
     else:
         course = open_course(forecaster, X)

@@ -10,6 +10,7 @@ import numpy as np
 from sklearn.base import clone
 
 from .._features._columns import find_columns, plain_roles
+from .._features._covariates import column_keys
 from .._features._reader import Reader
 from .._tables._keys import find_time, not_numeric
 from .._tables._table import Table
@@ -63,7 +64,7 @@ def open_course(forecaster: Any, X: Any) -> Course:
         getattr(forecaster, name, None)
         for name in ("time", "target", "passthrough", "series_id")
     )
-    covariates = find_columns(table, passthrough, "passthrough", ())
+    covariates = find_columns(table, column_keys(passthrough), "passthrough", ())
     if series_id is None:
         named = covariates + find_columns(table, target, "target", ())
         series_id = _guess_ids(table, time, named)
@@ -81,7 +82,7 @@ def open_course(forecaster: Any, X: Any) -> Course:
         numbers = [c for c in roles.targets if c not in text] or roles.targets
         roles = roles._replace(observed=numbers, targets=numbers)
     # The covariates are handed on as they are, whatever their type.
-    reader, panel = Reader.open(table, roles._replace(passthrough=[]))
+    reader, panel = Reader.open(table, roles._replace(passthrough=[], covariates=None))
     if passthrough is None and _takes_covariates(forecaster):
         taken = {*roles.keys, *roles.targets}
         covariates = [c for c in range(table.n_columns) if c not in taken]

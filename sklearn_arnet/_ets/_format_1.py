@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._features._covariates import CovariateEncoder
+from .._features._encoder import CovariateEncoder
 from .._features._format_1 import read_schema
 from .._features._reader import Reader
 from .._forecasting._local import LocalModel, Series
@@ -15,7 +15,7 @@ from ._state import Form, State
 
 
 def migrate_smoothing(state: dict[str, Any]) -> dict[str, Any]:
-    reader = Reader(read_schema(state.pop("_ledger")), CovariateEncoder([]), [0])
+    reader = Reader(read_schema(state.pop("_ledger")), CovariateEncoder([], []), [0])
     steps, labels = state.pop("_places")
     curves = np.full((2, steps[-1] + 1), np.nan)
     curves[:, steps] = state["fitted_values_"], state.pop("_deviations")

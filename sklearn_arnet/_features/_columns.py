@@ -12,6 +12,7 @@ from .._tables._table import Table, as_list
 from .._utils._arrays import as_floats
 from .._utils._memory import check_memory
 from .._utils._types import Floats, Ints
+from ._covariates import Covariates, as_covariates, column_keys
 
 
 class Roles(NamedTuple):
@@ -27,6 +28,8 @@ class Roles(NamedTuple):
         Those among them that are forecast for the user.
     passthrough : list of int
         The columns that are known in advance.
+    covariates : Covariates or None
+        The terms to make of those columns and of time. None takes them as they are.
     """
 
     keys: Keys
@@ -34,6 +37,7 @@ class Roles(NamedTuple):
     targets: list[int]
     passthrough: list[int]
     freq: Any
+    covariates: Covariates | None = None
 
 
 def _read_lags(lags: Any, name: str, n_columns: int = 1) -> Ints:
@@ -103,11 +107,11 @@ def plain_roles(forecaster: Any, table: Table) -> Roles:
         for name in ("series_id", "time", "target", "passthrough")
     )
     keys = find_keys(table, series_id, time)
-    covariates = find_columns(table, passthrough, "passthrough", keys)
+    covariates = find_columns(table, column_keys(passthrough), "passthrough", keys)
     others = [c for c in range(table.n_columns) if c not in (*keys, *covariates)]
     freq = getattr(forecaster, "freq", "infer")
     observed = others if target is None else []
-    roles = Roles(keys, observed, [], covariates, freq)
+    roles = Roles(keys, observed, [], covariates, freq, as_covariates(passthrough))
     return with_targets(roles, table, target)
 
 

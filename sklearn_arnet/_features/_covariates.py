@@ -1,40 +1,97 @@
-"""What is known in advance, read from a table as numbers."""
+"""The public description of what is known in advance."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from typing import Any
 
-import numpy as np
-
-from .._tables._panel import Panel
-from .._tables._schema import Schema
-from .._utils._state import stored
-from .._utils._types import Floats, Ints
+from .._tables._table import as_list
+from .._utils._classes import public
+from .._utils._state import StoredEstimator
 
 
-@stored("covariate encoder")
-@dataclass(frozen=True)
-class CovariateEncoder:
-    """From a table's `passthrough` columns to the covariates that a model sees.
+@public
+class Covariates(StoredEstimator):
+    """Describe what is known in advance: columns, seasons, holidays and a trend.
 
-    Attributes
+    Pass it as the ``passthrough`` of a :class:`LagFeaturizer` or of a forecaster. Each
+    argument adds *terms*, and each term is one or more numeric features. Terms that
+    come from time continue into later rows and forecasts without being given.
+    :doc:`/covariates` shows them at work.
+
+    Parameters
     ----------
-    columns : list of int
-        The numbers of those columns in the training table.
+    columns : column, list of columns or dict, default=None
+        Columns of the table. Numbers are used as they are, and text and categories are
+        one-hot encoded. A dict gives each column a scikit-learn transformer, or None.
+        A clone of the transformer is fitted on the training rows. It must treat each
+        row on its own. Each term has its column's name.
+    seasons : dict, default=None
+        For each period, its number of harmonics: pairs of a sine and a cosine. A number
+        is a period in steps, and need not be whole. "1D", "1W", "1Y" and other counts
+        of "min", "h", "D", "W" or "Y" follow the local clock. Each term is named by
+        its period, as text.
+    calendar : sequence of {"time_of_day", "hour", "weekday", "month"}, default=()
+        Fields of the local time, one-hot encoded. "time_of_day" has a feature for each
+        time that the training stamps show. Each term has its field's name.
+    holidays : container of dates, or dict of them, default=None
+        A feature that is 1 where the local date is in the container, such as a list or
+        a calendar of the holidays package. Its term is "holidays". A dict from names
+        to containers gives a term of each name.
+    trend : int, default=0
+        The number of linear pieces, of equal length over the training rows. The last
+        one continues. The first feature counts steps, and each further one counts the
+        steps since its piece began. The term is "trend".
+    interactions : sequence of pairs, default=()
+        Pairs of terms. Each feature of one is multiplied by each feature of the other.
+        The term of ``("temperature", "1D")`` is "temperature:1D".
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from sklearn_arnet import Covariates, LagFeaturizer
+    >>> days = pd.date_range("2024-12-23", periods=6)
+    >>> sales = pd.Series([5, 9, 0, 4, 6, 7], days, name="sales")
+    >>> known = Covariates(holidays=["2024-12-25", "2024-12-28"], trend=1)
+    >>> featurizer = LagFeaturizer(1, passthrough=known).fit(sales[:4])
+    >>> featurizer.get_feature_names_out().tolist()
+    ['sales_lag1', 'holidays', 'trend']
+    >>> featurizer.transform(sales[4:])
+    array([[4., 0., 4.],
+           [6., 1., 5.]])
     """
 
-    columns: list[int]
+    def __init__(
+        self,
+        columns: Any = None,
+        *,
+        seasons: Any = None,
+        calendar: Any = (),
+        holidays: Any = None,
+        trend: int = 0,
+        interactions: Any = (),
+    ) -> None:
+        self.columns = columns
+        self.seasons = seasons
+        self.calendar = calendar
+        self.holidays = holidays
+        self.trend = trend
+        self.interactions = interactions
 
-    def names(self, column_names: list[str]) -> list[str]:
-        """The name of each covariate, given those of the table's columns."""
-        return [str(column_names[column]) for column in self.columns]
 
-    def encode(self, panel: Panel, schema: Schema) -> Floats:
-        """The covariates of a panel's rows, of shape (n_covariates, n_rows)."""
-        table = panel.table
-        if not self.columns:
-            return np.empty((0, table.n_rows))
-        found = [schema.require(table, column) for column in self.columns]
-        return table.numbers(found, panel.order)
+def as_covariates(passthrough: Any) -> Covariates:
+    """Any value of `passthrough` in its full form."""
+    if isinstance(passthrough, Covariates):
+        return passthrough
+    return Covariates(as_list(passthrough))
 
-    def ahead(self, panel: Panel, rows: Ints, horizon: int) -> Floats:
-        """Those of the steps after each row: (n_rows, horizon, n_covariates)."""
-        return panel.values_ahead(panel.covariates, rows, horizon)
+
+def column_keys(passthrough: Any) -> list[Any]:
+    """The names or positions of the columns that `passthrough` reads."""
+    return as_list(as_covariates(passthrough).columns)
+
+
+def transformers_of(covariates: Covariates) -> list[Any]:
+    """The transformer of each column, or None."""
+    columns = covariates.columns
+    if isinstance(columns, Mapping):
+        return list(columns.values())
+    return [None] * len(as_list(columns))

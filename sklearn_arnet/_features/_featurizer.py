@@ -19,6 +19,7 @@ from .._utils._state import StoredEstimator
 from .._utils._types import Floats, Ints
 from ._buffers import Buffers, History, lay_out
 from ._columns import Roles, find_columns, plan_lags
+from ._covariates import as_covariates, column_keys
 from ._feature_set import FeatureSet
 from ._format_1 import migrate_featurizer
 from ._reader import Reader
@@ -41,10 +42,11 @@ class LagFeaturizer(TransformerMixin, StoredEstimator):
     lags : int, sequence of int or dict, default=1
         An integer p means the lags 1 to p, and a sequence means those lags. A dict
         gives either for each column, and drops the columns that it leaves out.
-    passthrough : column or list of columns, default=None
-        Columns that are known in advance, copied at their own time. They are lagged
-        as well only if a dict of `lags` names them. Here and below, a column is given
-        by its name or its position.
+    passthrough : column, list of columns or Covariates, default=None
+        Columns that are known in advance, copied at their own time. Text and categories
+        are one-hot encoded. They are lagged as well only if a dict of `lags` names
+        them. :class:`Covariates` adds transformers, seasons, holidays and a trend.
+        Here and below, a column is given by its name or its position.
     series_id : column or list of columns, default=None
         What names the series in a long table: a column, several that do so together,
         or levels of a pandas index. The rows of different series may be interleaved.
@@ -218,7 +220,8 @@ class LagFeaturizer(TransformerMixin, StoredEstimator):
         if features.warmup_means is not None:
             buffers.fill_warmup(series, features.warmup_means[:, None])
         position = panel.in_table_order(buffers.position)
-        covariates = panel.in_table_order(panel.covariates.T)
+        n_covariates = self._reader.encoder.n_features
+        covariates = panel.in_table_order(panel.covariates[:n_covariates].T)
         matrix = features.at(series, position, covariates)
         n_bytes = 8 * matrix.shape[0] * matrix.shape[1]
         is_large = n_bytes > get_config()["working_memory"] * 2**20
@@ -245,9 +248,10 @@ class LagFeaturizer(TransformerMixin, StoredEstimator):
 
 def _find_lags(featurizer: LagFeaturizer, table: Table) -> tuple[Roles, list[Ints]]:
     keys = find_keys(table, featurizer.series_id, featurizer.time)
-    passthrough = find_columns(table, featurizer.passthrough, "passthrough", keys)
+    covariates = as_covariates(featurizer.passthrough)
+    passthrough = find_columns(table, column_keys(covariates), "passthrough", keys)
     lags = plan_lags(table, featurizer.lags, passthrough, keys)
-    roles = Roles(keys, list(lags), [], passthrough, featurizer.freq)
+    roles = Roles(keys, list(lags), [], passthrough, featurizer.freq, covariates)
     return roles, list(lags.values())
 
 

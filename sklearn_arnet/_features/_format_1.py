@@ -7,7 +7,7 @@ from .._tables._schema import Schema
 from .._time._grid import Grid
 from .._time._stamps import StampType
 from ._buffers import History
-from ._covariates import CovariateEncoder
+from ._encoder import CovariateEncoder
 from ._feature_set import FeatureSet
 from ._reader import Reader
 
@@ -31,7 +31,8 @@ def read_schema(fields: dict[str, Any]) -> Schema:
 
 def migrate_featurizer(state: dict[str, Any]) -> dict[str, Any]:
     schema = read_schema(state.pop("_ledger"))
-    state["_reader"] = Reader(schema, CovariateEncoder(state.pop("_known")), [])
+    encoder = CovariateEncoder.of_numbers(state.pop("_known"))
+    state["_reader"] = Reader(schema, encoder, [])
     state["_features"] = FeatureSet(
         list(state["lags_"].values()), state.pop("_patience"), state.pop("_means")
     )

@@ -9,7 +9,8 @@ from .._tables._schema import Schema
 from .._tables._table import Table
 from .._utils._state import stored
 from ._columns import Roles, read_targets, refuse_leak
-from ._covariates import CovariateEncoder
+from ._covariates import Covariates
+from ._encoder import CovariateEncoder
 
 
 @stored("reader")
@@ -32,14 +33,16 @@ class Reader:
         """Read the training table. No covariate may equal a target or `y`."""
         schema, panel = Schema.open(table, roles.keys, roles.observed, roles.freq)
         targets = [roles.observed.index(column) for column in roles.targets]
-        reader = cls(schema, CovariateEncoder(roles.passthrough), targets)
-        panel = reader._with_covariates(panel)
-        if len(panel.covariates):
-            names = reader.covariate_names
+        described = roles.covariates or Covariates(roles.passthrough)
+        encoder, inputs, covariates = CovariateEncoder.fit(
+            described, roles.passthrough, panel, schema
+        )
+        if len(inputs):
+            names = [schema.names[column] for column in roles.passthrough]
             given = panel.in_panel_order(read_targets(y, table.n_rows))
-            refuse_leak(panel.covariates, names, given)
-            refuse_leak(panel.covariates, names, panel.values[targets])
-        return reader, panel
+            refuse_leak(inputs, names, given)
+            refuse_leak(inputs, names, panel.values[targets])
+        return cls(schema, encoder, targets), replace(panel, covariates=covariates)
 
     @property
     def covariate_names(self) -> list[str]:
@@ -62,12 +65,17 @@ class Reader:
         """Read new observations. Also returns the reader that has seen them."""
         panel = self._with_covariates(self.schema.read_next(table))
         schema, panel = self.schema.after(panel)
-        return replace(self, schema=schema), panel
+        encoder = self.encoder.after(panel, schema)
+        return replace(self, schema=schema, encoder=encoder), panel
 
-    def adopt(self, panel: Panel) -> Panel:
-        """A panel that another reader read, with this one's codes and covariates."""
+    def adopt(self, panel: Panel, *, warns: bool = True) -> Panel:
+        """A whole record, whose first rows were this reader's training table.
+
+        It gets this reader's codes and covariates. `warns` is of unseen categories.
+        """
         codes = match_ids(panel.ids, self.schema.ids)
-        return self._with_covariates(replace(panel, codes=codes))
+        covariates = self.encoder.encode_record(panel, self.schema, warns=warns)
+        return replace(panel, codes=codes, covariates=covariates)
 
     def describe_input(self, estimator: Any) -> None:
         """Give an estimator scikit-learn's attributes for the columns seen in fit."""

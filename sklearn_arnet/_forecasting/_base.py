@@ -126,7 +126,8 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
             The number of steps.
         X : array-like or table, default=None
             The future `passthrough` columns, with their time and series ids if the
-            training data had those.
+            training data had those. A column that has been constant within each series
+            may be left out, and terms that come from time need no X.
 
         Returns
         -------
@@ -176,12 +177,12 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
         ndarray of shape (n_samples,) or (n_samples, n_targets)
         """
         check_is_fitted(self)
-        panel = read_future(X, self._reader)
-        steps = panel.steps()
+        rows = read_future(X, self._reader)
+        panel, steps = rows.panel, rows.panel.steps()
         last = steps[panel.bounds[1:] - 1]
         horizon = int(last.max()) + 1
         self._predictor.model.check_horizon(panel.n_series, horizon)
-        future = on_grid(panel, horizon)
+        future = on_grid(rows, self._reader, horizon)
         is_needed = np.arange(horizon) <= last[:, None]
         warn_of_unknown(np.isnan(future) & is_needed[..., None], self._reader)
         paths = self._forecast(Origins(panel.codes, future))[..., 0]
@@ -220,7 +221,7 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
                 f"so use a shorter one. {error}"
             ) from error
         reader, predictor = fitted_parts(early)
-        replay = Replay(reader, reader.adopt(panel)).tracking(
+        replay = Replay(reader, reader.adopt(panel, warns=False)).tracking(
             predictor.model, ~is_early
         )
         errors, rows = replay.errors(predictor.model, rows, self.horizon)
@@ -261,12 +262,18 @@ def ends_of_interval(level: float) -> list[float]:
 
 
 def read_training_table(
-    forecaster: BaseForecaster, X: Any, y: Any = None
+    forecaster: BaseForecaster, X: Any, y: Any = None, *, with_terms: bool = True
 ) -> tuple[Reader, Panel]:
-    """Check a forecaster's arguments, and read a table as its `fit` does."""
+    """Check a forecaster's arguments, and read a table as its `fit` does.
+
+    Without terms, the passthrough columns are taken as they are and nothing is fitted.
+    """
     forecaster._check_parameters()
     table = Table(X)
-    return Reader.open(table, forecaster._assign_roles(table), y)
+    roles = forecaster._assign_roles(table)
+    return Reader.open(
+        table, roles if with_terms else roles._replace(covariates=None), y
+    )
 
 
 def fitted_parts(forecaster: BaseForecaster) -> tuple[Reader, Predictor]:

@@ -1,7 +1,7 @@
 """Reading the rows that a forecast is asked for, and their covariates."""
 
-from dataclasses import replace
-from typing import Any
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,100 +9,219 @@ from .._features._reader import Reader
 from .._tables._panel import Panel
 from .._tables._schema import Schema
 from .._tables._table import Table
+from .._time._stamps import holds_dates
 from .._utils._fitting import warn_caller
 from .._utils._segments import series_name
-from .._utils._types import Floats, Mask
+from .._utils._types import Floats, Ints, Mask
 
 
-def _names(schema: Schema, columns: list[int]) -> str:
-    return ", ".join(repr(schema.names[column]) for column in columns)
+class Future(NamedTuple):
+    """Rows that are still to come, and the inputs of their passthrough columns."""
+
+    panel: Panel
+    inputs: Floats
 
 
-def _read_covariates(table: Table, schema: Schema, columns: list[int]) -> Floats:
-    """The passthrough columns: by name, at their old codes, or alone and in order."""
-    found = [schema.locate(table, column) for column in columns]
-    by_position = table.labels is None or schema.labels is None
-    if by_position and table.n_columns == len(columns):
-        return table.numbers(list(range(len(columns))))
-    absent = [column for column, at in zip(columns, found, strict=True) if at is None]
-    if absent:
-        raise ValueError(
-            f"X lacks the future values of the passthrough column(s) "
-            f"{_names(schema, absent)}. Pass them by name or, in an array, as the only "
-            f"{len(columns)} column(s) or among all {schema.n_columns} seen in fit."
-        )
-    return table.numbers([at for at in found if at is not None])
+class _Steps(NamedTuple):
+    """The next steps of some series. `inputs` is (n_columns, n_series, horizon)."""
+
+    codes: Ints
+    inputs: Floats
+    has_row: Mask
+    ticks: Ints | None
 
 
-def read_future(X: Any, reader: Reader) -> Panel:
-    """The rows of X, which must follow what was seen, with their covariates."""
-    table, schema, columns = Table(X), reader.schema, reader.encoder.columns
-    covariates = _read_covariates(table, schema, columns)
-    names = _names(schema, columns)
+def read_future(X: Any, reader: Reader) -> Future:
+    """The rows of X, which must follow what was seen."""
+    table, schema, encoder = Table(X), reader.schema, reader.encoder
+    inputs = encoder.read_table(table, _locate_columns(table, reader))
     try:
         panel = schema.read(table, with_values=False, time_is_optional=True)
         schema.check_follows(panel, "Pass only rows that are still to come.")
     except ValueError as error:
-        if not columns:
+        if not encoder.columns:
             raise
+        names = _names(schema, encoder.columns)
         raise ValueError(f"The future {names} in X cannot be placed. {error}") from None
     if (panel.codes < 0).any():
         raise ValueError(
             f"X has rows{series_name(panel.ids, panel.codes.argmin())}, which the "
             "forecaster has not seen. Pass its observations to fit or update first."
         )
-    return replace(panel, covariates=panel.in_panel_order(covariates))
+    return Future(panel, panel.in_panel_order(inputs))
 
 
-def on_grid(panel: Panel, horizon: int) -> Floats:
-    """Covariates of shape (n_series, horizon, n_columns), NaN where there is no row."""
-    steps = panel.steps()
-    series = np.arange(panel.n_series).repeat(panel.n_rows)
-    future = np.full((panel.n_series, horizon, len(panel.covariates)), np.nan)
-    within = steps < horizon
-    future[series[within], steps[within]] = panel.covariates.T[within]
-    return future
+def on_grid(future: Future, reader: Reader, horizon: int) -> Floats:
+    """Covariates of shape (n_series, horizon, n_covariates), NaN where unknown."""
+    return _encode(_place(future, future.panel.codes, reader, horizon), reader)
 
 
 def read_complete(X: Any, reader: Reader, horizon: int) -> Floats:
     """The covariates of every series for the next `horizon` steps."""
-    schema, columns = reader.schema, reader.encoder.columns
-    future = np.full((schema.n_series, horizon, len(columns)), np.nan)
-    if X is None and columns:
-        raise ValueError(
-            f"The forecast needs the future values of the passthrough column(s) "
-            f"{_names(schema, columns)}. Pass them as X, for the next {horizon} steps."
-        )
-    if not columns:
-        if X is not None:
-            warn_caller(
-                "X is ignored, as no column is in passthrough. Name the columns that "
-                "are known in advance there, or pass new observations to update.",
-                UserWarning,
-            )
-        return future
-    panel = read_future(X, reader)
-    future[panel.codes] = on_grid(panel, horizon)
-    is_unknown = np.isnan(future)
+    schema, encoder = reader.schema, reader.encoder
+    future = _read_given(X, reader, horizon)
+    steps = _place(future, np.arange(schema.n_series), reader, horizon)
+    if not steps.has_row.all():
+        steps = steps._replace(ticks=None)
+    covariates = _encode(steps, reader)
+    # An imputer may fill a value that is NaN, but not a row that is not there.
+    is_unknown = np.isnan(steps.inputs) & ~steps.has_row
+    for own, features in zip(is_unknown, encoder.slices, strict=False):
+        own |= np.isnan(covariates[..., features]).any(axis=2)
     if is_unknown.any():
-        series, step, _ = np.argwhere(is_unknown)[0]
-        lacking = [columns[k] for k in np.flatnonzero(is_unknown[series, step])]
+        series, step = np.argwhere(is_unknown.any(axis=0))[0]
+        lacking = compress(encoder.columns, is_unknown[:, series, step])
         raise ValueError(
             f"X lacks the future {_names(schema, lacking)}"
             f"{series_name(schema.ids, series)} at step {step + 1} of the horizon of "
             f"{horizon}{schema.describe_step(series, step)}: it is too short, misdated "
             "or NaN there. Pass a value for every step, from just after the last seen."
         )
-    return future
+    return covariates
 
 
 def warn_of_unknown(is_unknown: Mask, reader: Reader) -> None:
     """Warn of covariates, marked along the last axis, that a forecast did without."""
-    schema, columns = reader.schema, reader.encoder.columns
-    lacking = [columns[k] for k in np.flatnonzero(is_unknown.any(axis=(0, 1)))]
+    lacking = reader.encoder.lacking(is_unknown.any(axis=(0, 1)))
     if lacking:
         warn_caller(
-            f"The future {_names(schema, lacking)} is absent or NaN at some steps, "
-            "where its training mean is used. Pass a row with a value for every step.",
+            f"The future {_names(reader.schema, lacking)} is absent or NaN at some "
+            "steps, where its training mean is used. Pass a row with a value for every "
+            "step.",
             UserWarning,
         )
+
+
+def _names(schema: Schema, columns: Any) -> str:
+    return ", ".join(repr(schema.names[column]) for column in columns)
+
+
+def _locate_columns(table: Table, reader: Reader) -> list[int | None]:
+    """The passthrough columns: by name, at their old positions, or alone and in order.
+
+    One that is constant within each series may be left out, and is then None.
+    """
+    schema, columns = reader.schema, reader.encoder.columns
+    varying = list(compress(columns, ~reader.encoder.is_constant))
+    by_position = table.labels is None or schema.labels is None
+    if by_position and table.n_columns == len(columns):
+        return list(range(len(columns)))
+    if by_position and table.n_columns == len(varying):
+        return [varying.index(c) if c in varying else None for c in columns]
+    found = [schema.locate(table, column) for column in columns]
+    absent = [column for column, at in zip(columns, found, strict=True) if at is None]
+    needed = [column for column in absent if by_position or column in varying]
+    if needed:
+        raise ValueError(
+            f"X lacks the future values of the passthrough column(s) "
+            f"{_names(schema, needed)}. Pass them by name or, in an array, as the only "
+            f"{len(columns)} column(s) or among all {schema.n_columns} seen in fit."
+        )
+    return found
+
+
+def _read_given(X: Any, reader: Reader, horizon: int) -> Future | None:
+    """The rows that the user passed to a forecast, if it has any use for them."""
+    schema, encoder = reader.schema, reader.encoder
+    if X is None:
+        varying = list(compress(encoder.columns, ~encoder.is_constant))
+        if varying:
+            raise ValueError(
+                f"The forecast needs the future values of the passthrough column(s) "
+                f"{_names(schema, varying)}. Pass them as X, for the next {horizon} "
+                "steps."
+            )
+        return None
+    if not encoder.slices:
+        warn_caller(
+            "X is ignored, as no column is in passthrough. Name the columns that are "
+            "known in advance there, or pass new observations to update.",
+            UserWarning,
+        )
+        return None
+    future = read_future(X, reader)
+    _refuse_past_rows(future, reader, horizon)
+    _warn_of_unused(future.panel, reader)
+    return future
+
+
+def _refuse_past_rows(future: Future, reader: Reader, horizon: int) -> None:
+    """Without stamps, only their values show that rows are not the next ones."""
+    panel, schema, seen = future.panel, reader.schema, reader.encoder.seen
+    if seen is None or (panel.stamps is not None and schema.stamp_type is not None):
+        return
+    includes_past = seen.includes_past(future.inputs, panel, horizon)
+    if includes_past.any():
+        raise ValueError(
+            f"The rows{series_name(panel.ids, includes_past.argmax())} in X begin with "
+            f"values of {_names(schema, reader.encoder.columns)} that were already "
+            f"seen, and no time stamps place them. Pass only the {horizon} rows that "
+            "are still to come."
+        )
+
+
+def _warn_of_unused(panel: Panel, reader: Reader) -> None:
+    """Warn of values in X that the user most likely expects the forecast to use."""
+    table, schema, encoder = panel.table, reader.schema, reader.encoder
+    used = _locate_columns(table, reader)
+    given = [
+        column
+        for column in schema.observed
+        if (at := schema.locate(table, column)) is not None
+        and at not in used
+        and not holds_dates(table.column(at))
+        and not np.isnan(table.numbers([at])).all()
+    ]
+    # Rows that hold all the targets are a test set, whose targets nobody means to pass.
+    if set(reader.target_columns) <= set(given):
+        given = [column for column in given if column not in reader.target_columns]
+    names = [schema.names[column] for column in given]
+    # Any other column may be meant for one that X lacks, or as a first covariate.
+    if table.labels and (not encoder.columns or None in used):
+        known = [*schema.keys, *schema.observed, *encoder.columns]
+        expected = [schema.name(column) for column in known]
+        names += [
+            label
+            for column, label in enumerate(table.labels)
+            if label not in expected and not holds_dates(table.column(column))
+        ]
+    if names:
+        warn_caller(
+            f"The future values of {', '.join(map(repr, names))} in X are ignored, as "
+            "only the columns in passthrough are known in advance. Name them there and "
+            "fit again, or leave them out of X.",
+            UserWarning,
+        )
+
+
+def _place(future: Future | None, codes: Ints, reader: Reader, horizon: int) -> _Steps:
+    """Put any rows at their steps. `codes` are theirs, or those of all series."""
+    encoder, schema = reader.encoder, reader.schema
+    inputs = np.full((len(encoder.columns), len(codes), horizon), np.nan)
+    has_row, ticks = np.zeros(inputs.shape[1:], dtype=bool), None
+    if future is not None:
+        panel, steps = future.panel, future.panel.steps()
+        order = codes.argsort()
+        series = order[codes.searchsorted(panel.codes, sorter=order)]
+        within = steps < horizon
+        cells = series.repeat(panel.n_rows)[within], steps[within]
+        inputs[:, *cells], has_row[cells] = future.inputs[:, within], True
+        if panel.stamps is not None and schema.cutoffs is not None:
+            ticks = schema.cutoffs[codes, None].repeat(horizon, axis=1)
+            ticks[cells] = panel.stamps.ticks[within]
+    if encoder.seen is not None:
+        inputs = encoder.seen.with_constants(inputs, codes)
+    return _Steps(codes, inputs, has_row, ticks)
+
+
+def _encode(steps: _Steps, reader: Reader) -> Floats:
+    encoder, (n_series, horizon) = reader.encoder, steps.has_row.shape
+    moments = encoder.clock and encoder.clock.after_cutoffs(
+        steps.codes.repeat(horizon),
+        np.tile(np.arange(horizon), n_series),
+        reader.schema,
+        None if steps.ticks is None else steps.ticks.ravel(),
+    )
+    inputs = steps.inputs.reshape(len(steps.inputs), n_series * horizon)
+    covariates = encoder.evaluate(inputs, moments)
+    return covariates.T.reshape(n_series, horizon, len(covariates))

@@ -38,6 +38,7 @@ def _complete(
     """Join the past to the given future, with means for what is still unknown."""
     features = spec.features
     reach, n_lagged = features.reach, features.n_lagged
+    given, covariates = covariates, covariates[..., : spec.n_covariates]
     if np.isnan(covariates).any():
         means = fits.fill[models, None, n_lagged:]
         covariates = np.where(np.isnan(covariates), means, covariates)
@@ -51,7 +52,10 @@ def _complete(
         means = np.where(is_feature, means, overall[..., None])
         windows[lacking, :, :reach] = fill_holes(past[lacking], means[..., ::-1])
     for buffer, column in spec.given.items():
-        windows[:, buffer, reach:] = covariates[..., column]
+        is_feature = column < covariates.shape[2]
+        own = (covariates if is_feature else given)[..., column]
+        mean = fits.fill[models, features.source.searchsorted(buffer), None]
+        windows[:, buffer, reach:] = np.where(np.isnan(own), mean, own)
     return windows, covariates
 
 

@@ -72,7 +72,7 @@ def make_samples(
     position, n_rows = buffers.position, panel.n_rows
     targets = series[spec.outputs].take(position, axis=1).T
     targets[np.isnan(panel.values[spec.outputs].T)] = np.nan
-    delays = range(spec.n_steps)
+    covariates, delays = panel.covariates[: spec.n_covariates], range(spec.n_steps)
     if spec.strategy == "multioutput":
         targets, delays = _windows(buffers, series, targets, spec), delays[-1:]
     if fills_warmup:
@@ -82,7 +82,7 @@ def make_samples(
         rows: slice | Ints, cells: slice, first: Ints, name: str
     ) -> Iterator[Sample]:
         own_series, own_position = series[:, cells], position[rows]
-        own_targets, own_covariates = targets[rows], panel.covariates[:, rows].T
+        own_targets, own_covariates = targets[rows], covariates[:, rows].T
         for delay in delays:
             # No forecast is made before a series starts.
             made = own_position - delay >= first if delay else slice(None)

@@ -35,6 +35,8 @@ class Specification:
         How many past values a forecast reads: the longest lag and the differences.
     container : str
         The kind of table that the steps after the featurizer expect, or "default".
+    n_covariates : int or None
+        How many covariates are features, or None for all. The rest serve `given`.
     """
 
     features: FeatureSet
@@ -48,6 +50,7 @@ class Specification:
     pooled: bool
     container: str
     feature_names: list[str] | None
+    n_covariates: int | None = None
 
     @classmethod
     def of(
@@ -63,7 +66,7 @@ class Specification:
     ) -> Self:
         observed, passthrough = reader.schema.observed, reader.encoder.columns
         given = {
-            buffer: passthrough.index(column)
+            buffer: reader.encoder.place_of(column)
             for buffer, column in enumerate(observed)
             if column in passthrough
         }
@@ -85,6 +88,7 @@ class Specification:
             pooled=pooled,
             container=container,
             feature_names=names,
+            n_covariates=reader.encoder.n_features,
         )
 
     @property

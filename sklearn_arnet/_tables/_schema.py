@@ -182,8 +182,10 @@ class Schema:
             raise self._lack(self.time_column)
         if time is None:
             time = dated_level(table, ids)
-        if time is None and self.time_column is None:
-            time = find_time(table, None, ids)  # The index may have become a column.
+        if time is None:
+            time = find_time(
+                table, None, ids
+            )  # It may have moved, or changed its name.
         return Keys(ids, time)
 
     def read(

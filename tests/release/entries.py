@@ -80,6 +80,11 @@ def lags(form, **wrong):
     return arnet.LagFeaturizer(**{"lags": 2} | wrong).fit_transform(form(X))[2:]
 
 
+def covariates(form, **wrong):
+    known = arnet.Covariates(**{"columns": -1, "seasons": {7: 1}, "trend": 2} | wrong)
+    return arnet.LagFeaturizer(passthrough=known).fit_transform(form(X))[1:, :2]
+
+
 def folds(form, **wrong):
     return next(smoothing.InterleavedKFold(**wrong).split(form(X), form(Y)))[1]
 
@@ -103,6 +108,7 @@ def simulate(form, **wrong):
 
 ENTRIES = {
     "LagFeaturizer": Entry(lags, 1),
+    "Covariates": Entry(covariates, 1),
     "ARNetRegressor": regressor(arnet.ARNetRegressor, sparsity=0.5, random_state=0),
     "ClassicARRegressor": regressor(arnet.ClassicARRegressor, store_covariance=True),
     "DiscountedLSRegressor": regressor(arnet.DiscountedLSRegressor),

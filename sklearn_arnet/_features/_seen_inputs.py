@@ -1,0 +1,98 @@
+"""What is remembered of the passthrough columns' past, to read their future by."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from .._tables._fingerprint import CONVINCING_ROWS, begins_alike, take_fingerprint
+from .._tables._panel import Panel
+from .._utils._state import stored
+from .._utils._types import Floats, Ints, Mask
+
+# Rows with fewer distinct values than this, such as flags, agree by chance.
+_TELLING_VALUES = 4
+
+
+@stored("seen inputs")
+@dataclass(frozen=True)
+class SeenInputs:
+    """The range, the beginning and the end of each column in each series.
+
+    Attributes
+    ----------
+    low, high : ndarray of shape (n_columns, n_series)
+        They are NaN where no value was seen.
+    last : ndarray of shape (n_columns, n_series, CONVINCING_ROWS)
+    fingerprint : dict
+        That of the training rows.
+    """
+
+    low: Floats
+    high: Floats
+    last: Floats
+    fingerprint: dict[str, Any]
+
+    @classmethod
+    def of(cls, inputs: Floats, panel: Panel) -> Self:
+        ends = np.empty((len(inputs), 0))
+        last = np.empty((len(inputs), 0, CONVINCING_ROWS))
+        fingerprint = take_fingerprint(inputs, panel.bounds)
+        return cls(ends, ends, last, fingerprint).after(inputs, panel)
+
+    def after(self, inputs: Floats, panel: Panel) -> Self:
+        """Once these rows are seen. A new series has its code already."""
+        codes, firsts = panel.codes, panel.bounds[:-1]
+        n_new = max(codes.max() + 1 - self.low.shape[1], 0)
+        low, high, last = (
+            np.hstack([seen, np.full((len(seen), n_new, *seen.shape[2:]), np.nan)])
+            for seen in (self.low, self.high, self.last)
+        )
+        for end, choose in ((low, np.fmin), (high, np.fmax)):
+            end[:, codes] = choose(end[:, codes], choose.reduceat(inputs, firsts, 1))
+        # Rows before a series' first count back from the end of those kept so far.
+        rows = panel.n_rows[:, None] + np.arange(-CONVINCING_ROWS, 0)
+        earlier = last[:, codes[:, None], np.minimum(rows, -1)]
+        later = inputs[:, firsts[:, None] + np.maximum(rows, 0)]
+        last[:, codes] = np.where(rows < 0, earlier, later)
+        return type(self)(low, high, last, self.fingerprint)
+
+    @property
+    def is_constant(self) -> Mask:
+        """Which columns have never changed within a series."""
+        return ~(self.low < self.high).any(axis=1)
+
+    def with_constants(self, inputs: Floats, codes: Ints) -> Floats:
+        """Complete inputs of shape (n_columns, len(codes), n_steps).
+
+        A flag may be constant in training by chance. So values that are given stand,
+        and once one differs, the rest of that series' future is not guessed.
+        """
+        values, is_absent = self.low[:, codes, None], np.isnan(inputs)
+        agrees = (is_absent | (inputs == values)).all(axis=2, keepdims=True)
+        is_filled = is_absent & agrees & self.is_constant[:, None, None]
+        return np.where(is_filled, values, inputs)
+
+    def includes_past(self, inputs: Floats, panel: Panel, horizon: int) -> Mask:
+        """Which series have seen rows in front of their last `horizon`.
+
+        It counts only where the first and the last `horizon` rows are not the same.
+        """
+        codes, n_rows, found = panel.codes, panel.n_rows, np.zeros(panel.n_series, bool)
+        if n_rows.max() <= horizon:
+            return found
+        constants = np.where(self.is_constant[:, None], self.low[:, codes], np.nan)
+        inputs = np.where(np.isnan(inputs), constants.repeat(n_rows, axis=1), inputs)
+        fingerprint = self.fingerprint
+        restarts = begins_alike(fingerprint, codes, inputs, panel.bounds, 1)
+        restarts &= n_rows >= fingerprint["n_rows"].take(codes, mode="clip")
+        for series in np.flatnonzero(n_rows > horizon):
+            own = inputs[:, panel.bounds[series] : panel.bounds[series + 1]]
+            before = own[:, :-horizon][:, -CONVINCING_ROWS:]
+            last = self.last[:, codes[series], -before.shape[1] :]
+            follows = np.array_equal(before, last, equal_nan=True) and any(
+                len(np.unique(row)) >= _TELLING_VALUES for row in last
+            )
+            is_moot = np.array_equal(own[:, :horizon], own[:, -horizon:])
+            found[series] = (restarts[series] or follows) and not is_moot
+        return found

@@ -1,0 +1,163 @@
+"""A model with `Covariates` equals one that is given the same features as columns."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.base import clone
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import SplineTransformer, StandardScaler
+from statsmodels.tsa.ar_model import AutoReg
+
+from sklearn_arnet import Covariates, LagFeaturizer, RidgeAR, backtest
+from tests.forecasting.helpers import ar_series, covariate_table, long_table, make
+
+from .helpers import OF_TIME, hourly, noise
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+TABLE, FEATURES = hourly()
+FULL, COLUMNS = TABLE.join(FEATURES), list(FEATURES)
+HEAT = covariate_table()[["y", "heat"]]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"strategy": "direct", "horizon": 5}, {"differences": (1,), "scale": True}],
+)
+@pytest.mark.parametrize("regressor", [RidgeAR(), Ridge()])
+def test_forecasts_and_updates_need_no_future(regressor, options):
+    ours = make(3, regressor, passthrough=OF_TIME, **options).fit(TABLE[:500])
+    plain = make(3, regressor, passthrough=COLUMNS, **options).fit(FULL[:500])
+    assert_allclose(ours.forecast(5), plain.forecast(5, FULL[500:505]))
+    # The next five hours span the change of the clocks.
+    ours = pickle.loads(pickle.dumps(ours)).update(TABLE[500:624])
+    plain.update(FULL[500:624])
+    expected = plain.forecast_interval(5, FULL[624:629])
+    assert_allclose(ours.forecast_interval(5), expected)
+
+
+def test_a_trend_and_seasons_equal_statsmodels_without_stamps():
+    y = ar_series(300) + 0.02 * np.arange(300) + np.arange(300) % 4
+    ours = make(3, passthrough=Covariates(seasons={4: 2}, trend=1)).fit(y[:290])
+    fit = AutoReg(y[:290], 3, trend="ct", seasonal=True, period=4).fit()
+    expected = fit.get_prediction(290, 299).conf_int()
+    assert_allclose(np.transpose(ours.forecast_interval(10)), expected)
+    ours.update(y[290:293]).update(y[293:297])
+    assert_allclose(ours.forecast(6), fit.append(y[290:297]).forecast(6))
+
+
+def test_terms_of_time_are_known_at_absent_stamps():
+    ours = make(3, passthrough=OF_TIME).fit(TABLE[:600])
+    assert_allclose(ours.predict(TABLE[640:650]), ours.forecast(50).y[40:])
+    holed = TABLE.drop(TABLE.index[605:630])
+    result = backtest(ours, holed, horizon=50, start=600, step=500)
+    assert_allclose(result.y_pred[0], ours.forecast(50).y)
+
+
+@pytest.mark.parametrize("dated", [True, False])
+@pytest.mark.parametrize("refit", [False, 2])
+def test_a_backtest_equals_a_loop(dated, refit):
+    table = HEAT if dated else HEAT.set_axis(range(1000, 1200))
+    known = Covariates({"heat": SplineTransformer(3, 2)}, seasons={24: 1}, trend=2)
+    forecaster = make(3, RidgeAR(), passthrough=known)
+    result = backtest(forecaster, table, horizon=4, start=150, step=10, refit=refit)
+    for number, found in enumerate(result.y_pred):
+        origin = 150 + 10 * number
+        if number == 0 or (refit and number % refit == 0):
+            forecaster.fit(table[:origin])
+        else:
+            forecaster.update(table[origin - 10 : origin])
+        assert_allclose(found, forecaster.forecast(4, table[origin : origin + 4]).y)
+
+
+def test_no_transformer_is_fitted_on_rows_that_it_is_judged_on():
+    sizes = []
+
+    class Spy(StandardScaler):
+        def fit(self, X, y=None):
+            sizes.append(len(X))
+            return super().fit(X)
+
+    known = Covariates({"heat": Spy()})
+    forecaster = make(passthrough=known, horizon=2, calibration=40)
+    backtest(forecaster, HEAT, horizon=2, start=150)
+    assert sorted(sizes) == [110, 150]
+
+
+def test_calibration_sees_the_terms_of_the_steps_that_it_forecasts():
+    options = {"horizon": 3, "calibration": 200}
+    ours = make(3, RidgeAR(), passthrough=OF_TIME, **options).fit(TABLE[:800])
+    plain = make(3, RidgeAR(), passthrough=COLUMNS, **options).fit(FULL[:800])
+    assert_allclose(ours.forecast_interval(3), plain.forecast_interval(3, FULL[800:]))
+
+
+@pytest.mark.parametrize("pooled", [True, False])
+def test_each_series_goes_on_from_its_own_cutoff(pooled):
+    table = long_table()
+    table = table.assign(t=(table.ds - table.ds[0]).dt.days)
+    seen = table.t < table.id.map({"s1": 60, "s2": 70, "s3": 65})
+    options = {"series_id": "id", "pooled": pooled}
+    ours = make(passthrough=Covariates(trend=1), **options)
+    plain = make(passthrough="t", **options).fit(table[seen])
+    found = ours.fit(table[seen].drop(columns="t")).forecast(4)
+    pd.testing.assert_frame_equal(found, plain.forecast(4, table[~seen]))
+
+
+@pytest.mark.parametrize("strategy", ["recursive", "direct"])
+@pytest.mark.parametrize("regressor", [RidgeAR(), Ridge()])
+def test_a_column_may_be_lagged_as_it_is_and_transformed(strategy, regressor):
+    spline = SplineTransformer(3, 2)
+    options = {"strategy": strategy, "horizon": 6}
+    lags, known = {"y": 2, "heat": 2}, Covariates({"heat": spline})
+    ours = make(lags, regressor, passthrough=known, **options).fit(HEAT[:190])
+    assert len(ours.featurizer_.get_feature_names_out()) == 8
+    assert ours.featurizer_.transform(HEAT[190:]).shape == (10, 8)
+    # A plain pipeline, fed its own forecasts, is the oracle for the steps it shares.
+    pipeline = clone(ours.pipeline)
+    rows = pipeline[0].fit_transform(HEAT[:190])[2:]
+    pipeline[1].fit(rows, HEAT.y[2:190])
+    future = HEAT[190:196].copy()
+    for step in range(6):
+        features = pipeline[0].transform(future)
+        future.iloc[step, 0] = pipeline[1].predict(features)[step]
+    n_shared = 6 if strategy == "recursive" else 1
+    found = ours.forecast(6, HEAT[["heat"]][190:]).y
+    assert_allclose(found[:n_shared], future.y[:n_shared])
+
+
+def test_counted_rows_need_the_future_stamps_for_terms_of_the_clock():
+    known = Covariates(calendar="weekday")
+    ours = make(passthrough=known, freq=None).fit(TABLE[:500])
+    with pytest.raises(ValueError, match="Pass X with a time stamp for each step"):
+        ours.forecast(30)
+    expected = make(passthrough=known).fit(TABLE[:500]).forecast(30)
+    assert_allclose(ours.forecast(30, TABLE[500:530]), expected)
+
+
+def test_a_stock_search_finds_the_trend():
+    y = pd.Series(noise(400) + 0.1 * np.arange(400), name="y")
+    lags = LagFeaturizer(1, passthrough=Covariates(seasons={12: 1}))
+    pipeline = Pipeline([("lags", lags), ("ridge", RidgeAR())])
+    grid = {"lags__passthrough__trend": [0, 1]}
+    search = GridSearchCV(pipeline, grid, cv=TimeSeriesSplit(3, gap=20)).fit(y, y)
+    assert search.best_params_ == {"lags__passthrough__trend": 1}
+    assert lags.passthrough.trend == 0
+
+
+@pytest.mark.parametrize("container", ["default", "pandas"])
+def test_lightgbm_takes_the_features_and_their_names(container):
+    lightgbm = pytest.importorskip("lightgbm")
+    table = TABLE.assign(note=np.tile(['{"a": 1}', "[b, c]"], 420))
+    known = Covariates(
+        "note", calendar=["time_of_day", "weekday"], interactions=[("note", "weekday")]
+    )
+    regressor = lightgbm.LGBMRegressor(n_estimators=30, n_jobs=1, verbose=-1)
+    forecaster = make(2, regressor, passthrough=known)
+    forecaster.pipeline[0].set_output(transform=container)
+    found = forecaster.fit(table[:700]).forecast(24, table[700:]).y
+    assert (found - table.y[700:724]).abs().mean() < table.y.std()
