@@ -43,7 +43,7 @@ def _accuracy(run, kind):
     return {
         "kind": kind,
         "series": len(sample),
-        "sMAPE": f"{_mean_smape(_ours, sample):.2f}",
+        "sMAPE": f"{_table_smape(_ours_on_table, sample):.2f}",
         "published ETS": f"{PUBLISHED[kind]:.2f}",
         "seasonal naive": f"{_mean_smape(_seasonal_naive, sample):.2f}",
     }
@@ -56,7 +56,7 @@ def accuracy(run):
 
 
 def speed(run):
-    """Fit and forecast on every 20th M3 series, once imported and compiled."""
+    """Fit and forecast on every 20th M3 series, one by one."""
     for kind in PUBLISHED:
         sample = _series(kind, run.size(20, 400))
         row = {"kind": kind, "series": len(sample)}
@@ -71,4 +71,49 @@ def speed(run):
         yield row
 
 
-TABLES = [speed, accuracy]
+def _as_table(sample):
+    import pandas as pd
+
+    return pd.concat(
+        pd.DataFrame(
+            {"unique_id": k, "ds": range(len(s.x)), "y": np.asarray(s.x, float)}
+        )
+        for k, s in enumerate(sample)
+    ).reset_index(drop=True)
+
+
+def _ours_on_table(table, period, horizon):
+    auto = dict.fromkeys(["error", "trend", "seasonal"], "auto")
+    model = ExponentialSmoothing(
+        **auto, period=period, series_id="unique_id", time="ds"
+    )
+    return model.fit(table).forecast(horizon)["y"]
+
+
+def _auto_ets_on_table(table, period, horizon):
+    from statsforecast import StatsForecast
+    from statsforecast.models import AutoETS
+
+    model = StatsForecast([AutoETS(season_length=period)], freq=1, n_jobs=1)
+    return model.forecast(df=table, h=horizon)["AutoETS"]
+
+
+def _table_smape(method, sample):
+    forecasts = method(_as_table(sample), sample[0].period, sample[0].h)
+    by_series = forecasts.to_numpy().reshape(len(sample), -1)
+    return np.mean([smape(s.xx, own) for s, own in zip(sample, by_series, strict=True)])
+
+
+def table(run):
+    """Fit and forecast on every third monthly M3 series, as one long table."""
+    sample = _series("monthly", run.size(3, 400))
+    row = {"series": len(sample)}
+    for name, method in {"ours": _ours_on_table, "AutoETS": _auto_ets_on_table}.items():
+        _table_smape(method, sample[:1])
+        seconds, error = run.time(lambda m=method: _table_smape(m, sample), 1)
+        row[f"{name}, ms a series"] = 1000 * seconds / len(sample)
+        row[f"{name}, sMAPE"] = f"{error:.2f}"
+    yield row | {"times faster": row["AutoETS, ms a series"] / row["ours, ms a series"]}
+
+
+TABLES = [speed, table, accuracy]

@@ -2,15 +2,20 @@
 
 import operator
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import Any, NoReturn
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._utils._classes import public
 from .._utils._memory import check_memory
-from .._utils._types import Floats, Ints
+from .._utils._types import Floats, Ints, Mask
+from ._matrix import as_slice
 
-_CELLS_PER_GATHER = 2**18
+_CELLS_PER_GATHER = 2**17
+# From this many consecutive lags on, copying whole windows beats picking cells.
+_MIN_WINDOW = 16
 # The memory of a dense copy is not the matrix's own, so it is not offered.
 _ARRAY_ATTRIBUTES = frozenset(
     name for name in dir(np.ndarray) if not name.startswith("_")
@@ -214,14 +219,30 @@ class LagMatrix:
         )
         dense = np.empty((n_rows, len(columns)))
         lagged = columns < n_lags
+        places = np.flatnonzero(lagged)
+        offset = (self._source * self._series.shape[1] - self._lag)[columns[places]]
+        flat, picked = self._series.ravel(), np.ones(len(places), dtype=bool)
+        for run in _long_runs((np.diff(offset) == -1) & (np.diff(places) == 1)):
+            width, first = run.stop - run.start, places[run.start]
+            windows = sliding_window_view(flat, width)[:, ::-1]
+            for rows in self._chunks(width):
+                oldest = self._position[rows] + offset[run.stop - 1]
+                dense[rows, first : first + width] = windows[as_slice(oldest)]
+            picked[run] = False
+        if picked.any():
+            # A slice is several times faster to write through than a list.
+            into, offset = as_slice(places[picked]), offset[picked]
+            for rows in self._chunks(len(offset)):
+                dense[rows, into] = flat.take(self._position[rows, None] + offset)
+        # Last, so that the lags are written while their fresh pages are in cache.
         dense[:, ~lagged] = self._extra[:, columns[~lagged] - n_lags]
-        offset = (self._source * self._series.shape[1] - self._lag)[columns[lagged]]
-        # A slice is several times faster to write through than a mask.
-        into = slice(len(offset)) if lagged[: len(offset)].all() else lagged
-        flat = self._series.ravel()
-        for rows in self._chunks(len(offset)):
-            dense[rows, into] = flat.take(self._position[rows, None] + offset)
         return dense
+
+
+def _long_runs(linked: Mask) -> list[slice]:
+    """The long runs of items in which each is linked to the next."""
+    bounds = [0, *(np.flatnonzero(~linked) + 1).tolist(), len(linked) + 1]
+    return [slice(a, b) for a, b in pairwise(bounds) if b - a >= _MIN_WINDOW]
 
 
 def _keeps_axis(index: Any) -> bool:

@@ -156,6 +156,7 @@ def _assemble(X: Floats, runs: list[slice], order: Ints, steps: Ints) -> Design:
         series = np.zeros(position[order[-1]] + len(offsets))
         series[position + offsets[-1]] = windows[:, -1]
         series[position[after_jump, None] + offsets] = windows[after_jump]
-        blocks.append(LagBlock(series, offsets, all_columns[run]))
+        rising = slice(None, None, run.step)
+        blocks.append(LagBlock(series, offsets[rising], all_columns[run][rising]))
         is_dense[run] = False
     return Design(tuple(blocks), position, X[:, is_dense], all_columns[is_dense])

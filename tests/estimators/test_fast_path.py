@@ -208,6 +208,18 @@ def test_lag_matrix_indexing_matches_its_array():
         assert_array_equal(X[key], dense[key])
 
 
+@pytest.mark.parametrize("lags", [40, [*range(1, 20), 25, *range(30, 60)]], ids=str)
+def test_a_lag_matrix_copies_whole_windows_to_the_right_cells(lags):
+    table = long_table(0, 1, 0.0, 0.0)
+    X = compact_lags(table, {"y": lags, "other": 17}, passthrough=["known"])
+    shifts = [table["y"].shift(k) for k in (range(1, 41) if lags == 40 else lags)]
+    shifts += [table["other"].shift(k) for k in range(1, 18)]
+    expected = np.column_stack([*shifts, table["known"]])
+    columns = [-1, *range(2, 19), -1, *range(19, 57)]
+    assert_array_equal(X[:, columns], expected[:, columns])
+    assert_array_equal(X[::-3], expected[::-3])
+
+
 def test_fast_burg_equals_statsmodels():
     y = real_series("taylor") - real_series("taylor").mean()
     expected, _ = plain_burg(y, 100, demean=False)
