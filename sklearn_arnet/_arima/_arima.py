@@ -81,6 +81,8 @@ class ARIMA(BaseForecaster):
         The steps of the search that won.
     targets_ : list
         The names of the columns that are forecast.
+    calendar_ : str
+        The times that are steps, in plain words. :doc:`/time` says how they are found.
     series_ : ndarray of shape (n_series,) or None
         The ids of the series. With `series_id` or several targets, each attribute from
         ``ar_coef_`` to ``n_iter_`` is a list, ordered by series and then by target.

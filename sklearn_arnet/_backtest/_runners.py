@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from .._forecasting._base import ends_of_interval, fitted_parts
+from .._forecasting._base import BaseForecaster, ends_of_interval, fitted_parts
 from .._forecasting._replay import Replay
 from .._tables._ids import match_ids
 from .._utils._types import Floats, Ints
@@ -32,6 +32,8 @@ class Runner:
     def pieces(self, stretch: Stretch) -> Iterator[tuple[Ints, Floats]]:
         """Fit once, and yield the stretch's rows and results a few at a time."""
         fitted = clone(self.forecaster, safe=False)
+        if isinstance(fitted, BaseForecaster):
+            self.course.reader.impose_calendar(fitted)
         fitted.fit(self.course.between(0, stretch.n_fitted))
         return self._forecast_along(fitted, stretch)
 

@@ -58,12 +58,14 @@ def _trends(trend: str | None, damped: bool | str) -> list[tuple[str | None, boo
     return [(None, False), *undamped, ("add", True)]
 
 
-def requested_forms(arguments: dict[str, Any]) -> tuple[list[Form], Floats]:
+def requested_forms(
+    arguments: dict[str, Any], default_period: int = 1
+) -> tuple[list[Form], Floats]:
     """The forms asked for, simplest first, and the rates with NaN for a free one."""
     _check_components(arguments)
     _check_rates(arguments)
     error, seasonal = arguments["error"], arguments["seasonal"]
-    period = int(arguments["period"] or 1)
+    period = int(arguments["period"] or default_period)
     errors = ["add", "mul"] if error == "auto" else [error]
     seasons = [seasonal]
     if seasonal == "auto":

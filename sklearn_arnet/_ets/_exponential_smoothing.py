@@ -12,6 +12,7 @@ from .._forecasting._local import Series, split_series
 from .._forecasting._model import Model
 from .._tables._panel import Panel
 from .._tables._table import Table
+from .._time._periods import natural_periods
 from .._utils._classes import public
 from .._utils._fitting import warn_unconverged
 from .._utils._parameters import check_integer, check_number
@@ -42,9 +43,11 @@ class ExponentialSmoothing(BaseForecaster):
         Whether the trend fades by `phi` each step. With ``trend="auto"``, True rules
         out the undamped trend.
     seasonal : {None, "add", "mul", "auto"}, default=None
-        The season. "auto" tries one only if there is a `period`.
+        The season. "auto" tries one if `period` or the time stamps give its length.
     period : int, default=None
-        The number of steps in a season.
+        The number of steps in a season. With ``seasonal="auto"`` the default is the
+        shortest season of the stamps' calendar: 24 for hours, 7 for days, 6 for a
+        week without Sundays, 52 for weeks, 12 for months and 4 for quarters.
     alpha, beta, gamma : float in [0, 1], default=None
         The weight of the newest evidence in the level, the trend and the season.
         ``ETSModel``'s ``smoothing_trend`` is ``alpha * beta``.
@@ -65,6 +68,8 @@ class ExponentialSmoothing(BaseForecaster):
     ----------
     error_, trend_, damped_, seasonal_
         The form that was fitted.
+    period_ : int or None
+        The number of steps in its season, if it has one.
     alpha_, beta_, gamma_, phi_ : float or None
         The rates, None for a component that is absent.
     initial_state_ : dict
@@ -78,9 +83,11 @@ class ExponentialSmoothing(BaseForecaster):
         Of the fit. The noise variance counts as a parameter.
     n_iter_ : int
         The steps of the search that won.
+    calendar_ : str
+        The times that are steps, in plain words. :doc:`/time` says how they are found.
     series_ : ndarray of shape (n_series,) or None
         The ids of the series. With `series_id`, each attribute above except
-        ``fitted_values_`` is a list with an entry for each of them.
+        ``fitted_values_`` and ``calendar_`` is a list with an entry for each of them.
 
     Examples
     --------
@@ -170,7 +177,8 @@ class ExponentialSmoothing(BaseForecaster):
         return roles
 
     def _fit_model(self, panel: Panel, reader: Reader) -> Model:
-        forms, rates = requested_forms(self.get_params())
+        periods = natural_periods(reader.schema.grid, reader.schema.stamp_type)
+        forms, rates = requested_forms(self.get_params(), min(periods, default=1))
         reports, converged = [], []
         every = [series.y for (series,) in split_series(panel, reader.targets)]
         estimates = iter(
@@ -219,6 +227,7 @@ def _report(estimate: Estimate, noise_std: float) -> dict[str, Any]:
         "trend_": form.trend,
         "damped_": form.damped,
         "seasonal_": form.seasonal,
+        "period_": form.period if form.seasonal else None,
         **{
             name: float(rate) if is_used else None
             for name, rate, is_used in zip(names, rates, form.has_rate, strict=True)

@@ -31,6 +31,8 @@ def migrate_smoothing(state: dict[str, Any]) -> dict[str, Any]:
     local = LocalModel(model, Series(np.empty(0), np.empty((0, 0))))
     return state | {
         "_reader": reader,
+        "calendar_": reader.describe_calendar(),
+        "period_": model.state.form.period if state["seasonal_"] else None,
         "_predictor": Predictor(SmoothedPanel([[local]], [0])),
         "_rows": RowsSeen(np.zeros_like(steps), steps, labels, steps[-1:] + 1),
         "series_": None,

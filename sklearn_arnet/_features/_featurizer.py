@@ -57,10 +57,10 @@ class LagFeaturizer(TransformerMixin, StoredEstimator):
         integers. By default the table's only datetime column, else a pandas index or
         level of dates or periods, else a MultiIndex's level of integers, else row
         order. The rows of each series must be oldest first.
-    freq : "infer", None, str, timedelta or int, default="infer"
-        The time step. "infer" finds it, calendar steps and changes of the clocks
-        included. It can be stated as in pandas or polars ("30min", "B", "1mo"), or as
-        an integer for integer stamps. None counts rows, whatever their spacing.
+    freq : "infer", None, str, pandas offset, timedelta or int, default="infer"
+        The time step. "infer" finds it, with any opening hours and working days. It
+        can be stated as in pandas or polars ("30min", "B", "1mo"), or as an integer
+        for a plain count. None counts rows, whatever their spacing. See :doc:`/time`.
     missing : {"ffill", "nan"}, default="ffill"
         What a lag holds where the value was NaN or null, or its stamp absent. "ffill"
         carries the last observed value forward; after a run longer than the longest
@@ -74,6 +74,8 @@ class LagFeaturizer(TransformerMixin, StoredEstimator):
     ----------
     lags_ : dict
         The sorted lags of each lagged column, by the column's name.
+    calendar_ : str
+        The times that are steps, in plain words. :doc:`/time` says how they are found.
     n_features_in_ : int
         The number of columns seen in fit.
     feature_names_in_ : ndarray of shape (n_columns,)

@@ -33,6 +33,7 @@ def migrate_featurizer(state: dict[str, Any]) -> dict[str, Any]:
     schema = read_schema(state.pop("_ledger"))
     encoder = CovariateEncoder.of_numbers(state.pop("_known"))
     state["_reader"] = Reader(schema, encoder, [])
+    state["calendar_"] = state["_reader"].describe_calendar()
     state["_features"] = FeatureSet(
         list(state["lags_"].values()), state.pop("_patience"), state.pop("_means")
     )

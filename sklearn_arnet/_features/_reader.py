@@ -7,6 +7,8 @@ from .._tables._ids import match_ids
 from .._tables._panel import Panel
 from .._tables._schema import Schema
 from .._tables._table import Table
+from .._time._calendar import Calendar
+from .._time._frequency import is_inferred
 from .._utils._state import stored
 from ._columns import Roles, read_targets, refuse_leak
 from ._covariates import Covariates
@@ -78,11 +80,31 @@ class Reader:
         return replace(panel, codes=codes, covariates=covariates)
 
     def describe_input(self, estimator: Any) -> None:
-        """Give an estimator scikit-learn's attributes for the columns seen in fit."""
+        """Give an estimator its attributes for the columns and the time seen in fit."""
+        estimator.calendar_ = self.describe_calendar()
         estimator.n_features_in_ = self.schema.n_columns
         vars(estimator).pop("feature_names_in_", None)
         if (names := self.schema.feature_names) is not None:
             estimator.feature_names_in_ = names
+
+    def describe_calendar(self) -> str:
+        stamps, grid = self.schema.stamp_type, self.schema.grid
+        if stamps is None or grid is None:
+            return "one step for each row"
+        return Calendar(stamps, grid).describe()
+
+    def impose_calendar(self, forecaster: Any) -> None:
+        """Make a clone that would infer a calendar take this one.
+
+        A part of the table may repeat a closure too seldom to show it, or may show one
+        that later rows disprove. Its steps would then not be those of the whole.
+        """
+        stamps, grid = self.schema.stamp_type, self.schema.grid
+        if stamps is None or grid is None:
+            return
+        for name, value in forecaster.get_params().items():
+            if name.rpartition("__")[2] == "freq" and is_inferred(value):
+                forecaster.set_params(**{name: Calendar(stamps, grid)})
 
     def _with_covariates(self, panel: Panel) -> Panel:
         return replace(panel, covariates=self.encoder.encode(panel, self.schema))

@@ -213,6 +213,7 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
             return None
         is_early, rows = split_for_calibration(panel, self.calibration)
         early = clone(self).set_params(calibration=None)
+        self._reader.impose_calendar(early)
         try:
             early.fit(panel.select(is_early))
         except ValueError as error:

@@ -76,6 +76,8 @@ class Forecaster(MetaEstimatorMixin, BaseForecaster):
         that fits several outputs at once appears once for them all.
     targets_ : list
         The names of the columns that are forecast.
+    calendar_ : str
+        The times that are steps, in plain words. :doc:`/time` says how they are found.
     series_ : ndarray of shape (n_series,) or None
         The ids of the series, in the order of their forecasts and their models.
     n_features_in_ : int

@@ -49,6 +49,7 @@ def migrate_forecaster(state: dict[str, Any]) -> dict[str, Any]:
             statistics.tally[:, targets],
         )
         conformal = Conformal(**conformal, statistics=own, targets=targets)
+    state["calendar_"] = reader.describe_calendar()
     state["_reader"] = replace(reader, targets=targets)
     state["_predictor"] = Predictor(model, conformal)
     return state

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._time._stamps import holds_date_text, holds_dates
+from .._time._stamps import holds_date_text, holds_dates, spells_dates
 from .._utils._fitting import warn_caller
 from .._utils._state import stored
 from ._table import Table, as_list
@@ -40,6 +40,10 @@ def find_keys(table: Table, series_id: Any, time: Any) -> Keys:
     time_key = find_time(table, time, ids)
     if time_key in ids:
         raise ValueError(f"time and series_id must be two columns; both are {time!r}.")
+    if time_key is None:
+        free = [level for level in table.levels if level not in ids]
+        spelled = [n for n in free if spells_dates(_level_values(table, n))]
+        time_key = spelled[0] if len(spelled) == 1 else None
     # Beside a column of ids, integers in the index are most likely row numbers.
     if time_key is None and len(table.levels) > 1 and set(ids) <= set(table.levels):
         time_key = _counting_level(table, ids)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .._time._calendar import read_calendar
 from .._time._grid import Grid
-from .._time._inference import candidate_grids
 from .._time._stamps import StampType, read_stamps
 from .._time._steps import Stamps
 from .._utils._segments import changes_within, count_within, most_common
@@ -261,9 +261,9 @@ def on_own_grid(panel: Panel, freq: Any) -> Panel:
     stamps.check_order(counts_rows=freq is None)
     if freq is None:
         return panel
-    grids = candidate_grids(freq, stamps.ticks, stamps.bounds, stamps.type)
-    grid, elapsed = stamps.measure(grids)
-    return replace(panel, grid=grid, elapsed=elapsed if elapsed.max() > 1 else None)
+    stamps, grid, steps = read_calendar(stamps, freq)
+    elapsed = steps if steps.max() > 1 else None
+    return replace(panel, stamps=stamps, grid=grid, elapsed=elapsed)
 
 
 def integer_labels(panel: Panel) -> Ints | None:

@@ -5,9 +5,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._time._frequency import check_freq, is_inferred
+from .._time._calendar import check_freq
+from .._time._frequency import is_inferred
 from .._time._grid import Grid
-from .._time._stamps import StampType, convert_ticks
+from .._time._stamps import StampType, convert_ticks, spells_dates
 from .._time._steps import Stamps
 from .._utils._segments import series_name
 from .._utils._state import stored
@@ -167,6 +168,9 @@ class Schema:
             level = table.levels[key - self.n_columns]
             if name is None or table.name(level) is None:
                 return level
+        stamps = self.stamp_type if key == self.keys.time else None
+        if stamps and stamps.spelling and len(table.levels) == 1:
+            return table.levels[0] if spells_dates(table.index, stamps) else None
         return None
 
     def _keys_of(self, table: Table, time_is_optional: bool) -> Keys:

@@ -31,7 +31,7 @@ def _inferred_grids(ticks: Ints, bounds: Ints, stamps: StampType) -> Iterator[Gr
     if not stamps.is_dated:
         yield Grid("tick", usual)
         return
-    per_second, per_day = stamps.ticks_per_second, 86_400 * stamps.ticks_per_second
+    per_second, per_day = stamps.ticks_per_second, stamps.ticks_per_day
     n_days = round(usual / per_day)
     if abs(usual - n_days * per_day) <= 3600 * per_second and n_days >= 1:
         if n_days >= 28:
@@ -45,6 +45,8 @@ def _inferred_grids(ticks: Ints, bounds: Ints, stamps: StampType) -> Iterator[Gr
         if stamps.zone and (ticks[0] % per_day or local[0] == ticks[0]):
             yield from calendar_grids("day", n_days, ticks, stamps)
     yield Grid("tick", usual, per_second)
+    if 13 <= n_days <= 17 and len(ticks) > 4:
+        yield from calendar_grids("half month", 1, ticks, stamps)
 
 
 def _skips_weekends(ticks: Ints, stamps: StampType) -> bool:
@@ -62,7 +64,7 @@ def candidate_grids(
         count = re.match(r"\d+", str(stamps.freq))
         yield Grid("tick", int(count[0]) if count else 1)
     elif is_inferred(freq):
-        yield from stated_grids(stamps.freq, ticks, stamps)
+        yield from stated_grids(stamps.offset or stamps.freq, ticks, stamps)
         yield from _inferred_grids(ticks, bounds, stamps)
     else:
         grids = list(stated_grids(freq, ticks, stamps))

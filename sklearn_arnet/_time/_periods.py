@@ -5,15 +5,20 @@ import re
 from ._grid import Grid
 from ._stamps import StampType
 
+_CYCLE_OF_UNIT = {"weekday": 5, "half month": 24, "month": 12}
 _PERIODS_PER_YEAR = {"M": 12, "Q": 4, "W": 52}
 
 
 def _cycles(grid: Grid, stamps: StampType) -> list[int]:
     """The lengths of a day and a week, or else of a year, in the grid's units."""
-    if grid.unit == "month":
-        return [12]
-    if grid.unit == "weekday":
-        return [5]
+    if grid.week is not None:
+        return [grid.week.slots_per_day() or 1, grid.week.n_slots]
+    if grid.lattice is not None:
+        offset = grid.lattice.offset
+        is_monthly = "Month" in offset.name or ("months", 1) in offset.keywords
+        return [12 if is_monthly and offset.n == 1 else 1]
+    if grid.unit in _CYCLE_OF_UNIT:
+        return [_CYCLE_OF_UNIT[grid.unit]]
     if day := 1 if grid.unit == "day" else stamps.ticks_per_day:
         return [day, 7 * day] if grid.step < 7 * day else [52 * 7 * day]
     unit = re.sub(r"^\d+|-.*", "", stamps.freq or "")

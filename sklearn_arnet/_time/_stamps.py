@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -10,10 +10,21 @@ import numpy as np
 
 from .._utils._state import stored
 from .._utils._types import Ints
+from ._offsets import Offset
+from ._spelling import (
+    DIGITS,
+    SPELLINGS,
+    is_marked,
+    possible_spellings,
+    read_marked_text,
+    write_numbers,
+)
 from ._zones import as_tzinfo, to_local, zone_name
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d.*)?)?")
-_COMPACT_ISO_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
+_FULL_ISO_DATE = re.compile(r"\d{4}-(\d\d-\d\d|W\d\d-\d)")
+_ISO_MONTH = re.compile(r"\d{4}-\d\d")
+_ISO_MONTH_FORM = "{0}-{1:02}"
 _NAIVE_ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ][\d:.]+)?)?")
 _PERIODS_PER_DAY = {"D": 1, "h": 24, "min": 1440, "s": 86_400}
 
@@ -32,12 +43,24 @@ class StampType:
         The time zone. If there is one, ticks count in UTC.
     freq : str or None
         What pandas says that the step is.
+    offset : Offset or None
+        That step in full, where `freq` leaves out its hours or holidays.
+    spelling : str or None
+        The key in `SPELLINGS`, if dates came as numbers or text that spell them.
+    form : str
+        The NumPy type of those numbers, or the template of that text.
+    source : str
+        The code that gives the stamps, for advice on how to convert them.
     """
 
     kind: str
     unit: str = "us"
     zone: str | None = None
     freq: str | None = None
+    offset: Offset | None = None
+    spelling: str | None = None
+    form: str = "int64"
+    source: str = ""
 
     @property
     def is_dated(self) -> bool:
@@ -73,6 +96,13 @@ class StampType:
             return None
         return to_local(ticks, self.zone, self.ticks_per_second).view(self.tick)
 
+    def spell(self, ticks: Ints) -> Any:
+        """Integers, or dates that have a spelling, in the form that they came in."""
+        if self.spelling is not None:
+            numbers = SPELLINGS[self.spelling].to_numbers(ticks.view(self.tick))
+            return write_numbers(numbers, self.form)
+        return write_numbers(ticks, self.form) if is_marked(self.form) else ticks
+
     def describe(self) -> str:
         if self.is_dated:
             return f"dates {'with' if self.zone else 'without'} a time zone"
@@ -84,8 +114,8 @@ class StampType:
             import pandas as pd
 
             return str(pd.Period(ordinal=int(tick), freq=self.freq))
-        if not self.is_dated:
-            return str(tick)
+        if self.spelling or not self.is_dated:
+            return str(self.spell(np.array([tick]))[0])
         moment = np.int64(tick).astype(self.tick).astype("M8[us]").item()
         if self.zone and isinstance(moment, dt.datetime):
             moment = moment.replace(tzinfo=dt.UTC).astimezone(as_tzinfo(self.zone))
@@ -122,17 +152,34 @@ def _from_datetimes(
     return values.astype(stamp_type.tick, copy=False).view(np.int64), stamp_type
 
 
+def _from_plain_text(text: Any) -> tuple[Ints, StampType] | None:
+    """Read digits, ISO text of one width without a zone, or another spelled date."""
+    if text[0].lstrip("-").isdigit():
+        return text.astype(np.int64), StampType("integer", form=DIGITS)
+    widths = np.strings.str_len(text)
+    if _NAIVE_ISO_DATE.fullmatch(text[0]) and (widths == widths[0]).all():
+        is_month = _ISO_MONTH.fullmatch(text[0]) is not None
+        try:
+            moments = text.astype(bytes).astype("M8")
+        except ValueError:
+            if not is_month:  # "2022-52" is no month, but may be a week.
+                raise
+        else:
+            form = {"form": _ISO_MONTH_FORM} if is_month else {}
+            return _from_datetimes(moments, None, **form)
+    elif _FULL_ISO_DATE.match(text[0]) and widths.min() >= 10:
+        return None
+    marked = read_marked_text(text)
+    return marked and (marked[0], StampType("integer", form=marked[1]))
+
+
 def _from_objects(values: Any) -> tuple[Ints, StampType]:
     """Read text, or Python's own dates and integers."""
     first = values[0]
     if isinstance(first, str):
         text = np.strings.strip(values.astype(str))
-        is_compact = all(map(_COMPACT_ISO_DATE.fullmatch, text))
-        if text[0].lstrip("-").isdigit() and not is_compact:
-            return text.astype(np.int64), StampType("integer")
-        widths = np.strings.str_len(text)
-        if _NAIVE_ISO_DATE.fullmatch(text[0]) and (widths == widths[0]).all():
-            return _from_datetimes(text.astype(bytes).astype("M8"), None)
+        if plain := _from_plain_text(text):
+            return plain
         values = [dt.datetime.fromisoformat(stamp) for stamp in text.tolist()]
         zone = "UTC" if values[0].tzinfo else None
     elif isinstance(first, dt.date | np.datetime64):
@@ -142,7 +189,7 @@ def _from_objects(values: Any) -> tuple[Ints, StampType]:
 
         return _from_pandas(pd.PeriodIndex(values))
     else:
-        return _from_array(values.astype(np.float64))
+        return _from_array(values.astype(np.float64))[0], StampType("integer")
     if any(bool(getattr(stamp, "tzinfo", None)) != bool(zone) for stamp in values):
         raise ValueError("some stamps have a time zone and some have none")
     if zone:
@@ -162,7 +209,8 @@ def _from_array(values: Any) -> tuple[Ints, StampType]:
     )
     if not is_whole:
         raise ValueError(f"its values are of type {values.dtype} and not whole numbers")
-    return values.astype(np.int64, copy=False), StampType("integer")
+    stamp_type = StampType("integer", form=values.dtype.name)
+    return values.astype(np.int64, copy=False), stamp_type
 
 
 def _from_pandas(column: Any) -> tuple[Ints, StampType]:
@@ -177,7 +225,14 @@ def _from_pandas(column: Any) -> tuple[Ints, StampType]:
         return _from_array(np.asarray(column))
     index = column if isinstance(column, pd.DatetimeIndex) else pd.DatetimeIndex(column)
     moments = index.asi8.view(f"M8[{index.unit}]")
-    return _from_datetimes(moments, zone_name(index.tz), freq=index.freqstr)
+    is_plain = index.freq is None or isinstance(index.freq, pd.offsets.Tick)
+    return _from_datetimes(
+        moments,
+        zone_name(index.tz),
+        freq=index.freqstr,
+        offset=None if is_plain else Offset.of(index.freq),
+        source="X.index" if isinstance(column, pd.Index) else f"X[{column.name!r}]",
+    )
 
 
 def _find_nulls(column: Any) -> Any:
@@ -206,7 +261,12 @@ def read_stamps(column: Any, name: str) -> tuple[Ints, StampType]:
         if isinstance(column.dtype, nw.Datetime):
             unit = "ms" if column.dtype.time_unit == "s" else column.dtype.time_unit
             ticks = column.dt.timestamp(unit).to_numpy()
-            return _from_datetimes(ticks.view(f"M8[{unit}]"), column.dtype.time_zone)
+            is_polars = column.implementation.is_polars()
+            return _from_datetimes(
+                ticks.view(f"M8[{unit}]"),
+                column.dtype.time_zone,
+                source=f"pl.col({column.name!r})" if is_polars else "",
+            )
         return _from_array(column.to_numpy())
     except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(
@@ -216,8 +276,41 @@ def read_stamps(column: Any, name: str) -> tuple[Ints, StampType]:
         ) from None
 
 
+def as_spelled(numbers: Ints, given: StampType, name: str) -> tuple[Ints, StampType]:
+    """Integers as the dates that they spell."""
+    ticks, stamp_type = _from_datetimes(SPELLINGS[name].to_times(numbers), None)
+    return ticks, replace(stamp_type, spelling=name, form=given.form)
+
+
+def _spelled_as_in_fit(
+    ticks: Ints, given: StampType, fitted: StampType
+) -> tuple[Ints, StampType]:
+    """A few later rows cannot show their spelling, so they take that of training."""
+    if fitted.spelling is None:
+        # Text that is a date in ISO 8601 may follow dates.
+        is_text = given.kind == "integer" and "{" in given.form and fitted.is_dated
+        names = possible_spellings(ticks, given.form) if is_text else []
+        is_iso = names[:1] == ["YYYYMMDD"] or (names and "W" in given.form)
+        return as_spelled(ticks, given, names[0]) if is_iso else (ticks, given)
+    if given.is_dated and given.form == fitted.form:
+        ticks = SPELLINGS["YYYYMM"].to_numbers(ticks.view(given.tick))
+    elif given.kind != "integer":
+        return ticks, given
+    spelling = SPELLINGS[fitted.spelling]
+    is_wrong = spelling.to_numbers(spelling.to_times(ticks)) != ticks
+    is_wrong |= ticks < 10 ** (spelling.n_digits - 1)
+    if (is_wrong := is_wrong | (ticks >= 10**spelling.n_digits)).any():
+        raise ValueError(
+            f"The time stamp {ticks[is_wrong.argmax()]} is not a {spelling.meaning}, "
+            "as those seen in fit were. Correct it or, if the stamps are a plain "
+            "count, fit with freq=1."
+        )
+    return as_spelled(ticks, given, fitted.spelling)
+
+
 def convert_ticks(ticks: Ints, given: StampType, fitted: StampType) -> Ints:
     """Count new stamps in the ticks of the training data."""
+    ticks, given = _spelled_as_in_fit(ticks, given, fitted)
     if given.describe() != fitted.describe():
         raise ValueError(
             f"The time stamps of X are {given.describe()}, but those seen in fit were "
@@ -233,3 +326,27 @@ def convert_ticks(ticks: Ints, given: StampType, fitted: StampType) -> Ints:
             f"{fitted.unit!r} of those seen in fit. Give both the same unit."
         )
     return converted.view(np.int64)
+
+
+def spells_dates(index: Any, fitted: StampType | None = None) -> bool:
+    """Whether a pandas index that was not named as the time spells dates.
+
+    It must have the spelling of training, if there was one. Else there must be enough
+    of it to tell from row numbers and codes.
+    """
+    if hasattr(index, "step") or index.dtype.kind not in "iuO":
+        return False
+    try:
+        for part in index[:10], index:
+            numbers, given = read_stamps(part, "The index")
+            if not (names := possible_spellings(numbers, given.form)):
+                return False
+    except ValueError:
+        return False
+    if fitted is not None:
+        return fitted.spelling in names
+    if is_marked(given.form):
+        return True
+    numbers, n_digits = np.unique(numbers), SPELLINGS[names[0]].n_digits
+    spans_years = np.ptp(numbers // 10 ** (n_digits - 4)) > 0
+    return len(numbers) > 4 and (n_digits % 2 == 0 or bool(spans_years))

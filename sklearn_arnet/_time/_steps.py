@@ -13,6 +13,24 @@ from ._grid import Grid
 from ._stamps import StampType
 
 
+def _advise_zone(source: str) -> str:
+    """The line that gives local stamps a zone, in the library that they came from."""
+    advice = " If the clocks went back, give the stamps their time zone"
+    if source.startswith("pl."):
+        line = (
+            f"X = X.with_columns({source}.dt.replace_time_zone('Europe/Paris', "
+            f"ambiguous=pl.when({source}.is_first_distinct())"
+            ".then(pl.lit('earliest')).otherwise(pl.lit('latest'))))"
+        )
+    elif source.startswith(("X[", "X.index")):
+        stamps = source if source == "X.index" else f"{source}.dt"
+        line = f"{source} = {stamps}.tz_localize('Europe/Paris', ambiguous='infer')"
+    else:
+        line = "stamps = pandas.DatetimeIndex(stamps).tz_localize('Europe/Paris', "
+        line += "ambiguous='infer')"
+    return f"{advice}, series by series and with your own zone's name:\n    {line}"
+
+
 @dataclass(frozen=True)
 class Stamps:
     """The time stamps of a panel, series by series."""
@@ -42,7 +60,7 @@ class Stamps:
         if self.ids is None:
             hints += " If X holds several series, pass series_id."
         if self.type.kind == "datetime" and self.type.zone is None:
-            hints += " If the clocks went back, give the stamps their time zone."
+            hints += _advise_zone(self.type.source)
         if self.ticks[row] == self.ticks[row - 1]:
             raise ValueError(
                 f"The time stamp {self._name(row)} is a duplicate. Drop or average the "
@@ -72,6 +90,16 @@ class Stamps:
         ticks = np.insert(self.ticks, self.bounds[series], last)
         return Stamps(ticks, self.type, self.bounds + added, self.ids)
 
+    def _is_closed(self, row: int, grid: Grid) -> bool:
+        """Whether a stamp that is off the grid lies between its opening hours."""
+        tick = self.ticks[row : row + 1]
+        if grid.week is not None:
+            since = tick - grid.ticks(grid.ordinals(tick))
+            return bool(since[0] >= grid.week.spacing)
+        return grid.unit == "weekday" and not np.is_busday(
+            self.type.local_times(tick)[0].astype("M8[D]")
+        )
+
     def measure(self, grids: Iterable[Grid]) -> tuple[Grid, Ints]:
         """The first grid that holds every stamp, and the steps between the rows."""
         nearest: tuple[int, int, Grid] | None = None
@@ -88,6 +116,13 @@ class Stamps:
                 "more rows, or state the step as freq."
             )
         _, row, grid = nearest
+        if self._is_closed(row, grid):
+            raise ValueError(
+                f"The time stamp {self._name(row)} is off the grid: it is at a closed "
+                f"time of the calendar, which is {grid.describe_hours()}. Drop the row "
+                "or, if the hours have changed, fit with a plain step such as 'h' or "
+                "'D' as freq, which reads closed times as missing values."
+            )
         after = (
             ""
             if row in self.bounds

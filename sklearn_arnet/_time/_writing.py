@@ -11,8 +11,8 @@ from ._zones import as_tzinfo, plain_name
 
 
 def numpy_stamps(ticks: Ints, stamps: StampType) -> Any:
-    if not stamps.is_dated:
-        return ticks
+    if stamps.spelling or not stamps.is_dated:
+        return stamps.spell(ticks)
     moments = ticks.view(stamps.tick)
     own = moments.astype("M8[D]" if stamps.kind == "date" else f"M8[{stamps.unit}]")
     return own if (own == moments).all() else moments
@@ -23,16 +23,17 @@ def pandas_stamps(ticks: Ints, stamps: StampType) -> Any:
 
     if stamps.kind == "period":
         return pd.PeriodIndex.from_ordinals(ticks, freq=stamps.freq)
-    if stamps.kind == "integer":
-        return pd.Index(ticks)
+    if stamps.spelling or stamps.kind == "integer":
+        return pd.Index(stamps.spell(ticks))
     index = pd.DatetimeIndex(numpy_stamps(ticks, stamps))
     if stamps.zone:
         has_library = plain_name(stamps.zone) != stamps.zone
         zone = as_tzinfo(stamps.zone) if has_library else stamps.zone
         index = index.tz_localize("UTC").tz_convert(zone)
     # Several series, or a step that pandas spells otherwise, leave it without one.
+    freq = stamps.offset.native() if stamps.offset else stamps.freq or "infer"
     with suppress(ValueError):
-        index = pd.DatetimeIndex(index, freq=stamps.freq or "infer")
+        index = pd.DatetimeIndex(index, freq=freq)
     return index
 
 

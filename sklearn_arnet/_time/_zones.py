@@ -93,12 +93,16 @@ class ClockChanges(NamedTuple):
     offsets: Ints
 
     @classmethod
-    def around(cls, ticks: Ints, zone: str, per_second: int) -> "ClockChanges":
-        """All changes from a day before these moments to a day after."""
+    def around(
+        cls, ticks: Ints, zone: str, per_second: int, n_days: int = 1
+    ) -> "ClockChanges":
+        """All changes from `n_days` before these moments to as many after."""
         ends = (int(ticks.min()), int(ticks.max())) if ticks.size else (0, 0)
         first, last = (
             min(max((end // per_second + margin) // _YEAR, _FIRST_YEAR), _LAST_YEAR)
-            for end, margin in zip(ends, (-86_400, 86_400), strict=True)
+            for end, margin in zip(
+                ends, (-86_400 * n_days, 86_400 * n_days), strict=True
+            )
         )
         years = (_changes_in(zone, year) for year in range(first, last + 1))
         seconds, offsets = np.array([change for year in years for change in year]).T

@@ -4,10 +4,11 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from numpy.testing import assert_array_equal
 
-from sklearn_arnet import ExponentialSmoothing
+from sklearn_arnet import ExponentialSmoothing, LagFeaturizer
 from sklearn_arnet._time._stamps import read_stamps
 
 
@@ -30,3 +31,16 @@ def test_forecasts_keep_the_zone_and_its_rules_after_2037(find, freq):
     forecast = ExponentialSmoothing(alpha=0.5).fit(y).forecast(280)
     pd.testing.assert_index_equal(forecast.index, stamps[20:])
     assert type(forecast.index.tz) is type(stamps.tz)
+
+
+@pytest.mark.parametrize("kind", ["index", "column", "polars"])
+def test_the_refusal_of_a_repeated_hour_has_the_line_that_mends_it(kind):
+    local = pd.date_range("2023", "2024", freq="h", tz="Europe/Paris").tz_localize(None)
+    X = pd.DataFrame({"t": local, "y": np.arange(len(local))})
+    X = {"index": X.set_index("t"), "column": X, "polars": pl.from_pandas(X)}[kind]
+    with pytest.raises(ValueError, match="duplicate") as refusal:
+        LagFeaturizer().fit(X)
+    names = {"X": X, "pl": pl}
+    exec(str(refusal.value).splitlines()[-1].strip(), names)
+    lags = LagFeaturizer(2).fit_transform(names["X"])
+    assert_array_equal(lags[2:, 1], np.arange(len(local) - 2))

@@ -1,0 +1,205 @@
+"""Reading the calendar of a record: what its stamps mean, and which times are steps."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._utils._fitting import warn_caller
+from .._utils._segments import series_name
+from .._utils._types import Ints
+from ._closures import FEWEST_REPEATS, learn_week
+from ._frequency import check_step, is_inferred
+from ._grid import Grid
+from ._inference import candidate_grids
+from ._periods import natural_periods
+from ._spelling import SPELLINGS, is_marked, possible_spellings, resembles_weeks
+from ._stamps import StampType, as_spelled, convert_ticks
+from ._steps import Stamps
+from ._zones import plain_name, to_local
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """A type of stamps with their grid. As a `freq`, it is taken as it is."""
+
+    stamp_type: StampType
+    grid: Grid
+
+    def describe(self) -> str:
+        grid, stamps = self.grid, self.stamp_type
+        if stamps.is_dated:
+            words = f"every {grid.describe().removeprefix('1 ')}"
+        elif stamps.kind == "period":
+            words = f"every period of {stamps.freq!r}"
+        else:
+            words = f"integers in steps of {grid.step}"
+        if hours := grid.describe_hours():
+            words += f", {hours}"
+        if stamps.zone and (grid.zone or grid.week):
+            words += f", on the clock of {plain_name(grid.zone or 'UTC')}"
+        if stamps.spelling:
+            words += f", written as {SPELLINGS[stamps.spelling].meaning}"
+        return words
+
+
+class Reading(NamedTuple):
+    """Stamps on a grid, with the steps from each row's predecessor."""
+
+    stamps: Stamps
+    grid: Grid
+    elapsed: Ints
+
+    @property
+    def n_absent(self) -> int:
+        return int(self.elapsed.sum()) - len(self.elapsed)
+
+
+def check_freq(freq: Any) -> None:
+    if not (freq is None or is_inferred(freq) or isinstance(freq, Calendar)):
+        check_step(freq)
+
+
+def read_calendar(stamps: Stamps, freq: Any) -> Reading:
+    """Place stamps that increase. Integers come back as dates if they spell them."""
+    if isinstance(freq, Calendar):
+        ticks = convert_ticks(stamps.ticks, stamps.type, freq.stamp_type)
+        stamps = replace(stamps, ticks=ticks, type=freq.stamp_type)
+        return Reading(stamps, *stamps.measure([freq.grid]))
+    may_spell = stamps.type.kind == "integer" and not isinstance(freq, Integral)
+    reading = _read_integers(stamps, freq) if may_spell else _place(stamps, freq)
+    if is_inferred(freq) and reading.n_absent:
+        _warn_of_pattern(reading)
+    return reading
+
+
+def _place(stamps: Stamps, freq: Any) -> Reading:
+    """On the likeliest plain grid, unless closures leave fewer steps absent."""
+    grids = candidate_grids(freq, stamps.ticks, stamps.bounds, stamps.type)
+    try:
+        readings = [Reading(stamps, *stamps.measure(grids))]
+    except ValueError:
+        if not (is_inferred(freq) and (readings := _with_closures(stamps))):
+            raise
+    else:
+        if not (is_inferred(freq) and readings[0].n_absent):
+            return readings[0]
+        readings += _with_closures(stamps)
+    return min(readings, key=lambda reading: reading.n_absent)
+
+
+def _with_closures(stamps: Stamps) -> list[Reading]:
+    """The stamps on the weeks that they keep: by their own clock, and by UTC."""
+    ticks, per_day, zone = stamps.ticks, stamps.type.ticks_per_day, stamps.type.zone
+    if not per_day:
+        return []
+    per_second = per_day // 86_400 if stamps.type.is_dated else 0
+    clocks = [None] if zone in (None, "UTC") else [zone, None]
+    # Stamps at midnight UTC were made in UTC, whatever zone shows them.
+    is_utc = zone is not None and not (ticks % per_day).any()
+    readings = []
+    for clock in clocks[::-1] if is_utc else clocks:
+        week = learn_week(to_local(ticks, clock, per_second), stamps.bounds, per_day)
+        if week is None:
+            continue
+        if clock and per_day // 24 % week.spacing == 0:
+            week = replace(week, anchor=int(ticks[0]))
+        grid = Grid("slot", 1, per_second, clock, week=week)
+        elapsed, off = grid.measure(ticks, stamps.bounds[:-1])
+        if not off.any():
+            readings.append(Reading(stamps, grid, elapsed))
+    return readings
+
+
+def _read_integers(stamps: Stamps, freq: Any) -> Reading:
+    """As the dates that leave the fewest steps absent or, failing that, as a count."""
+    numbers, form = stamps.ticks, stamps.type.form
+    readings: dict[str, Reading] = {}
+    refusals = []
+    for name in possible_spellings(numbers, form):
+        ticks, stamp_type = as_spelled(numbers, stamps.type, name)
+        try:
+            readings[name] = _place(replace(stamps, ticks=ticks, type=stamp_type), freq)
+        except ValueError as refusal:
+            refusals.append(refusal)
+    fewest = min((reading.n_absent for reading in readings.values()), default=None)
+    is_doubtful = bool(refusals) or resembles_weeks(numbers)
+    if fewest is None and not (is_doubtful or is_marked(form)):
+        return _place(stamps, freq)
+    if fewest != 0 and not is_marked(form):
+        with suppress(ValueError):
+            if not (count := _place(stamps, freq)).n_absent:
+                return count
+    if fewest is None:
+        raise refusals[0] if refusals else _no_dates(stamps)
+    return _choose([own for own in readings.values() if own.n_absent == fewest], stamps)
+
+
+def _choose(readings: list[Reading], stamps: Stamps) -> Reading:
+    """The first reading, unless another would go on differently."""
+    spellings = [SPELLINGS[str(reading.stamps.type.spelling)] for reading in readings]
+    choices = {spelling.meaning: spelling.freq for spelling in spellings}
+    if len(choices) == 1 or np.ptp(stamps.ticks % 100) == 0:
+        return readings[0]
+    remedies = [f"freq={freq!r} for {meaning}" for meaning, freq in choices.items()]
+    raise ValueError(
+        f"The time stamps from {stamps.type.show(stamps.ticks.min())} to "
+        f"{stamps.type.show(stamps.ticks.max())} can be read in several ways, which go "
+        f"on differently. Pass {', '.join(remedies)}, or freq=1 for a plain count."
+    )
+
+
+def _no_dates(stamps: Stamps) -> ValueError:
+    return ValueError(
+        f"The time stamps from {stamps.type.show(stamps.ticks.min())} to "
+        f"{stamps.type.show(stamps.ticks.max())} look like dates, but not all of them "
+        "are: there is no month 13, no week 0, and a week 53 only in some years. "
+        "Convert them to dates, for instance with pandas.to_datetime, or pass freq=1 "
+        "for a plain count or freq=None to count rows."
+    )
+
+
+def _recurring_gaps(reading: Reading, rows: Ints) -> int | None:
+    """A series whose gaps, which end at `rows`, mostly return a season later."""
+    stamps, grid, elapsed = reading
+    clock, bounds = elapsed.cumsum(), stamps.bounds
+    ends, series = clock[rows], bounds.searchsorted(rows, side="right") - 1
+    n_gaps = np.bincount(series, minlength=len(bounds) - 1)
+    n_steps = clock[bounds[1:] - 1] - clock[bounds[:-1]]
+    for period in natural_periods(grid, stamps.type):
+        later = np.minimum(ends.searchsorted(ends + period), len(ends) - 1)
+        returns = (ends[later] == ends + period) & (series[later] == series)
+        returns &= elapsed[rows[later]] == elapsed[rows]
+        count = np.bincount(series[returns], minlength=len(n_gaps))
+        is_pattern = (3 * count >= 2 * n_gaps) & (2 * count * period >= n_steps)
+        if (is_pattern := is_pattern & (count > FEWEST_REPEATS)).any():
+            return int(is_pattern.argmax())
+    return None
+
+
+def _warn_of_pattern(reading: Reading) -> None:
+    """Warn of absent stamps that are likelier to be closed times than missing data."""
+    stamps, grid, elapsed = reading
+    rows = np.flatnonzero(elapsed > 1)
+    # One long outage is no pattern.
+    if reading.n_absent - (elapsed.max() - 1) > len(elapsed):
+        share = reading.n_absent / elapsed.sum()
+        finding = f"Most time stamps ({share:.0%}) are absent"
+    elif (series := _recurring_gaps(reading, rows)) is not None:
+        finding = (
+            f"The time stamps{series_name(stamps.ids, series)} are mostly absent at "
+            "some times that recur"
+        )
+    else:
+        return
+    warn_caller(
+        f"{finding}, in a pattern that is not one of fixed opening hours and working "
+        f"days. The calendar is read as {Calendar(stamps.type, grid).describe()!r}, "
+        "and what is absent from it as missing values. If that is right, state the "
+        "step as freq. If those times are closed, pass freq=None to count rows, or a "
+        "pandas offset as freq; give local hours their time zone, and fit series "
+        "with different hours separately.",
+        UserWarning,
+    )
