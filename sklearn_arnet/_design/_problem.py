@@ -10,6 +10,7 @@ from .._utils._arrays import magnitude
 from .._utils._types import Floats, Ints, Mask
 from ._block import LagBlock
 from ._matrix import Design
+from ._no_row import explain_no_row
 
 _EPS = np.finfo(float).eps
 # A lag column with less than this share of its series' variance would drown in the
@@ -115,16 +116,13 @@ class Problem:
         return np.where(live, coef, 0.0) / self.x.scale[:, None] * self.y.scale
 
 
-def usable_rows(design: Design, targets: Floats, weights: Floats) -> Mask:
+def usable_rows(
+    design: Design, targets: Floats, weights: Floats, *, is_score: bool = False
+) -> Mask:
     """The rows that count in a fit or a score: complete, and with some weight."""
-    no_features, no_target = design.incomplete_rows, np.isnan(targets).any(axis=1)
-    usable = ~(no_features | no_target) & (weights > 0)
+    usable = ~(design.incomplete_rows | np.isnan(targets).any(axis=1)) & (weights > 0)
     if not usable.any():
-        raise ValueError(
-            f"No row is left: of {len(usable)} sample(s), {no_features.sum()} have NaN "
-            f"in X, {no_target.sum()} have NaN in y and {(weights == 0).sum()} have no "
-            "weight. Use fewer lags, or a series longer than the longest lag."
-        )
+        raise explain_no_row(design, targets, weights, is_score=is_score)
     return usable
 
 

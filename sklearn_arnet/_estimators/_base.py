@@ -103,7 +103,7 @@ class LinearRegressor(RegressorMixin, StoredEstimator):
                 f"y must have the {n_targets} target(s) seen in fit; got "
                 f"{targets.shape[1]}."
             )
-        rows = usable_rows(design, targets, weights)
+        rows = usable_rows(design, targets, weights, is_score=True)
         return r_squared(targets, self._predict(design), weights * rows)
 
     def __sklearn_tags__(self) -> Tags:

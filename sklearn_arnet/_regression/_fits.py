@@ -9,6 +9,7 @@ import numpy as np
 from sklearn.base import clone
 
 from .._design._lag_matrix import LagMatrix
+from .._design._no_row import NoRowError
 from .._design._recover import as_design
 from .._estimators._base import LinearRegressor
 from .._estimators._classic import ClassicARRegressor
@@ -18,6 +19,7 @@ from .._forecasting._local import naming
 from .._utils._arrays import magnitude
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
+from ._no_row import explain_no_row
 from ._regressors import (
     accepts_nan,
     is_ours,
@@ -187,13 +189,12 @@ def fit_sample(sample: Sample, template: Any, spec: Specification) -> SampleFit:
         for y in _split_targets(template, sample.targets, spec):
             features, usable = _usable(template, sample.features, y)
             if not len(usable):
-                raise ValueError(
-                    f"None of the {len(y)} rows has a target and all its lags, which "
-                    f"reach {spec.span + spec.n_steps - 1} steps back. Pass a longer "
-                    "series, or use shorter lags, differences or horizon."
-                )
+                raise explain_no_row(sample, y, spec)
             estimator = clone(template)
-            estimator.fit(_as_input(features, spec), usable)
+            try:
+                estimator.fit(_as_input(features, spec), usable)
+            except NoRowError:
+                raise explain_no_row(sample, y, spec) from None
             estimators.append(estimator)
     # Gathered afresh, since the fit may have written into its input.
     dense = None if is_ours(template) else _usable(template, sample.features, y)[0]

@@ -51,6 +51,8 @@ class Specification:
     container: str
     feature_names: list[str] | None
     n_covariates: int | None = None
+    buffer_names: tuple[str, ...] = ()
+    covariate_names: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -72,9 +74,9 @@ class Specification:
         }
         endogenous = [buffer for buffer in range(len(observed)) if buffer not in given]
         outputs = endogenous if strategy == "recursive" else reader.targets
+        buffers = [reader.schema.names[column] for column in observed]
         names = None
         if container != "default":
-            buffers = [reader.schema.names[column] for column in observed]
             names = features.names(buffers, reader.covariate_names)
         return cls(
             features,
@@ -89,6 +91,8 @@ class Specification:
             container=container,
             feature_names=names,
             n_covariates=reader.encoder.n_features,
+            buffer_names=tuple(map(str, buffers)),
+            covariate_names=tuple(reader.covariate_names),
         )
 
     @property

@@ -229,5 +229,7 @@ class AdditiveModel(RegressorMixin, StoredEstimator):
         if y is not None and (y := as_floats(y, "y")).shape[1:] == (1,):
             y = column_or_1d(y, warn=True)
         values, weights = read_target(y, sample_weight, len(matrix), "X")
-        rows = usable_rows(Design.from_dense(matrix), values[:, None], weights)
+        rows = usable_rows(
+            Design.from_dense(matrix), values[:, None], weights, is_score=not reset
+        )
         return matrix[rows], values[rows], weights[rows]
