@@ -14,7 +14,9 @@ from .._tables._keys import find_keys
 from .._tables._panel import Panel, refuse_shuffled
 from .._tables._table import Table
 from .._utils._classes import atomic, public
+from .._utils._fitting import warn_caller
 from .._utils._parameters import check_option
+from .._utils._segments import series_name
 from .._utils._state import StoredEstimator
 from .._utils._types import Floats, Ints
 from ._buffers import Buffers, History, lay_out
@@ -162,6 +164,7 @@ class LagFeaturizer(TransformerMixin, StoredEstimator):
         self._check_columns(table)
         panel = self._reader.read(table)
         refuse_shuffled(panel)
+        _warn_of_no_history(panel, self._reader, self._features.reach)
         return self._gather(panel, self._features.lay_out(panel, self._history))
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:
@@ -246,6 +249,28 @@ class LagFeaturizer(TransformerMixin, StoredEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+
+def _warn_of_no_history(panel: Panel, reader: Reader, reach: int) -> None:
+    """Warn of a series that is cut off from its past, and too short to make up for it.
+
+    New series and long gaps are usual in the folds of a panel, so they are reported
+    only if there is nothing else.
+    """
+    is_cut = reader.schema.starts_midway(panel)
+    has_no_past = is_cut | (panel.codes < 0) | (panel.gaps > reach)
+    if not has_no_past.any():
+        return
+    is_short = panel.steps()[panel.bounds[1:] - 1] - np.maximum(panel.gaps, 0) < reach
+    lacking = is_short & (True if (is_short & has_no_past).all() else is_cut)
+    if lacking.any():
+        warn_caller(
+            f"No row{series_name(panel.ids, lacking.argmax())} in X has all its lags: "
+            f"they reach {reach} steps back, and X does not continue the training "
+            "data. A prediction would rest on stand-ins such as the mean. Pass the "
+            f"earlier rows too, at least {reach}, and keep the last results.",
+            UserWarning,
+        )
 
 
 def _find_lags(featurizer: LagFeaturizer, table: Table) -> tuple[Roles, list[Ints]]:

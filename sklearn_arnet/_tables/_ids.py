@@ -16,6 +16,8 @@ def _factorize(column: Any) -> tuple[Ints, Any] | None:
             return None
         if column.dtype in (nw.Categorical, nw.Enum):
             column = column.cast(nw.String)
+        if column.dtype in (nw.Decimal, nw.Int128, nw.UInt128):  # NumPy has none.
+            return _factorize(np.array(column.to_list(), dtype=object))
         ids = column.unique(maintain_order=True)
         codes = column.replace_strict(
             ids.to_list(), list(range(len(ids))), return_dtype=nw.Int64
@@ -115,13 +117,16 @@ def refuse_retyped_ids(ids: Any, codes: Ints, seen: Any) -> None:
             )
 
 
-def describe_id_type(column: Any) -> dict[str, Any]:
+def describe_id_type(table: Table, key: int) -> dict[str, Any]:
     """The type of an id column, in built-in values, to write ids back in kind."""
+    column, arrow = table.column(key), table.arrow_type(key)
     dtype = column.dtype
     categories = getattr(dtype, "categories", None)
     is_narwhals = isinstance(column, nw.Series)
+    name = type(dtype).__name__ if is_narwhals else str(dtype)
     return {
-        "name": type(dtype).__name__ if is_narwhals else str(dtype),
+        "name": f"string[{dtype.storage}]" if name == "string" else name,
+        "arrow": None if arrow is None else str(arrow),
         "categories": None if categories is None else np.array(categories).tolist(),
         "ordered": bool(getattr(dtype, "ordered", False)),
     }

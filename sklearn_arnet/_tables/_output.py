@@ -7,6 +7,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from .._time._writing import numpy_stamps, pandas_stamps
+from .._utils._arrow import with_plain_types
 from .._utils._types import Floats, Ints
 from ._ids import split_ids
 from ._schema import Schema
@@ -19,9 +20,23 @@ def _future_ticks(schema: Schema, horizon: int) -> Ints | None:
     return schema.grid.advance(schema.cutoffs[:, None], steps).ravel()
 
 
+def _arrow_ids(ids: Any, id_type: dict[str, Any]) -> Any:
+    """The ids in the Arrow type that they came in. None unless it is a simple one."""
+    if id_type.get("arrow"):
+        import pyarrow as pa
+
+        with suppress(ValueError):
+            kind = pa.type_for_alias(id_type["arrow"])
+            return pa.chunked_array([pa.array(ids).cast(kind)])
+    return None
+
+
 def _pandas_ids(ids: Any, id_type: dict[str, Any]) -> Any:
     import pandas as pd
 
+    if (arrow := _arrow_ids(ids, id_type)) is not None:
+        # pandas can hardly use a view of text, so that comes back as plain text.
+        return pd.arrays.ArrowExtensionArray(with_plain_types(arrow))
     if id_type["categories"] is not None:
         categories = dict.fromkeys([*id_type["categories"], *pd.unique(ids)])
         return pd.Categorical(ids, list(categories), id_type["ordered"])
@@ -84,6 +99,9 @@ def _as_narwhals(schema: Schema, columns: dict[int, Any], ticks: Ints | None) ->
     id_types = dict(zip(schema.keys.ids, schema.id_types, strict=True))
     written = {}
     for number, own in columns.items():
+        if (arrow := _arrow_ids(own, id_types.get(number, {}))) is not None:
+            written[names[number]] = arrow
+            continue
         own = own.tolist() if own.dtype == object else own
         if getattr(own, "dtype", None) == "M8[s]" and library == "polars":
             own = own.astype("M8[ms]")  # The coarsest unit that polars has.

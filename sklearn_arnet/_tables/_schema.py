@@ -12,11 +12,17 @@ from .._time._stamps import StampType, convert_ticks, spells_dates
 from .._time._steps import Stamps
 from .._utils._segments import series_name
 from .._utils._state import stored
-from .._utils._types import Ints
+from .._utils._types import Ints, Mask
 from ._fingerprint import CONVINCING_ROWS, begins_alike, take_fingerprint
 from ._ids import describe_id_type, match_ids, refuse_retyped_ids
 from ._keys import Keys, dated_level, find_time, warn_of_unread_index
 from ._panel import NOT_AFTER, Panel, integer_labels, on_own_grid, read_rows
+from ._suspicions import (
+    warn_of_leap,
+    warn_of_leap_in_labels,
+    warn_of_shuffled_index,
+    warn_of_stray_end,
+)
 from ._table import Table, default_names
 
 
@@ -33,6 +39,8 @@ class Schema:
         The type of each of ``keys.ids``.
     observed : list of int
         The columns that are read as `Panel.values`.
+    starts : ndarray or None
+        The first time stamp of each series of the training table.
     cutoffs : ndarray of shape (n_series,) or None
         The last time stamp of each series.
     row_labels : ndarray of shape (3,)
@@ -56,6 +64,7 @@ class Schema:
     is_labelled: bool
     row_labels: Ints
     fingerprint: dict[str, Any] | None
+    starts: Ints | None = None
 
     @classmethod
     def open(
@@ -76,6 +85,9 @@ class Schema:
             )
         if stamps is None and is_inferred(freq):
             warn_of_unread_index(table, keys)
+        if stamps is None and has_labels and labels is None:
+            warn_of_shuffled_index(panel)
+        warn_of_stray_end(panel)
         fingerprint = None
         if keys.time is None or keys.time in table.levels:
             fingerprint = take_fingerprint(panel.values, panel.bounds)
@@ -87,11 +99,12 @@ class Schema:
             level_names=table.level_names,
             keys=keys,
             observed=observed,
-            id_types=[describe_id_type(table.column(key)) for key in keys.ids],
+            id_types=[describe_id_type(table, key) for key in keys.ids],
             stamp_type=None if stamps is None else stamps.type,
             grid=panel.grid,
             counts_rows=freq is None,
             ids=panel.ids,
+            starts=None if stamps is None else stamps.ticks[panel.bounds[:-1]],
             cutoffs=None if stamps is None else stamps.ticks[panel.bounds[1:] - 1],
             is_labelled=labels is not None,
             row_labels=np.array([0, table.n_rows - 1, 1]) if labels is None else labels,
@@ -216,6 +229,8 @@ class Schema:
             return self._follow_stamps(panel, panel.stamps, self.stamp_type)
         if table.n_rows > panel.n_series:
             panel = on_own_grid(panel, None if self.counts_rows else "infer")
+        if panel.stamps is None and with_values and set(keys).isdisjoint(table.levels):
+            warn_of_shuffled_index(panel)
         gap = self._gap_in_labels(panel)
         gaps = np.where(panel.codes < 0, NOT_AFTER, gap or 0)
         if gap is None and with_values and self.fingerprint is not None:
@@ -319,7 +334,25 @@ class Schema:
         """Read observations that must come after all that was seen of their series."""
         panel = self.read(table, convincing_rows=CONVINCING_ROWS)
         self.check_follows(panel, "Pass only new rows, or call fit to start again.")
+        if self.cutoffs is not None:
+            seen = self.cutoffs if self.starts is None else self.starts
+            warn_of_leap(panel, int(seen.min()), int(self.cutoffs.max()))
+        elif self.is_labelled and integer_labels(panel) is not None:
+            warn_of_leap_in_labels(panel, *self.row_labels)
         return panel
+
+    def starts_midway(self, panel: Panel) -> Mask:
+        """Which series of a panel start among the rows seen, but after the first."""
+        is_early = (panel.codes >= 0) & (panel.gaps == NOT_AFTER)
+        if panel.stamps is None or self.cutoffs is None:
+            labels = integer_labels(panel)
+            is_slice = labels is not None and labels[0] > self.row_labels[0]
+            return is_early & (is_slice and self._gap_in_labels(panel) == NOT_AFTER)
+        if self.starts is None:
+            return is_early
+        starts = self.starts.take(panel.codes, mode="clip")
+        is_later = panel.stamps.ticks[panel.bounds[:-1]] > starts
+        return is_early & (is_later | (panel.codes >= len(self.starts)))
 
     def check_follows(self, panel: Panel, remedy: str) -> None:
         """Refuse a panel in which a known series does not start after its end."""

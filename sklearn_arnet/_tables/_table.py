@@ -10,12 +10,15 @@ import numpy as np
 from scipy.sparse import issparse
 
 from .._utils._arrays import NotNumericError, as_floats, refuse_infinity
+from .._utils._arrow import arrow_type, with_plain_types
 from .._utils._types import Floats, Ints
 
 
 def _as_array(X: Any, name: str) -> Any:
     if issparse(X):
         raise TypeError(f"Sparse input is not supported: pass {name}.toarray().")
+    if nw.dependencies.is_polars_lazyframe(X):
+        raise ValueError(f"{name} is a lazy table. Pass {name}.collect().")
     try:
         array = as_floats(X, name) if np.ma.isMaskedArray(X) else np.asarray(X)
     except ValueError as error:
@@ -61,6 +64,7 @@ class Table:
         self.labels: list[Any] | None = None
         self.index = None
         self.library = "numpy"
+        self._given, X = X, with_plain_types(X)
         if isinstance(X, np.ndarray | list):
             X = _as_array(X, name)
         elif nw.dependencies.is_pandas_dataframe(X):
@@ -166,6 +170,14 @@ class Table:
         if self.library == "pandas":
             return self.data.iloc[:, number]
         return self.data[:, number]
+
+    def arrow_type(self, number: int) -> Any:
+        """The Arrow type in which a column came, if it did."""
+        if number in self.levels or self.is_vector:
+            return None
+        if self.library == "pandas":
+            return arrow_type(self._given.iloc[:, number])
+        return self._given.schema[number].type if self.library == "pyarrow" else None
 
     def numbers(self, columns: list[int], order: Ints | None = None) -> Floats:
         """These columns as the rows of a new array, with NaN for every null."""

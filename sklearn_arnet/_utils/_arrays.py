@@ -6,6 +6,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 from scipy.sparse import issparse
 
+from ._arrow import with_plain_types
 from ._types import Floats
 
 _TIME_REMEDY = (
@@ -78,6 +79,7 @@ def as_floats(values: Any, name: str) -> Floats:
         raise ValueError(f"{name} must be an array of numbers; got None.")
     if issparse(values):
         raise TypeError(f"Sparse input is not supported: pass {name}.toarray().")
+    values = with_plain_types(values)
     if nw.dependencies.is_into_dataframe(values):
         return _frame_as_floats(values, name)
     if nw.dependencies.is_into_series(values):

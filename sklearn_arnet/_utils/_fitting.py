@@ -4,12 +4,14 @@ import inspect
 import warnings
 from typing import Any
 
+import narwhals.stable.v2 as nw
 from sklearn.base import is_regressor
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import validate_data
 
 from ._arrays import magnitude
+from ._arrow import with_plain_types
 from ._types import Floats
 
 
@@ -27,8 +29,11 @@ def check_features(estimator: Any, X: Any, matrix: Any, *, reset: bool) -> None:
                 f"X is empty: it has 0 {unit}(s) (shape={matrix.shape}) while a "
                 "minimum of 1 is required."
             )
+    X = with_plain_types(X)
     # Names that repeat identify nothing, so such columns go by position.
-    named = hasattr(X, "columns") and len(set(X.columns)) == matrix.shape[1]
+    is_arrow = nw.dependencies.is_pyarrow_table(X)
+    names = X.column_names if is_arrow else getattr(X, "columns", ())
+    named = len(set(names)) == matrix.shape[1]
     validate_data(estimator, X if named else matrix, reset=reset, skip_check_array=True)
 
 

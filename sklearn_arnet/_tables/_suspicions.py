@@ -1,0 +1,107 @@
+"""Warnings about rows that can be read, but are most likely not what was meant."""
+
+import numpy as np
+
+from .._time._grid import Grid
+from .._time._stamps import StampType
+from .._utils._fitting import warn_caller
+from .._utils._segments import changes_within, series_name
+from .._utils._types import Ints
+from ._panel import Panel
+
+# A leap of fewer steps than this is an ordinary gap, however short the record.
+_SHORTEST_LEAP = 10
+_ABOUT_A_YEAR = np.timedelta64(360, "D")
+# More rows than this on the far side of a leap are a record that resumed.
+_MOST_STRAYS = 3
+_FEWEST_TO_JUDGE = 8
+
+
+def warn_of_shuffled_index(panel: Panel) -> None:
+    """Warn of rows without stamps whose distinct numbers go up and down at random."""
+    index = panel.table.index
+    if index is None or index.dtype.kind not in "iufm" or index.hasnans:
+        return
+    if index.is_monotonic_increasing:
+        return
+    labels = panel.in_panel_order(index.to_numpy().astype(np.float64))
+    changes = changes_within(labels, panel.bounds)
+    n_turns = min(np.count_nonzero(changes < 0), np.count_nonzero(changes > 0))
+    if len(changes) < _FEWEST_TO_JUDGE or 4 * n_turns < len(changes):
+        return
+    series = np.arange(panel.n_series).repeat(panel.n_rows)
+    if changes_within(labels[np.lexsort((labels, series))], panel.bounds).all():
+        warn_caller(
+            "The index of X shows that its rows are shuffled, and lags need them in "
+            "order. train_test_split shuffles unless shuffle=False, and so does a "
+            "halving search unless its `resource` is an argument of the estimator. "
+            "Sort the rows with sort_index() or, if their order is right, call "
+            "reset_index(drop=True).",
+            UserWarning,
+        )
+
+
+def _is_leap(ends: Ints, span: int, stamps: StampType, grid: Grid | None) -> bool:
+    """Whether two stamps are further apart than a whole record, or than a year."""
+    is_beyond_span = int(ends[1]) - int(ends[0]) > span
+    if grid is None:
+        return is_beyond_span and span > 0
+    if np.diff(grid.ordinals(ends))[0] < _SHORTEST_LEAP * grid.step:
+        return False
+    times = stamps.local_times(ends)
+    return is_beyond_span or (times is not None and np.diff(times)[0] >= _ABOUT_A_YEAR)
+
+
+def warn_of_leap(panel: Panel, earliest: int, latest: int) -> None:
+    """Warn of new stamps far beyond the latest of any series, or beyond each other."""
+    if (stamps := panel.stamps) is None:
+        return
+    is_unbroken = panel.elapsed is None and not panel.gaps.any()
+    if panel.grid is not None and is_unbroken:
+        return
+    ticks = np.unique(np.append(latest, stamps.ticks[stamps.ticks > latest]))
+    if len(ticks) == 1:
+        return
+    ends = ticks[np.diff(ticks).argmax() :][:2]
+    if _is_leap(ends, int(ends[0]) - earliest, stamps.type, panel.grid):
+        series = panel.series_of(np.flatnonzero(stamps.ticks == ends[1]))[0]
+        name = series_name(panel.ids, series)
+        _warn_of_leap(stamps.type.show(ends[1]) + name, stamps.type.show(ends[0]))
+
+
+def warn_of_leap_in_labels(panel: Panel, first: int, last: int, step: int) -> None:
+    """The same for an increasing integer index that goes on from `last`."""
+    labels = np.sort(np.append(last, np.asarray(panel.table.index, dtype=np.int64)))
+    before, after = labels[np.diff(labels).argmax() :][:2]
+    if before >= last and after - before > max(before - first, _SHORTEST_LEAP * step):
+        _warn_of_leap(f"{after} in the index", str(before))
+
+
+def warn_of_stray_end(panel: Panel) -> None:
+    """Warn of a training series that ends in a few stamps far beyond its others."""
+    if panel.stamps is None or panel.elapsed is None:
+        return
+    ticks, show = panel.stamps.ticks, panel.stamps.type.show
+    for n_strays in range(1, _MOST_STRAYS + 1):
+        rows = (panel.bounds[1:] - n_strays)[panel.n_rows > 2 * n_strays]
+        if not len(rows):
+            return
+        row = rows[panel.elapsed[rows].argmax()]
+        if panel.elapsed[row] < _SHORTEST_LEAP:
+            continue
+        # A series that rested while others went on has not left the record's span.
+        ends = np.array([ticks[ticks < ticks[row]].max(), ticks[row]])
+        span = int(ends[0]) - int(ticks.min())
+        if _is_leap(ends, span, panel.stamps.type, panel.grid):
+            name = series_name(panel.ids, panel.series_of(row))
+            _warn_of_leap(show(ends[1]) + name, show(ends[0]))
+            return
+
+
+def _warn_of_leap(stamp: str, before: str) -> None:
+    warn_caller(
+        f"The time {stamp} lies far ahead of the one before it, {before}. Forecasts "
+        "will start after it, and update will refuse earlier rows. If it is a mistake, "
+        "correct it and fit again.",
+        UserWarning,
+    )
