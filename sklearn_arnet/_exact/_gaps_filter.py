@@ -1,0 +1,119 @@
+"""The Kalman filter of an autoregression, at a cost that follows its holes.
+
+The state of an autoregression is its last values, and only the holes among them are
+uncertain. So the filter keeps a triangular root of the precision of those alone. A
+block of steps adds its equations to that root by one QR factorisation, and a hole that
+grows older than the lags leaves by losing its row and column.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg.lapack import dtpqrt, dtrtrs
+
+from .._utils._types import Floats, Ints
+
+# Beyond this many holes, whose root takes 134 MB, the oldest count as known.
+MOST_HOLES = 4096
+_EQUATIONS_PER_BLOCK = 1024
+_FEWEST_HOLES_PER_BLOCK = 32
+
+
+class Belief(NamedTuple):
+    """The distribution of a series' last values, given all that came before.
+
+    Attributes
+    ----------
+    window : ndarray of shape (n_columns, order)
+        The values, with each hole at its mean.
+    holes : ndarray of shape (n_holes,)
+        Each hole's ``step * n_columns + column``, in ascending order.
+    root : ndarray of shape (n_holes, n_holes)
+        Upper triangular. ``root.T @ root`` is the precision of the holes.
+    """
+
+    window: Floats
+    holes: Ints
+    root: Floats
+
+    @classmethod
+    def certain(cls, window: Floats) -> Self:
+        return cls(window, np.empty(0, dtype=np.intp), np.empty((0, 0)))
+
+    def deviation(self, slopes: Floats) -> Floats:
+        """The standard deviation of the holes times each column of `slopes`."""
+        if not len(self.holes):
+            return np.zeros(slopes.shape[1])
+        spread, is_singular = dtrtrs(self.root, slopes, trans=1)
+        if is_singular:
+            return np.full(slopes.shape[1], np.inf)
+        return np.hypot.reduce(spread, axis=0, initial=0.0)
+
+
+class Filter:
+    """Filters series for which ``sum(taps[..., k] @ x[t - k]) - drive[t]`` is N(0, I).
+
+    `taps` has shape (n_columns, n_columns, order + 1).
+    """
+
+    def __init__(self, taps: Floats) -> None:
+        self._n_columns, _, self._width = taps.shape
+        self._longest = max(_EQUATIONS_PER_BLOCK // self._n_columns, 1)
+        self._oldest_first = np.ascontiguousarray(taps[..., ::-1])
+        # Zeros on both sides stand for the steps that a hole does not reach.
+        self._padded = np.zeros((*taps.shape[:2], self._width + 2))
+        self._padded[..., 1:-1] = taps
+
+    def advance(
+        self, belief: Belief, values: Floats, drive: Floats, trust: Floats
+    ) -> Belief:
+        """The belief after more steps, whose `values` are NaN at the holes.
+
+        `values` and `drive` have shape (n_columns, n_steps). The noise of each step is
+        divided by its `trust`.
+        """
+        n_holes = np.isnan(values).sum(axis=0).cumsum()
+        start = 0
+        while start < len(n_holes):
+            allowed = max(len(belief.holes) // 4, _FEWEST_HOLES_PER_BLOCK)
+            stop = int(n_holes.searchsorted(n_holes[start] + allowed)) + 1
+            block = slice(start, min(stop, start + self._longest))
+            belief = self._absorb(
+                belief, values[:, block], drive[:, block], trust[block]
+            )
+            start = block.stop
+        return belief
+
+    def _absorb(
+        self, belief: Belief, values: Floats, drive: Floats, trust: Floats
+    ) -> Belief:
+        n_columns, n_steps = values.shape
+        order, is_hole = self._width - 1, np.isnan(values)
+        guesses = np.where(is_hole, belief.window[:, -1:], values)
+        cells = np.concatenate([belief.window, guesses], axis=1)
+        holes = np.append(belief.holes, np.flatnonzero(is_hole.T) + order * n_columns)
+        n_holes, n_old = len(holes), len(belief.holes)
+        if not n_holes:
+            return Belief.certain(cells[:, n_steps:])
+        step, column = np.divmod(holes, n_columns)
+
+        equations = np.empty((n_columns, n_steps, n_holes + 1))
+        lag = np.arange(order + 1, order + 1 + n_steps)[:, None] - step
+        equations[..., :-1] = self._padded[:, column, lag.clip(0, order + 2)]
+        windows = sliding_window_view(cells, self._width, axis=1)
+        equations[..., -1] = drive - np.einsum(
+            "eck,ctk->et", self._oldest_first, windows
+        )
+        equations *= trust[:, None]
+        root = np.zeros((n_holes + 1, n_holes + 1), order="F")
+        root[:n_old, :n_old] = belief.root
+        rows = equations.reshape(-1, n_holes + 1)
+        root = dtpqrt(0, min(n_holes, 32), root, rows, overwrite_a=True)[0]
+        correction, is_singular = dtrtrs(root[:, :-1], root[:-1, -1])
+        cells[column, step] += np.nan if is_singular else correction
+
+        kept = slice(max(step.searchsorted(n_steps), n_holes - MOST_HOLES), n_holes)
+        return Belief(
+            cells[:, n_steps:], holes[kept] - n_steps * n_columns, root[kept, kept]
+        )

@@ -1,0 +1,183 @@
+"""The holes of an autoregression given the values on both sides of them.
+
+They are Gaussian. Their mean minimises the sum of squared residuals over the holes
+alone, and the same solve with noise for its residuals gives a draw about that mean.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import fft, linalg
+from scipy.sparse.linalg import LinearOperator, cg
+
+from .._utils._arrays import magnitude
+from .._utils._types import Floats, Ints, Mask
+from ._gaps_band import Holes, inverse_diagonal, precision_band
+
+# A band of more cells than this, 270 MB, is cut, and then only preconditions.
+_MOST_BAND_CELLS = 2**25
+_MOST_CONJUGATE_STEPS = 1000
+_N_DRAWS = 100
+# This share of the diagonal keeps rounding from making the band indefinite.
+_JITTER = 1e-13
+
+
+class Gaps(NamedTuple):
+    """Series with holes, end to end, as an autoregression of some order sees them.
+
+    Attributes
+    ----------
+    guess : ndarray of shape (n_columns, n_cells)
+        The values, with a first guess at the holes.
+    bounds : ndarray of shape (n_series + 1,)
+    holes : Holes
+    has_equation : ndarray of shape (n_cells,)
+        False for the first `order` cells of each series.
+    prior : ndarray of shape (n_holes,)
+        For a hole in those cells, one over the deviation of its guess. Otherwise 0.
+    """
+
+    guess: Floats
+    bounds: Ints
+    holes: Holes
+    has_equation: Mask
+    prior: Floats
+
+    @classmethod
+    def of(cls, values: Floats, bounds: Ints, order: int) -> Self:
+        holes = Holes.of(np.isnan(values), bounds, order)
+        guess, deviation = np.stack([bridge(own, bounds) for own in values], axis=1)
+        within = np.arange(values.shape[1]) - bounds[:-1].repeat(np.diff(bounds))
+        prior = (holes.first > holes.cell) / deviation[holes.column, holes.cell]
+        return cls(guess, bounds, holes, within >= order, prior)
+
+    def filled(self, changes: Floats) -> Floats:
+        """The guess, with these changes to its holes."""
+        values = self.guess.copy()
+        values[self.holes.column, self.holes.cell] += changes
+        return values
+
+
+def series_averages(values: Floats, bounds: Ints) -> Floats:
+    """In each cell, the mean of its series' known values, or else that of all series."""
+    is_known = ~np.isnan(values)
+    totals = np.add.reduceat(np.where(is_known, values, 0.0), bounds[:-1])
+    counts = np.add.reduceat(is_known, bounds[:-1], dtype=np.intp)
+    overall = totals.sum() / max(counts.sum(), 1)
+    means = np.where(counts > 0, totals / np.maximum(counts, 1), overall)
+    return means.repeat(np.diff(bounds))
+
+
+def bridge(values: Floats, bounds: Ints) -> tuple[Floats, Floats]:
+    """The values and their deviations, if each series were an autoregression of order 1.
+
+    A smooth series gets straight lines through its holes, and a rough one its mean.
+    """
+    is_hole, level = np.isnan(values), series_averages(values, bounds)
+    unit = magnitude(values - level)
+    centred = (values - level) / unit
+    changes = np.diff(centred, append=np.nan)
+    changes[bounds[1:] - 1] = np.nan
+    holes = np.flatnonzero(is_hole)
+    variance = np.maximum(series_averages(centred**2, bounds)[holes], 1e-30)
+    roughness = series_averages(changes**2, bounds)[holes] / (2 * variance)
+    memory = 1 - roughness.clip(1e-9, 1)
+
+    known = np.r_[-1, np.flatnonzero(~is_hole), len(values)]
+    place, series = known.searchsorted(holes), bounds.searchsorted(holes, side="right")
+    before, after = known[place - 1], known[place]
+    left = memory ** (holes - before) * (before >= bounds[series - 1])
+    right = memory ** (after - holes) * (after < bounds[series])
+    low, high = np.nan_to_num(centred.take([before, after], mode="clip"))
+    left_out, right_out, both = 1 - left**2, 1 - right**2, 1 - (left * right) ** 2
+    means, deviations = values.copy(), np.zeros(len(values))
+    pull = (left * right_out * low + right * left_out * high) / both
+    means[holes] = level[holes] + unit * pull
+    deviations[holes] = unit * np.sqrt(variance * left_out * right_out / both)
+    return means, deviations
+
+
+class Convolution:
+    """``sum(taps[..., k] @ x[t - k])`` at every cell that has an equation, by FFT."""
+
+    def __init__(self, taps: Floats, has_equation: Mask) -> None:
+        self._has_equation = has_equation
+        # What wraps around lands in the first cells, which have no equation.
+        self._size = fft.next_fast_len(max(len(has_equation), taps.shape[2]), True)
+        self._spectra = fft.rfft(taps, self._size)
+
+    def apply(self, values: Floats) -> Floats:
+        return self._multiply("ecf,cf->ef", self._spectra, values) * self._has_equation
+
+    def transpose(self, residuals: Floats) -> Floats:
+        """The transposed product, for residuals that are 0 where there is no equation."""
+        return self._multiply("ecf,ef->cf", self._spectra.conj(), residuals)
+
+    def _multiply(self, indices: str, spectra: np.ndarray, values: Floats) -> Floats:
+        product = np.einsum(indices, spectra, fft.rfft(values, self._size))
+        return fft.irfft(product, self._size)[:, : values.shape[1]]
+
+
+class Smoother:
+    """Solves for holes, where ``sum(taps[..., k] @ x[t - k]) - drive[t]`` is N(0, I).
+
+    `taps` has shape (n_columns, n_columns, order + 1) and `drive` that of the series.
+    Results have one entry for each hole, and are changes to ``gaps.guess``.
+    """
+
+    def __init__(self, gaps: Gaps, taps: Floats, drive: Floats) -> None:
+        self._gaps, self._drive = gaps, drive * gaps.has_equation
+        self._convolution = Convolution(taps, gaps.has_equation)
+        holes = gaps.holes
+        width = min(holes.width, max(_MOST_BAND_CELLS // len(holes.cell), 1))
+        self._is_whole = width == holes.width
+        band = precision_band(taps, holes, width)
+        band[0] = (band[0] + gaps.prior**2) * (1 + _JITTER)
+        self._factor = linalg.cholesky_banded(
+            band, overwrite_ab=True, lower=True, check_finite=False
+        )
+
+    def residuals(self, values: Floats) -> Floats:
+        return self._convolution.apply(values) - self._drive
+
+    def mean(self) -> Floats:
+        return self._solve(-self._pull(self.residuals(self._gaps.guess)))
+
+    def draw(self, random: np.random.Generator) -> Floats:
+        """A draw of the holes, less their mean."""
+        gaps = self._gaps
+        noise = random.standard_normal(gaps.guess.shape) * gaps.has_equation
+        return self._solve(
+            self._pull(noise) + gaps.prior * random.standard_normal(len(gaps.prior))
+        )
+
+    def variance(self, random: np.random.Generator) -> Floats:
+        """Exact if the band fits in memory, and otherwise measured on draws."""
+        if self._is_whole:
+            return inverse_diagonal(self._factor)
+        return sum(self.draw(random) ** 2 for _ in range(_N_DRAWS)) / _N_DRAWS
+
+    def _pull(self, residuals: Floats) -> Floats:
+        holes = self._gaps.holes
+        return self._convolution.transpose(residuals)[holes.column, holes.cell]
+
+    def _multiply(self, changes: Floats) -> Floats:
+        gaps = self._gaps
+        values = np.zeros_like(gaps.guess)
+        values[gaps.holes.column, gaps.holes.cell] = changes
+        return self._pull(self._convolution.apply(values)) + gaps.prior**2 * changes
+
+    def _divide(self, side: Floats) -> Floats:
+        return linalg.cho_solve_banded((self._factor, True), side, check_finite=False)
+
+    def _solve(self, side: Floats) -> Floats:
+        if self._is_whole:
+            return self._divide(side)
+        shape = len(side), len(side)
+        return cg(
+            LinearOperator(shape, self._multiply, dtype=float),
+            side,
+            M=LinearOperator(shape, self._divide, dtype=float),
+            rtol=1e-8,
+            maxiter=_MOST_CONJUGATE_STEPS,
+        )[0]
