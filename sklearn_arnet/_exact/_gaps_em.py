@@ -18,8 +18,8 @@ MOST_ROUNDS = 100
 _MOST_PAIRS = 10
 # Each pair of averaged rounds makes up for this share of holes.
 _SHARE_PER_PAIR = 0.03
-# A round that moves the coefficients by less than this many standard errors is settled.
-_TOLERANCE = 0.04
+# Coefficients within this many standard errors of their limit have settled.
+_TOLERANCE = 0.2
 _PATIENCE = 6
 _SHORTEST_REACH = 6
 # A coefficient, or the gain of many, this many standard errors large is no accident.
@@ -102,6 +102,21 @@ class Posterior(NamedTuple):
         return cls(smoother, mean, np.sqrt(np.where(n_free > 0, variance, 1.0))[series])
 
 
+def _has_settled(steps: Floats, n_coefficients: int) -> bool:
+    """Judge by the last rounds' changes of the whitened residuals."""
+    if len(steps) < 2:
+        return False
+    lengths = np.linalg.norm(steps, axis=1)
+    # Steps that shrink at a steady rate have ``length**2 / (1 - rate)`` left to go, in
+    # squared standard errors of a fit through the holes.
+    allowed = _TOLERANCE**2 * n_coefficients * (lengths[-2] - lengths[-1])
+    if lengths[-1] ** 2 * lengths[-2] <= allowed:
+        return True
+    # A fit that selects lags, or shuffles rows, hops about and gets nowhere.
+    hops = np.linalg.norm(steps.sum(axis=0)) <= np.linalg.norm(lengths)
+    return bool(hops) and len(steps) == _PATIENCE
+
+
 class StochasticEM(Generic[Result]):
     """Rounds of drawing holes and fitting, where `fit` takes series without holes.
 
@@ -111,6 +126,8 @@ class StochasticEM(Generic[Result]):
         The series, with the last draw in their holes.
     fitted : Fitted
         The fit to them.
+    imputer : Fitted
+        The part of that fit from which the next holes are drawn.
     """
 
     def __init__(
@@ -131,11 +148,7 @@ class StochasticEM(Generic[Result]):
             self._take(self.draw(0))
             change = before.residuals(self.values, self._gaps) - self._residuals
             steps = [*steps[1 - _PATIENCE :], (self._white @ change).ravel()]
-            if steps[-1] @ steps[-1] <= _TOLERANCE**2 * np.count_nonzero(before.taps):
-                return True
-            # A fit that selects lags, or shuffles rows, hops about instead.
-            net = np.sum(steps, axis=0)
-            if len(steps) == _PATIENCE and net @ net <= sum(s @ s for s in steps):
+            if _has_settled(np.array(steps), np.count_nonzero(before.taps)):
                 return True
         return False
 
@@ -149,7 +162,7 @@ class StochasticEM(Generic[Result]):
 
     def draw(self, number: int, sign: int = 1) -> Floats:
         """The series, with holes drawn from the last fit by this number's noise."""
-        smoother, mean, spread = Posterior.of(self._gaps, self._imputer, self._white)
+        smoother, mean, spread = Posterior.of(self._gaps, self.imputer, self._white)
         noise = smoother.draw(np.random.default_rng([self._seed, number]))
         return self._gaps.filled(mean + sign * spread * noise)
 
@@ -157,7 +170,7 @@ class StochasticEM(Generic[Result]):
         self.values, self.fitted = values, self._fit(values)
         self._residuals = self.fitted.residuals(values, self._gaps)
         self._white = _whitening_of(self._residuals, values)
-        self._imputer = self._without_idle_lags()
+        self.imputer = self._without_idle_lags()
         self._n_fits += 1
 
     def _without_idle_lags(self) -> Fitted[Result]:

@@ -1,0 +1,1 @@
+"""Filling the holes of a record from both sides."""
