@@ -15,12 +15,12 @@ from .._utils._types import Floats
 from ._gaps_smoother import Convolution, Gaps, Smoother
 
 MOST_ROUNDS = 100
-_MOST_PAIRS = 10
-# Each pair of averaged rounds makes up for this share of holes.
-_SHARE_PER_PAIR = 0.03
-# Coefficients within this many standard errors of their limit have settled.
-_TOLERANCE = 0.2
-_PATIENCE = 6
+_PATIENCE = 2
+# With fewer observed neighbours than this, rounds move too little to show their limit.
+_FEWEST_PAIRS = 0.015
+_MOST_DRAWS = 12
+# Each draw that is averaged makes up for this share of holes.
+_SHARE_PER_DRAW = 0.025
 _SHORTEST_REACH = 6
 # A coefficient, or the gain of many, this many standard errors large is no accident.
 _SIGNIFICANT = 4.0
@@ -80,11 +80,22 @@ def _whitening_of(residuals: Floats, values: Floats) -> Floats:
 
 
 class Posterior(NamedTuple):
-    """The holes under one fit: their mean, and how each series scales their spread."""
+    """The holes under one fit.
+
+    Attributes
+    ----------
+    smoother : Smoother
+    mean : ndarray of shape (n_holes,)
+    spread : ndarray of shape (n_holes,)
+        What the smoother's draws and deviations are to be multiplied by.
+    likelihood : float
+        The log likelihood of the observed values, less a constant.
+    """
 
     smoother: Smoother
     mean: Floats
     spread: Floats
+    likelihood: float
 
     @classmethod
     def of(cls, gaps: Gaps, model: Fitted, white: Floats) -> Self:
@@ -96,25 +107,14 @@ class Posterior(NamedTuple):
         starts, holes = gaps.bounds[:-1], gaps.holes
         series = gaps.bounds.searchsorted(holes.cell, side="right") - 1
         squares = (smoother.residuals(gaps.filled(mean)) ** 2).sum(axis=0)
-        n_free = len(taps) * np.add.reduceat(gaps.has_equation, starts, dtype=np.intp)
-        n_free -= np.bincount(series[holes.first == holes.cell], minlength=len(starts))
+        n_rows = np.add.reduceat(gaps.has_equation, starts, dtype=np.intp)
+        n_spent = np.bincount(series[holes.first == holes.cell], minlength=len(starts))
+        n_free = len(taps) * n_rows - n_spent
         variance = np.add.reduceat(squares, starts) / np.maximum(n_free, 1)
-        return cls(smoother, mean, np.sqrt(np.where(n_free > 0, variance, 1.0))[series])
-
-
-def _has_settled(steps: Floats, n_coefficients: int) -> bool:
-    """Judge by the last rounds' changes of the whitened residuals."""
-    if len(steps) < 2:
-        return False
-    lengths = np.linalg.norm(steps, axis=1)
-    # Steps that shrink at a steady rate have ``length**2 / (1 - rate)`` left to go, in
-    # squared standard errors of a fit through the holes.
-    allowed = _TOLERANCE**2 * n_coefficients * (lengths[-2] - lengths[-1])
-    if lengths[-1] ** 2 * lengths[-2] <= allowed:
-        return True
-    # A fit that selects lags, or shuffles rows, hops about and gets nowhere.
-    hops = np.linalg.norm(steps.sum(axis=0)) <= np.linalg.norm(lengths)
-    return bool(hops) and len(steps) == _PATIENCE
+        spread = np.sqrt(np.where(n_free > 0, variance, 1.0).clip(1e-100))
+        likelihood = n_rows.sum() * np.linalg.slogdet(white)[1]
+        likelihood -= n_free @ np.log(spread) + smoother.log_determinant / 2
+        return cls(smoother, mean, spread[series], likelihood)
 
 
 class StochasticEM(Generic[Result]):
@@ -133,38 +133,40 @@ class StochasticEM(Generic[Result]):
     def __init__(
         self, gaps: Gaps, fit: Callable[[Floats], Fitted[Result]], seed: int
     ) -> None:
-        self._gaps, self._fit, self._seed = gaps, fit, seed
+        self._gaps, self._fit = gaps, fit
+        self._random = np.random.default_rng(seed)
         self._reach, self._n_fits = _SHORTEST_REACH, 0
         self._take(gaps.guess)
 
     def settle(self) -> bool:
-        """Run rounds until the fit stops moving. Returns whether it did.
-
-        They all draw with the same noise, so that any movement is progress.
-        """
-        steps: list[Floats] = []
-        for _ in range(MOST_ROUNDS):
-            before = self.fitted
-            self._take(self.draw(0))
-            change = before.residuals(self.values, self._gaps) - self._residuals
-            steps = [*steps[1 - _PATIENCE :], (self._white @ change).ravel()]
-            if _has_settled(np.array(steps), np.count_nonzero(before.taps)):
-                return True
+        """Run rounds until the likelihood stops rising. Returns whether it did."""
+        best, last_gain = -np.inf, 0
+        for number in range(MOST_ROUNDS):
+            draws, likelihood = self._draw()
+            self._take(draws[0])
+            if likelihood > best + 1:
+                best, last_gain = likelihood, number
+            # The slower the climb, the longer a pause must last to be its end.
+            if number >= _PATIENCE + 1.25 * last_gain or self._is_exact():
+                return self._share_of_pairs() >= _FEWEST_PAIRS
         return False
 
     def sample(self) -> Iterator[Fitted[Result]]:
         """Further fits, whose mean has little of the noise of any one draw."""
         share = len(self._gaps.prior) / self._gaps.guess.size
-        for pair in range(min(math.ceil(share / _SHARE_PER_PAIR), _MOST_PAIRS)):
-            for sign in (1, -1):  # Most of a draw's effect cancels its mirror image's.
-                self._take(self.draw(pair + 1, sign))
+        for _ in range(min(math.ceil(share / _SHARE_PER_DRAW), _MOST_DRAWS)):
+            for values in self._draw()[0]:
+                self._take(values)
                 yield self.fitted
 
-    def draw(self, number: int, sign: int = 1) -> Floats:
-        """The series, with holes drawn from the last fit by this number's noise."""
-        smoother, mean, spread = Posterior.of(self._gaps, self.imputer, self._white)
-        noise = smoother.draw(np.random.default_rng([self._seed, number]))
-        return self._gaps.filled(mean + sign * spread * noise)
+    def _draw(self) -> tuple[list[Floats], float]:
+        """A draw, its mirror image, which cancels most of its effect, and the likelihood."""
+        gaps = self._gaps
+        smoother, mean, spread, likelihood = Posterior.of(
+            gaps, self.imputer, self._white
+        )
+        noise = spread * smoother.draw(self._random)
+        return [gaps.filled(mean + noise), gaps.filled(mean - noise)], likelihood
 
     def _take(self, values: Floats) -> None:
         self.values, self.fitted = values, self._fit(values)
@@ -172,6 +174,17 @@ class StochasticEM(Generic[Result]):
         self._white = _whitening_of(self._residuals, values)
         self.imputer = self._without_idle_lags()
         self._n_fits += 1
+
+    def _is_exact(self) -> bool:
+        """Whether there is no noise, and so no limit to the likelihood."""
+        noise = np.ptp(self._residuals, axis=1)
+        return bool((noise <= 1e-8 * np.ptp(self.values, axis=1)).all())
+
+    def _share_of_pairs(self) -> float:
+        """How often two successive values are observed, in the column with the fewest."""
+        is_known = np.ones(self.values.shape, dtype=bool)
+        is_known[self._gaps.holes.column, self._gaps.holes.cell] = False
+        return (is_known[:, 1:] & is_known[:, :-1]).mean(axis=1).min()
 
     def _without_idle_lags(self) -> Fitted[Result]:
         """The last fit, less its distant lags for as long as they are only noise.

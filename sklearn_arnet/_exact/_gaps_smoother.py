@@ -137,6 +137,11 @@ class Smoother:
             band, overwrite_ab=True, lower=True, check_finite=False
         )
 
+    @property
+    def log_determinant(self) -> float:
+        """That of the holes' precision or, if the band was cut, of what is left of it."""
+        return 2 * np.log(self._factor[0]).sum()
+
     def residuals(self, values: Floats) -> Floats:
         return self._convolution.apply(values) - self._drive
 

@@ -84,11 +84,12 @@ def _run_em(
 ) -> tuple[Fitted[float], bool, Floats]:
     """The model with its noise, whether it settled, and the series with a draw."""
     order = int(lags[-1])
-    rows = order + np.flatnonzero(~np.isnan(values[order:]))
+    rows = np.arange(order, len(values))
     regressor = RidgeAR(noise_share * len(lags) / _PRIOR_SIZE)
 
     def fit(series: Floats) -> Fitted[float]:
-        regressor.fit(LagMatrix(series, rows, np.zeros_like(lags), lags), values[rows])
+        features = LagMatrix(series, rows, np.zeros_like(lags), lags)
+        regressor.fit(features, series[0, order:])
         taps = np.zeros((1, 1, order + 1))
         taps[..., 0], taps[..., lags] = 1.0, -regressor.coef_
         drive = np.full((1, 1), regressor.intercept_)
@@ -96,7 +97,9 @@ def _run_em(
 
     if not np.isnan(values).any():
         return fit(values[None]), True, values
-    em = StochasticEM(Gaps.of(values[None], np.array([0, len(values)]), order), fit, seed)
+    em = StochasticEM(
+        Gaps.of(values[None], np.array([0, len(values)]), order), fit, seed
+    )
     has_settled = em.settle()
     models = [em.imputer for _ in em.sample()]
     taps = np.mean([model.taps for model in models], axis=0)
@@ -130,7 +133,7 @@ def _smooth_forward(
     result = np.array([values, np.zeros_like(values)])
     gaps = Gaps.of(values[None, start:], np.array([0, len(values) - start]), order)
     if len(gaps.prior):
-        smoother, mean, spread = Posterior.of(gaps, model, np.eye(1) / model.result)
+        smoother, mean, spread, _ = Posterior.of(gaps, model, np.eye(1) / model.result)
         result[0, start:] = gaps.filled(mean)[0]
         if with_std:
             variance = smoother.variance(np.random.default_rng(seed))
