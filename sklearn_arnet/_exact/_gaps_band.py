@@ -48,7 +48,7 @@ class Holes(NamedTuple):
 
 
 def _autocorrelation(taps: Floats) -> Floats:
-    """Entry (a, b, d) couples a hole in column a with one in column b, d steps later."""
+    """Entry (a, b, d) couples a hole of column a with one of b, d steps later."""
     size = fft.next_fast_len(2 * taps.shape[2], True)
     spectra = fft.rfft(taps, size)
     products = np.einsum("eaf,ebf->abf", spectra, spectra.conj())

@@ -160,7 +160,7 @@ class StochasticEM(Generic[Result]):
                 yield self.fitted
 
     def _draw(self) -> tuple[list[Floats], float]:
-        """A draw, its mirror image, which cancels most of its effect, and the likelihood."""
+        """A draw and its mirror image, whose errors cancel, and the likelihood."""
         gaps = self._gaps
         smoother, mean, spread, likelihood = Posterior.of(
             gaps, self.imputer, self._white
@@ -181,7 +181,7 @@ class StochasticEM(Generic[Result]):
         return bool((noise <= 1e-8 * np.ptp(self.values, axis=1)).all())
 
     def _share_of_pairs(self) -> float:
-        """How often two successive values are observed, in the column with the fewest."""
+        """How often two successive values are observed, in the worst column."""
         is_known = np.ones(self.values.shape, dtype=bool)
         is_known[self._gaps.holes.column, self._gaps.holes.cell] = False
         return (is_known[:, 1:] & is_known[:, :-1]).mean(axis=1).min()
@@ -195,7 +195,7 @@ class StochasticEM(Generic[Result]):
         fitted, n_rows = self.fitted, self._residuals.shape[1]
         if self._reach >= fitted.taps.shape[2]:
             return fitted
-        # At first a lag may stand out only because of the guess, so the bar starts high.
+        # At first a lag may stand out through the guess alone, so the bar starts high.
         bar = _SIGNIFICANT * (1 + 1 / 2**self._n_fits)
         white_taps = np.tensordot(self._white, fitted.taps, 1)
         error = np.hypot.reduce(white_taps, axis=(0, 2), initial=0.0) / math.sqrt(

@@ -54,12 +54,13 @@ class Belief(NamedTuple):
 class Filter:
     """Filters series for which ``sum(taps[..., k] @ x[t - k]) - drive[t]`` is N(0, I).
 
-    `taps` has shape (n_columns, n_columns, order + 1).
+    `taps` has shape (n_equations, n_columns, order + 1). Only a column with an equation
+    of its own may have holes.
     """
 
     def __init__(self, taps: Floats) -> None:
-        self._n_columns, _, self._width = taps.shape
-        self._longest = max(_EQUATIONS_PER_BLOCK // self._n_columns, 1)
+        self._width = taps.shape[2]
+        self._longest = max(_EQUATIONS_PER_BLOCK // len(taps), 1)
         self._oldest_first = np.ascontiguousarray(taps[..., ::-1])
         # Zeros on both sides stand for the steps that a hole does not reach.
         self._padded = np.zeros((*taps.shape[:2], self._width + 2))
@@ -70,8 +71,8 @@ class Filter:
     ) -> Belief:
         """The belief after more steps, whose `values` are NaN at the holes.
 
-        `values` and `drive` have shape (n_columns, n_steps). The noise of each step is
-        divided by its `trust`.
+        `values` has a row for each column and `drive` one for each equation. The noise
+        of each step is divided by its `trust`.
         """
         n_holes = np.isnan(values).sum(axis=0).cumsum()
         start = 0
@@ -98,22 +99,37 @@ class Filter:
             return Belief.certain(cells[:, n_steps:])
         step, column = np.divmod(holes, n_columns)
 
-        equations = np.empty((n_columns, n_steps, n_holes + 1))
+        equations = np.empty((len(drive), n_steps, n_holes + 1))
         lag = np.arange(order + 1, order + 1 + n_steps)[:, None] - step
         equations[..., :-1] = self._padded[:, column, lag.clip(0, order + 2)]
         windows = sliding_window_view(cells, self._width, axis=1)
         equations[..., -1] = drive - np.einsum(
             "eck,ctk->et", self._oldest_first, windows
         )
+        is_blind = n_holes - n_old == len(drive) * n_steps
+        if is_blind:
+            cells[column[n_old:], step[n_old:]] += _recursion(equations[..., n_old:])
         equations *= trust[:, None]
         root = np.zeros((n_holes + 1, n_holes + 1), order="F")
         root[:n_old, :n_old] = belief.root
         rows = equations.reshape(-1, n_holes + 1)
         root = dtpqrt(0, min(n_holes, 32), root, rows, overwrite_a=True)[0]
-        correction, is_singular = dtrtrs(root[:, :-1], root[:-1, -1])
-        cells[column, step] += np.nan if is_singular else correction
+        if not is_blind:
+            correction, is_singular = dtrtrs(root[:, :-1], root[:-1, -1])
+            cells[column, step] += np.nan if is_singular else correction
 
         kept = slice(max(step.searchsorted(n_steps), n_holes - MOST_HOLES), n_holes)
         return Belief(
             cells[:, n_steps:], holes[kept] - n_steps * n_columns, root[kept, kept]
         )
+
+
+def _recursion(equations: Floats) -> Floats:
+    """Solve steps at which nothing was observed, with the arithmetic of a forecast.
+
+    A factorisation would lose every digit once an explosive model has grown enough.
+    """
+    n_equations = len(equations)
+    at_once = np.linalg.inv(equations[:, 0, :n_equations])
+    rows = np.einsum("fe,etj->tfj", at_once, equations).reshape(-1, equations.shape[2])
+    return dtrtrs(rows[:, :-1], rows[:, -1], lower=True, unitdiag=True)[0]

@@ -59,7 +59,7 @@ class Gaps(NamedTuple):
 
 
 def series_averages(values: Floats, bounds: Ints) -> Floats:
-    """In each cell, the mean of its series' known values, or else that of all series."""
+    """In each cell, the mean of its series' known values, or else of all series."""
     is_known = ~np.isnan(values)
     totals = np.add.reduceat(np.where(is_known, values, 0.0), bounds[:-1])
     counts = np.add.reduceat(is_known, bounds[:-1], dtype=np.intp)
@@ -69,7 +69,7 @@ def series_averages(values: Floats, bounds: Ints) -> Floats:
 
 
 def bridge(values: Floats, bounds: Ints) -> tuple[Floats, Floats]:
-    """The values and their deviations, if each series were an autoregression of order 1.
+    """Values and their deviations, if each series were an autoregression of order 1.
 
     A smooth series gets straight lines through its holes, and a rough one its mean.
     """
@@ -110,7 +110,7 @@ class Convolution:
         return self._multiply("ecf,cf->ef", self._spectra, values) * self._has_equation
 
     def transpose(self, residuals: Floats) -> Floats:
-        """The transposed product, for residuals that are 0 where there is no equation."""
+        """The transposed product, for residuals that are 0 without an equation."""
         return self._multiply("ecf,ef->cf", self._spectra.conj(), residuals)
 
     def _multiply(self, indices: str, spectra: np.ndarray, values: Floats) -> Floats:
@@ -139,7 +139,7 @@ class Smoother:
 
     @property
     def log_determinant(self) -> float:
-        """That of the holes' precision or, if the band was cut, of what is left of it."""
+        """That of the holes' precision or, if the band was cut, of what is left."""
         return 2 * np.log(self._factor[0]).sum()
 
     def residuals(self, values: Floats) -> Floats:

@@ -1,4 +1,7 @@
-"""The one rule for a hole among the lags: it takes the last value observed before it.
+"""The rule for a hole that no model fills: it takes the last value observed before it.
+
+A forecast fills the holes of the columns that it forecasts by its own model. This rule
+serves the other columns, and the rows of a fit.
 
 The training mean would be a poor stand-in. It may lie far from the present level, and
 neighbouring lags often have large coefficients that cancel.

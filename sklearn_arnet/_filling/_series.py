@@ -22,7 +22,7 @@ _PRIOR_SIZE = 10.0
 
 
 class Filled(NamedTuple):
-    """A series without holes, and the deviation of each value, if that was asked for."""
+    """A series without holes, and each value's deviation, if that was asked for."""
 
     values: Floats
     deviation: Floats

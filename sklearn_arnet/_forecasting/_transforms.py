@@ -52,7 +52,7 @@ class Scaling(TargetTransform):
     def forward(self, values: Floats, codes: Ints) -> Floats:
         if not self.columns:
             return values
-        level, spread = self._at(codes, list(range(len(values))))
+        level, spread = self.at(codes, list(range(len(values))))
         return (values - level) / spread
 
     def inverse(
@@ -60,7 +60,7 @@ class Scaling(TargetTransform):
     ) -> Floats:
         if not self.columns:
             return paths
-        level, spread = self._at(codes, columns)
+        level, spread = self.at(codes, columns)
         return paths * spread + level
 
     def update(self, panel: Panel) -> Self:
@@ -69,9 +69,10 @@ class Scaling(TargetTransform):
 
     def spread(self, codes: Ints, columns: list[int]) -> Floats:
         """What an error of one in the scaled values amounts to."""
-        return self._at(codes, columns)[1]
+        return self.at(codes, columns)[1]
 
-    def _at(self, codes: Ints, columns: list[int]) -> tuple[Floats, Floats]:
+    def at(self, codes: Ints, columns: list[int]) -> tuple[Floats, Floats]:
+        """What is subtracted from these columns, and what they are divided by."""
         is_scaled = np.array([[column in self.columns] for column in columns])
         level = np.where(is_scaled, self.statistics.level[columns], 0.0)
         spread = np.where(is_scaled, self.statistics.spread[columns], 1.0)

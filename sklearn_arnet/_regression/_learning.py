@@ -13,7 +13,9 @@ from .._forecasting._replay import Replay
 from .._forecasting._statistics import Statistics
 from .._forecasting._transforms import Differences, Scaling
 from .._tables._panel import Panel
+from .._utils._arrays import magnitude
 from .._utils._parallel import map_tasks, progress_bar
+from .._utils._segments import series_means
 from .._utils._types import Floats
 from ._fits import Fits, fit_sample
 from ._model import Autoregression, Track, to_fit_scale
@@ -49,10 +51,29 @@ def learn(
             bar.update()
     fits = Fits.gather(done, spec)
     model = Autoregression(spec, scaling, differences, fits, buffers.end, panel.ids)
+    model = replace(model, covariate_effect=_covariate_effect(fits, spec, panel))
     if differences.lags and not spec.is_recursive and fits.coef is not None:
         noise = _training_deviation(model, panel, buffers, reader)
         model = replace(model, fits=replace(fits, noise=noise))
-    return model
+    return model.with_outages(panel, None)
+
+
+def _covariate_effect(fits: Fits, spec: Specification, panel: Panel) -> Floats | None:
+    """The root mean square of what the covariates add to each model's outputs."""
+    means = fits.fill[:, spec.features.n_lagged :, None]
+    if fits.coef is None or not means.size:
+        return None
+    slopes = fits.coef[:, 0, :, spec.features.n_lagged :]
+    covariates = panel.covariates[: means.shape[1]]
+    bounds = panel.bounds[[0, -1]] if spec.pooled else panel.bounds
+    effects = [
+        own_slopes @ own - own_slopes @ own_means
+        for own_slopes, own_means, own in zip(
+            slopes, means, np.split(covariates, bounds[1:-1], axis=1), strict=True
+        )
+    ]
+    unit = magnitude(effect := np.hstack(effects))
+    return unit * np.sqrt(np.nan_to_num(series_means((effect / unit) ** 2, bounds).T))
 
 
 def _training_deviation(
@@ -64,7 +85,7 @@ def _training_deviation(
     correlated. So their sum is measured, and not derived from each step's noise.
     """
     spec, every_row = model.spec, np.arange(len(buffers.position))
-    track = Track(buffers.series, buffers.cells_after(every_row))
+    track = Track(buffers.series, buffers.cells_after(every_row), {}, every_row[:0])
     rows = np.flatnonzero(panel.steps() >= spec.span - 1)
     replay = Replay(reader, panel, track, every_row)
     errors, rows = replay.errors(model, rows, spec.n_steps)

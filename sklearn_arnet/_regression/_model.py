@@ -1,6 +1,6 @@
 """Fitted regressions and the history that they forecast from."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -20,6 +20,8 @@ from .._utils._types import Floats, Ints, Mask
 from ._explosive import has_explosive_roots, warn_explosive
 from ._filter import impulse_response
 from ._fits import Fits, learn_samples
+from ._hole_filter import HoleFilter
+from ._outages import Outage, Points, Rewound, extend_outages, series_with_holes
 from ._paths import kernel_of, run_paths
 from ._regressors import learns_online
 from ._samples import make_samples
@@ -27,16 +29,43 @@ from ._specification import Specification
 
 
 class Track(NamedTuple):
-    """The histories and then later rows end to end, and the cell after each row."""
+    """Later rows, after any of which an origin may lie.
+
+    Attributes
+    ----------
+    series : ndarray of shape (n_buffers, n_cells)
+        The histories and then the later rows, end to end.
+    cells : ndarray of shape (n_rows,)
+        The cell after each row.
+    outages : dict
+        By code, those of the model together with the later rows.
+    steps : ndarray of shape (n_rows,)
+        How many steps of its series' outage each row completes.
+    """
 
     series: Floats
     cells: Ints
+    outages: dict[int, Outage]
+    steps: Ints
 
 
 @stored("autoregression")
 @dataclass(frozen=True)
 class Autoregression(Model):
-    """The model of a `Forecaster`. Its history is neither scaled nor differenced."""
+    """The model of a `Forecaster`.
+
+    Attributes
+    ----------
+    history : History
+        It is neither scaled nor differenced.
+    outages : dict
+        By code, for each series whose history has a hole in a column that is forecast.
+        Its forecasts start from there, and not from the history.
+    covariate_effect : ndarray of shape (n_models, n_outputs) or None
+        How much the covariates move a linear model's first step, as a deviation.
+    imputes : bool
+        Whether the fit went through the holes, and must not learn from carried values.
+    """
 
     spec: Specification
     scaling: Scaling
@@ -44,6 +73,9 @@ class Autoregression(Model):
     fits: Fits
     history: History
     ids: Any
+    outages: dict[int, Outage] = field(default_factory=dict)
+    covariate_effect: Floats | None = None
+    imputes: bool = False
 
     @property
     def is_pooled(self) -> bool:
@@ -65,9 +97,11 @@ class Autoregression(Model):
         buffers = spec.features.lay_out(panel, self.history)
         if self.learns_online:
             series = to_fit_scale(panel, buffers, scaling, self.differences)
-            samples = make_samples(panel, buffers, series, spec)
+            whole = self._without_rows_after_holes(panel) if self.imputes else panel
+            samples = make_samples(whole, buffers, series, spec)
             models = np.zeros(1, dtype=np.intp) if spec.pooled else panel.codes
             fits = learn_samples(fits, samples, models, spec)
+            fits = _keep_noise_if_silent(fits, self.fits, panel, spec)
             if self.differences.lags and not spec.is_recursive:
                 # That of a direct model on differences was measured in fit, as a whole.
                 fits = replace(fits, noise=self.fits.noise)
@@ -76,13 +110,31 @@ class Autoregression(Model):
         ids = (
             np.concatenate([self.ids, panel.ids[is_new]]) if is_new.any() else self.ids
         )
-        return replace(self, scaling=scaling, fits=fits, history=history, ids=ids)
+        learned = replace(self, scaling=scaling, fits=fits, ids=ids)
+        return replace(learned.with_outages(panel, self.history), history=history)
+
+    def with_outages(self, panel: Panel, history: History | None) -> Self:
+        """Follow a panel's last holes. Without a history it is the training panel."""
+        depth = self.history.values.shape[2]
+        extended, _ = self._extend_outages(panel, history, depth)
+        if not extended:
+            return self
+        hole_filter = HoleFilter(self)
+        kept = hole_filter.shortened(hole_filter.predicted(extended), depth)
+        others = {c: own for c, own in self.outages.items() if c not in extended}
+        return replace(self, outages=others | kept)
 
     def track(self, panel: Panel) -> Track:
         buffers = self.spec.features.lay_out(panel, self.history)
         histories = self._histories()
         cells = buffers.cells_after(np.arange(len(buffers.position)))
-        return Track(np.hstack([histories, buffers.series]), histories.shape[1] + cells)
+        extended, steps = self._extend_outages(panel, self.history, None)
+        return Track(
+            np.hstack([histories, buffers.series]),
+            histories.shape[1] + cells,
+            self.outages | HoleFilter(self).predicted(extended),
+            steps,
+        )
 
     def check_horizon(self, n_origins: int, horizon: int) -> None:
         spec = self.spec
@@ -98,8 +150,6 @@ class Autoregression(Model):
 
     def forecast(self, origins: Origins) -> Floats:
         spec, horizon = self.spec, origins.horizon
-        if origins.track is None:
-            self._warn_of_blank_history(origins.codes)
         paths = np.empty((len(origins.codes), horizon, len(spec.targets)))
         is_explosive = np.zeros(len(paths), dtype=bool)
         size = spec.n_buffers * (spec.span + horizon)
@@ -120,11 +170,51 @@ class Autoregression(Model):
             paths[np.isnan(paths)] = np.inf
         return paths
 
+    def paths(
+        self, past: Floats, codes: Ints, covariates: Floats, buffers: list[int]
+    ) -> tuple[Floats, Mask]:
+        """The paths of these buffers that follow `past`, and which are explosive.
+
+        `past` has shape (n_buffers, n_origins, span).
+        """
+        spec, transform = self.spec, self.transform
+        models, codes = spec.models(codes), codes[:, None]
+        if np.isnan(past).any():
+            # Where there is no past, a difference is best guessed by its mean.
+            default = np.nan if self.differences.lags else first_observed(past)
+            past = fill_holes(past, default)
+        with np.errstate(over="ignore", invalid="ignore"):
+            lags = transform.forward(past, codes)[..., -spec.features.reach :]
+            paths, is_explosive = run_paths(
+                self.fits, spec, models, lags.swapaxes(0, 1), covariates
+            )
+            # A column with no recent value at all goes on from its training mean.
+            is_blank = np.isnan(past[..., -1:])
+            if is_blank.any():
+                past = np.where(is_blank, self.scaling.statistics.level[:, codes], past)
+            wanted = [spec.outputs.index(buffer) for buffer in buffers]
+            paths = paths[..., wanted].transpose(2, 0, 1)
+            paths = transform.inverse(paths, codes, buffers, past)
+        return paths.transpose(1, 2, 0), is_explosive
+
     def deviation(self, origins: Origins) -> Floats:
-        spec, fits, horizon = self.spec, self.fits, origins.horizon
-        if fits.coef is None or fits.noise is None or fits.mixing is None:
+        if self.fits.coef is None:
             return super().deviation(origins)
-        models, inverse = np.unique(spec.models(origins.codes), return_inverse=True)
+        points = self._points(origins)
+        deviation = self._deviation(origins.codes, origins.horizon, points)
+        if rewound := Rewound.of(points, origins.covariates, self.spec):
+            earlier = rewound.points
+            own = earlier._replace(origins=np.arange(len(earlier.codes)))
+            n_steps = rewound.covariates.shape[1]
+            rewound.splice(self._deviation(own.codes, n_steps, own), deviation)
+        return deviation
+
+    def _deviation(self, codes: Ints, horizon: int, points: Points) -> Floats:
+        """That of the noise to come and, at these points, of the holes."""
+        spec, fits = self.spec, self.fits
+        assert fits.noise is not None
+        assert fits.mixing is not None
+        models, inverse = np.unique(spec.models(codes), return_inverse=True)
         deviation = fits.noise[models, :horizon]
         with np.errstate(over="ignore", invalid="ignore"):
             if spec.is_recursive:
@@ -135,8 +225,47 @@ class Autoregression(Model):
                 response = np.abs(self.differences.accumulate(response))
                 by_step = np.hypot.reduce(response, axis=1)
                 deviation = np.hypot.accumulate(by_step, axis=-1).swapaxes(1, 2)
-            spread = self.scaling.spread(origins.codes, spec.target_buffers)
-            return deviation[inverse] * spread.T[:, None]
+            deviation = deviation[inverse]
+            if len(points.origins):
+                of_holes = HoleFilter(self).deviation(points, horizon)
+                deviation[points.origins] = np.hypot(
+                    deviation[points.origins], of_holes
+                )
+            return (
+                deviation * self.scaling.spread(codes, spec.target_buffers).T[:, None]
+            )
+
+    def _extend_outages(
+        self, panel: Panel, history: History | None, n_last: int | None
+    ) -> tuple[dict[int, Outage], Ints]:
+        """The outages that are open, or that a hole in the last rows opens."""
+        chosen = series_with_holes(panel, self.spec.outputs, n_last)
+        if self.outages:
+            chosen |= np.isin(panel.codes, list(self.outages))
+        level = self.scaling.statistics.level
+        return extend_outages(self.outages, history, panel, chosen, self.spec, level)
+
+    def _without_rows_after_holes(self, panel: Panel) -> Panel:
+        """The panel with no target in the rows whose lags hold a hole."""
+        learned = replace(self, scaling=self.scaling.update(panel))
+        outages, steps = learned._extend_outages(panel, self.history, None)
+        codes, depth = panel.codes.repeat(panel.n_rows), self.history.values.shape[2]
+        points = Points.among(outages, codes, steps - 1, self.spec.outputs, depth)
+        values = panel.values.copy()
+        values[:, points.origins] = np.nan
+        return replace(panel, values=values)
+
+    def _points(self, origins: Origins) -> Points:
+        """The origins whose lags hold a hole."""
+        codes, steps = origins.codes, np.zeros_like(origins.codes)
+        if self.outages:
+            steps[:] = [
+                own.n_steps if (own := self.outages.get(c)) else 0 for c in codes
+            ]
+        outages = self.outages if origins.track is None else origins.track.outages
+        if outages and origins.rows is not None:
+            steps = np.where(origins.rows < 0, steps, origins.track.steps[origins.rows])
+        return Points.among(outages, codes, steps, self.spec.outputs, self.spec.span)
 
     def _histories(self) -> Floats:
         return self.history.values.reshape(self.spec.n_buffers, -1)
@@ -146,45 +275,55 @@ class Autoregression(Model):
         series, span = self._histories(), self.spec.span
         cells = (origins.codes + 1) * self.history.values.shape[2]
         if origins.rows is not None:
-            series, later = origins.track
+            series, later = origins.track[:2]
             cells = np.where(origins.rows < 0, cells, later[origins.rows])
         return sliding_window_view(series, span, axis=1)[:, cells - span]
 
     def _forecast(self, origins: Origins) -> tuple[Floats, Mask]:
-        spec, transform, codes = self.spec, self.transform, origins.codes[:, None]
-        past = self._past(origins)
-        if np.isnan(past).any():
-            # Where there is no past, a difference is best guessed by its mean.
-            default = np.nan if self.differences.lags else first_observed(past)
-            past = fill_holes(past, default)
-        lags = transform.forward(past, codes)[..., -spec.features.reach :]
-        with np.errstate(over="ignore", invalid="ignore"):
-            paths, is_explosive = run_paths(
-                self.fits,
-                spec,
-                spec.models(origins.codes),
-                lags.swapaxes(0, 1),
-                origins.covariates,
+        past, points = self._past(origins), self._points(origins)
+        hole_filter, targets = HoleFilter(self), self.spec.target_buffers
+        rewound = Rewound.of(points, origins.covariates, self.spec)
+        is_blank = np.isnan(past[..., -1])
+        if is_blank.any():
+            is_blank &= np.isnan(past).all(axis=2)
+            is_blank[np.ix_(self.spec.outputs, points.origins)] = False
+            if rewound:
+                is_blank[np.ix_(self.spec.endogenous, rewound.points.origins)] = False
+            self._warn_of_blank_lags(is_blank, origins.codes)
+        past[:, points.origins] = hole_filter.windows(points)
+        paths, is_explosive = self.paths(
+            past, origins.codes, origins.covariates, targets
+        )
+        if rewound:
+            past, codes = hole_filter.windows(rewound.points), rewound.points.codes
+            rewound.splice(
+                self.paths(past, codes, rewound.covariates, targets)[0], paths
             )
-            # A column with no recent value at all goes on from its training mean.
-            is_blank = np.isnan(past[..., -1:])
-            if is_blank.any():
-                past = np.where(is_blank, self.scaling.statistics.level[:, codes], past)
-            paths = paths[..., spec.targets].transpose(2, 0, 1)
-            paths = transform.inverse(paths, codes, spec.target_buffers, past)
-        return paths.transpose(1, 2, 0), is_explosive
+        return paths, is_explosive
 
-    def _warn_of_blank_history(self, codes: Ints) -> None:
-        recent = self.history.values[: len(self.spec.features.lags), codes]
-        is_blank = np.isnan(recent).all(axis=2).any(axis=0)
+    def _warn_of_blank_lags(self, is_blank: Mask, codes: Ints) -> None:
+        is_blank = is_blank[: len(self.spec.features.lags)].any(axis=0)
         if is_blank.any():
             name = series_name(self.ids, codes[is_blank.argmax()])
             warn_caller(
-                f"A lagged column{name} has no observation as recent as its lags, so "
-                "the forecast starts from the training mean. Pass newer rows to "
-                "update, or use longer lags.",
+                f"A lagged column{name} has no observation as recent as its lags, and "
+                "the model cannot fill them, so its last value or its training mean "
+                "stands in. Pass newer rows to update, or use longer lags.",
                 UserWarning,
             )
+
+
+def _keep_noise_if_silent(
+    fits: Fits, earlier: Fits, panel: Panel, spec: Specification
+) -> Fits:
+    """Steps without observations age a discounted fit, but say nothing of its noise."""
+    is_seen = ~np.isnan(panel.values[spec.outputs]).all(axis=0)
+    if is_seen.all() or fits.noise is None or earlier.noise is None:
+        return fits
+    heard = spec.models(panel.codes.repeat(panel.n_rows)[is_seen])
+    noise = earlier.noise.copy()
+    noise[heard] = fits.noise[heard]
+    return replace(fits, noise=noise)
 
 
 def to_fit_scale(

@@ -116,6 +116,18 @@ class Specification:
         """The model of each of these series."""
         return np.zeros_like(codes) if self.pooled else codes
 
+    def taps(self, kernel: Floats) -> Floats:
+        """The filter from buffers to residuals, given coefficients by lag from 1."""
+        at_once = np.eye(self.n_buffers)[self.outputs, :, None]
+        return np.concatenate([at_once, -kernel], axis=2)
+
+    def differencing(self, lags: tuple[int, ...]) -> Floats:
+        """For each buffer, the filter that takes its differences, if it has any."""
+        filters = np.eye(1, sum(lags) + 1).repeat(self.n_buffers, axis=0)
+        for lag in lags:
+            filters[self.endogenous, lag:] -= filters[self.endogenous, :-lag]
+        return filters
+
     def as_input(self, features: Floats) -> Any:
         """Dense features, as the featurizer would have handed them on."""
         if self.feature_names is None:

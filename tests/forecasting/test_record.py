@@ -112,18 +112,14 @@ def test_a_trailing_nan_gives_a_finite_forecast_from_the_right_time(options):
     forecast = make(**options).fit(series).forecast(3)
     assert_array_equal(forecast.index, HOURS[50:53])
     last = make(**options).fit(series[:-1])
-    if "missing" in options:
-        model = last.pipeline.fit(series, series)[-1]
-        assert_allclose(forecast.iloc[0], model.predict([Y[[48, 48, 47]]])[0])
-    else:
-        assert_allclose(forecast, last.update(Y[48:49]).forecast(3))
+    assert_allclose(forecast, last.forecast(4)[1:])
     assert np.isfinite(forecast).all()
 
 
-def test_a_series_that_fell_silent_starts_from_its_mean_and_says_so():
+def test_a_series_that_fell_silent_goes_on_from_its_last_values():
     forecaster = make(1, differences=(1,)).fit(np.r_[Y, [np.nan] * 5])
-    with pytest.warns(UserWarning, match="no observation as recent"):
-        assert_allclose(forecaster.forecast(1), Y.mean(), atol=0.1)
+    expected = make(1, differences=(1,)).fit(Y).forecast(6)[5:]
+    assert_allclose(forecaster.forecast(1), expected)
 
 
 @pytest.mark.parametrize("gap", [0, 3])
@@ -268,25 +264,23 @@ TREND = np.cumsum(ar_series(300))
 @pytest.mark.parametrize(
     "options", [{}, {"differences": (3,)}, {"strategy": "direct", "horizon": 2}]
 )
-def test_a_hole_that_the_fit_leaves_out_is_carried_over_in_a_forecast(
-    hole, steps, options
-):
+def test_a_hole_that_the_fit_leaves_out_is_filled_in_a_forecast(hole, steps, options):
     holed, carried = TREND[-10:].copy(), TREND[-10:].copy()
     holed[hole], carried[hole] = np.nan, carried[hole - 1]
     forecaster = make(4, *steps, missing="nan", **options)
+    found = forecaster.fit(TREND[:-10]).update(holed).forecast(2)
     assert_allclose(
-        forecaster.fit(TREND[:-10]).update(holed).forecast(2),
-        forecaster.fit(TREND[:-10]).update(carried).forecast(2),
+        found, make(4, *steps, **options).fit(TREND[:-10]).update(holed).forecast(2)
+    )
+    assert not np.allclose(
+        found, forecaster.fit(TREND[:-10]).update(carried).forecast(2)
     )
 
 
-def test_a_series_that_starts_afresh_goes_on_from_its_own_level():
+def test_a_series_that_returns_after_a_long_gap_goes_on_from_its_own_level():
     series = pd.Series(TREND)
     forecaster = make(3).fit(series[:280]).update(series[-2:])
-    model = forecaster.estimators_[0][0]
-    expected = model.predict([TREND[[-1, -2, -2]]])
-    assert_allclose(forecaster.forecast(1), expected)
-    assert_allclose(expected, TREND[-1], rtol=0.01)
+    assert_allclose(forecaster.forecast(1), TREND[-1], rtol=0.01)
 
 
 def test_an_index_that_was_reset_does_not_turn_the_count_back():

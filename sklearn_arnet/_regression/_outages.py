@@ -1,0 +1,304 @@
+"""What is kept of a series whose lags hold holes, and the origins that need it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .._exact._gaps_filter import Belief
+from .._features._buffers import History
+from .._features._holes import fill_holes, first_observed
+from .._tables._panel import Panel
+from .._utils._memory import check_memory
+from .._utils._state import stored
+from .._utils._types import Floats, Ints, Mask
+from ._specification import Specification
+
+# A run of absent stamps counts as this long at most, or as eight times the lags.
+_MOST_ABSENT_STEPS = 20_000
+
+
+@stored("outage")
+@dataclass(frozen=True)
+class Outage:
+    """A belief about one window of a series, and the steps that came after it.
+
+    It begins just before a hole. As steps are added the belief moves on too, so that
+    only as many are kept as the history has.
+
+    Attributes
+    ----------
+    cells : ndarray of shape (n_buffers, span + n_steps)
+        The window and then the steps, in the data's units. A missing value holds its
+        prediction by a model that is not linear, or else the value before.
+    is_missing : ndarray of shape (n_buffers, n_steps)
+    covariates : ndarray of shape (n_covariates, n_steps)
+    holes, root : ndarray
+        Those of the window's `Belief`, on the scale of the fit.
+    """
+
+    cells: Floats
+    is_missing: Mask
+    covariates: Floats
+    holes: Ints
+    root: Floats
+
+    @classmethod
+    def after(cls, window: Floats, n_covariates: int) -> Self:
+        _, holes, root = Belief.certain(window)
+        no_steps = np.empty((len(window), 0), dtype=bool)
+        return cls(window, no_steps, np.empty((n_covariates, 0)), holes, root)
+
+    @property
+    def n_steps(self) -> int:
+        return self.is_missing.shape[1]
+
+    @property
+    def span(self) -> int:
+        return self.cells.shape[1] - self.n_steps
+
+    def window(self, step: int) -> Floats:
+        """The cells before a step."""
+        return self.cells[:, step : step + self.span]
+
+    def broken_steps(self, outputs: list[int]) -> Ints:
+        """The steps at which a forecast column is missing."""
+        return np.flatnonzero(self.is_missing[outputs].any(axis=0))
+
+    def n_whole(self, steps: Ints, outputs: list[int]) -> Ints:
+        """How many steps without a hole come just before each of these."""
+        broken = np.append(-(2**40), self.broken_steps(outputs))
+        return steps - 1 - broken[broken.searchsorted(steps.clip(0)) - 1]
+
+    def extended(self, values: Floats, covariates: Floats) -> Self:
+        return replace(
+            self,
+            cells=fill_holes(np.hstack([self.cells, values]), np.nan),
+            is_missing=np.hstack([self.is_missing, np.isnan(values)]),
+            covariates=np.hstack([self.covariates, covariates]),
+        )
+
+    def since(self, step: int, belief: Belief) -> "Outage":
+        """The steps from this one on, with the belief about the window before it."""
+        return Outage(
+            np.hstack([belief.window, self.cells[:, step + self.span :]]),
+            self.is_missing[:, step:].copy(),
+            self.covariates[:, step:].copy(),
+            belief.holes,
+            belief.root.copy(),
+        )
+
+
+def series_with_holes(panel: Panel, outputs: list[int], n_last: int | None) -> Mask:
+    """The series with a hole among their last rows or, for None, among any."""
+    is_broken = np.isnan(panel.values).take(outputs, axis=0).any(axis=0)
+    if panel.elapsed is not None:
+        is_broken |= panel.elapsed > 1
+    is_broken[panel.bounds[:-1]] |= panel.gaps > 0
+    rows = np.flatnonzero(is_broken)
+    series = panel.series_of(rows)
+    if n_last is not None:
+        series = series[panel.bounds[series + 1] - rows <= n_last]
+    return np.bincount(series, minlength=panel.n_series) > 0
+
+
+def covariates_near(panel: Panel, rows: Ints, offsets: Ints) -> Floats:
+    """The covariates of these rows or, with an offset, of an absent step beside them."""
+    covariates = panel.covariates[:, rows]
+    covariates[:, offsets != 0] = np.nan
+    return covariates
+
+
+def _on_grid(
+    panel: Panel, series: int, spec: Specification, n_back: int | None
+) -> tuple[Floats, Floats, Ints]:
+    """A series' values and covariates at every step, and the step of each row.
+
+    With `n_back` they begin only that many steps before any outage at the end.
+    """
+    rows = np.arange(*panel.bounds[series : series + 2])
+    elapsed = np.ones_like(rows) if panel.elapsed is None else panel.elapsed[rows]
+    elapsed[0] += max(panel.gaps[series], 0)
+    steps = elapsed.clip(max=1 + max(_MOST_ABSENT_STEPS, 8 * spec.span)).cumsum() - 1
+    if n_back is not None:
+        is_known = ~np.isnan(panel.values[:, rows][spec.outputs])
+        last = len(rows) - 1 - is_known[:, ::-1].argmax(axis=1).max()
+        first = max(steps.searchsorted(steps[last] - n_back) - 1, 0)
+        rows, steps = rows[first:], steps[first:] - steps[first]
+    n_columns = len(panel.values) + len(panel.covariates)
+    check_memory(
+        4 * n_columns * int(steps[-1]),
+        f"Following a series through {steps[-1]:,} steps",
+        "Use a coarser freq, or pass freq=None to count rows.",
+    )
+    values = np.full((len(panel.values), steps[-1] + 1), np.nan)
+    values[:, steps] = panel.values[:, rows]
+    every_step = np.arange(steps[-1] + 1)
+    after = steps.searchsorted(every_step)
+    return values, covariates_near(panel, rows[after], every_step - steps[after]), steps
+
+
+def _open(
+    past: Floats, values: Floats, covariates: Floats, level: Floats, outputs: list[int]
+) -> Outage | None:
+    """The outage that begins at the first hole in `values`, if there is one."""
+    is_missing = np.isnan(values[outputs])
+    is_broken = is_missing.any(axis=0)
+    if np.isnan(past[outputs]).all():
+        # What is missing up to the first observation comes before the series.
+        is_broken[: np.append(is_missing.all(axis=0), False).argmin() + 1] = False
+    if not is_broken.any():
+        return None
+    start = is_broken.argmax()
+    window = np.hstack([past, values[:, :start]])[:, start:]
+    earliest = first_observed(window)
+    window = fill_holes(window, np.where(np.isnan(earliest), level[:, None], earliest))
+    outage = Outage.after(window, len(covariates))
+    return outage.extended(values[:, start:], covariates[:, start:])
+
+
+def extend_outages(
+    outages: dict[int, Outage],
+    history: History | None,
+    panel: Panel,
+    chosen: Mask,
+    spec: Specification,
+    level: Floats,
+) -> tuple[dict[int, Outage], Ints]:
+    """The outages of the chosen series with the panel's rows, by code.
+
+    Also returns how many of its outage's steps each row completes. A panel without
+    `history` is a whole record, whose distant past the filter would forget anyway.
+    """
+    extended, reached = {}, np.zeros(panel.bounds[-1], dtype=np.intp)
+    blank = np.full((spec.n_buffers, spec.span), np.nan)
+    n_back = max(4 * spec.span, min(32 * spec.span, 8192), 512)
+    for series in np.flatnonzero(chosen).tolist():
+        code, stop = int(panel.codes[series]), panel.bounds[series + 1]
+        values, covariates, steps = _on_grid(
+            panel, series, spec, None if history else n_back
+        )
+        outage, past = outages.get(code), blank
+        if history and panel.gaps[series] >= 0:
+            past = history.values[:, code, -spec.span :]
+        if outage is None:
+            outage = _open(past, values, covariates, level[:, code], spec.outputs)
+        else:
+            outage = outage.extended(values, covariates)
+        if outage is not None:
+            extended[code] = outage
+            reached[stop - len(steps) : stop] = outage.n_steps - (steps[-1] - steps)
+    return extended, reached
+
+
+def outages_within(
+    history: History, n_covariates: int, outputs: list[int], span: int, level: Floats
+) -> dict[int, Outage]:
+    """The outages that a history shows by itself: its NaN, and a carried end."""
+    depth = history.values.shape[2]
+    is_carried = np.arange(depth)[::-1] < history.n_missing[..., None]
+    values = np.where(is_carried, np.nan, history.values)
+    blank, unknown = (
+        np.full(s, np.nan) for s in [(len(values), span), (n_covariates, depth)]
+    )
+    found = {
+        code: _open(blank, values[:, code], unknown, level[:, code], outputs)
+        for code in np.flatnonzero(np.isnan(values[outputs]).any(axis=(0, 2))).tolist()
+    }
+    return {code: outage for code, outage in found.items() if outage}
+
+
+class Points(NamedTuple):
+    """Origins inside outages, by series and then by time.
+
+    Attributes
+    ----------
+    outages : dict
+    origins : ndarray of shape (n_points,)
+        The number of each among the origins of a forecast.
+    codes, steps : ndarray of shape (n_points,)
+        Its series, and how many steps of that series' outage come before it.
+    """
+
+    outages: dict[int, Outage]
+    origins: Ints
+    codes: Ints
+    steps: Ints
+
+    @classmethod
+    def among(
+        cls,
+        outages: dict[int, Outage],
+        codes: Ints,
+        steps: Ints,
+        outputs: list[int],
+        reach: int,
+    ) -> "Points":
+        """Those of some origins with a hole among the `reach` steps before them."""
+        inside = np.flatnonzero(steps > 0)
+        inside = inside[np.lexsort([steps[inside], codes[inside]])]
+        points = cls(outages, inside, codes[inside], steps[inside])
+        n_whole = np.empty_like(inside)
+        for _, outage, own in points.by_series():
+            n_whole[own] = outage.n_whole(points.steps[own], outputs)
+        return points.take(n_whole < reach)
+
+    def take(self, chosen: Mask) -> "Points":
+        return Points(self.outages, *(field[chosen] for field in self[1:]))  # type: ignore[index]
+
+    def by_series(self) -> Iterator[tuple[int, Outage, slice]]:
+        """Each series' code and outage, and where its points are."""
+        starts = np.flatnonzero(np.diff(self.codes, prepend=-1, append=-1)).tolist()
+        for start, stop in pairwise(starts):
+            code = int(self.codes[start])
+            yield code, self.outages[code], slice(start, stop)
+
+
+class Rewound(NamedTuple):
+    """Origins of a direct model, moved back to before the steps that were just missed.
+
+    It has a regression for each distance from there, as far as its horizon.
+
+    Attributes
+    ----------
+    points : Points
+    n_missed : ndarray of shape (n_points,)
+    covariates : ndarray of shape (n_points, n_steps, n_covariates)
+        Those of the missed steps, and then those of the steps to forecast.
+    """
+
+    points: Points
+    n_missed: Ints
+    covariates: Floats
+
+    @classmethod
+    def of(cls, points: Points, future: Floats, spec: Specification) -> Self | None:
+        """`future` holds the covariates of all origins. None if none is moved."""
+        if spec.n_steps == 1:
+            return None
+        n_missed = np.empty_like(points.steps)
+        for _, outage, own in points.by_series():
+            seen = np.flatnonzero(~outage.is_missing[spec.endogenous].all(axis=0))
+            seen, steps = np.append(-1, seen), points.steps[own]
+            n_missed[own] = steps - 1 - seen[seen.searchsorted(steps) - 1]
+        is_near = (n_missed > 0) & (n_missed < spec.n_steps)
+        if not is_near.any():
+            return None
+        points, n_missed = points.take(is_near), n_missed[is_near]
+        points = points._replace(steps=points.steps - n_missed)
+        n_steps = min(n_missed.max() + future.shape[1], spec.n_steps)
+        ahead = (np.arange(n_steps) - n_missed[:, None]).clip(max=future.shape[1] - 1)
+        covariates = future[points.origins[:, None], ahead.clip(0)]
+        for _, outage, own in points.by_series():
+            missed, step = np.nonzero(ahead[own] < 0)
+            at = points.steps[own][missed] + step
+            covariates[own][missed, step] = outage.covariates.T[at]
+        return cls(points, n_missed, covariates)
+
+    def splice(self, earlier: Floats, results: Floats) -> None:
+        """Write what was found from the earlier origins into the results of all."""
+        steps = self.n_missed[:, None] + np.arange(results.shape[1])
+        point, step = np.nonzero(steps < earlier.shape[1])
+        results[self.points.origins[point], step] = earlier[point, steps[point, step]]
