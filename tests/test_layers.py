@@ -16,7 +16,7 @@ LAYERS = [
     {"_backtest"},
     {"_regression", "_ets", "_arima"},
     {"_forecasting"},
-    {"smoothing", "diagnostics", "metrics", "datasets"},
+    {"_filling", "smoothing", "diagnostics", "metrics", "datasets"},
     {"_estimators", "_features"},
     {"_sgd", "_exact"},
     {"_design", "_tables"},
