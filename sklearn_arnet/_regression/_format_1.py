@@ -12,9 +12,7 @@ from .._forecasting._predictor import Predictor
 from .._forecasting._statistics import Statistics
 from .._forecasting._transforms import Differences, Scaling
 from ._fits import Fits
-from ._hole_filter import HoleFilter
 from ._model import Autoregression
-from ._outages import outages_within
 from ._specification import Specification
 
 
@@ -42,11 +40,6 @@ def migrate_forecaster(state: dict[str, Any]) -> dict[str, Any]:
         history,
         reader.schema.ids,
     )
-    n_covariates = model.fits.fill.shape[1] - features.n_lagged
-    outages = outages_within(
-        history, n_covariates, spec.outputs, spec.span, statistics.level
-    )
-    model = replace(model, outages=HoleFilter(model).predicted(outages))
     targets, conformal = spec.target_buffers, state.pop("_calibration")
     if conformal is not None:
         own = Statistics(

@@ -105,7 +105,7 @@ def series_with_holes(panel: Panel, outputs: list[int], n_last: int | None) -> M
 
 
 def covariates_near(panel: Panel, rows: Ints, offsets: Ints) -> Floats:
-    """The covariates of these rows or, with an offset, of an absent step beside them."""
+    """The covariates of these rows or, at an offset, of absent steps beside them."""
     covariates = panel.covariates[:, rows]
     covariates[:, offsets != 0] = np.nan
     return covariates
@@ -191,23 +191,6 @@ def extend_outages(
             extended[code] = outage
             reached[stop - len(steps) : stop] = outage.n_steps - (steps[-1] - steps)
     return extended, reached
-
-
-def outages_within(
-    history: History, n_covariates: int, outputs: list[int], span: int, level: Floats
-) -> dict[int, Outage]:
-    """The outages that a history shows by itself: its NaN, and a carried end."""
-    depth = history.values.shape[2]
-    is_carried = np.arange(depth)[::-1] < history.n_missing[..., None]
-    values = np.where(is_carried, np.nan, history.values)
-    blank, unknown = (
-        np.full(s, np.nan) for s in [(len(values), span), (n_covariates, depth)]
-    )
-    found = {
-        code: _open(blank, values[:, code], unknown, level[:, code], outputs)
-        for code in np.flatnonzero(np.isnan(values[outputs]).any(axis=(0, 2))).tolist()
-    }
-    return {code: outage for code, outage in found.items() if outage}
 
 
 class Points(NamedTuple):

@@ -91,7 +91,7 @@ def test_covariates():
 def test_a_covariate_that_is_missing_too_widens_the_interval():
     table = weather_table(1000)[["load", "heat"]]
     holed = table.copy()
-    holed.iloc[2::6], holed.iloc[3::6, 0] = np.nan, np.nan
+    holed.iloc[3::6] = np.nan
     forecaster = make(2, passthrough="heat", missing="nan").fit(table[:400])
     with pytest.warns(UserWarning, match="'heat' is absent"):
         result = backtest(

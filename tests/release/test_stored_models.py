@@ -56,17 +56,9 @@ def test_every_fitted_class_is_covered(models):
 
 
 @each_fixture
-def test_a_released_pickle_gives_its_predictions(path, models):
+def test_a_released_pickle_gives_its_predictions(path):
     model = pickle.loads(path.read_bytes())
-    expected = np.loadtxt(path.with_suffix(".txt"))
-    found = answers(path.stem, model)
-    if path.stem == "Forecaster-outage":
-        # The stored forecast carried the last value through the outage. The model fills
-        # it better, although the pickle lacks the oldest lags of the missing steps.
-        right = answers(path.stem, models[path.stem])
-        assert np.abs(found - right)[:9].max() < np.abs(expected - right)[:9].max() / 2
-        found, expected = found[9:], expected[9:]
-    assert_allclose(found, expected)
+    assert_allclose(answers(path.stem, model), np.loadtxt(path.with_suffix(".txt")))
 
 
 @each_fixture
