@@ -47,6 +47,13 @@ def is_on_edge(orders: Orders, coef: Floats) -> bool:
 
 
 def _of_factor(lags: Ints, coef: Floats) -> Barrier | None:
+    if len(lags) == 1:  # The common case, in closed form.
+        room = 1 - coef**2
+        if not room[0] > 0:
+            return None
+        return Barrier(
+            -np.log(room[0]), 2 * coef / room, np.diag((4 - 2 * room) / room**2)
+        )
     lags = lags // np.gcd.reduce(lags)
     poly, degree = polynomial(lags, coef), int(lags[-1])
     head, tail = shifts(poly, degree, degree), shifts(poly[::-1], degree, degree)

@@ -18,8 +18,8 @@ class Basis(NamedTuple):
     """Orthogonal `rows`, which are `(covariates - centre)` differenced and combined.
 
     `to_coef @ slopes` turns the rows' slopes into those of the covariates. `aliased`
-    marks the covariates whose coefficient the data do not determine, and `spread` is
-    the unit in which such coefficients are kept small.
+    marks the covariates, and last the intercept, that the data do not determine.
+    `spread` is the unit in which such coefficients are kept small.
     """
 
     rows: Floats
@@ -56,5 +56,9 @@ def find_basis(
     idle = np.linalg.qr(idle)[0]
     to_coef -= idle @ (idle.T @ (to_coef * spread[:, None])) / spread[:, None]
     to_coef[~is_live] = 0.0
-    aliased = (axes[:, ~kept] ** 2).sum(axis=1) > 1e-8
+    standard_centre = centre / spread
+    shift = np.linalg.norm(standard_centre @ idle) / (
+        1 + np.linalg.norm(standard_centre)
+    )
+    aliased = np.append(np.linalg.norm(axes[:, ~kept], axis=1), shift) > 1e-6
     return Basis(rows, to_coef / unit[:, None], centre * unit, spread * unit, aliased)

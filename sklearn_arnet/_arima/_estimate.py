@@ -134,7 +134,7 @@ def _in_data_units(
 
     std_errors, caveat = standard_errors(objective, minimum, derivatives)
     std_errors[orders.n_coef :] *= unit
-    std_errors[orders.n_coef : -1][basis.aliased] = np.nan
+    std_errors[orders.n_coef :][basis.aliased] = np.nan
     noise_std = float(np.sqrt(point.residuals @ point.residuals / n_used) * unit)
     return Estimate(
         orders,

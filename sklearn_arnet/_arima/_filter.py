@@ -98,6 +98,8 @@ class Process(NamedTuple):
             stretch: _Run | _Block
             if stop > start and not len(state.spread):
                 stretch = _Run(self, state, values[start:stop], horizon)
+            elif not horizon and _Leap.suits(self, state, stop - start):
+                stretch = _Leap(self, state, values[start:stop])
             else:
                 responses = responses or _responses(self, len(values) - start, horizon)
                 block = values[start : start + len(responses.to_noise)]
@@ -127,6 +129,43 @@ class _Run:
             states += pasts[origins] @ _carried(poly, size, width)
         mean = divide(ar[: self.horizon], resized(states, self.horizon))
         return Paths(mean, self.process.noise_variance(self.horizon))
+
+
+class _Leap(_Run):
+    """Many observed values that follow an uncertain state, for the end state alone.
+
+    The residuals are linear in the unknown normals, so this is a ridge regression.
+    """
+
+    def __init__(self, process: Process, state: State, values: Floats) -> None:
+        super().__init__(process, state, values, horizon=0)
+        n, size, spread = len(values), process.size, state.spread
+        response = impulse_response(np.ones(1), process.ma, n)
+        moments, products = (
+            signal.fftconvolve(x, response[::-1])[n - 1 : n - 1 + size]
+            for x in (self.residuals, response)
+        )
+        # What the normals add to the last residuals, and to those beyond the values.
+        around_end = shifts(response[n - 2 * size :], size, 3 * size)[:, size:]
+        last, beyond = np.hsplit(spread @ around_end, 2)
+        gram = spread @ linalg.toeplitz(products) @ spread.T - beyond @ beyond.T
+        root = np.linalg.cholesky(gram + np.eye(len(gram)))
+        effects = np.column_stack(
+            [spread @ moments, -last @ _carried(process.ma, size, size)]
+        )
+        whitened = linalg.solve_triangular(root, effects, lower=True)
+        self.end = State(
+            self.end.mean + whitened[:, 0] @ whitened[:, 1:],
+            _compact(whitened[:, 1:], has_grown=False),
+        )
+
+    @staticmethod
+    def suits(process: Process, state: State, length: int) -> bool:
+        """Whether it is faster than blocks, and its normal equations are accurate."""
+        if length < 2 * max(process.size, _BLOCK_LENGTH) or process.size > 2048:
+            return False
+        response = impulse_response(np.ones(1), process.ma, length)
+        return bool(np.abs(state.spread).max() ** 2 * (response @ response) < 1e7)
 
 
 class _Responses(NamedTuple):

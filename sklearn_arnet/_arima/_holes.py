@@ -21,15 +21,22 @@ _MAX_CONJUGATE_STEPS = 1000
 
 
 def interpolate(x: Floats, observed: Ints, period: int = 1) -> Floats:
-    """A first guess at the other steps of each row of x, from their own season."""
+    """A first guess at the other steps of each row of x, from their own season.
+
+    It is exact for a periodic row plus a linear trend, even at the ends. So covariates
+    that the differences remove are still removed.
+    """
     missing = np.setdiff1d(np.arange(x.shape[1]), observed, assume_unique=True)
     x = x.copy()
     for season in np.unique(missing % period):
         holes = missing[missing % period == season]
         known = observed[observed % period == season]
         known = known if len(known) else observed
+        first, last = known[0], known[-1]
+        beyond = (holes - holes.clip(first, last)) / max(last - first, 1)
         for row in x:
             row[holes] = np.interp(holes, known, row[known])
+            row[holes] += beyond * (row[last] - row[first])
     return x
 
 

@@ -125,6 +125,15 @@ def test_redundant_covariates_change_no_forecast(d):
     assert_allclose(full.coef_, [a / 2, b, 0, 0, a / 4], atol=1e-8)
 
 
+def test_covariates_that_the_differences_remove_get_no_coefficient():
+    t = np.arange(200)
+    y = with_holes(simulate(200).cumsum(), 0.1)
+    y[[2, 198]] = np.nan
+    table = pd.DataFrame({"y": y, "trend": t / 3, "season": np.sin(t * np.pi / 2)})
+    model = ARIMA((1, 1, 0), seasonal_order=(0, 1, 1, 4), passthrough=list(table)[1:])
+    assert list(model.fit(table).coef_) == [0, 0]
+
+
 @pytest.mark.parametrize(("scale", "shift"), [(1e-150, 0), (1e150, 0), (1, 1e9)])
 def test_units_do_not_matter(scale, shift):
     table = regression(300, ar=[0.6], ma=[0.3])

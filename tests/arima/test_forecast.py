@@ -41,6 +41,14 @@ def test_forecasts_and_intervals_are_statsmodels(order, seasonal_order, n, holes
     assert_allclose(bands(model, 30), exact_forecast(model, y, 30), atol=1e-4)
 
 
+@pytest.mark.parametrize("d", [0, 1])
+def test_a_start_that_is_never_forgotten(d):
+    y = 50 + simulate(480, [0.5], seasonal_ma=[-0.99 * (1 - d)], period=48)
+    model = ARIMA((1, 0, 0), seasonal_order=(0, d, 1, 48)).fit(y)
+    assert abs(model.seasonal_ma_coef_[0]) ** 10 > 0.01
+    assert_allclose(bands(model, 30), exact_forecast(model, y, 30), atol=1e-4)
+
+
 def test_covariates_move_the_forecast_by_their_coefficient():
     x = np.random.default_rng(1).normal(size=210)
     table = pd.DataFrame({"y": series(210) + 40 * x, "x": x})

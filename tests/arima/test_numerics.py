@@ -66,9 +66,10 @@ def test_stability_and_the_barrier_agree_with_the_roots(seed, lags):
     assert (invertibility_barrier(orders, coef) is not None) == (largest < 1)
 
 
-@pytest.mark.parametrize("lags", [[1, 2, 5], [1, 3, 230]])
+@pytest.mark.parametrize("lags", [[4], [1, 2, 5], [1, 3, 230]])
 def test_the_derivatives_of_the_barrier(lags):
     orders, coef = read_orders((0, 0, lags), None), np.array([0.4, -0.2, 0.3])
+    coef = coef[: len(lags)]
     barrier = invertibility_barrier(orders, coef)
     slope = differences_of(lambda x: invertibility_barrier(orders, x).value, coef)
     assert_allclose(barrier.gradient, slope, rtol=1e-6)

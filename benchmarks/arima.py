@@ -1,0 +1,111 @@
+"""Seasonal ARIMA on half-hourly demand, against statsmodels and statsforecast."""
+
+import tracemalloc
+import warnings
+
+import numpy as np
+from scipy.signal import lfilter
+
+from sklearn_arnet import ARIMA
+
+ORDER, PERIOD, SEASONAL = (2, 0, 1), 48, (1, 0, 1)
+HELD_OUT = 28 * PERIOD
+
+
+def _ours(y):
+    model = ARIMA(ORDER, seasonal_order=(*SEASONAL, PERIOD)).fit(y)
+    lags = model.ar_coef_, model.ma_coef_, model.seasonal_ar_coef_
+    return np.concatenate([*lags, model.seasonal_ma_coef_, [model.intercept_]])
+
+
+def _sarimax(y):
+    from statsmodels.tsa.statespace.sarimax import SARIMAX
+
+    model = SARIMAX(y, np.ones(len(y)), ORDER, (*SEASONAL, PERIOD))
+    return np.roll(model.fit(disp=False, return_params=True)[:-1], -1)
+
+
+def _statsforecast(method):
+    def fit(y):
+        from statsforecast.models import ARIMA
+
+        model = ARIMA(ORDER, PERIOD, SEASONAL, method=method).fit(y)
+        return np.array(list(model.model_["coef"].values()))
+
+    return fit
+
+
+def _one_step_error(coef, y):
+    """The RMSE on the last steps of y, by one recursion for every contender."""
+    ar1, ar2, ma1, seasonal_ar, seasonal_ma, mean = coef
+    gap = np.zeros(PERIOD - 1)
+    ar = np.convolve([1, -ar1, -ar2], [1, *gap, -seasonal_ar])
+    ma = np.convolve([1, ma1], [1, *gap, seasonal_ma])
+    errors = lfilter([1], ma, np.convolve(y - mean, ar, mode="valid"))
+    return f"{np.sqrt(np.mean(errors[-HELD_OUT:] ** 2)):.2f}"
+
+
+def speed(run):
+    """Fitting (2, 0, 1)(1, 0, 1, 48) on vic_elec, and the next four weeks' error."""
+    y = run.read("vic_elec")["y"].to_numpy()
+    few, most = run.size(2_000, 200), run.size(len(y) - HELD_OUT, 2_000)
+    peers = [
+        ("statsmodels SARIMAX", _sarimax, few),
+        ("statsforecast ARIMA", _statsforecast("CSS-ML"), few),
+        ('statsforecast ARIMA, method="CSS"', _statsforecast("CSS"), few),
+        ('statsforecast ARIMA, method="CSS"', _statsforecast("CSS"), most),
+    ]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # The peers remark on their convergence.
+        import statsmodels.tsa.statespace.sarimax  # noqa: F401
+
+        _statsforecast("CSS")(y[:200])  # Imports are not timed.
+        for name, peer, n_rows in peers:
+            train, whole = y[:n_rows], y[: n_rows + HELD_OUT]
+            seconds, coef = run.time(lambda t=train: _ours(t), repeats=5)
+            theirs, their_coef = run.time(lambda p=peer, t=train: p(t), repeats=1)
+            yield {
+                "peer": name,
+                "rows": n_rows,
+                "peer (s)": theirs,
+                "ours (s)": seconds,
+                "times faster": theirs / seconds,
+                "peer's one-step RMSE": _one_step_error(their_coef, whole),
+                "our one-step RMSE": _one_step_error(coef, whole),
+            }
+
+
+def _peak_megabytes(work):
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def long_memory(run):
+    """Time and peak allocation of a fit on half of vic_elec, and on all of it."""
+    y = run.read("vic_elec")["y"].to_numpy()[: run.size(None, 6_000)]
+    n_lags = run.size(700, 100)
+    for order, seasonal_order in [
+        (ORDER, (*SEASONAL, PERIOD)),
+        (ORDER, (*SEASONAL, 336)),
+        ((n_lags, 0, 2), None),
+    ]:
+        model = ARIMA(order, seasonal_order=seasonal_order)
+        for rows in (y[: len(y) // 2], y):
+
+            def fit(model=model, rows=rows):
+                return model.fit(rows)
+
+            yield {
+                "orders": f"{order}{seasonal_order or ''}",
+                "rows": len(rows),
+                "seconds": run.time(fit)[0],
+                "peak MB": _peak_megabytes(fit),
+                "noise_std_": model.noise_std_,
+            }
+
+
+TABLES = [speed, long_memory]
