@@ -7,6 +7,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from .._utils._arrays import as_vector
+from .._utils._arrow import with_plain_types
 from .._utils._parameters import check_number
 from .._utils._types import Floats
 from ._stamps import holds_date_text, holds_dates, read_stamps
@@ -114,6 +115,9 @@ def _as_column(t: Any) -> Any:
     """One non-empty column in a form that `read_stamps` takes, or else None."""
     if isinstance(t, list | tuple):
         t = np.array(t, dtype=object)
+    t = with_plain_types(t)
+    if nw.dependencies.is_pyarrow_chunked_array(t) and len(t):
+        return nw.from_native(t, series_only=True)
     shape = getattr(t, "shape", ())
     if not shape or not shape[0] or shape[1:] not in ((), (1,)):
         return None

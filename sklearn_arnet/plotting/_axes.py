@@ -6,12 +6,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._utils._types import Floats
+from ._durations import Durations
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Past this many, markers would touch and stems would merge into a block.
 _MAX_STEMS = 150
+_N_MARKED_PEAKS = 6
+_INCHES_PER_TICK = 0.75
 
 
 def matplotlib(module: str) -> Any:
@@ -35,29 +38,73 @@ def as_axes(ax: Any, size: tuple[float, float] = (8, 3.6)) -> "Axes":
 
 
 def draw_by_lag(
-    ax: "Axes", lags: np.ndarray, values: Floats, label: str | None
+    ax: "Axes", lags: np.ndarray, values: Floats, label: str | None, zorder: float = 2
 ) -> None:
     """Stems where few values are not zero, and else one thin line."""
     shown = values != 0
     if shown.sum() <= _MAX_STEMS:
-        (dots,) = ax.plot(lags[shown], values[shown], "o", markersize=3, label=label)
-        ax.vlines(lags[shown], 0, values[shown], dots.get_color(), linewidth=1)
+        (dots,) = ax.plot(
+            lags[shown], values[shown], "o", markersize=3, label=label, zorder=zorder
+        )
+        ax.vlines(
+            lags[shown], 0, values[shown], dots.get_color(), linewidth=1, zorder=zorder
+        )
     else:
         # The line drops to zero over the lags that are not used.
         skipped = np.setdiff1d(np.r_[lags[1:] - 1, lags[:-1] + 1], lags)
         order = np.argsort(lags := np.r_[lags, skipped])
         values = np.pad(values, (0, len(skipped)))
-        ax.plot(lags[order], values[order], linewidth=0.6, label=label)
+        ax.plot(lags[order], values[order], linewidth=0.6, label=label, zorder=zorder)
 
 
-def label_lags(ax: "Axes", longest: int, ylabel: str) -> None:
+def label_lags(ax: "Axes", longest: int, ylabel: str, durations: Durations) -> None:
     ax.axhline(0, color="0.4", linewidth=0.6, zorder=1)
     ax.update_datalim([(0, 0), (longest, 0)])
     ax.autoscale_view()
-    ax.xaxis.set_major_locator(
-        matplotlib("ticker").MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10])
-    )
+    mark_steps(ax, longest, durations)
     ax.set(xlabel="Lag", ylabel=ylabel)
+
+
+def _n_labels(ax: "Axes") -> int:
+    """How many durations can be written side by side along the axes."""
+    return max(int(ax.bbox.width / ax.figure.dpi / _INCHES_PER_TICK), 3)
+
+
+def mark_steps(ax: "Axes", longest: int, durations: Durations) -> None:
+    """Put the ticks at whole steps, and at round durations if the step is known."""
+    ticker = matplotlib("ticker")
+    if spacing := durations.tick_spacing(int(longest), _n_labels(ax)):
+        ax.xaxis.set_major_locator(ticker.MultipleLocator(spacing))
+        ax.xaxis.set_major_formatter(lambda lag, _: durations.label(lag))
+    else:
+        locator = ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10])
+        ax.xaxis.set_major_locator(locator)
+
+
+def mark_peaks(
+    ax: "Axes", lags: np.ndarray, values: Floats, sizes: Floats, durations: Durations
+) -> None:
+    """Write the lag beside the values of greatest size, far enough apart to be read."""
+    room = lags.max() / (min(_n_labels(ax), 12) if durations.steps else 16)
+    sizes = sizes.copy()
+    for _ in range(_N_MARKED_PEAKS):
+        peak = sizes.argmax()
+        if sizes[peak] <= 0:
+            break
+        up = values[peak] > 0
+        ax.annotate(
+            durations.label(float(lags[peak])),
+            (lags[peak], values[peak]),
+            xytext=(0, 3 if up else -3),
+            textcoords="offset points",
+            ha="center",
+            va="bottom" if up else "top",
+            fontsize="small",
+        )
+        sizes[np.abs(lags - lags[peak]) < room] = 0.0
+    inches = 0.4 if durations.steps else 0.25
+    share = min(inches * ax.figure.dpi / ax.bbox.height, 0.25)
+    ax.margins(y=share / (1 - 2 * share))
 
 
 def label_time(ax: "Axes", times: np.ndarray, name: str, zone: Any = None) -> None:

@@ -6,15 +6,15 @@ import numpy as np
 
 from .._utils._arrays import as_vector
 from .._utils._types import Floats
-from ._axes import as_axes, draw_by_lag, label_lags, matplotlib
-from ._models import find_output, name_lags
+from ._axes import as_axes, draw_by_lag, label_lags, mark_peaks, matplotlib
+from ._durations import Durations
+from ._models import find_output, find_schema, name_lags
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Beyond this many lags, the axis no longer tells which lag a peak is at.
 _MAX_UNMARKED_LAG = 60
-_N_MARKED_PEAKS = 6
 _N_COLOURS = 10
 
 
@@ -24,7 +24,9 @@ def plot_coefficients(
     """Plot a linear model's coefficients against their lags.
 
     Each lagged column has its own colour, and ``passthrough`` columns are left out.
-    Where there are many lags, the highest peaks are marked with theirs.
+    A column in other units, whose coefficients would hide the target's, is divided by
+    a power of ten that the legend gives. Where there are many lags, the highest peaks
+    are marked with theirs, and a model fitted on time stamps shows durations too.
 
     Parameters
     ----------
@@ -57,13 +59,23 @@ def plot_coefficients(
 
     ax = as_axes(ax)
     drawn = [source for source in dict.fromkeys(sources) if source is not None]
+    divisors = _find_divisors({source: coef[sources == source] for source in drawn})
+    coef = coef / [divisors.get(source, 1.0) for source in sources]
     for source in drawn:
-        own = sources == source
-        draw_by_lag(ax, lags[own], coef[own], source or None)
-    lagged = np.isin(sources, drawn)
-    label_lags(ax, lags.max(), "Coefficient")
+        own, label = sources == source, source or None
+        if source in divisors:
+            label = f"{source} (divided by {divisors[source]:,.12g})"
+        draw_by_lag(
+            ax, lags[own], coef[own], label, zorder=1.5 if source in divisors else 2
+        )
+    durations = Durations.of(find_schema(model))
+    label_lags(ax, lags.max(), "Coefficient", durations)
     if lags.max() > _MAX_UNMARKED_LAG:
-        _mark_peaks(ax, lags[lagged], coef[lagged])
+        lagged = np.isin(sources, drawn)
+        sizes = np.abs(coef[lagged])
+        mark_peaks(
+            ax, lags[lagged], coef[lagged], sizes - 6 * np.median(sizes), durations
+        )
     if len(drawn) > 1:
         ax.legend()
     return ax
@@ -126,23 +138,19 @@ def plot_path(model: Any, *, output: int = 0, ax: "Axes | None" = None) -> "Axes
     return ax
 
 
-def _mark_peaks(ax: "Axes", lags: np.ndarray, coef: Floats) -> None:
-    """Write the lag beside the largest coefficients, far enough apart to be read."""
-    sizes = np.abs(coef)
-    floor = 6 * np.median(sizes)
-    for _ in range(_N_MARKED_PEAKS):
-        peak = sizes.argmax()
-        if sizes[peak] <= floor:
-            break
-        up = coef[peak] > 0
-        ax.annotate(
-            f"{lags[peak]:,.0f}",
-            (lags[peak], coef[peak]),
-            xytext=(0, 3 if up else -3),
-            textcoords="offset points",
-            ha="center",
-            va="bottom" if up else "top",
-            fontsize="small",
-        )
-        sizes[np.abs(lags - lags[peak]) < lags.max() / 16] = 0.0
-    ax.margins(y=0.1)
+def _find_divisors(coefs: dict[str, Floats]) -> dict[str, float]:
+    """The power of ten for each column whose coefficients would dwarf the target's.
+
+    A target's own coefficients have no unit, so they are of the order of 1. Of the
+    columns whose coefficients are, the one with the most lags is taken for it.
+    """
+    sizes = {source: np.abs(own).max() for source, own in coefs.items()}
+    unitless = [source for source, size in sizes.items() if 0.05 < size < 2.5]
+    if not unitless:
+        return {}
+    own = sizes[max(unitless, key=lambda source: (len(coefs[source]), sizes[source]))]
+    return {
+        source: 10.0 ** np.ceil(np.log10(size / own))
+        for source, size in sizes.items()
+        if size > max(own, 1.5)
+    }

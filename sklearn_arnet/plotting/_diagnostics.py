@@ -1,8 +1,10 @@
 """The correlogram and the panel of residuals."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.signal import find_peaks
 from scipy.special import ndtri
 
 from .._utils._arrays import magnitude
@@ -11,7 +13,8 @@ from .._utils._types import Floats
 from ..diagnostics import acf, pacf
 from ..diagnostics._correlation import pair_counts
 from ..diagnostics._series import read_series
-from ._axes import as_axes, draw_by_lag, label_lags, label_time
+from ._axes import as_axes, draw_by_lag, label_lags, label_time, mark_peaks
+from ._durations import Durations
 from ._timed import read_timed
 
 if TYPE_CHECKING:
@@ -33,7 +36,8 @@ def plot_correlogram(
 
     The band is ``z / sqrt(n)`` either side of zero. Of the lags of white noise, about
     a share ``1 - level`` fall outside it by chance. Holes shrink the correlations, and
-    the band with them.
+    the band with them. The clearest peaks are marked with their lags. If y has time
+    stamps and none is absent, lags are shown as durations too.
 
     Parameters
     ----------
@@ -64,8 +68,11 @@ def plot_correlogram(
     check_number("level", level, 0, 1, ends="()")
     series = read_series(y, "y")
     correlations = _correlations(series, nlags, partial)
+    durations = Durations()
+    with suppress(ValueError):  # The index is not needed, so it need not be readable.
+        durations = Durations.of(read_timed(y, "y").schema())
     ax = as_axes(ax)
-    _draw_correlogram(ax, series, correlations, partial, level)
+    _draw_correlogram(ax, series, correlations, durations, partial, level)
     return ax
 
 
@@ -98,6 +105,8 @@ def plot_residuals(resid: Any, nlags: int | None = None, *, ax: Any = None) -> A
     series = read_series(resid, "resid")
     correlations = _correlations(series, nlags, partial=False)
     timed = read_timed(resid, "resid")
+    if len(timed.rows_by_series()) > 1:  # Their times would run over each other.
+        timed = timed._replace(times=None, time_label="Step")
     times = np.arange(len(series)) if timed.times is None else timed.times
     if np.size(ax) == 4:
         panels = [as_axes(panel) for panel in np.ravel(ax)]
@@ -109,7 +118,7 @@ def plot_residuals(resid: Any, nlags: int | None = None, *, ax: Any = None) -> A
     panels[0].set_ylabel("Residual")
     label_time(panels[0], times, timed.time_label, timed.zone)
     _draw_distribution(panels[1], panels[2], np.sort(series[~np.isnan(series)]))
-    _draw_correlogram(panels[3], series, correlations, partial=False, level=0.95)
+    _draw_correlogram(panels[3], series, correlations, Durations.of(timed.schema()))
     return ax
 
 
@@ -142,12 +151,33 @@ def _standard_error(series: Floats, nlags: int) -> float:
     return float(np.sqrt(share * len(span)) / len(rows))
 
 
+def _peak_sizes(correlations: Floats, error: float, partial: bool) -> Floats:
+    """How far each peak stands out beyond what any lag of white noise would; or 0."""
+    floor = ndtri(1 - 0.005 / len(correlations)) * error
+    if partial:
+        return np.abs(correlations) - floor
+    # Padded, so that the last lag may be a peak. The first is only the fall from 1.
+    padded = np.r_[1.0, correlations, correlations.min()]
+    peaks, found = find_peaks(padded, height=floor, prominence=floor)
+    sizes = np.zeros_like(correlations)
+    sizes[peaks - 1] = found["peak_heights"]
+    if len(correlations) > 1 and correlations[-1] < 2 * correlations[-2]:
+        sizes[-1] = 0.0  # A slope that is cut off, and not a spike.
+    return sizes
+
+
 def _draw_correlogram(
-    ax: "Axes", series: Floats, correlations: Floats, partial: bool, level: float
+    ax: "Axes",
+    series: Floats,
+    correlations: Floats,
+    durations: Durations,
+    partial: bool = False,
+    level: float = 0.95,
 ) -> None:
     longest = len(correlations)
-    draw_by_lag(ax, np.arange(1, longest + 1), correlations, None)
-    band = ndtri((1 + level) / 2) * _standard_error(series, longest)
+    lags, error = np.arange(1, longest + 1), _standard_error(series, longest)
+    draw_by_lag(ax, lags, correlations, None)
+    band = ndtri((1 + level) / 2) * error
     # On top, where thousands of lags cannot hide it.
     ax.fill_between(
         [0, longest + 1],
@@ -159,8 +189,18 @@ def _draw_correlogram(
         zorder=3,
         label=f"{100 * level:g}% band of white noise",
     )
-    label_lags(ax, longest, "Partial autocorrelation" if partial else "Autocorrelation")
-    ax.legend(loc="upper right", fontsize="small")
+    ylabel = "Partial autocorrelation" if partial else "Autocorrelation"
+    label_lags(ax, longest, ylabel, durations)
+    mark_peaks(
+        ax, lags, correlations, _peak_sizes(correlations, error, partial), durations
+    )
+    ax.legend(
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        borderaxespad=0,
+        frameon=False,
+        fontsize="small",
+    )
 
 
 def _draw_distribution(histogram: "Axes", quantiles: "Axes", ordered: Floats) -> None:

@@ -1,13 +1,16 @@
 """A forecast with its interval, after the values that led to it."""
 
-from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 
+from .._tables._table import as_list
 from .._time._inference import median_step
 from .._utils._types import Floats
 from ._axes import as_axes, label_time
+from ._bands import Band, name_pairs, quantile_bands, quantile_columns
+from ._choice import Choice, choose_series
 from ._timed import Timed, read_timed
 
 if TYPE_CHECKING:
@@ -22,24 +25,34 @@ def plot_forecast(
     actual: Any = None,
     target: Any = None,
     time: Any = None,
+    series: Any = None,
+    series_id: Any = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Plot the forecast of one series, with its interval.
+    """Plot the forecast of one series, with its intervals or quantiles.
 
     Parameters
     ----------
     history : array-like, Series or DataFrame
         The values before the forecast. All are drawn, so pass the last few seasons.
     forecast : array-like, Series or DataFrame
-        What ``forecast`` returned. If it has no times, it continues the history's.
-    interval : pair of array-like, default=None
-        The ``(lower, upper)`` that ``forecast_interval`` returned.
+        What ``forecast`` returned. If it has no times, it continues the history's. The
+        table of ``forecast_quantiles`` is drawn as its median and its bands.
+    interval : pair, list or dict of pairs, or DataFrame, default=None
+        The ``(lower, upper)`` that ``forecast_interval`` returned. For several bands,
+        a list of such pairs, a dict of them by their level, or what
+        ``forecast_quantiles`` returned.
     actual : array-like, Series or DataFrame, default=None
         The values that came true, one for each step of the forecast.
     target : str or int, default=None
         The column to draw, if the forecast has several.
     time : str, default=None
         The column of times. By default it is a column of dates, else a pandas index.
+    series : id, default=None
+        The series to draw, if the forecast has several: its id, or a tuple if several
+        columns name it. Its rows are picked from every table that has the ids.
+    series_id : str or list of str, default=None
+        The columns of ids. By default they are read from the forecast.
     ax : matplotlib.axes.Axes, default=None
         Where to draw. None makes a new figure.
 
@@ -61,50 +74,96 @@ def plot_forecast(
             f"time must name a column or the index of history; got {time!r} for a "
             "single series. Leave it out, or pass a table."
         )
-    future = read_timed(forecast, "forecast", time)
-    if target is None and future.table.labels and len(future.value_columns) == 1:
-        target = future.table.labels[future.value_columns[0]]
-    elif target is not None:
-        (past if future.table.is_vector else future).table.find(target, "target")
-    observed, predicted = _values(past, target), _values(future, target)
+    future = read_timed(forecast, "forecast", time, past.spelled)
+    choice = choose_series(past, future, series, series_id, time)
+    past, future = choice.pick(past), choice.pick(future).oldest_first()
+    # A forecast without times continues the last row, so the order must be right.
+    past = past if future.times is None else past.oldest_first()
+    target, predicted, line_label, bands = _read_forecast(past, future, target)
+    observed = _values(past, target)
     before, after = _times(past, future)
-
-    def beside_forecast(data: Any, name: str) -> Floats:
-        values = _values(read_timed(data, name, time), target)
-        if len(values) != len(predicted):
-            raise ValueError(
-                f"{name} must have a value for each of the forecast's {len(predicted)} "
-                f"steps; got {len(values)}."
-            )
-        return values
-
-    if interval is not None and not (
-        isinstance(interval, Collection) and len(interval) == 2
-    ):
-        raise ValueError("interval must be a pair (lower, upper), or None.")
-    bounds = (
-        [] if interval is None else [beside_forecast(b, "interval") for b in interval]
-    )
-    truth = None if actual is None else beside_forecast(actual, "actual")
+    if interval is not None:
+        bands += _read_bands(interval, choice, target, len(predicted))
+    truth = None
+    if actual is not None:
+        truth = _values(choice.read(actual, "actual", len(predicted)), target)
 
     ax = as_axes(ax)
     # A line through one point would not show.
     marker = "o" if len(predicted) == 1 else None
     ax.plot(before, observed, color="0.25", linewidth=1, label="history")
-    (line,) = ax.plot(after, predicted, marker=marker, zorder=3, label="forecast")
-    if bounds:
-        style: dict[str, Any] = {
-            "color": line.get_color(),
-            "alpha": 0.25,
-            "linewidth": 4 if marker else 0,
-        }
-        ax.fill_between(after, bounds[0], bounds[1], label="interval", **style)
+    (line,) = ax.plot(after, predicted, marker=marker, zorder=3, label=line_label)
+    _draw_bands(ax, after, bands, line.get_color())
     if truth is not None:
         ax.plot(after, truth, ":", color="0.25", marker=marker, label="actual")
     label_time(ax, before, past.time_label, past.zone)
     ax.set_ylabel(target if isinstance(target, str) else "Value")
+    if choice.series is not None and choice.is_among_others:
+        ax.set_title(", ".join(map(str, as_list(choice.series))))
     ax.legend()
     return ax
+
+
+def _quantiles(data: Timed, target: Any) -> tuple[str, dict[float, Floats]]:
+    """The name of the target, and its quantiles in a table that has some."""
+    found = quantile_columns(data)
+    name = str(target) if len(found) > 1 else next(iter(found))
+    if name not in found:
+        raise ValueError(
+            f"{data.name} has quantiles of {list(found)}. Name the one to draw as "
+            f"`target`; got {target!r}."
+        )
+    return name, {level: data.values(column) for level, column in found[name].items()}
+
+
+def _read_forecast(
+    past: Timed, future: Timed, target: Any
+) -> tuple[Any, Floats, str, list[Band]]:
+    """The target, the line to draw with its label, and the bands that came with it."""
+    columns = future.value_columns
+    if sum(map(len, quantile_columns(future).values())) == len(columns) > 0:
+        name, quantiles = _quantiles(future, target)
+        middle = min(quantiles, key=lambda level: abs(level - 0.5))
+        label = "median" if middle == 0.5 else f"quantile {middle:g}"
+        target = name if target is None else target
+        return target, quantiles[middle], label, quantile_bands(quantiles)
+    if target is None and future.table.labels and len(columns) == 1:
+        target = future.table.labels[columns[0]]
+    elif target is not None:
+        (past if future.table.is_vector else future).table.find(target, "target")
+    return target, _values(future, target), "forecast", []
+
+
+def _read_bands(interval: Any, choice: Choice, target: Any, n_steps: int) -> list[Band]:
+    is_table = nw.dependencies.is_into_dataframe(interval)
+    if is_table and quantile_columns(read_timed(interval, "interval", choice.time)):
+        return quantile_bands(
+            _quantiles(choice.read(interval, "interval", n_steps), target)[1]
+        )
+    # An array of quantiles has them on its last axis, and a pair has the steps there.
+    if (
+        isinstance(interval, np.ndarray)
+        and interval.ndim == 2
+        and interval.shape != (2, n_steps)
+    ):
+        levels = np.sort(interval).T
+        interval = list(zip(levels[: len(levels) // 2], levels[::-1], strict=False))
+    return [
+        Band(
+            label,
+            *(_values(choice.read(end, "interval", n_steps), target) for end in pair),
+        )
+        for label, pair in name_pairs(interval).items()
+    ]
+
+
+def _draw_bands(ax: "Axes", times: np.ndarray, bands: list[Band], colour: Any) -> None:
+    """The widest first and palest, so that each one has a shade of its own."""
+    bands = sorted(bands, key=lambda band: -np.nansum(band.upper - band.lower))
+    shades = np.linspace(0.15, 0.45, len(bands)) if len(bands) > 1 else [0.25]
+    for (label, lower, upper), shade in zip(bands, shades, strict=False):
+        style = {"color": colour, "alpha": shade, "linewidth": 4 * (len(times) == 1)}
+        ax.fill_between(times, lower, upper, label=label, **style)
 
 
 def _values(data: Timed, target: Any) -> Floats:
@@ -124,7 +183,7 @@ def _times(past: Timed, future: Timed) -> tuple[np.ndarray, np.ndarray]:
     if (before[1:] <= before[:-1]).any():
         raise ValueError(
             "The times of history must increase. Sort it, oldest first, and if it "
-            "holds several series, pass the rows of one."
+            "holds several series, name one as `series`."
         )
     after = future.times
     if (

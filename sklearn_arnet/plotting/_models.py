@@ -7,6 +7,8 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from .._features._featurizer import LagFeaturizer, state_of
+from .._tables._schema import Schema
 from .._utils._arrays import as_floats, as_vector
 from .._utils._parameters import check_integer
 from .._utils._types import Floats
@@ -69,6 +71,16 @@ def _unwrap(model: Any, attribute: str, names: Any = None) -> list[Output]:
     if names is None or len(names) != getattr(model, "n_features_in_", len(names)):
         names = getattr(model, "feature_names_in_", None)
     return [Output(as_floats(getattr(model, attribute), "model"), model, names)]
+
+
+def find_schema(model: Any) -> Schema | None:
+    """What the LagFeaturizer inside a fitted model has read, if it holds one."""
+    model = getattr(model, "best_estimator_", model)
+    steps = [step for _, step in model.steps] if isinstance(model, Pipeline) else []
+    for step in [getattr(model, "featurizer_", None), *steps]:
+        if isinstance(step, LagFeaturizer):
+            return state_of(step)[0].schema
+    return None
 
 
 def name_lags(names: Any, lags: Any, n_columns: int) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,83 @@
+"""Picking one series out of the tables of a panel."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._tables._table import as_list
+from .._time._stamps import StampType
+from ._timed import Timed, is_names, read_timed
+
+
+class Choice(NamedTuple):
+    """The series to draw, and how to find its rows in any table."""
+
+    series: Any
+    is_among_others: bool
+    id_names: list[Any]
+    time: Any
+    spelled: StampType | None
+
+    def pick(self, data: Timed) -> Timed:
+        data = data._replace(id_names=self.id_names)
+        if self.series is None or not (rows := data.rows_by_series()):
+            return data
+        if self.series not in rows:
+            raise ValueError(
+                f"series must be an id in {data.name}, such as {next(iter(rows))!r}; "
+                f"got {self.series!r}."
+            )
+        return data.take(rows[self.series])
+
+    def read(self, data: Any, name: str, n_steps: int) -> Timed:
+        own = self.pick(read_timed(data, name, self.time, self.spelled)).oldest_first()
+        if own.table.n_rows != n_steps:
+            raise ValueError(
+                f"{name} must have a value for each of the forecast's {n_steps} "
+                f"steps; got {own.table.n_rows}."
+            )
+        return own
+
+
+def _id_names(data: Timed, any_type: bool) -> list[Any]:
+    """The columns of text or, as forecasts are floats, of any other type."""
+    table, keys = data.table, []
+    for number in range(table.n_columns if table.labels and not table.is_vector else 0):
+        column = table.column(number)
+        is_float = isinstance(next(iter(column)), float | np.floating)
+        is_id = is_names(column) or (any_type and not is_float)
+        if is_id and number != data.time_column:
+            keys.append(number)
+    return [name for name in map(table.name, keys + data.id_levels) if name is not None]
+
+
+def choose_series(
+    past: Timed, future: Timed, series: Any, series_id: Any, time: Any
+) -> Choice:
+    """The series that is asked for, or else the only one that the forecast has."""
+    names = as_list(series_id)
+    for name in names:
+        (past if future.table.is_vector else future).table.find_key(name, "series_id")
+    if not names:
+        repeats = future.times is not None and len(np.unique(future.times)) < len(
+            future.times
+        )
+        names = _id_names(future, any_type=repeats or series is not None)
+    if not names and series is not None:
+        names = _id_names(past, any_type=False)
+    ahead, behind = (
+        list(data._replace(id_names=names).rows_by_series()) for data in (future, past)
+    )
+    if series is None and len(ahead) > 1:
+        raise ValueError(
+            f"forecast holds {len(ahead)} series. Name the one to draw, as in "
+            f"series={ahead[0]!r}."
+        )
+    if series is not None and not (ahead or behind):
+        raise ValueError(
+            f"series={series!r} needs a table with ids. Name their column as series_id."
+        )
+    if series is None and ahead:
+        series = ahead[0]
+    series = tuple(series) if isinstance(series, list) else series
+    return Choice(series, max(len(ahead), len(behind)) > 1, names, time, past.spelled)
