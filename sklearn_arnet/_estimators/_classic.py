@@ -106,16 +106,21 @@ class ClassicARRegressor(SolverRegressor):
         self._store(problem, data, coef)
 
         noise, n_rows = np.atleast_1d(self.noise_std_), problem.n_rows
-        with np.errstate(divide="ignore"):  # A perfect fit has no finite criterion.
-            deviance = n_rows * (2 * np.log(noise) + np.log(2 * np.pi) + 1)
-            if problem.weights.min() < problem.weights.max():
-                deviance -= np.log(n_rows * problem.weights).sum()
-        n_parameters = rank + problem.fit_intercept + 1
-        self.aic_ = per_target(deviance + 2 * n_parameters, data)
-        self.bic_ = per_target(deviance + np.log(n_rows) * n_parameters, data)
+        criteria = information_criteria(noise, n_rows, rank + problem.fit_intercept)
+        if problem.weights.min() < problem.weights.max():
+            criteria -= np.log(n_rows * problem.weights).sum()
+        self.aic_, self.bic_ = (per_target(values, data) for values in criteria)
         self.__dict__.pop("covariance_", None)
         if self.store_covariance:
             self.covariance_ = per_target(_covariance(problem, noise), data)
+
+
+def information_criteria(noise: Floats, n_rows: int, n_coefficients: int) -> Floats:
+    """AIC and BIC along the first axis, for rows of equal weight."""
+    with np.errstate(divide="ignore"):  # A perfect fit has no finite criterion.
+        deviance = n_rows * (2 * np.log(noise) + np.log(2 * np.pi) + 1)
+    prices = 2, np.log(n_rows)
+    return np.array([deviance + price * (n_coefficients + 1) for price in prices])
 
 
 def _covariance(problem: Problem, noise: Floats) -> Floats:
