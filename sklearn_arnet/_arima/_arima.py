@@ -58,6 +58,9 @@ class ARIMA(BaseForecaster):
     calibration : int or float, default=None
         The number or fraction of each series' last steps on which to gather errors for
         conformal intervals. The final model is still fitted on all the steps.
+    target_transform, limits : default=None
+        A transform of the series, such as "log", and bounds for the forecasts, as in
+        :class:`Forecaster`.
     max_iter : int, default=500
         The most steps of the search. A fit that needs more warns.
     tol : float, default=1e-8
@@ -113,6 +116,8 @@ class ARIMA(BaseForecaster):
         freq: Any = "infer",
         horizon: int | None = None,
         calibration: float | None = None,
+        target_transform: str | None = None,
+        limits: Any = None,
         max_iter: int = 500,
         tol: float = 1e-8,
     ) -> None:
@@ -127,6 +132,8 @@ class ARIMA(BaseForecaster):
         self.freq = freq
         self.horizon = horizon
         self.calibration = calibration
+        self.target_transform = target_transform
+        self.limits = limits
         self.max_iter = max_iter
         self.tol = tol
 
@@ -155,7 +162,12 @@ class ARIMA(BaseForecaster):
         reports = [_report(estimate) for estimate in estimates]
         is_single = panel.ids is None and len(reports) == 1
         for name in reports[0]:
-            values = [report[name] for report in reports]
+            found = (report[name] for report in reports)
+            values = [
+                next(found) if own else None
+                for own in model.models
+                for _ in reader.targets
+            ]
             setattr(self, name, values[0] if is_single else values)
         return model
 

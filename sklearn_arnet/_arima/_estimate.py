@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._forecasting._local import UnfittableError
 from .._utils._arrays import magnitude
 from .._utils._memory import check_memory
 from .._utils._state import stored
@@ -19,10 +20,6 @@ from ._standard_errors import standard_errors
 
 # An autoregression whose coefficients sum to 1 has no mean, so it is kept this far off.
 _UNIT_ROOT_MARGIN = 1e-9
-
-
-class TooFewRowsError(ValueError):
-    """The series is too short for its orders."""
 
 
 class Settings(NamedTuple):
@@ -102,7 +99,7 @@ def _check_rows(
 ) -> None:
     needed = max(n_parameters, orders.ma_reach) + 1
     if n_used < needed:
-        raise TooFewRowsError(
+        raise UnfittableError(
             f"Too few rows: this ARIMA needs at least {orders.n_conditioned + needed} "
             f"observed values, and the series has {n_observed}. The differences and "
             f"autoregressive lags use up the first {orders.n_conditioned}, and the "

@@ -4,23 +4,31 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from sklearn.utils import Bunch
 
+from .._forecasting._arguments import read_quantiles
 from .._forecasting._base import BaseForecaster, keeps_the_contract, read_training_table
 from .._forecasting._future import warn_of_unknown
 from .._forecasting._model import check_horizon_fits
-from .._time._writing import stamps_as_array
+from .._utils._fitting import warn_caller
 from .._utils._parallel import check_n_jobs, check_verbose, map_tasks, progress_bar
-from .._utils._parameters import check_integer, check_number, check_share, count_steps
-from .._utils._types import Ints
-from ._course import Course
+from .._utils._parameters import check_integer, check_number
+from .._utils._segments import list_series
+from .._utils._types import Floats, Ints
+from ._course import Course, Stretch
 from ._foreign import open_course, with_found_targets
-from ._runners import ThroughMethods, ThroughModel
+from ._labels import describe, label_rows
+from ._result import BacktestResult
+from ._runners import Runner, ThroughMethods, ThroughModel
+from ._start import steps_before
 
 
-def _check_arguments(forecaster: Any, refit: Any, level: Any) -> None:
+def _check_arguments(
+    forecaster: Any, refit: Any, level: Any, quantiles: Any, method: Any
+) -> None:
     check_number("level", level, 0, 1, ends="()", also=[None])
-    needed = ["fit", "update", "forecast"] + ["forecast_interval"] * (level is not None)
+    needed = ["fit", "update", "forecast"]
+    needed += ["forecast_interval"] * (level is not None)
+    needed += ["forecast_quantiles"] * (quantiles is not None)
     if isinstance(forecaster, type) or not all(hasattr(forecaster, m) for m in needed):
         raise ValueError(
             f"forecaster must be an object with the methods {', '.join(needed)}; got "
@@ -30,22 +38,45 @@ def _check_arguments(forecaster: Any, refit: Any, level: Any) -> None:
         raise ValueError(
             f"refit must be True, False or a number of origins; got {refit!r}."
         )
+    if method != "auto" and level is None and quantiles is None:
+        raise ValueError(
+            f"method={method!r} chooses how bands are made, but none is asked for. "
+            "Pass level or quantiles too."
+        )
 
 
-def _label(course: Course, rows: Ints) -> dict[str, Any]:
-    """The series, target and origin of each row of the result, target by target."""
-    panel, names = course.panel, course.reader.target_names
-    origin = course.clock[rows] + 1
-    if panel.stamps is not None:
-        ticks = panel.stamps.ticks[rows + 1]
-        if panel.grid is not None:
-            ticks = panel.grid.advance(panel.stamps.ticks[rows], np.ones(1, np.intp))
-        origin = stamps_as_array(ticks, panel.stamps.type, panel.table.library)
-    target = np.fromiter(names, object).repeat(len(rows))
-    series = target.copy()
-    if panel.ids is not None:
-        series = np.tile(panel.ids[panel.series_of(rows)], len(names))
-    return {"series": series, "target": target, "origin": np.tile(origin, len(names))}
+def _run(
+    runner: Runner, stretches: list[Stretch], n_jobs: int | None, verbose: bool
+) -> tuple[Ints, Floats]:
+    """The rows that were forecast from, ascending, and the results target by target."""
+    if len(stretches) == 1:
+        pieces = runner.pieces(stretches[0])
+    else:
+        runs = map_tasks(runner.all_pieces, stretches, len(stretches), n_jobs)
+        pieces = (piece for run in runs for piece in run)
+    rows = np.sort(np.concatenate([stretch.rows for stretch in stretches]))
+    n_fields = 1 + 2 * (runner.level is not None) + len(runner.quantiles)
+    n_targets, panel = len(runner.course.reader.targets), runner.course.panel
+    check_horizon_fits(len(rows), runner.horizon, n_targets * (1 + n_fields // 4))
+    results = np.empty((n_fields, n_targets, len(rows), runner.horizon))
+    is_done = np.zeros(len(rows), dtype=bool)
+    with progress_bar(len(rows), "forecast", verbose) as bar:
+        for piece, result in pieces:
+            done = rows.searchsorted(piece)
+            results[:, :, done], is_done[done] = result.transpose(3, 2, 0, 1), True
+            bar.update(len(piece))
+    if is_done.all():
+        return rows, results
+    late = list_series(panel.ids, np.unique(panel.series_of(rows[~is_done])))
+    message = (
+        f"The series {late} began after a fit, which has no model for them, so "
+        f"{np.count_nonzero(~is_done):,} of their origins are skipped. Use refit, a "
+        "later start or a pooled model to forecast them."
+    )
+    if not is_done.any():
+        raise ValueError(message)
+    warn_caller(message, UserWarning)
+    return rows[is_done], results[:, :, is_done]
 
 
 def backtest(
@@ -53,13 +84,16 @@ def backtest(
     X: Any,
     *,
     horizon: int,
-    start: float,
+    start: Any,
     step: int = 1,
+    gap: int = 0,
     refit: bool | int = False,
     level: float | None = None,
+    quantiles: Any = None,
+    method: str = "auto",
     n_jobs: int | None = None,
     verbose: bool = False,
-) -> Bunch:
+) -> BacktestResult:
     """Forecast from rolling origins, each time with only what came before.
 
     It gives what a loop of ``update`` and ``forecast`` gives. This package's
@@ -69,24 +103,32 @@ def backtest(
     Parameters
     ----------
     forecaster : Forecaster, ExponentialSmoothing or alike
-        Any object with ``fit``, ``update`` and ``forecast``, and ``forecast_interval``
-        if `level` is given. It is cloned. :doc:`/forecasting` says what a class of
-        your own is given and must return.
+        Any object with ``fit``, ``update`` and ``forecast``. `level` needs
+        ``forecast_interval`` too, and `quantiles` needs ``forecast_quantiles``. It is
+        cloned. :doc:`/backtests` says what a class of your own is given and returns.
     X : array-like, series or table
         The whole record. Its `passthrough` columns serve as their own forecasts.
     horizon : int
         The number of steps to forecast from each origin.
-    start : int or float
-        The number or fraction of time steps to fit on. Series with time stamps share
-        one calendar; without them, each counts from its own first row.
+    start : int, float or time stamp
+        The number or fraction of time steps to fit on, or the time of the first origin.
+        Series with time stamps share one calendar; without them, each counts from its
+        own first row.
     step : int, default=1
         The number of steps between origins. A series skips an origin if the stamp just
-        before it is absent, or if the series ends within `horizon` of it.
+        before it is absent, or if the series ends within ``gap + horizon`` of it.
+    gap : int, default=0
+        The number of steps between an origin and the first step that is scored, as
+        when tomorrow is forecast at noon.
     refit : bool or int, default=False
         Whether to fit again at every origin, on all that came before. A number k fits
         again at every k-th.
     level : float, default=None
         The level of the intervals, if any are wanted.
+    quantiles : sequence of float, default=None
+        The quantiles, if any are wanted.
+    method : str, default="auto"
+        How intervals and quantiles are made, as in ``forecast_interval``.
     n_jobs : int, default=None
         The number of joblib workers for the refits.
     verbose : bool, default=False
@@ -100,11 +142,18 @@ def backtest(
         series, target : ndarray of shape (n_rows,)
             The series' id and the column's name. Without ids, both are the name.
         origin : ndarray of shape (n_rows,)
-            The time stamp of the first step forecast or, without stamps, its position.
+            The time stamp of the first step not seen or, without stamps, its position.
         y_true, y_pred : ndarray of shape (n_rows, horizon)
             What was observed, with NaN where nothing was, and what was forecast.
         lower, upper : ndarray of shape (n_rows, horizon)
             The intervals, if `level` is given.
+        y_quantiles : ndarray of shape (n_rows, horizon, n_quantiles)
+            The quantiles, if they are asked for.
+
+        ``to_frame()`` gives the same as a long table. ``errors(by=None, period=1)``
+        gives "mae", "rmse", "smape" and "mase" and, with bands, "coverage" and
+        "pinball": as a dict, or as a table by "step" or by "series". MASE divides by
+        the mean absolute change over `period` steps before the series' first origin.
 
     Examples
     --------
@@ -119,46 +168,40 @@ def backtest(
     array([[6., 7.],
            [8., 9.]])
     """
-    _check_arguments(forecaster, refit, level)
+    _check_arguments(forecaster, refit, level, quantiles, method)
+    probabilities = np.empty(0) if quantiles is None else read_quantiles(quantiles)
     check_integer("horizon", horizon)
-    check_share("start", start)
+    check_integer("gap", gap, 0)
     check_integer("step", step)
     check_n_jobs(n_jobs)
     check_verbose(verbose)
-    is_ours = isinstance(forecaster, BaseForecaster)
+    is_ours, n_ahead = isinstance(forecaster, BaseForecaster), int(gap) + int(horizon)
     if is_ours:
         reader, panel = read_training_table(forecaster, X, with_terms=False)
         course = Course(reader, panel, reader.encoder.columns)
     else:
         course = open_course(forecaster, X)
-    first = int(count_steps(start, course.clock.max() + 1))
-    rows = course.choose_rows(first, step, horizon)
-    check_horizon_fits(len(rows), horizon, len(course.reader.targets))
+    first = steps_before(start, course)
+    rows = course.choose_rows(first, step, n_ahead)
     if not is_ours:
-        course = with_found_targets(course, forecaster, first, horizon)
+        course = with_found_targets(course, forecaster, first, n_ahead)
     reader, panel = course.reader, course.panel
 
     way = ThroughModel if keeps_the_contract(forecaster) else ThroughMethods
-    runner = way(forecaster, course, horizon, level)
-    stretches = course.stretches(rows, first, int(refit))
-    if len(stretches) == 1:
-        pieces = runner.pieces(stretches[0])
-    else:
-        runs = map_tasks(runner.all_pieces, stretches, len(stretches), n_jobs)
-        pieces = (piece for run in runs for piece in run)
-    rows = np.sort(rows)
-    fields = ["y_pred"] if level is None else ["y_pred", "lower", "upper"]
-    results = np.empty((len(fields), len(reader.targets), len(rows), horizon))
-    with progress_bar(len(rows), "forecast", verbose) as bar:
-        for piece, result in pieces:
-            results[:, :, rows.searchsorted(piece)] = result.transpose(3, 2, 0, 1)
-            bar.update(len(piece))
-
-    if way is ThroughModel:
-        warn_of_unknown(np.isnan(reader.encoder.ahead(panel, rows, horizon)), reader)
-    truth = panel.values_ahead(panel.values[reader.targets], rows, horizon)
-    return Bunch(
-        **_label(course, rows),
-        y_true=truth.transpose(2, 0, 1).reshape(-1, horizon),
-        **dict(zip(fields, results.reshape(len(fields), -1, horizon), strict=True)),
+    runner = way(forecaster, course, n_ahead, level, probabilities, method)
+    rows, results = _run(
+        runner, course.stretches(rows, first, int(refit)), n_jobs, verbose
     )
+    if way is ThroughModel:
+        warn_of_unknown(np.isnan(reader.encoder.ahead(panel, rows, n_ahead)), reader)
+
+    truth = panel.values_ahead(panel.values[reader.targets], rows, n_ahead)[:, gap:]
+    y_pred, *bands = results[..., gap:].reshape(len(results), -1, horizon)
+    arrays = {"y_true": truth.transpose(2, 0, 1).reshape(-1, horizon), "y_pred": y_pred}
+    if level is not None:
+        arrays["lower"], arrays["upper"], *bands = bands
+    if bands:
+        arrays["y_quantiles"] = np.stack(bands, axis=-1)
+    steps = np.arange(gap, n_ahead) + 1
+    context = describe(course, rows, steps, level, probabilities)
+    return BacktestResult(context, **label_rows(course, rows), **arrays)

@@ -10,7 +10,7 @@ from .._features._reader import Reader
 from .._tables._output import restamp
 from .._tables._panel import Panel
 from .._utils._segments import changes_within
-from .._utils._types import Ints
+from .._utils._types import Ints, Mask
 
 
 class Stretch(NamedTuple):
@@ -22,11 +22,15 @@ class Stretch(NamedTuple):
 
 @dataclass(frozen=True)
 class Course:
-    """The whole record, whose columns `covariates` are known in advance."""
+    """The whole record, whose columns `covariates` are known in advance.
+
+    If there is a mask `chosen`, a forecaster is shown only those series.
+    """
 
     reader: Reader
     panel: Panel
     covariates: list[int]
+    chosen: Mask | None = None
 
     @cached_property
     def clock(self) -> Ints:
@@ -53,8 +57,9 @@ class Course:
         if first < 1 or not len(rows):
             raise ValueError(
                 f"There is no origin to forecast from: X has {clock.max() + 1} time "
-                f"steps, start takes {first}, and horizon={horizon} more must follow. "
-                "Use an earlier start, of at least one step, or a shorter horizon."
+                f"steps, start takes {first}, and {horizon} more must follow for the "
+                "horizon and any gap. Use an earlier start, of at least one step, or a "
+                "shorter horizon."
             )
         return rows[clock[rows].argsort(kind="stable")]
 
@@ -67,7 +72,10 @@ class Course:
 
     def between(self, start: int, stop: int) -> Any:
         """The rows of these steps, as the user's kind of object."""
-        rows = self.panel.table_rows((self.clock >= start) & (self.clock < stop))
+        is_within = (self.clock >= start) & (self.clock < stop)
+        if self.chosen is not None:
+            is_within &= self.chosen.repeat(self.panel.n_rows)
+        rows = self.panel.table_rows(is_within)
         steps = self.panel.in_table_order(self.clock)[rows]
         return self._numbered(self.panel.table.take(rows), steps)
 
@@ -75,7 +83,8 @@ class Course:
         """The last row before this step of each series that has begun."""
         bounds = self.panel.bounds
         n_before = np.add.reduceat(self.clock < stop, bounds[:-1], dtype=np.intp)
-        return (bounds[:-1] + n_before - 1)[n_before > 0]
+        is_shown = n_before > 0 if self.chosen is None else (n_before > 0) & self.chosen
+        return (bounds[:-1] + n_before - 1)[is_shown]
 
     def future(self, rows: Ints, horizon: int) -> Any:
         """What is known in advance of the steps after these rows, with ids and time.

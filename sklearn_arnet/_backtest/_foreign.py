@@ -13,6 +13,7 @@ from .._features._columns import find_columns, plain_roles
 from .._features._covariates import column_keys
 from .._features._reader import Reader
 from .._tables._keys import find_time, not_numeric
+from .._tables._named_output import quantile_names
 from .._tables._table import Table
 from .._utils._types import Floats, Ints
 from ._course import Course
@@ -116,15 +117,17 @@ def with_found_targets(
     return Course(reader, course.panel, course.covariates + others * is_open)
 
 
-def _value_columns(table: Table, reader: Reader, n_rows: int) -> list[int]:
+def _value_columns(
+    table: Table, reader: Reader, n_rows: int, names: list[Any]
+) -> list[int]:
     schema, targets = reader.schema, reader.target_columns
     keys = schema.key_columns
     if table.labels is None:
         written = sorted([*keys, *targets])
         if keys and (table.n_rows, table.n_columns) == (n_rows, len(written)):
             return [number for number, c in enumerate(written) if c not in keys]
-    elif all(name in table.labels for name in reader.target_names):
-        return [table.labels.index(name) for name in reader.target_names]
+    elif all(name in table.labels for name in names):
+        return [table.labels.index(name) for name in names]
     elif not table.is_vector:
         names, text = [schema.name(key) for key in schema.keys], not_numeric(table)
         labelled = enumerate(table.labels)
@@ -133,14 +136,22 @@ def _value_columns(table: Table, reader: Reader, n_rows: int) -> list[int]:
 
 
 def read_forecast(
-    forecast: Any, reader: Reader, series: list[int], wanted: Ints, horizon: int
+    forecast: Any,
+    names: list[Any] | None = None,
+    *,
+    reader: Reader,
+    series: list[int],
+    wanted: Ints,
+    horizon: int,
 ) -> Floats:
     """The forecasts of the `wanted` series, of shape (n_wanted, horizon, n_targets).
 
-    Without ids, its rows are those of each of `series` in turn.
+    Its columns have these `names`, by default the targets'. Without ids, its
+    rows are those of each of `series` in turn.
     """
     table, schema = Table(forecast, "The forecast"), reader.schema
-    values = table.numbers(_value_columns(table, reader, len(series) * horizon))
+    names = names or reader.target_names
+    values = table.numbers(_value_columns(table, reader, len(series) * horizon, names))
     n_targets, is_even = len(reader.targets), True
     found = [schema.locate_key(table, key) for key in schema.keys.ids]
     if found and None not in found and (table.labels or table.levels):
@@ -151,10 +162,20 @@ def read_forecast(
         )
     if not is_even or values.size != len(series) * horizon * n_targets:
         raise ValueError(
-            f"The forecaster must return {horizon} step(s) of {reader.target_names} "
+            f"The forecaster must return {horizon} step(s) of {names} "
             f"for each series that it has seen; got shape {table.data.shape}. "
             f"{_NAME_THE_ROLES}"
         )
     position = np.empty(schema.n_series + 1, dtype=np.intp)
     position[series] = np.arange(len(series))
     return values.T.reshape(len(series), horizon, n_targets)[position[wanted]]
+
+
+def read_quantile_table(
+    forecast: Any, reader: Reader, quantiles: list[float], read: Any
+) -> list[Floats]:
+    """What `read` makes of each quantile in the result of `forecast_quantiles`."""
+    if isinstance(forecast, np.ndarray | list):
+        return list(map(read, np.moveaxis(np.asarray(forecast), -1, 0)))
+    names = quantile_names(reader.target_names, np.array(quantiles))
+    return [read(forecast, names[k :: len(quantiles)]) for k in range(len(quantiles))]

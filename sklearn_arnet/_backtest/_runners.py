@@ -2,22 +2,25 @@
 
 One calls the forecaster's public methods. The other serves a forecaster whose methods
 are the base's own, and asks its model directly, for all origins at once if it can.
-Results have shape (n_origins, horizon, n_targets, -1): the forecasts, then any bounds.
+Results have shape (n_origins, horizon, n_targets, -1): the forecasts, then the ends of
+any interval, and then any quantiles.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 
-from .._forecasting._base import BaseForecaster, ends_of_interval, fitted_parts
+from .._forecasting._arguments import ends_of_interval
+from .._forecasting._base import BaseForecaster, fitted_parts
 from .._forecasting._replay import Replay
 from .._tables._ids import match_ids
 from .._utils._types import Floats, Ints
 from ._course import Course, Stretch
-from ._foreign import read_forecast
+from ._foreign import read_forecast, read_quantile_table
 
 _ORIGINS_PER_PIECE = 4096
 
@@ -28,14 +31,29 @@ class Runner:
     course: Course
     horizon: int
     level: float | None
+    quantiles: Floats
+    method: str
 
     def pieces(self, stretch: Stretch) -> Iterator[tuple[Ints, Floats]]:
-        """Fit once, and yield the stretch's rows and results a few at a time."""
-        fitted = clone(self.forecaster, safe=False)
+        """Fit once, and yield the stretch's rows and results a few at a time.
+
+        A series is left out if it needs a model of its own and had not begun.
+        """
+        fitted, course = clone(self.forecaster, safe=False), self.course
         if isinstance(fitted, BaseForecaster):
-            self.course.reader.impose_calendar(fitted)
-        fitted.fit(self.course.between(0, stretch.n_fitted))
-        return self._forecast_along(fitted, stretch)
+            course.reader.impose_calendar(fitted)
+        fitted.fit(course.between(0, stretch.n_fitted))
+        if (
+            isinstance(fitted, BaseForecaster)
+            and not fitted_parts(fitted)[1].model.is_pooled
+        ):
+            has_model = match_ids(course.panel.ids, fitted.series_) >= 0
+            if not has_model.all():
+                course = replace(course, chosen=has_model)
+                rows = stretch.rows[has_model[course.panel.series_of(stretch.rows)]]
+                stretch = stretch._replace(rows=rows)
+        if len(stretch.rows):
+            yield from replace(self, course=course)._forecast_along(fitted, stretch)
 
     def all_pieces(self, stretch: Stretch) -> list[tuple[Ints, Floats]]:
         return list(self.pieces(stretch))
@@ -61,26 +79,34 @@ class ThroughMethods(Runner):
         self, fitted: Any, stretch: Stretch
     ) -> Iterator[tuple[Ints, Floats]]:
         course, panel = self.course, self.course.panel
-        met = dict.fromkeys(
-            panel.series_of(course.last_rows(stretch.n_fitted)).tolist()
-        )
+        fitted_rows = course.last_rows(stretch.n_fitted)
+        met = dict.fromkeys(panel.series_of(fitted_rows).tolist())
         for time, piece in self._updating(fitted, stretch):
             last_rows = course.last_rows(time)
             met |= dict.fromkeys(panel.series_of(last_rows).tolist())
-            future = (
-                [course.future(last_rows, self.horizon)] if course.covariates else []
+            read = partial(
+                read_forecast,
+                reader=course.reader,
+                series=list(met),
+                wanted=panel.series_of(piece),
+                horizon=self.horizon,
             )
-            tables = [fitted.forecast(self.horizon, *future)]
-            if self.level is not None:
-                tables += fitted.forecast_interval(
-                    self.horizon, *future, level=self.level
-                )
-            wanted = panel.series_of(piece)
-            results = [
-                read_forecast(table, course.reader, list(met), wanted, self.horizon)
-                for table in tables
-            ]
-            yield piece, np.stack(results, axis=-1)
+            yield piece, np.stack(self._ask(fitted, last_rows, read), axis=-1)
+
+    def _ask(self, fitted: Any, last_rows: Ints, read: Any) -> list[Floats]:
+        arguments: list[Any] = [self.horizon]
+        if self.course.covariates:
+            arguments.append(self.course.future(last_rows, self.horizon))
+        # A user's own class need not have this argument.
+        method = {} if self.method == "auto" else {"method": self.method}
+        tables = [fitted.forecast(*arguments)]
+        if self.level is not None:
+            tables += fitted.forecast_interval(*arguments, level=self.level, **method)
+        results = list(map(read, tables))
+        if quantiles := self.quantiles.tolist():
+            table = fitted.forecast_quantiles(*arguments, quantiles=quantiles, **method)
+            results += read_quantile_table(table, self.course.reader, quantiles, read)
+        return results
 
 
 class ThroughModel(Runner):
@@ -90,10 +116,8 @@ class ThroughModel(Runner):
         reader, predictor = fitted_parts(fitted)
         panel, rows = reader.adopt(self.course.panel), stretch.rows
         replay = Replay(reader, panel)
-        if (
-            predictor.model.learns_online
-            or panel.codes[panel.series_of(rows)].min() < 0
-        ):
+        meets_new_series = panel.codes[panel.series_of(rows)].min() < 0
+        if predictor.model.learns_online or meets_new_series:
             for _, piece in self._updating(fitted, stretch):
                 codes = match_ids(panel.ids, fitted.series_)
                 replay = replace(replay, panel=replace(panel, codes=codes))
@@ -101,7 +125,8 @@ class ThroughModel(Runner):
             return
         clock = self.course.clock
         is_later = (clock >= stretch.n_fitted) & (clock <= clock[rows].max())
-        replay, rows = replay.tracking(predictor.model, is_later), np.sort(rows)
+        replay = replay.tracking(partial(predictor.track, method=self.method), is_later)
+        rows = np.sort(rows)
         for start in range(0, len(rows), _ORIGINS_PER_PIECE):
             piece = rows[start : start + _ORIGINS_PER_PIECE]
             yield piece, self._forecast(fitted, replay, piece)
@@ -109,6 +134,6 @@ class ThroughModel(Runner):
     def _forecast(self, fitted: Any, replay: Replay, rows: Ints) -> Floats:
         predictor = fitted_parts(fitted)[1]
         predictor.model.check_horizon(len(rows), self.horizon)
-        ends = [] if self.level is None else ends_of_interval(self.level)
+        ends = np.empty(0) if self.level is None else ends_of_interval(self.level)
         origins = replay.origins(rows, self.horizon)
-        return predictor.forecast(origins, np.array(ends), "auto")
+        return predictor.forecast(origins, np.append(ends, self.quantiles), self.method)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._forecasting._local import UnfittableError
 from .._utils._parameters import check_flag, check_integer, check_number, check_option
 from .._utils._types import Floats
 from ._state import RATES, Form
@@ -111,5 +112,6 @@ def feasible_forms(forms: list[Form], rates: Floats, y: Floats) -> list[Form]:
     """The forms that the series allows. If there is none, the simplest says why."""
     feasible = [form for form in forms if _obstacle(form, rates, y) is None]
     if not feasible:
-        raise ValueError(_obstacle(forms[0], rates, y))
+        kind = ValueError if sign_obstacle(forms[0], y) else UnfittableError
+        raise kind(_obstacle(forms[0], rates, y))
     return feasible

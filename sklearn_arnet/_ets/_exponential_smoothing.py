@@ -1,5 +1,6 @@
 """Exponential smoothing with the methods of a forecaster."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._features._columns import Roles
 from .._features._reader import Reader
 from .._forecasting._base import BaseForecaster
-from .._forecasting._local import Series, split_series
+from .._forecasting._local import Series, needs_no_fit, split_series
 from .._forecasting._model import Model
 from .._tables._panel import Panel
 from .._tables._table import Table
@@ -59,6 +60,9 @@ class ExponentialSmoothing(BaseForecaster):
     horizon, calibration : default=None
         The steps ahead, and the last steps of each series, on which to gather errors
         for conformal intervals, as in :class:`Forecaster`.
+    target_transform, limits : default=None
+        A transform of the series, such as "log", and bounds for the forecasts, as in
+        :class:`Forecaster`.
     max_iter : int, default=1000
         The most steps of each search.
     tol : float, default=1e-8
@@ -115,6 +119,8 @@ class ExponentialSmoothing(BaseForecaster):
         freq: Any = "infer",
         horizon: int | None = None,
         calibration: float | None = None,
+        target_transform: str | None = None,
+        limits: Any = None,
         max_iter: int = 1000,
         tol: float = 1e-8,
     ) -> None:
@@ -132,6 +138,8 @@ class ExponentialSmoothing(BaseForecaster):
         self.freq = freq
         self.horizon = horizon
         self.calibration = calibration
+        self.target_transform = target_transform
+        self.limits = limits
         self.max_iter = max_iter
         self.tol = tol
 
@@ -154,10 +162,9 @@ class ExponentialSmoothing(BaseForecaster):
         """
         check_is_fitted(self)
         check_number("width", width, ends="()")
-        means, deviations = self._curves()
         return (
-            self._rows.write(self._reader, means - width * deviations),
-            self._rows.write(self._reader, means + width * deviations),
+            self._rows.write(self._reader, self._curve(-width)),
+            self._rows.write(self._reader, self._curve(width)),
         )
 
     def _check_parameters(self) -> None:
@@ -181,6 +188,7 @@ class ExponentialSmoothing(BaseForecaster):
         forms, rates = requested_forms(self.get_params(), min(periods, default=1))
         reports, converged = [], []
         every = [series.y for (series,) in split_series(panel, reader.targets)]
+        every = list(compress(every, ~needs_no_fit(panel, reader.targets)))
         estimates = iter(
             fit_best(forms, rates, every, int(self.max_iter), float(self.tol))
         )
@@ -199,20 +207,31 @@ class ExponentialSmoothing(BaseForecaster):
         if not all(converged):
             warn_unconverged(self)
         for name in reports[0]:
-            values = [report[name] for report in reports]
+            found = (report[name] for report in reports)
+            values = [next(found) if own else None for own in model.models]
             setattr(self, name, values[0] if panel.ids is None else values)
         return model
 
-    def _publish(self, panel: Panel, *, is_update: bool) -> None:
+    def _publish(self, panel: Panel | None, *, is_update: bool) -> None:
         super()._publish(panel, is_update=is_update)
-        rows = self._rows if is_update else RowsSeen.none(panel.n_series)
-        self._rows: RowsSeen = rows.after(panel, self._reader.schema)
-        self.fitted_values_ = self._curves()[0]
+        if panel is not None:
+            rows = self._rows if is_update else RowsSeen.none(panel.n_series)
+            self._rows: RowsSeen = rows.after(panel, self._reader.schema)
+        self.fitted_values_ = self._curve(0)
 
-    def _curves(self) -> Floats:
-        """The one-step forecast and the expected absolute error of each row seen."""
+    def _curve(self, width: float) -> Floats:
+        """Each row's one-step forecast, plus so many expected absolute errors."""
         model: Any = self._predictor.model
-        return self._rows.pick([local.current.curves for (local,) in model.models])
+        rows = self._rows
+        means, deviations = rows.pick(
+            [
+                own[0].current.curves if own else np.full((2, n_steps), np.nan)
+                for own, n_steps in zip(model.models, rows.n_steps, strict=True)
+            ]
+        )
+        return self._predictor.restore((means + width * deviations)[None], rows.codes)[
+            0
+        ]
 
     def _migrate(self, state: dict[str, Any], version: int) -> dict[str, Any]:
         return migrate_smoothing(state) if version == 1 and "_state" in state else state

@@ -33,7 +33,7 @@ def migrate_smoothing(state: dict[str, Any]) -> dict[str, Any]:
         "_reader": reader,
         "calendar_": reader.describe_calendar(),
         "period_": model.state.form.period if state["seasonal_"] else None,
-        "_predictor": Predictor(SmoothedPanel([[local]], [0])),
+        "_predictor": Predictor(SmoothedPanel([[local]], [0]), [0]),
         "_rows": RowsSeen(np.zeros_like(steps), steps, labels, steps[-1:] + 1),
         "series_": None,
         "targets_": reader.target_names,

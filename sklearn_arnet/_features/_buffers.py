@@ -9,7 +9,7 @@ from .._tables._panel import Panel
 from .._utils._memory import check_memory
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
-from ._holes import carry_forward
+from ._holes import carry_forward, fill_holes
 
 
 @stored("history")
@@ -59,6 +59,20 @@ class History:
         merged._write(slice(n_series), self, slice(None))
         merged._write(codes, later, slice(None))
         return merged
+
+    def revised(self, codes: Ints, ages: Ints, values: Floats, carries: bool) -> Self:
+        """A copy with these values at so many steps before the end of these series."""
+        recent, n_missing = self.values.copy(), self.n_missing.copy()
+        is_carried = np.arange(recent.shape[2])[::-1] < n_missing[..., None]
+        recent[is_carried] = np.nan
+        recent[:, codes, -1 - ages] = values
+        if carries:
+            is_known = ~np.isnan(recent[..., ::-1])
+            n_missing = np.where(
+                is_known.any(axis=2), is_known.argmax(axis=2), n_missing
+            )
+            recent = fill_holes(recent, self.values)
+        return type(self)(recent, n_missing, self.n_steps)
 
     def _write(self, into: Any, source: "History", chosen: Any) -> None:
         self.values[:, into] = source.values[:, chosen]

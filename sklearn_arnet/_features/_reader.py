@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from .._tables._ids import match_ids
+from .._tables._overlap import find_seen
 from .._tables._panel import Panel
 from .._tables._schema import Schema
 from .._tables._table import Table
@@ -69,6 +70,15 @@ class Reader:
         schema, panel = self.schema.after(panel)
         encoder = self.encoder.after(panel, schema)
         return replace(self, schema=schema, encoder=encoder), panel
+
+    def split_overlap(self, table: Table) -> tuple[Panel | None, Any]:
+        """The rows of a batch that were seen, and the new ones as the user's object."""
+        panel = self.read(table)
+        is_seen = find_seen(self.schema, panel)
+        return (
+            panel.take(is_seen) if is_seen.any() else None,
+            None if is_seen.all() else panel.select(~is_seen),
+        )
 
     def adopt(self, panel: Panel, *, warns: bool = True) -> Panel:
         """A whole record, whose first rows were this reader's training table.

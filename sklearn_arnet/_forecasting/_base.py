@@ -1,6 +1,6 @@
 """The base of every forecaster: tables in, tables out, and a model in between."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,40 +10,52 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._features._columns import Roles, is_foreign_target, plain_roles
 from .._features._reader import Reader
+from .._tables._named_output import quantile_names, write_cutoffs, write_named
 from .._tables._output import write_future
+from .._tables._overlap import steps_before_cutoff
 from .._tables._panel import Panel
-from .._tables._table import Table
+from .._tables._table import Table, has_no_rows
 from .._utils._classes import atomic
 from .._utils._fitting import warn_caller
 from .._utils._overrides import overrides
-from .._utils._parameters import check_integer, check_number, check_share
+from .._utils._parameters import check_integer, check_option, check_share
 from .._utils._state import StoredEstimator
 from .._utils._types import Floats
-from ._conformal import Conformal
+from ._arguments import ends_of_interval, read_limits, read_quantiles
+from ._calibration import Calibration, HeldOut
+from ._fallback import warn_of_unfitted, warn_of_young
 from ._future import on_grid, read_complete, read_future, warn_of_unknown
 from ._model import Model, Origins
-from ._predictor import Predictor
-from ._replay import Replay, split_for_calibration
+from ._pointwise import FUNCTIONS, Pointwise
+from ._predictor import Predictor, transformed
+from ._replay import held_out_errors, split_for_calibration
 from ._scoring import read_truth, score_forecasts
 
-_CONTRACT = ("fit", "update", "forecast", "forecast_interval")
+_CONTRACT = ("fit", "update", "forecast", "forecast_interval", "forecast_quantiles")
+_NO_QUANTILES = np.empty(0)
 
 
 class BaseForecaster(RegressorMixin, StoredEstimator):
     """A subclass takes its arguments in `__init__`, and supplies `_fit_model`.
 
     It may also extend `_check_parameters` and `_publish`, and replace `_assign_roles`.
-    Once fitted, it can read `_reader` and `_predictor`. The base reads the arguments
-    `horizon` and `calibration`, and `_assign_roles` reads `series_id`, `time`, `freq`,
-    `target` and `passthrough`, of those that the subclass has.
+    Once fitted, it can read `_reader` and `_predictor`. Of the arguments that it has,
+    the base reads `horizon`, `calibration`, `target_transform` and `limits`, and
+    `_assign_roles` reads `series_id`, `time`, `freq`, `target` and `passthrough`.
     """
 
     horizon: int | None = None
     calibration: float | None = None
+    target_transform: str | None = None
+    limits: Any = None
+    # The fit that only serves a calibration leaves the warnings to the final one.
+    _is_trial = False
 
     def _check_parameters(self) -> None:
         check_integer("horizon", self.horizon, also=[None])
         check_share("calibration", self.calibration, optional=True)
+        check_option("target_transform", self.target_transform, (None, *FUNCTIONS))
+        read_limits(self.limits)
         if self.calibration is not None and self.horizon is None:
             raise ValueError(
                 "calibration needs to know how many steps ahead to prepare for. Pass "
@@ -55,14 +67,20 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
         return plain_roles(self, table)
 
     def _fit_model(self, panel: Panel, reader: Reader) -> Model:
-        """Fit the rows `reader.targets` of `panel.values`."""
+        """Fit the rows `reader.targets` of `panel.values`, which are transformed."""
         raise NotImplementedError
 
-    def _publish(self, panel: Panel, *, is_update: bool) -> None:
-        """Set the public attributes, after the rows of `panel` were learned."""
+    def _publish(self, panel: Panel | None, *, is_update: bool) -> None:
+        """Set the public attributes, after these new rows or, if None, a revision."""
         self.series_ = self._reader.schema.ids
         self.targets_ = self._reader.target_names
         self._reader.describe_input(self)
+
+    @property
+    def cutoff_(self) -> Any:
+        """The last time seen or, in a panel, that of each series in `series_`."""
+        check_is_fitted(self)
+        return write_cutoffs(self._reader.schema)
 
     @atomic
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -88,14 +106,15 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
                 "in X and name it as `target`.",
                 UserWarning,
             )
-        model = self._fit_model(panel, reader)
         self._reader = reader
-        self._predictor = Predictor(model, self._calibrate(panel, model))
+        self._predictor = self._fit_predictor(panel, reader)
+        if not self._is_trial:
+            warn_of_unfitted(self._predictor, panel.ids)
         self._publish(panel, is_update=False)
         return self
 
     @atomic
-    def update(self, X: Any) -> Self:
+    def update(self, X: Any, *, overlap: str = "raise") -> Self:
         """Append new observations, so that forecasts start after them, without a refit.
 
         A regressor with ``partial_fit`` learns from them too.
@@ -104,7 +123,13 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
         ----------
         X : array-like, series or table
             Rows that come after those seen, with the same columns. They may be of some
-            series only or, for a pooled model, of new ones.
+            series only or, for a pooled model, of new ones. If there are none, nothing
+            changes.
+        overlap : {"raise", "skip", "replace"}, default="raise"
+            What to do with rows that do not come after ``cutoff_``. "skip" ignores
+            them, so that a call is safe to repeat. "replace" takes their values in
+            place of those seen or missing, if they are still among the lags, and
+            ignores older ones. Both need time stamps or an integer index.
 
         Returns
         -------
@@ -112,6 +137,17 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
             A call that is refused leaves it as it was.
         """
         check_is_fitted(self)
+        check_option("overlap", overlap, ("raise", "skip", "replace"))
+        if has_no_rows(X):
+            return self
+        if overlap != "raise":
+            seen, X = self._reader.split_overlap(Table(X))
+            if overlap == "replace" and seen is not None:
+                ages = steps_before_cutoff(self._reader.schema, seen)
+                self._predictor = self._predictor.revise(seen, ages)
+                self._publish(None, is_update=True)
+            if X is None:
+                return self
         self._reader, panel = self._reader.read_next(Table(X))
         self._predictor = self._predictor.update(panel)
         self._publish(panel, is_update=True)
@@ -147,10 +183,12 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
             As in :meth:`forecast`.
         level : float, default=0.95
             The share of values to cover, step by step.
-        method : {"auto", "analytic", "conformal"}, default="auto"
+        method : {"auto", "analytic", "conformal", "adaptive"}, default="auto"
             "analytic" is for linear models: it takes the noise as Gaussian and the
             coefficients as exact. "conformal" suits any model, and uses the errors
-            gathered by `calibration`. "auto" is conformal if there are such errors.
+            gathered by `calibration`. "adaptive" uses them too, but follows the recent
+            errors and is corrected by each :meth:`update`, so it covers best in
+            service. "auto" is conformal if there is a calibration, and else analytic.
             :class:`ExponentialSmoothing` also has "simulated", which "auto" takes for
             its multiplicative forms.
 
@@ -162,6 +200,43 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
         origins = self._next_origins(horizon, X)
         results = self._forecast(origins, ends_of_interval(level), method)
         return self._write(results[..., 1]), self._write(results[..., 2])
+
+    def forecast_quantiles(
+        self,
+        horizon: int,
+        X: Any = None,
+        *,
+        quantiles: Any = (0.1, 0.5, 0.9),
+        method: str = "auto",
+    ) -> Any:
+        """Return the values below which each future value falls with these chances.
+
+        Parameters
+        ----------
+        horizon, X
+            As in :meth:`forecast`.
+        quantiles : sequence of float, default=(0.1, 0.5, 0.9)
+            The chances. A higher one never gets a lower value.
+        method : str, default="auto"
+            As in :meth:`forecast_interval`.
+
+        Returns
+        -------
+        table or ndarray with ``n_series * horizon`` rows
+            The ids and time that :meth:`forecast` gives, and then a column for each
+            target and quantile, such as ``load_q0.1``. For an array, it is the result
+            of :meth:`forecast` with one more axis, of quantiles.
+        """
+        origins, probabilities = (
+            self._next_origins(horizon, X),
+            read_quantiles(quantiles),
+        )
+        values, reader = (
+            self._forecast(origins, probabilities, method)[..., 1:],
+            self._reader,
+        )
+        names = quantile_names(reader.target_names, probabilities)
+        return write_named(reader.schema, reader.target_columns, names, values)
 
     def predict(self, X: Any) -> Floats:
         """Forecast every row of X from the last observation of its series.
@@ -207,13 +282,25 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
         forecasts = self.predict(X)
         return score_forecasts(read_truth(X, y, self._reader), forecasts, sample_weight)
 
-    def _calibrate(self, panel: Panel, model: Model) -> Conformal | None:
+    def _fit_predictor(self, panel: Panel, reader: Reader) -> Predictor:
+        transform, targets = None, reader.targets
+        if self.target_transform is not None:
+            transform = Pointwise.fit(self.target_transform, panel, targets)
+        modelled = transformed(panel, transform)
+        model = self._fit_model(modelled, reader)
+        predictor = Predictor(model, targets, transform, read_limits(self.limits))
+        if self.calibration is not None and self.horizon is not None:
+            held_out = self._hold_out(panel, self.horizon)
+            calibration = Calibration.fit(model, modelled, targets, held_out)
+            predictor = replace(predictor, calibration=calibration)
+        return predictor.with_last_values(modelled)
+
+    def _hold_out(self, panel: Panel, horizon: int) -> HeldOut:
         """Fit on the earlier rows, and gather the errors from origins after them."""
-        if self.calibration is None or self.horizon is None:
-            return None
         is_early, rows = split_for_calibration(panel, self.calibration)
         early = clone(self).set_params(calibration=None)
         self._reader.impose_calendar(early)
+        early._is_trial = True
         try:
             early.fit(panel.select(is_early))
         except ValueError as error:
@@ -221,12 +308,7 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
                 f"The rows before calibration={self.calibration!r} cannot be fitted, "
                 f"so use a shorter one. {error}"
             ) from error
-        reader, predictor = fitted_parts(early)
-        replay = Replay(reader, reader.adopt(panel, warns=False)).tracking(
-            predictor.model, ~is_early
-        )
-        errors, rows = replay.errors(predictor.model, rows, self.horizon)
-        return Conformal.of(panel, reader.targets, errors, rows, model.is_pooled)
+        return held_out_errors(*fitted_parts(early), panel, is_early, rows, horizon)
 
     def _next_origins(self, horizon: int, X: Any) -> Origins:
         check_is_fitted(self)
@@ -238,10 +320,12 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
     def _forecast(
         self,
         origins: Origins,
-        probabilities: Sequence[float] = (),
+        probabilities: Floats = _NO_QUANTILES,
         method: str = "auto",
     ) -> Floats:
-        return self._predictor.forecast(origins, np.array(probabilities), method)
+        results = self._predictor.forecast(origins, probabilities, method)
+        warn_of_young(self._predictor, self.series_, origins.codes)
+        return results
 
     def _write(self, values: Floats) -> Any:
         return write_future(self._reader.schema, self._reader.target_columns, values)
@@ -254,12 +338,6 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
         tags.input_tags.allow_nan = True
         tags.target_tags.required = False
         return tags
-
-
-def ends_of_interval(level: float) -> list[float]:
-    """The probabilities of the quantiles that bound a central interval."""
-    check_number("level", level, 0, 1, ends="()")
-    return [(1 - level) / 2, (1 + level) / 2]
 
 
 def read_training_table(

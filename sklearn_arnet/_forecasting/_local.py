@@ -11,10 +11,14 @@ import numpy as np
 
 from .._tables._panel import Panel
 from .._utils._memory import check_memory
-from .._utils._segments import series_name
+from .._utils._segments import never_varies, series_name
 from .._utils._state import stored
-from .._utils._types import Floats, Ints
-from ._model import Model, Origins, with_gaussian_quantiles
+from .._utils._types import Floats, Ints, Mask
+from ._model import Model, Origins, Revision, with_gaussian_quantiles
+
+
+class UnfittableError(ValueError):
+    """A series is too short for a model. In a panel it gets the naive forecast."""
 
 
 @stored("series")
@@ -107,6 +111,12 @@ class LocalModel:
         _ = local.current  # Values that the model refuses must fail now.
         return local
 
+    def revise(self, ages: Ints, y: Floats, covariates: Floats) -> Self:
+        recent, is_kept = self.recent.between(0), ages < len(self.recent.y)
+        steps = -1 - ages[is_kept]
+        recent.y[steps], recent.covariates[steps] = y[is_kept], covariates[is_kept]
+        return self.after(self.settled, recent)
+
     @cached_property
     def current(self) -> SeriesModel:
         return self.settled.update(self.recent) if len(self.recent.y) else self.settled
@@ -120,7 +130,10 @@ class _Track(NamedTuple):
 @stored("local models")
 @dataclass(frozen=True)
 class LocalModels(Model):
-    """``models[i][j]`` is the model of series i and row ``targets[j]`` of values."""
+    """``models[i][j]`` is the model of series i and row ``targets[j]`` of values.
+
+    The list of a series that could not be fitted is empty.
+    """
 
     models: list[list[LocalModel]]
     targets: list[int]
@@ -129,12 +142,35 @@ class LocalModels(Model):
     def fit(
         cls, panel: Panel, targets: list[int], fit: Callable[[Series], SeriesModel]
     ) -> Self:
-        """Fit each target of each series on its own."""
-        models = []
+        """Fit each target of each series on its own.
+
+        A series is left unfitted if it is constant or `fit` raises `UnfittableError`,
+        unless that is true of them all.
+        """
+        is_skipped = needs_no_fit(panel, targets)
+        models: list[list[LocalModel]] = []
+        refusals = []
         for number, own in enumerate(split_series(panel, targets)):
-            with naming(series_name(panel.ids, number)):
-                models.append([LocalModel.after(fit(each), each) for each in own])
+            models.append([])
+            name = series_name(panel.ids, number)
+            with naming(name):
+                try:
+                    if not is_skipped[number]:
+                        models[-1] = [LocalModel.after(fit(each), each) for each in own]
+                except UnfittableError as error:
+                    refusals.append((name, error))
+        if not any(models):
+            with naming(refusals[0][0]):
+                raise refusals[0][1]
         return cls(models, targets)
+
+    @cached_property
+    def unfitted(self) -> Ints:
+        return np.flatnonzero([not own for own in self.models])
+
+    @cached_property
+    def reach(self) -> int:
+        return max(model.settled.reach for own in self.models for model in own)
 
     def update(self, panel: Panel) -> Self:
         refuse_new_series(panel, len(self.models), "Fit with that series.")
@@ -144,7 +180,17 @@ class LocalModels(Model):
         ):
             models[code] = [
                 LocalModel.after(model.settled, model.recent.followed_by(later))
-                for model, later in zip(models[code], own, strict=True)
+                for model, later in zip(models[code], own, strict=False)
+            ]
+        return replace(self, models=models)
+
+    def revise(self, revision: Revision) -> Self:
+        models = list(self.models)
+        for code in np.unique(revision.codes):
+            _, ages, values, covariates = revision.take(revision.codes == code)
+            models[code] = [
+                model.revise(ages, values[target], covariates.T)
+                for model, target in zip(models[code], self.targets, strict=False)
             ]
         return replace(self, models=models)
 
@@ -202,6 +248,12 @@ def split_series(panel: Panel, targets: list[int]) -> Iterator[list[Series]]:
         yield [Series(y, covariates) for y in values]
 
 
+def needs_no_fit(panel: Panel, targets: list[int]) -> Mask:
+    """The constant or empty series of a panel that has others too."""
+    is_constant = never_varies(panel.values[targets], panel.bounds)
+    return is_constant & ~is_constant.all()
+
+
 def refuse_new_series(panel: Panel, n_fitted: int, remedy: str) -> None:
     if panel.codes.max() >= n_fitted:
         name = series_name(panel.ids, panel.codes.argmax())
@@ -218,5 +270,8 @@ def naming(name: str) -> Iterator[None]:
     except Exception as error:
         if not name:
             raise
-        kind = ValueError if isinstance(error, ValueError) else RuntimeError
+        kinds = (
+            kind for kind in (UnfittableError, ValueError) if isinstance(error, kind)
+        )
+        kind = next(kinds, RuntimeError)
         raise kind(f"The fit{name} failed: {error}") from error

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from .._tables._panel import Panel
 from .._utils._memory import check_memory
-from .._utils._types import Floats, Ints
+from .._utils._types import Floats, Ints, Mask
 
 
 class Origins(NamedTuple):
@@ -41,6 +41,26 @@ class Origins(NamedTuple):
         return Origins(self.codes[chosen], self.covariates[chosen], self.track, rows)
 
 
+class Revision(NamedTuple):
+    """Other values for rows that were seen, or for stamps that were absent.
+
+    Attributes
+    ----------
+    codes, ages : ndarray of shape (n_rows,)
+        The series of each row, and its steps before the cutoff, which itself has 0.
+    values, covariates : ndarray of shape (n_columns, n_rows)
+        As in a panel.
+    """
+
+    codes: Ints
+    ages: Ints
+    values: Floats
+    covariates: Floats
+
+    def take(self, chosen: Mask) -> "Revision":
+        return Revision._make(field[..., chosen] for field in self)
+
+
 class Model(ABC):
     """All that a forecaster has learned, as a frozen dataclass marked `@stored`.
 
@@ -59,6 +79,28 @@ class Model(ABC):
     def learns_online(self) -> bool:
         """Whether `update` changes more than `track` does, such as coefficients."""
         return False
+
+    @property
+    def unfitted(self) -> Ints:
+        """The codes of the series that could not be fitted.
+
+        The model lets their rows pass, and is not asked to forecast them.
+        """
+        return np.empty(0, dtype=np.intp)
+
+    @property
+    def warmup(self) -> int:
+        """For how many steps a series of a panel must be seen to be forecast by it."""
+        return 0
+
+    @property
+    @abstractmethod
+    def reach(self) -> int:
+        """How many of the last steps can still be revised."""
+
+    @abstractmethod
+    def revise(self, revision: Revision) -> Self:
+        """The model as if these rows, all within reach, had first come this way."""
 
     @abstractmethod
     def update(self, panel: Panel) -> Self:

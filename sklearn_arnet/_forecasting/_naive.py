@@ -73,6 +73,8 @@ class SeasonalNaive(BaseForecaster):
         freq: Any = "infer",
         horizon: int | None = None,
         calibration: float | None = None,
+        target_transform: str | None = None,
+        limits: Any = None,
     ) -> None:
         self.period = period
         self.series_id = series_id
@@ -80,6 +82,8 @@ class SeasonalNaive(BaseForecaster):
         self.freq = freq
         self.horizon = horizon
         self.calibration = calibration
+        self.target_transform = target_transform
+        self.limits = limits
 
     def _fit_model(self, panel: Panel, reader: Reader) -> Model:
         check_integer("period", self.period)

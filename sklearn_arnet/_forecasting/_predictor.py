@@ -1,38 +1,182 @@
-"""A model together with what turns its forecasts into bands."""
+"""A model together with all that lies between it and the user's numbers."""
 
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
 
 from .._tables._panel import Panel
 from .._utils._parameters import check_option
+from .._utils._segments import series_means
 from .._utils._state import stored
-from .._utils._types import Floats
-from ._conformal import Conformal
-from ._model import Model, Origins, with_offsets
+from .._utils._types import Floats, Ints, Mask
+from ._calibration import Calibration
+from ._last_values import LastValues
+from ._model import Model, Origins, Revision, with_offsets
+from ._pointwise import Pointwise
+
+_CALIBRATED = ("conformal", "adaptive")
+
+
+class _Track(NamedTuple):
+    panel: Panel
+    of_model: Any
+    adaptive_states: Floats | None
 
 
 @stored("predictor")
 @dataclass(frozen=True)
 class Predictor:
-    """The one route from origins to numbers, for forecasts and backtests alike."""
+    """The one route from origins to numbers, for forecasts and backtests alike.
+
+    Attributes
+    ----------
+    targets : list of int
+        The rows of a panel's values that are forecast.
+    transform : Pointwise or None
+        The model and the calibration see the targets only through it.
+    limits : tuple of float
+    last_values : LastValues or None
+        Kept only for a calibration, or where some series may need the naive forecast.
+    """
 
     model: Model
-    conformal: Conformal | None = None
+    targets: list[int]
+    transform: Pointwise | None = None
+    limits: tuple[float, float] = (-np.inf, np.inf)
+    calibration: Calibration | None = None
+    last_values: LastValues | None = None
 
-    def update(self, panel: Panel) -> "Predictor":
-        conformal = self.conformal and self.conformal.update(panel)
-        return replace(self, model=self.model.update(panel), conformal=conformal)
+    def with_last_values(self, panel: Panel) -> Self:
+        """Keep those of the transformed training panel, if anything will need them."""
+        model = self.model
+        may_fall_back = panel.ids is not None and (len(model.unfitted) or model.warmup)
+        if not (may_fall_back or self.calibration):
+            return self
+        blank = LastValues.none(0, len(self.targets))
+        return replace(self, last_values=blank.update(panel, self.targets))
+
+    def update(self, panel: Panel) -> Self:
+        transform = self.transform and self.transform.update(panel)
+        panel = transformed(panel, transform)
+        return replace(
+            self,
+            model=self.model.update(panel),
+            transform=transform,
+            calibration=self.calibration and self.calibration.update(panel),
+            last_values=self.last_values
+            and self.last_values.update(panel, self.targets),
+        )
+
+    def revise(self, panel: Panel, ages: Ints) -> Self:
+        """With other values for the rows so many steps before their cutoff."""
+        if self.transform:
+            self.transform.check(panel)
+        panel = transformed(panel, self.transform)
+        codes = panel.codes.repeat(panel.n_rows)
+        revision = Revision(codes, ages, panel.values, panel.covariates)
+        revision = revision.take(ages < self.model.reach)
+        if not len(revision.codes):
+            return self
+        return replace(
+            self,
+            model=self.model.revise(revision),
+            calibration=self.calibration and self.calibration.revise(revision, panel),
+            last_values=self.last_values
+            and self.last_values.revise(revision, self.targets),
+        )
+
+    def track(self, panel: Panel, method: str = "auto") -> Any:
+        """As `Model.track`, for forecasts whose quantiles come by this method."""
+        if self.transform:
+            self.transform.check(panel)
+        panel = transformed(panel, self.transform)
+        calibration = self.calibration if method == "adaptive" else None
+        states = None if calibration is None else calibration.track(panel)
+        return _Track(panel, self.model.track(panel), states)
 
     def forecast(self, origins: Origins, probabilities: Floats, method: str) -> Floats:
         """Forecasts and then quantiles: (n_origins, horizon, n_targets, -1)."""
-        check_option("method", method, ("auto", *self.model.methods, "conformal"))
+        results = self.forecast_transformed(origins, probabilities, method)
+        paths = self.restore(np.moveaxis(results, 2, 0), origins.codes[:, None, None])
+        return np.moveaxis(paths, 0, 2)
+
+    def restore(self, values: Floats, codes: Ints) -> Floats:
+        """From the model's scale to the user's, with the targets on the first axis."""
+        if self.transform:
+            values = self.transform.inverse(values, codes, self.targets)
+        return values.clip(*self.limits) if np.isfinite(self.limits).any() else values
+
+    def forecast_transformed(
+        self, origins: Origins, probabilities: Floats, method: str
+    ) -> Floats:
+        """The same on the model's scale, and without limits."""
+        methods = dict.fromkeys(["auto", *self.model.methods, *_CALIBRATED])
+        check_option("method", method, methods)
+        last = self._last_values_at(origins)
+        is_naive = self._is_naive(origins, last)
+        if last is None or not is_naive.any():
+            return self._by_model(origins, last, probabilities, method)
+        shape = origins.horizon, len(self.targets), 1 + len(probabilities)
+        results = np.empty((len(is_naive), *shape))
+        naive = last.take(is_naive)
+        results[is_naive] = naive.naive(origins.horizon, probabilities, self._level())
+        if len(others := np.flatnonzero(~is_naive)):
+            results[others] = self._by_model(
+                origins.take(others), last.take(others), probabilities, method
+            )
+        return results
+
+    def _is_naive(self, origins: Origins, last: LastValues | None) -> Mask:
+        """The origins whose series has no model, or too short a past for the model."""
+        is_naive = np.isin(origins.codes, self.model.unfitted)
+        return (
+            is_naive if last is None else is_naive | last.is_younger(self.model.warmup)
+        )
+
+    def _by_model(
+        self,
+        origins: Origins,
+        last: LastValues | None,
+        probabilities: Floats,
+        method: str,
+    ) -> Floats:
+        track, calibration = origins.track, self.calibration
+        origins = origins._replace(track=track and track.of_model)
         if not len(probabilities):
             return self.model.forecast(origins)[..., None]
-        if self.conformal is not None and method in ("auto", "conformal"):
-            offsets = self.conformal.offsets(origins, probabilities)
+        if calibration and last and method in ("auto", *_CALIBRATED):
+            states = track and track.adaptive_states
+            offsets = calibration.offsets(
+                origins, probabilities, method, last.n_missing, states
+            )
             return with_offsets(self.model.forecast(origins), offsets)
-        if method == "conformal":
+        if method in _CALIBRATED and method not in self.model.methods:
             raise ValueError(
-                "method='conformal' needs errors that fit gathers. Give the forecaster "
+                f"method={method!r} needs errors that fit gathers. Give the forecaster "
                 "a `calibration` and a `horizon`, and fit again."
             )
         return self.model.forecast_with_quantiles(origins, probabilities, method)
+
+    def _last_values_at(self, origins: Origins) -> LastValues | None:
+        if self.last_values is None:
+            return None
+        last = self.last_values.take(origins.codes)
+        if origins.rows is not None and (is_later := origins.rows >= 0).any():
+            rows, panel = origins.rows[is_later], origins.track.panel
+            last.write(is_later, self.last_values.after(panel, self.targets, rows))
+        return last
+
+    def _level(self) -> Floats:
+        """For a series with no value at all: the mean of the others' last values."""
+        assert self.last_values is not None
+        last = self.last_values.values[..., -1].T
+        return np.nan_to_num(series_means(last, np.array([0, last.shape[1]]))[:, 0])
+
+
+def transformed(panel: Panel, transform: Pointwise | None) -> Panel:
+    """The panel as the model sees it."""
+    if transform is None:
+        return panel
+    codes = panel.codes.repeat(panel.n_rows)
+    return replace(panel, values=transform.forward(panel.values, codes))

@@ -1,5 +1,6 @@
 """Forecasts from many origins inside a panel that is known in full."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -8,8 +9,11 @@ import numpy as np
 from .._features._reader import Reader
 from .._tables._panel import Panel
 from .._utils._parameters import count_steps
-from .._utils._types import Floats, Ints, Mask
+from .._utils._types import Ints, Mask
+from ._calibration import HeldOut
 from ._model import Model, Origins
+from ._predictor import Predictor, transformed
+from ._statistics import Statistics
 
 # More errors than this for one model add nothing but time.
 _MOST_ERRORS = 2**22
@@ -30,14 +34,13 @@ class Replay:
     track: Any = None
     tracked: Ints | None = None
 
-    def tracking(self, model: Model, is_later: Mask) -> Self:
+    def tracking(self, track: Callable[[Panel], Any], is_later: Mask) -> Self:
         """Let an origin follow any of these rows, and not only the cutoffs."""
         is_later = is_later & (self.panel.codes >= 0).repeat(self.panel.n_rows)
         if not is_later.any():
             return self
-        track = model.track(self.panel.take(is_later))
         tracked = np.where(is_later, is_later.cumsum() - 1, -1)
-        return replace(self, track=track, tracked=tracked)
+        return replace(self, track=track(self.panel.take(is_later)), tracked=tracked)
 
     def origins(self, rows: Ints, horizon: int) -> Origins:
         """The origins just after these rows."""
@@ -48,15 +51,35 @@ class Replay:
             None if self.tracked is None else self.tracked[rows],
         )
 
-    def errors(self, model: Model, rows: Ints, horizon: int) -> tuple[Floats, Ints]:
-        """The errors of forecasts made just after these rows, and the rows used."""
+    def sample(self, model: Model, rows: Ints, horizon: int) -> Ints:
+        """As many of these rows, evenly spread, as are worth forecasting from."""
         n_models = 1 if model.is_pooled else self.panel.n_series
         n_kept = min(len(rows), n_models * _MOST_ERRORS // horizon + 1)
-        rows = rows[np.linspace(0, len(rows) - 1, n_kept).round().astype(np.intp)]
-        model.check_horizon(len(rows), horizon)
-        targets = self.panel.values[self.reader.targets]
-        truth = self.panel.values_ahead(targets, rows, horizon)
-        return truth - model.forecast(self.origins(rows, horizon)), rows
+        model.check_horizon(n_kept, horizon)
+        return rows[np.linspace(0, len(rows) - 1, n_kept).round().astype(np.intp)]
+
+
+def held_out_errors(
+    reader: Reader,
+    predictor: Predictor,
+    panel: Panel,
+    is_early: Mask,
+    rows: Ints,
+    horizon: int,
+) -> HeldOut:
+    """The errors, from just after these rows, of a fit on a panel's early rows."""
+    replay = Replay(reader, reader.adopt(panel, warns=False))
+    replay = replay.tracking(predictor.track, ~is_early)
+    rows = replay.sample(predictor.model, rows, horizon)
+    origins = replay.origins(rows, horizon)
+    forecasts = predictor.forecast_transformed(origins, np.empty(0), "auto")[..., 0]
+    # The naive forecast's errors say nothing of the model's.
+    forecasts[np.isin(origins.codes, predictor.model.unfitted)] = np.nan
+    targets = transformed(replay.panel, predictor.transform).values[reader.targets]
+    units = Statistics.of(targets, panel.bounds).change.T[panel.series_of(rows), None]
+    return HeldOut(
+        (panel.values_ahead(targets, rows, horizon) - forecasts) / units, rows
+    )
 
 
 def split_for_calibration(panel: Panel, share: Any) -> tuple[Mask, Ints]:

@@ -236,9 +236,15 @@ def learn_samples(
         {"coef": fits.coef, "intercept": fits.intercept, "noise": fits.noise}
     )
     for model in models:
+        own = [next(samples) for _ in range(n_fits)]
+        if not estimators[model]:
+            continue
         size = len(estimators[model]) // n_fits
         groups = [estimators[model][k * size : (k + 1) * size] for k in range(n_fits)]
-        learned = [_learn(group, next(samples), fill[model], spec) for group in groups]
+        learned = [
+            _learn(group, sample, fill[model], spec)
+            for group, sample in zip(groups, own, strict=True)
+        ]
         estimators[model] = [each for fit in learned for each in fit.estimators]
         fill[model] = learned[0].fill
         if any(fit.coef is None for fit in learned):

@@ -53,7 +53,13 @@ class Forecaster(MetaEstimatorMixin, BaseForecaster):
         The steps to fit or to calibrate for. A recursive forecast may go further.
     calibration : int or float, default=None
         The number or fraction of each series' last steps on which to gather errors for
-        conformal intervals. The final model is still fitted on all the steps.
+        conformal and adaptive intervals. The final model is fitted on all the steps.
+    target_transform : {None, "log", "log1p", "sqrt", "boxcox", "asinh"}, default=None
+        A transform of the targets before all else. Forecasts are turned back, which
+        makes them medians. Box-Cox's power is estimated for each series.
+    limits : pair of float or None, default=None
+        The lowest and the highest value of any forecast or bound, such as
+        ``(0, None)`` for counts.
     differences : sequence of int, default=()
         The lags of differences to take in turn before the fit, and to undo after it.
         Covariates are not differenced.
@@ -73,7 +79,8 @@ class Forecaster(MetaEstimatorMixin, BaseForecaster):
     estimators_ : list of list
         ``estimators_[i][j]`` is the fitted rest of the pipeline for series i (0 if
         pooled) and output j. Outputs are ordered by step, then by column. A regressor
-        that fits several outputs at once appears once for them all.
+        that fits several outputs at once appears once for them all. A series that was
+        too short to fit has an empty list.
     targets_ : list
         The names of the columns that are forecast.
     calendar_ : str
@@ -108,6 +115,8 @@ class Forecaster(MetaEstimatorMixin, BaseForecaster):
         strategy: str = "recursive",
         horizon: int | None = None,
         calibration: float | None = None,
+        target_transform: str | None = None,
+        limits: Any = None,
         differences: Any = (),
         pooled: bool = True,
         scale: bool = False,
@@ -119,6 +128,8 @@ class Forecaster(MetaEstimatorMixin, BaseForecaster):
         self.strategy = strategy
         self.horizon = horizon
         self.calibration = calibration
+        self.target_transform = target_transform
+        self.limits = limits
         self.differences = differences
         self.pooled = pooled
         self.scale = scale
@@ -193,7 +204,7 @@ class Forecaster(MetaEstimatorMixin, BaseForecaster):
                 "strategy='direct'."
             )
 
-    def _publish(self, panel: Panel, *, is_update: bool) -> None:
+    def _publish(self, panel: Panel | None, *, is_update: bool) -> None:
         super()._publish(panel, is_update=is_update)
         model = self._predictor.model
         assert isinstance(model, Autoregression)

@@ -7,7 +7,9 @@ import numpy as np
 
 from .._features._buffers import History
 from .._features._featurizer import state_of
+from .._forecasting._calibration import Calibration
 from .._forecasting._conformal import Conformal
+from .._forecasting._last_values import LastValues
 from .._forecasting._predictor import Predictor
 from .._forecasting._statistics import Statistics
 from .._forecasting._transforms import Differences, Scaling
@@ -23,6 +25,15 @@ def _read_statistics(sizes: dict[str, Any], history: History) -> Statistics:
     latest = history.values[None, :, level.shape[1] - tally.shape[2] :, -1]
     tally = np.concatenate([tally, latest])
     return Statistics(level, sizes["spread"], sizes["change"], tally)
+
+
+def _read_last_values(history: History, targets: list[int]) -> LastValues:
+    """Only the very last one is known. Each series counts as old enough."""
+    last = LastValues.none(len(history.n_steps), len(targets))
+    last.values[..., -1] = history.values[targets, :, -1].T
+    last.ages[..., -1] = history.n_missing[targets].T
+    last.first_age[:] = history.values.shape[2]
+    return last
 
 
 def migrate_forecaster(state: dict[str, Any]) -> dict[str, Any]:
@@ -41,6 +52,7 @@ def migrate_forecaster(state: dict[str, Any]) -> dict[str, Any]:
         reader.schema.ids,
     )
     targets, conformal = spec.target_buffers, state.pop("_calibration")
+    predictor = Predictor(model, targets)
     if conformal is not None:
         own = Statistics(
             statistics.level[targets],
@@ -48,8 +60,13 @@ def migrate_forecaster(state: dict[str, Any]) -> dict[str, Any]:
             statistics.change[targets],
             statistics.tally[:, targets],
         )
-        conformal = Conformal(**conformal, statistics=own, targets=targets)
+        table = Conformal(conformal["quantiles"], conformal["counts"])
+        predictor = replace(
+            predictor,
+            calibration=Calibration(own, targets, table, monitor=None),
+            last_values=_read_last_values(history, targets),
+        )
     state["calendar_"] = reader.describe_calendar()
     state["_reader"] = replace(reader, targets=targets)
-    state["_predictor"] = Predictor(model, conformal)
+    state["_predictor"] = predictor
     return state

@@ -15,12 +15,14 @@ from .._forecasting._transforms import Differences, Scaling
 from .._tables._panel import Panel
 from .._utils._arrays import magnitude
 from .._utils._parallel import map_tasks, progress_bar
-from .._utils._segments import series_means
+from .._utils._segments import never_varies, series_means
 from .._utils._types import Floats
 from ._fits import Fits, fit_sample
 from ._model import Autoregression, Track, to_fit_scale
 from ._samples import make_samples
+from ._series_noise import SeriesNoise
 from ._specification import Specification
+from ._unfitted import blank_unfitted, fit_unless_short
 
 
 def learn(
@@ -43,18 +45,28 @@ def learn(
     fills_warmup = spec.features.warmup_means is not None
     samples = make_samples(panel, buffers, series, spec, fills_warmup=fills_warmup)
     n_samples = spec.n_fits * (1 if spec.pooled else panel.n_series)
-    work = partial(fit_sample, template=template, spec=spec)
+    work: Any = partial(fit_sample, template=template, spec=spec)
+    may_leave_out = not spec.pooled and panel.n_series > 1
+    if may_leave_out:
+        work = partial(fit_unless_short, fit=work)
     done = []
     with progress_bar(n_samples, "fit", verbose) as bar:
         for fit in map_tasks(work, samples, n_samples, n_jobs):
             done.append(fit)
             bar.update()
+    if may_leave_out:
+        done = blank_unfitted(
+            done, never_varies(panel.values[spec.outputs], panel.bounds)
+        )
     fits = Fits.gather(done, spec)
     model = Autoregression(spec, scaling, differences, fits, buffers.end, panel.ids)
     model = replace(model, covariate_effect=_covariate_effect(fits, spec, panel))
     if differences.lags and not spec.is_recursive and fits.coef is not None:
         noise = _training_deviation(model, panel, buffers, reader)
         model = replace(model, fits=replace(fits, noise=noise))
+    if spec.pooled and panel.ids is not None and fits.coef is not None:
+        series_noise = SeriesNoise.fit(model.fits, spec, panel, buffers, series)
+        model = replace(model, series_noise=series_noise)
     return model.with_outages(panel, None)
 
 
@@ -86,11 +98,19 @@ def _training_deviation(
     """
     spec, every_row = model.spec, np.arange(len(buffers.position))
     track = Track(buffers.series, buffers.cells_after(every_row), {}, every_row[:0])
-    rows = np.flatnonzero(panel.steps() >= spec.span - 1)
+    is_fitted = ~np.isin(panel.codes, model.unfitted).repeat(panel.n_rows)
+    rows = np.flatnonzero((panel.steps() >= spec.span - 1) & is_fitted)
     replay = Replay(reader, panel, track, every_row)
-    errors, rows = replay.errors(model, rows, spec.n_steps)
+    rows = replay.sample(model, rows, spec.n_steps)
+    truth = panel.values_ahead(panel.values[reader.targets], rows, spec.n_steps)
+    errors = truth - model.forecast(replay.origins(rows, spec.n_steps))
     codes = panel.series_of(rows)
     errors /= model.scaling.spread(codes, spec.target_buffers).T[:, None]
-    stacked = Groups(spec.models(codes)).stack(errors, np.nan)
+    groups = Groups(spec.models(codes))
+    stacked = groups.stack(errors, np.nan)
     counts = np.maximum((~np.isnan(stacked)).sum(axis=1), 1)
-    return np.hypot.reduce(np.nan_to_num(stacked), axis=1) / np.sqrt(counts)
+    noise = np.full((len(model.fits.estimators), *errors.shape[1:]), np.inf)
+    noise[groups.models] = np.hypot.reduce(np.nan_to_num(stacked), axis=1) / np.sqrt(
+        counts
+    )
+    return noise

@@ -1,6 +1,7 @@
 """Fitted regressions and the history that they forecast from."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -10,7 +11,7 @@ from .._design._matrix import row_chunks
 from .._features._buffers import Buffers, History
 from .._features._holes import fill_holes, first_observed
 from .._forecasting._local import refuse_new_series
-from .._forecasting._model import Model, Origins, check_horizon_fits
+from .._forecasting._model import Model, Origins, Revision, check_horizon_fits
 from .._forecasting._transforms import Chain, Differences, Scaling
 from .._tables._panel import Panel
 from .._utils._fitting import warn_caller
@@ -21,10 +22,18 @@ from ._explosive import has_explosive_roots, warn_explosive
 from ._filter import impulse_response
 from ._fits import Fits, learn_samples
 from ._hole_filter import HoleFilter
-from ._outages import Outage, Points, Rewound, extend_outages, series_with_holes
+from ._outages import (
+    Outage,
+    Points,
+    Rewound,
+    extend_outages,
+    revise_outage,
+    series_with_holes,
+)
 from ._paths import kernel_of, run_paths
 from ._regressors import learns_online
 from ._samples import make_samples
+from ._series_noise import SeriesNoise
 from ._specification import Specification
 
 
@@ -76,6 +85,7 @@ class Autoregression(Model):
     outages: dict[int, Outage] = field(default_factory=dict)
     covariate_effect: Floats | None = None
     imputes: bool = False
+    series_noise: SeriesNoise | None = None
 
     @property
     def is_pooled(self) -> bool:
@@ -83,7 +93,19 @@ class Autoregression(Model):
 
     @property
     def learns_online(self) -> bool:
-        return learns_online(self.fits.estimators[0][0])
+        return learns_online(next(own[0] for own in self.fits.estimators if own))
+
+    @cached_property
+    def unfitted(self) -> Ints:
+        return np.flatnonzero([not own for own in self.fits.estimators])
+
+    @property
+    def warmup(self) -> int:
+        return max(self.differences.reach, 1)
+
+    @property
+    def reach(self) -> int:
+        return self.spec.span
 
     @property
     def transform(self) -> Chain:
@@ -95,6 +117,11 @@ class Autoregression(Model):
             remedy = "Fit with that series, or use pooled=True."
             refuse_new_series(panel, len(fits.estimators), remedy)
         buffers = spec.features.lay_out(panel, self.history)
+        series_noise = self.series_noise
+        # The scale of a late series, which moves with each row, stands for its noise.
+        if series_noise and series_noise.needs(panel) and not scaling.columns:
+            series = to_fit_scale(panel, buffers, scaling, self.differences)
+            series_noise = series_noise.update(fits, spec, panel, buffers, series)
         if self.learns_online:
             series = to_fit_scale(panel, buffers, scaling, self.differences)
             whole = self._without_rows_after_holes(panel) if self.imputes else panel
@@ -110,18 +137,45 @@ class Autoregression(Model):
         ids = (
             np.concatenate([self.ids, panel.ids[is_new]]) if is_new.any() else self.ids
         )
-        learned = replace(self, scaling=scaling, fits=fits, ids=ids)
+        learned = replace(
+            self, scaling=scaling, fits=fits, ids=ids, series_noise=series_noise
+        )
         return replace(learned.with_outages(panel, self.history), history=history)
 
     def with_outages(self, panel: Panel, history: History | None) -> Self:
         """Follow a panel's last holes. Without a history it is the training panel."""
         depth = self.history.values.shape[2]
         extended, _ = self._extend_outages(panel, history, depth)
-        if not extended:
+        return self._with(extended)
+
+    def revise(self, revision: Revision) -> Self:
+        spec, level = self.spec, self.scaling.statistics.level
+        revised = {
+            code: revise_outage(
+                self.outages.get(code),
+                self.history.values[:, code, -spec.span :],
+                revision.take(revision.codes == code),
+                level[:, code],
+                spec.outputs,
+            )
+            for code in np.unique(revision.codes).tolist()
+        }
+        history = self.history.revised(*revision[:3], spec.features.patience > 0)
+        others = {
+            code: own for code, own in self.outages.items() if code not in revised
+        }
+        later = replace(self, history=history, outages=others)
+        return later._with({code: own for code, own in revised.items() if own})
+
+    def _with(self, outages: dict[int, Outage]) -> Self:
+        """With these outages, as far as the history reaches, in place of the old."""
+        if not outages:
             return self
-        hole_filter = HoleFilter(self)
-        kept = hole_filter.shortened(hole_filter.predicted(extended), depth)
-        others = {c: own for c, own in self.outages.items() if c not in extended}
+        hole_filter, depth = HoleFilter(self), self.history.values.shape[2]
+        kept = hole_filter.shortened(hole_filter.predicted(outages), depth)
+        others = {
+            code: own for code, own in self.outages.items() if code not in outages
+        }
         return replace(self, outages=others | kept)
 
     def track(self, panel: Panel) -> Track:
@@ -231,9 +285,10 @@ class Autoregression(Model):
                 deviation[points.origins] = np.hypot(
                     deviation[points.origins], of_holes
                 )
-            return (
-                deviation * self.scaling.spread(codes, spec.target_buffers).T[:, None]
-            )
+            spread = self.scaling.spread(codes, spec.target_buffers).T
+            if self.series_noise:
+                spread = spread * self.series_noise.factor(codes)
+            return deviation * spread[:, None]
 
     def _extend_outages(
         self, panel: Panel, history: History | None, n_last: int | None

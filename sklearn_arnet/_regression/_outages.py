@@ -10,6 +10,7 @@ import numpy as np
 from .._exact._gaps_filter import Belief
 from .._features._buffers import History
 from .._features._holes import fill_holes, first_observed
+from .._forecasting._model import Revision
 from .._tables._panel import Panel
 from .._utils._memory import check_memory
 from .._utils._state import stored
@@ -191,6 +192,31 @@ def extend_outages(
             extended[code] = outage
             reached[stop - len(steps) : stop] = outage.n_steps - (steps[-1] - steps)
     return extended, reached
+
+
+def revise_outage(
+    outage: Outage | None,
+    past: Floats,
+    revision: Revision,
+    level: Floats,
+    outputs: list[int],
+) -> Outage | None:
+    """One series' outage after a revision. `past` is its window if it had none."""
+    _, ages, values, covariates = revision
+    outage = outage or Outage.after(past, len(covariates))
+    span = outage.span
+    cells = outage.cells.copy()
+    cells[:, span:][outage.is_missing] = np.nan
+    known = np.pad(outage.covariates, [(0, 0), (span, 0)], constant_values=np.nan)
+    cells[:, -1 - ages], known[:, -1 - ages] = values, covariates
+    if np.isnan(cells[outputs, :span]).any():
+        # The outage begins earlier than it did, where little of its window is left.
+        return _open(np.full_like(past, np.nan), cells, known, level, outputs)
+    if not outage.n_steps:
+        return None
+    start = Outage.after(cells[:, :span], len(covariates))
+    start = replace(start, holes=outage.holes, root=outage.root)
+    return start.extended(cells[:, span:], known[:, span:])
 
 
 class Points(NamedTuple):

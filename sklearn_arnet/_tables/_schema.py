@@ -46,6 +46,8 @@ class Schema:
     row_labels : ndarray of shape (3,)
         The first and last label of a pandas integer index, and its step. Without
         one, rows are counted from 0.
+    n_steps : ndarray of shape (n_series,) or None
+        The steps seen of each series, in a panel without stamps.
     """
 
     library: str
@@ -65,6 +67,7 @@ class Schema:
     row_labels: Ints
     fingerprint: dict[str, Any] | None
     starts: Ints | None = None
+    n_steps: Ints | None = None
 
     @classmethod
     def open(
@@ -109,6 +112,7 @@ class Schema:
             is_labelled=labels is not None,
             row_labels=np.array([0, table.n_rows - 1, 1]) if labels is None else labels,
             fingerprint=fingerprint,
+            n_steps=panel.n_rows if stamps is None and keys.ids else None,
         )
         return schema, replace(panel, codes=np.arange(panel.n_series))
 
@@ -316,24 +320,35 @@ class Schema:
                     "the same way as in fit."
                 )
             elif grid is not None:
-                n_steps = panel.gaps + panel.n_rows
-                cutoffs[codes] = grid.advance(cutoffs[codes], n_steps)
+                cutoffs[codes] = grid.advance(cutoffs[codes], panel.gaps + panel.n_rows)
         first, last, step = self.row_labels
         labels = integer_labels(panel) if self.is_labelled else None
         if labels is None or labels[0] <= last:
             last += step * panel.table.n_rows  # An index that was reset says nothing.
         else:
             last = labels[1]
-        row_labels = np.array([first, last, step])
+        row_labels, n_steps = np.array([first, last, step]), self.n_steps
+        if n_steps is not None:
+            n_steps = np.pad(n_steps, (0, is_new.sum()))
+            n_steps[codes] += panel.steps()[panel.bounds[1:] - 1] + 1
         later = replace(
-            self, ids=ids, cutoffs=cutoffs, grid=grid, row_labels=row_labels
+            self,
+            ids=ids,
+            cutoffs=cutoffs,
+            grid=grid,
+            row_labels=row_labels,
+            n_steps=n_steps,
         )
         return later, replace(panel, codes=codes)
 
     def read_next(self, table: Table) -> Panel:
         """Read observations that must come after all that was seen of their series."""
         panel = self.read(table, convincing_rows=CONVINCING_ROWS)
-        self.check_follows(panel, "Pass only new rows, or call fit to start again.")
+        self.check_follows(
+            panel,
+            "Pass only new rows, or let update take these with overlap='skip' or "
+            "'replace', or call fit to start again.",
+        )
         if self.cutoffs is not None:
             seen = self.cutoffs if self.starts is None else self.starts
             warn_of_leap(panel, int(seen.min()), int(self.cutoffs.max()))

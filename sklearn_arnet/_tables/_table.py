@@ -32,6 +32,10 @@ def _as_array(X: Any, name: str) -> Any:
     return array
 
 
+def has_no_rows(X: Any) -> bool:
+    return hasattr(X, "__len__") and getattr(X, "shape", None) != () and len(X) == 0
+
+
 def as_list(keys: Any) -> list[Any]:
     """One column, several or none, as a list."""
     if keys is None:

@@ -7,6 +7,7 @@ from numbers import Integral
 from typing import Any
 
 from joblib import effective_n_jobs
+from joblib.parallel import get_active_backend
 from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
@@ -60,6 +61,10 @@ def map_tasks(
     size = min(-(-n_tasks // (8 * n_workers)), _LARGEST_BATCH)
     remaining = iter(tasks)
     batches = iter(lambda: list(islice(remaining, size)), [])
-    parallel = Parallel(n_jobs, return_as="generator", batch_size=1)
+    # The multiprocessing backend, for one, hands over its results only at the end.
+    streams = get_active_backend()[0].supports_return_generator
+    parallel = Parallel(
+        n_jobs, return_as="generator" if streams else "list", batch_size=1
+    )
     for results in parallel(delayed(_run_batch)(work, batch) for batch in batches):
         yield from results

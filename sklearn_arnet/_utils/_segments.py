@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ._types import Floats, Ints
+from ._types import Floats, Ints, Mask
 
 
 def series_name(ids: Any, series: int | np.integer) -> str:
@@ -38,3 +38,15 @@ def series_means(values: Floats, bounds: Ints) -> Floats:
     totals = np.add.reduceat(np.where(is_known, values, 0.0), bounds[:-1], axis=1)
     counts = np.add.reduceat(is_known, bounds[:-1], axis=1, dtype=np.intp)
     return totals / np.where(counts, counts, np.nan)
+
+
+def never_varies(values: Floats, bounds: Ints) -> Mask:
+    """The series that are constant or all NaN in every row of `values`."""
+    highest, lowest = (
+        f.reduceat(values, bounds[:-1], axis=1) for f in (np.fmax, np.fmin)
+    )
+    return np.asarray(~(highest > lowest).any(axis=0))
+
+
+def list_series(ids: Any, codes: Ints) -> str:
+    return ", ".join(map(repr, ids[codes].tolist()))

@@ -104,5 +104,5 @@ class StoredEstimator(BaseEstimator):
     def __copy__(self) -> Self:
         # The state is immutable, so a copy can share it without encoding it.
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
+        twin.__dict__.update(self.__dict__)
         return twin

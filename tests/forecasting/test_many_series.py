@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.linear_model import LinearRegression, Ridge
+from sklearn.linear_model import LinearRegression, PoissonRegressor, Ridge
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.neighbors import KNeighborsRegressor
 
@@ -129,8 +129,11 @@ def spread_work(n_jobs):
         backtest(pooled, TABLE, horizon=2, start=75, refit=True, n_jobs=n_jobs).y_pred,
         search.fit(TABLE, TABLE.y).cv_results_["mean_test_score"],
     ]
-    with pytest.raises(ValueError, match="series 's2' failed"):
+    with pytest.warns(UserWarning, match="too short.*'s2'"):
         each.fit(TABLE[(TABLE.id != "s2") | (TABLE.index < 6)])
+    each = make(3, PoissonRegressor(), series_id="id", pooled=False, n_jobs=n_jobs)
+    with pytest.raises(ValueError, match="series 's3' failed"):
+        each.fit(TABLE.assign(y=-TABLE.y))
     return results
 
 

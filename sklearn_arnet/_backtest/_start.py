@@ -1,0 +1,43 @@
+"""Where a backtest begins: after a count or share of the steps, or at a time stamp."""
+
+from dataclasses import replace
+from numbers import Number
+from typing import Any
+
+import numpy as np
+
+from .._time._stamps import StampType, convert_ticks, read_stamps
+from .._time._zones import to_utc
+from .._utils._parameters import check_share, count_steps
+from ._course import Course
+
+
+def _read_tick(start: Any, fitted: StampType) -> int:
+    """A stamp without a zone is on the data's clock, and a date is its first moment."""
+    if fitted.kind == "period":
+        import pandas as pd
+
+        return int(pd.Period(start, fitted.freq).ordinal)
+    ticks, given = read_stamps(np.array([start], dtype=object), "start")
+    if given.zone is not None or not fitted.is_dated:
+        return int(convert_ticks(ticks, given, fitted)[0])
+    ticks = convert_ticks(ticks, given, replace(fitted, zone=None))
+    return int(to_utc(ticks, fitted.zone, fitted.ticks_per_second)[0])
+
+
+def steps_before(start: Any, course: Course) -> int:
+    """The number of steps to fit on."""
+    stamps, clock = course.panel.stamps, course.clock
+    if start is None or isinstance(start, Number) or stamps is None:
+        check_share("start", start)
+        return int(count_steps(start, clock.max() + 1))
+    try:
+        tick = _read_tick(start, stamps.type)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            "start must be a number or a fraction of the steps, or a time stamp like "
+            f"those of X, which are {stamps.type.describe()}; got {start!r}."
+        ) from error
+    if (stamps.ticks == tick).any():
+        return int(clock[stamps.ticks == tick].min())
+    return int(clock[stamps.ticks < tick].max(initial=-1)) + 1

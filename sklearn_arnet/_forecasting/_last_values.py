@@ -1,0 +1,127 @@
+"""The last observations of each series, and the naive forecast that they give."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.special import stdtrit
+
+from .._tables._panel import Panel
+from .._utils._state import stored
+from .._utils._types import Floats, Ints, Mask
+from ._model import Revision, with_offsets
+
+# Enough changes for their size to be known to about a tenth.
+_N_KEPT = 40
+
+
+@stored("last values")
+@dataclass(frozen=True)
+class LastValues:
+    """As seen from the cutoff of each series, or from each of some origins.
+
+    Attributes
+    ----------
+    values, ages : ndarray of shape (n, n_targets, n_kept)
+        Oldest first, after any NaN. An age counts the steps back from the last one.
+    first_age : ndarray of shape (n, n_targets)
+        The age of the very first observation, or NaN.
+    """
+
+    values: Floats
+    ages: Floats
+    first_age: Floats
+
+    @classmethod
+    def none(cls, n_series: int, n_targets: int) -> Self:
+        blank = np.full((n_series, n_targets, _N_KEPT), np.nan)
+        return cls(blank, blank.copy(), blank[..., 0].copy())
+
+    @property
+    def n_missing(self) -> Ints:
+        """How many steps have passed since the last observation, if there was one."""
+        return np.nan_to_num(self.ages[..., -1]).astype(np.intp)
+
+    def is_younger(self, n_steps: int) -> Mask:
+        """Whether some target has been observed for fewer steps than this."""
+        return np.nan_to_num(self.first_age + 1).min(axis=1) < n_steps
+
+    def take(self, chosen: Ints | Mask) -> "LastValues":
+        return LastValues(
+            self.values[chosen], self.ages[chosen], self.first_age[chosen]
+        )
+
+    def after(self, panel: Panel, targets: list[int], rows: Ints) -> "LastValues":
+        """As seen from just after each of these later rows."""
+        series, steps = panel.series_of(rows), panel.steps()
+        seen, slots = self.take(panel.codes[series]), np.arange(_N_KEPT)
+        now = steps[rows, None]
+        seen.ages[:] += now[..., None] + 1
+        seen.first_age[:] += now + 1
+        for target, column in enumerate(panel.values[targets]):
+            observed = np.flatnonzero(~np.isnan(column))
+            if not len(observed):
+                continue
+            start = observed.searchsorted(panel.bounds[series])[:, None]
+            n_new = observed.searchsorted(rows, side="right")[:, None] - start
+            old = slots + n_new
+            new = observed.take(start + old - _N_KEPT, mode="clip")
+            for kept, later in (
+                (seen.values, column[new]),
+                (seen.ages, now - steps[new]),
+            ):
+                moved = np.take_along_axis(kept[:, target], old.clip(0, _N_KEPT - 1), 1)
+                kept[:, target] = np.where(old < _N_KEPT, moved, later)
+            first = np.where(
+                n_new, now - steps[observed.take(start, mode="clip")], np.nan
+            )
+            seen.first_age[:, target] = np.fmax(seen.first_age[:, target], first[:, 0])
+        return seen
+
+    def update(self, panel: Panel, targets: list[int]) -> "LastValues":
+        n_seen = len(self.values)
+        grown = self.none(max(n_seen, panel.codes.max() + 1), len(targets))
+        grown.write(slice(n_seen), self)
+        grown.write(panel.codes, grown.after(panel, targets, panel.bounds[1:] - 1))
+        return grown
+
+    def revise(self, revision: Revision, targets: list[int]) -> "LastValues":
+        revised = self.take(np.arange(len(self.values)))
+        for code, age, row in zip(
+            *revision[:2], revision.values[targets].T, strict=True
+        ):
+            for values, ages, value in zip(
+                revised.values[code], revised.ages[code], row, strict=True
+            ):
+                both = np.array([[*values, value], [*ages, age]])
+                both[:, np.append(ages == age, np.isnan(value))] = np.nan
+                values[:], ages[:] = both[:, both[1].argsort()[_N_KEPT - 1 :: -1]]
+        revised.first_age[:] = np.fmax(self.first_age, np.fmax.reduce(revised.ages, 2))
+        return revised
+
+    def write(self, chosen: slice | Ints | Mask, other: "LastValues") -> None:
+        """Fill part of a copy that is still being made."""
+        self.values[chosen], self.ages[chosen] = other.values, other.ages
+        self.first_age[chosen] = other.first_age
+
+    def naive(self, horizon: int, probabilities: Floats, default: Floats) -> Floats:
+        """A random walk's forecasts and then quantiles, from Student's t.
+
+        A target that was never observed is forecast at its `default`.
+        """
+        changes = np.diff(self.values) / np.sqrt(-np.diff(self.ages))
+        count = (~np.isnan(changes)).sum(axis=-1, keepdims=True)
+        noise = np.hypot.reduce(np.nan_to_num(changes), axis=-1, keepdims=True)
+        n_free = np.maximum(count, 1)
+        offsets = noise / np.sqrt(n_free) * stdtrit(n_free, probabilities)
+        # That n steps brought no change vouches for no level above n / (n + 1).
+        is_unknown = (noise == 0) & (
+            np.abs(2 * probabilities - 1) > count / (count + 1)
+        )
+        offsets = np.where(
+            is_unknown, np.copysign(np.inf, probabilities - 0.5), offsets
+        )
+        steps = self.n_missing[:, None] + np.arange(1, horizon + 1)[:, None]
+        last = np.where(np.isnan(self.values[..., -1]), default, self.values[..., -1])
+        forecasts = last[:, None].repeat(horizon, axis=1)
+        return with_offsets(forecasts, offsets[:, None] * np.sqrt(steps)[..., None])

@@ -1,0 +1,64 @@
+"""Leaving out the series that are too short for a regression of their own."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._design._recover import as_design
+from .._utils._types import Mask
+from ._fits import SampleFit
+from ._samples import Sample
+
+# Cross-validation and early stopping fail on fewer rows, however few the features.
+_FEWEST_ROWS = 10
+
+
+def _is_short(sample: Sample) -> bool:
+    n_rows, n_features = sample.features.shape
+    if not n_rows:
+        return True
+    is_complete = ~as_design(sample.features).incomplete_rows
+    is_complete &= ~np.isnan(sample.targets).any(axis=1)
+    return bool(is_complete.sum() <= max(n_features + 1, _FEWEST_ROWS))
+
+
+def fit_unless_short(
+    sample: Sample, fit: Callable[[Sample], SampleFit]
+) -> SampleFit | ValueError:
+    """The fit or, if it fails for want of rows, the error."""
+    try:
+        return fit(sample)
+    except ValueError as error:
+        if _is_short(sample):
+            return error
+        raise
+
+
+def blank_unfitted(
+    outcomes: list[SampleFit | ValueError], is_constant: Mask
+) -> list[SampleFit]:
+    """Give no estimator to a series that failed, is constant, or has no noise to show.
+
+    If that is true of every series, the first error is raised or all fits are kept.
+    """
+    fits = [fit if isinstance(fit, SampleFit) else None for fit in outcomes]
+    has_failed, is_exact = (
+        np.array(flags).reshape(len(is_constant), -1).any(axis=1)
+        for flags in ([fit is None for fit in fits], list(map(_is_exact, fits)))
+    )
+    is_unfitted = has_failed | is_exact | is_constant
+    if is_unfitted.all():
+        is_unfitted = has_failed
+    is_blank = np.repeat(is_unfitted, len(fits) // len(is_constant))
+    kept = [None if blank else fit for fit, blank in zip(fits, is_blank, strict=True)]
+    like = next(filter(None, kept), None)
+    if like is None:
+        raise next(error for error in outcomes if isinstance(error, ValueError))
+    zeros = (None if part is None else np.zeros_like(part) for part in like[1:])
+    blank = SampleFit._make([[], *zeros])
+    return [fit or blank for fit in kept]
+
+
+def _is_exact(fit: SampleFit | None) -> bool:
+    """Whether it passes through its rows, which leaves their noise unknown."""
+    return fit is not None and fit.noise is not None and bool(np.isinf(fit.noise).any())

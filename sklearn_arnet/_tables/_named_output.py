@@ -1,0 +1,67 @@
+"""Results other than the targets themselves, with the ids and time of a forecast."""
+
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from .._time._writing import stamps_as_array
+from .._utils._types import Floats
+from ._output import write_future
+from ._schema import Schema
+
+
+def write_named(
+    schema: Schema, columns: list[int], names: list[str], values: Floats
+) -> Any:
+    """The ids and time that `write_future` gives, and then a column for each name.
+
+    `values` has shape (n_series, horizon, len(columns), -1), and `names` runs over its
+    last two axes. An array has no names: it gains that last axis instead.
+    """
+    if schema.library == "numpy":
+        parts = np.moveaxis(values, -1, 0)
+        return np.stack(
+            [write_future(schema, columns, part) for part in parts], axis=-1
+        )
+    written = write_future(schema, columns, values[..., 0])
+    named = dict(zip(names, values.reshape(-1, len(names)).T.copy(), strict=True))
+    targets = [schema.names[column] for column in columns]
+    if schema.library == "pandas":
+        keys = (
+            written.to_frame()[[]]
+            if schema.is_vector
+            else written.drop(columns=targets)
+        )
+        return keys.assign(**named)
+    keys = {}
+    if not schema.is_vector:
+        keys = nw.from_native(written).drop(targets).to_dict(as_series=True)
+    library: Any = schema.library
+    for name, column in named.items():
+        keys[name] = nw.new_series(name, column, backend=library)
+    return nw.from_dict(keys, backend=library).to_native()
+
+
+def quantile_names(targets: list[Any], probabilities: Floats) -> list[str]:
+    return [f"{name}_q{p:.12g}" for name in targets for p in probabilities.tolist()]
+
+
+def write_cutoffs(schema: Schema) -> Any:
+    """The last time seen of one series, or of each. Without stamps it is a position."""
+    if schema.cutoffs is not None and schema.stamp_type is not None:
+        cutoffs = stamps_as_array(schema.cutoffs, schema.stamp_type, schema.library)
+    elif schema.ids is None:
+        cutoffs = schema.row_labels[1:2]
+    else:
+        cutoffs = None if schema.n_steps is None else schema.n_steps - 1
+    if cutoffs is None or schema.library != "pandas":
+        return cutoffs if schema.ids is not None or cutoffs is None else cutoffs[0]
+    import pandas as pd
+
+    if schema.ids is None:
+        return pd.Index(cutoffs)[0]
+    names = [schema.name(key) for key in schema.keys.ids]
+    return pd.Series(
+        cutoffs, pd.Index(schema.ids.tolist()).set_names(names), name="cutoff"
+    )
