@@ -14,6 +14,7 @@ from ._estimators._subset import SubsetAR
 from ._ets._exponential_smoothing import ExponentialSmoothing
 from ._features._covariates import Covariates
 from ._features._featurizer import LagFeaturizer
+from ._filling._fill_gaps import fill_gaps
 from ._regression._forecaster import Forecaster
 from ._version import __version__
 
@@ -36,6 +37,7 @@ __all__ = [
     "backtest",
     "datasets",
     "diagnostics",
+    "fill_gaps",
     "metrics",
     "plotting",
     "smoothing",

@@ -127,6 +127,7 @@ ENTRIES = {
         {"forecaster": arnet.Forecaster(pipeline()), "horizon": 2, "start": 0.9},
         lambda result: result.y_pred,
     ),
+    "fill_gaps": function(arnet.fill_gaps, 1, {"X": Y}),
     "smoothing.AdditiveModel": Entry(
         regressor(smoothing.AdditiveModel, smoother=smoothing.HPFilter()).call, 1
     ),
