@@ -3,10 +3,11 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
 from sklearn.utils import Tags
 
 from .._features._reader import Reader
-from .._forecasting._base import BaseForecaster
+from .._forecasting._components import DecomposableForecaster, Effects
 from .._forecasting._local import LocalModels
 from .._forecasting._model import Model
 from .._tables._panel import Panel
@@ -20,7 +21,7 @@ from ._orders import read_orders
 
 
 @public
-class ARIMA(BaseForecaster):
+class ARIMA(DecomposableForecaster):
     """Regression with seasonal ARIMA errors, fast at any period and on long lags.
 
     The model is ``y = intercept + covariates @ coef + u``, where the errors u follow a
@@ -170,6 +171,16 @@ class ARIMA(BaseForecaster):
             ]
             setattr(self, name, values[0] if is_single else values)
         return model
+
+    def _effects(self, horizon: int) -> Effects:
+        model: Any = self._predictor.model
+        intercept = np.zeros((len(model.models), 1, len(model.targets)))
+        coef = np.zeros((*intercept.shape, self._reader.encoder.n_features))
+        for series, own in enumerate(model.models):
+            for target, local in enumerate(own):
+                coef[series, 0, target] = local.settled.estimate.coef
+                intercept[series, 0, target] = local.settled.estimate.intercept
+        return Effects(coef, intercept)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -126,9 +126,7 @@ class ThroughModel(Runner):
         clock = self.course.clock
         is_later = (clock >= stretch.n_fitted) & (clock <= clock[rows].max())
         replay = replay.tracking(partial(predictor.track, method=self.method), is_later)
-        rows = np.sort(rows)
-        for start in range(0, len(rows), _ORIGINS_PER_PIECE):
-            piece = rows[start : start + _ORIGINS_PER_PIECE]
+        for piece in replay.pieces(np.sort(rows), self.horizon, _ORIGINS_PER_PIECE):
             yield piece, self._forecast(fitted, replay, piece)
 
     def _forecast(self, fitted: Any, replay: Replay, rows: Ints) -> Floats:

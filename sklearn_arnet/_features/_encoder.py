@@ -93,6 +93,13 @@ class CovariateEncoder:
         clock = self.clock and self.clock.after(panel)
         return replace(self, clock=clock, seen=seen)
 
+    def revised(self, panel: Panel, schema: Schema) -> Self:
+        """A column whose seen rows get other values is no longer taken for constant."""
+        if self.seen is None:
+            return self
+        seen = self.seen.after(self.read_inputs(panel, schema, warns=False), panel)
+        return replace(self, seen=replace(seen, last=self.seen.last))
+
     @cached_property
     def slices(self) -> list[slice]:
         """Where the features of each term lie among the covariates."""

@@ -11,6 +11,7 @@ from .._tables._table import Table
 from .._time._calendar import Calendar
 from .._time._frequency import is_inferred
 from .._utils._state import stored
+from .._utils._types import Floats
 from ._columns import Roles, read_targets, refuse_leak
 from ._covariates import Covariates
 from ._encoder import CovariateEncoder
@@ -45,7 +46,8 @@ class Reader:
             given = panel.in_panel_order(read_targets(y, table.n_rows))
             refuse_leak(inputs, names, given)
             refuse_leak(inputs, names, panel.values[targets])
-        return cls(schema, encoder, targets), replace(panel, covariates=covariates)
+        reader = cls(schema, encoder, targets)
+        return reader, reader._with(panel, covariates)
 
     @property
     def covariate_names(self) -> list[str]:
@@ -80,6 +82,10 @@ class Reader:
             None if is_seen.all() else panel.select(~is_seen),
         )
 
+    def revised(self, seen: Panel) -> Self:
+        """The reader once rows that it has seen have these values instead."""
+        return replace(self, encoder=self.encoder.revised(seen, self.schema))
+
     def adopt(self, panel: Panel, *, warns: bool = True) -> Panel:
         """A whole record, whose first rows were this reader's training table.
 
@@ -87,7 +93,7 @@ class Reader:
         """
         codes = match_ids(panel.ids, self.schema.ids)
         covariates = self.encoder.encode_record(panel, self.schema, warns=warns)
-        return replace(panel, codes=codes, covariates=covariates)
+        return self._with(replace(panel, codes=codes), covariates)
 
     def describe_input(self, estimator: Any) -> None:
         """Give an estimator its attributes for the columns and the time seen in fit."""
@@ -117,4 +123,7 @@ class Reader:
                 forecaster.set_params(**{name: Calendar(stamps, grid)})
 
     def _with_covariates(self, panel: Panel) -> Panel:
-        return replace(panel, covariates=self.encoder.encode(panel, self.schema))
+        return self._with(panel, self.encoder.encode(panel, self.schema))
+
+    def _with(self, panel: Panel, covariates: Floats) -> Panel:
+        return replace(panel, covariates=covariates, between=self.encoder.between)

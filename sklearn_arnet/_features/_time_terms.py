@@ -184,7 +184,15 @@ def fit_time_terms(
     seasons = (covariates.seasons or {}).items()
     terms: list[TimeTerm] = [Season.fit(*each, panel, moments) for each in seasons]
     terms += [CalendarField.fit(name, moments) for name in as_list(covariates.calendar)]
-    terms += read_holidays(covariates.holidays)
+    terms += (holidays := read_holidays(covariates.holidays))
+    is_open_ended = not all(isinstance(term.dates, np.ndarray) for term in holidays)
+    if is_open_ended and _usual_step(panel, moments) > 1.5 * _DAY:
+        warn_caller(
+            "holidays marks a row only if its own date is a holiday, and these steps "
+            "are longer than a day. List the dates of the rows to mark, or pass a "
+            "column that counts the holidays in each step.",
+            UserWarning,
+        )
     if covariates.trend:
         terms.append(Trend.fit(covariates.trend, moments))
     return terms

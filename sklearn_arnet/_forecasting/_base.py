@@ -145,6 +145,7 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
             if overlap == "replace" and seen is not None:
                 ages = steps_before_cutoff(self._reader.schema, seen)
                 self._predictor = self._predictor.revise(seen, ages)
+                self._reader = self._reader.revised(seen)
                 self._publish(None, is_update=True)
             if X is None:
                 return self

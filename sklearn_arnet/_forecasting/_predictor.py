@@ -127,6 +127,10 @@ class Predictor:
             )
         return results
 
+    def falls_back(self, origins: Origins) -> Mask:
+        """The origins that get the naive forecast."""
+        return self._is_naive(origins, self._last_values_at(origins))
+
     def _is_naive(self, origins: Origins, last: LastValues | None) -> Mask:
         """The origins whose series has no model, or too short a past for the model."""
         is_naive = np.isin(origins.codes, self.model.unfitted)

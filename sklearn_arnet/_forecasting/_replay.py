@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from .._features._reader import Reader
 from .._tables._panel import Panel
 from .._utils._parameters import count_steps
-from .._utils._types import Ints, Mask
+from .._utils._types import Floats, Ints, Mask
 from ._calibration import HeldOut
 from ._model import Model, Origins
 from ._predictor import Predictor, transformed
@@ -17,6 +18,8 @@ from ._statistics import Statistics
 
 # More errors than this for one model add nothing but time.
 _MOST_ERRORS = 2**22
+# Each origin has its own copy of the covariates ahead, and there may be hundreds.
+_MOST_COVARIATE_CELLS = 2**23
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,19 @@ class Replay:
             None if self.tracked is None else self.tracked[rows],
         )
 
+    def pieces(self, rows: Ints, horizon: int, most: int = _MOST_ERRORS) -> list[Ints]:
+        """The rows, at `most` so many at a time, and few enough for their origins."""
+        n_cells = max(horizon * len(self.panel.covariates), 1)
+        size = min(most, _MOST_COVARIATE_CELLS // n_cells + 1)
+        return np.split(rows, range(size, len(rows), size))
+
+    def forecasts(
+        self, forecast: Callable[[Origins], Floats], rows: Ints, horizon: int
+    ) -> Floats:
+        """What `forecast` gives from the origins just after these rows."""
+        pieces = self.pieces(rows, horizon)
+        return np.concatenate([forecast(self.origins(own, horizon)) for own in pieces])
+
     def sample(self, model: Model, rows: Ints, horizon: int) -> Ints:
         """As many of these rows, evenly spread, as are worth forecasting from."""
         n_models = 1 if model.is_pooled else self.panel.n_series
@@ -71,10 +87,13 @@ def held_out_errors(
     replay = Replay(reader, reader.adopt(panel, warns=False))
     replay = replay.tracking(predictor.track, ~is_early)
     rows = replay.sample(predictor.model, rows, horizon)
-    origins = replay.origins(rows, horizon)
-    forecasts = predictor.forecast_transformed(origins, np.empty(0), "auto")[..., 0]
+    forecast = partial(
+        predictor.forecast_transformed, probabilities=np.empty(0), method="auto"
+    )
+    forecasts = replay.forecasts(forecast, rows, horizon)[..., 0]
+    codes = replay.panel.codes[panel.series_of(rows)]
     # The naive forecast's errors say nothing of the model's.
-    forecasts[np.isin(origins.codes, predictor.model.unfitted)] = np.nan
+    forecasts[np.isin(codes, predictor.model.unfitted)] = np.nan
     targets = transformed(replay.panel, predictor.transform).values[reader.targets]
     units = Statistics.of(targets, panel.bounds).change.T[panel.series_of(rows), None]
     return HeldOut(

@@ -14,13 +14,14 @@ from .._features._featurizer import (
     with_state,
 )
 from .._features._reader import Reader
-from .._forecasting._base import BaseForecaster
+from .._forecasting._components import DecomposableForecaster, Effects
 from .._forecasting._model import Model
 from .._tables._panel import Panel
 from .._tables._table import Table, as_list
 from .._utils._classes import public
 from .._utils._parallel import check_n_jobs, check_verbose
 from .._utils._parameters import check_flag, check_option
+from ._effects import effects_of
 from ._format_1 import migrate_forecaster
 from ._learning import learn
 from ._model import Autoregression
@@ -29,7 +30,7 @@ from ._specification import Specification
 
 
 @public
-class Forecaster(MetaEstimatorMixin, BaseForecaster):
+class Forecaster(MetaEstimatorMixin, DecomposableForecaster):
     """Forecast many steps ahead with a pipeline of lags and any regressor.
 
     With :class:`ClassicARRegressor`, forecasts and analytic intervals equal those of
@@ -212,6 +213,10 @@ class Forecaster(MetaEstimatorMixin, BaseForecaster):
         self.featurizer_ = with_state(
             self.featurizer_, self._reader, model.spec.features, model.history
         )
+
+    def _effects(self, horizon: int) -> Effects:
+        assert isinstance(self._predictor.model, Autoregression)
+        return effects_of(self._predictor.model, horizon)
 
     def _migrate(self, state: dict[str, Any], version: int) -> dict[str, Any]:
         return migrate_forecaster(state) if version == 1 and "_plan" in state else state

@@ -103,7 +103,7 @@ def _training_deviation(
     replay = Replay(reader, panel, track, every_row)
     rows = replay.sample(model, rows, spec.n_steps)
     truth = panel.values_ahead(panel.values[reader.targets], rows, spec.n_steps)
-    errors = truth - model.forecast(replay.origins(rows, spec.n_steps))
+    errors = truth - replay.forecasts(model.forecast, rows, spec.n_steps)
     codes = panel.series_of(rows)
     errors /= model.scaling.spread(codes, spec.target_buffers).T[:, None]
     groups = Groups(spec.models(codes))

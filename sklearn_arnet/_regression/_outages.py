@@ -105,13 +105,6 @@ def series_with_holes(panel: Panel, outputs: list[int], n_last: int | None) -> M
     return np.bincount(series, minlength=panel.n_series) > 0
 
 
-def covariates_near(panel: Panel, rows: Ints, offsets: Ints) -> Floats:
-    """The covariates of these rows or, at an offset, of absent steps beside them."""
-    covariates = panel.covariates[:, rows]
-    covariates[:, offsets != 0] = np.nan
-    return covariates
-
-
 def _on_grid(
     panel: Panel, series: int, spec: Specification, n_back: int | None
 ) -> tuple[Floats, Floats, Ints]:
@@ -138,7 +131,7 @@ def _on_grid(
     values[:, steps] = panel.values[:, rows]
     every_step = np.arange(steps[-1] + 1)
     after = steps.searchsorted(every_step)
-    return values, covariates_near(panel, rows[after], every_step - steps[after]), steps
+    return values, panel.covariates_near(rows[after], every_step - steps[after]), steps
 
 
 def _open(

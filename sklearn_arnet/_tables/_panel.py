@@ -1,5 +1,6 @@
 """A table's rows, grouped by series and placed in time."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -45,6 +46,8 @@ class Panel:
     is_shuffled : bool
         Whether the table's rows were out of order in time. Their order then means
         nothing, so the series are sorted by id and all is as for the sorted table.
+    between : callable or None
+        What `covariates_near` asks about absent steps. None leaves them unknown.
     """
 
     table: Table
@@ -59,6 +62,7 @@ class Panel:
     codes: Ints
     gaps: Ints
     is_shuffled: bool = False
+    between: Callable[["Panel", Ints, Ints], Floats] | None = None
 
     @property
     def n_series(self) -> int:
@@ -137,6 +141,15 @@ class Panel:
         ahead, is_there = self.rows_ahead(rows, horizon)
         return np.where(is_there[..., None], values.T[ahead], np.nan)
 
+    def covariates_near(self, rows: Ints, offsets: Ints) -> Floats:
+        """The covariates of these rows or, at an offset, of absent steps near them."""
+        covariates, is_absent = self.covariates[:, rows], offsets != 0
+        covariates[:, is_absent] = np.nan
+        if self.between and len(covariates) and is_absent.any():
+            absent = rows[is_absent], offsets[is_absent]
+            covariates[:, is_absent] = self.between(self, *absent)
+        return covariates
+
     def take(self, keep: Mask) -> "Panel":
         """Some rows. Those left out before a series' first row count as seen."""
         rows = np.flatnonzero(keep)
@@ -166,6 +179,7 @@ class Panel:
             elapsed if elapsed.max() > 1 else None,
             self.codes[series],
             np.where(is_cut, steps[firsts] - steps[firsts - 1] - 1, self.gaps[series]),
+            between=self.between,
         )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn import config_context
 from sklearn.base import clone
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
@@ -13,10 +14,10 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import SplineTransformer, StandardScaler
 from statsmodels.tsa.ar_model import AutoReg
 
-from sklearn_arnet import Covariates, LagFeaturizer, RidgeAR, backtest
+from sklearn_arnet import ARIMA, Covariates, LagFeaturizer, LagMatrix, RidgeAR, backtest
 from tests.forecasting.helpers import ar_series, covariate_table, long_table, make
 
-from .helpers import OF_TIME, hourly, noise
+from .helpers import OF_TIME, by_hand, hourly, noise
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -161,3 +162,74 @@ def test_lightgbm_takes_the_features_and_their_names(container):
     forecaster.pipeline[0].set_output(transform=container)
     found = forecaster.fit(table[:700]).forecast(24, table[700:]).y
     assert (found - table.y[700:724]).abs().mean() < table.y.std()
+
+
+@pytest.mark.parametrize("build", [ARIMA, make])
+def test_an_outage_is_the_same_as_absent_stamps_and_as_nan(build):
+    absent = TABLE.drop(TABLE.index[np.r_[300:320, 590:599, 620:639]])
+    forecasts = []
+    for table in (absent, absent.asfreq("h")):
+        model = build(passthrough=OF_TIME).fit(table[: TABLE.index[599]].dropna())
+        model = model.update(table[TABLE.index[600] : TABLE.index[639]])
+        forecasts.append(model.forecast_interval(3))
+    assert_allclose(*forecasts)
+
+
+def test_arima_takes_the_terms_as_it_would_the_columns():
+    ours = ARIMA((1, 0, 1), passthrough=OF_TIME)
+    plain = ARIMA((1, 0, 1), passthrough=COLUMNS)
+    options = {"horizon": 30, "start": 600, "step": 50, "level": 0.9}
+    found, expected = backtest(ours, TABLE, **options), backtest(plain, FULL, **options)
+    assert_allclose(found.upper, expected.upper, rtol=1e-5)
+    assert_allclose(ours.fit(TABLE[:600]).forecast(30).y, found.y_pred[0])
+
+
+@pytest.mark.parametrize("build", [ARIMA, make])
+def test_terms_skip_closed_hours_and_days(build):
+    stamps = TABLE.index
+    is_open = (stamps.hour >= 8) & (stamps.hour < 18) & (stamps.day_of_week < 6)
+    table = TABLE[is_open]
+    full = table.join(
+        pd.DataFrame(by_hand(table.index, range(len(table))), table.index)
+    )
+    ours = build(passthrough=OF_TIME).fit(table[:270])
+    plain = build(passthrough=list(range(15)), freq=None).fit(full[:270])
+    found = ours.forecast(25)
+    pd.testing.assert_index_equal(found.index, table.index[270:295])
+    assert_allclose(found, plain.forecast(25, full[270:]), rtol=1e-5)
+
+
+def test_months_that_are_spelled_as_numbers_have_a_calendar():
+    months = pd.date_range("2015-01-01", periods=70, freq="MS")
+    table = pd.DataFrame({"t": months, "y": noise(70) + months.month})
+    model = make(passthrough=Covariates(seasons={"1Y": 2}, trend=1), time="t")
+    expected = model.fit(table).forecast(5).y
+    spelled = table.assign(t=100 * months.year + months.month)
+    assert_allclose(model.fit(spelled).forecast(5).y, expected)
+
+
+@pytest.mark.parametrize("overlap", ["skip", "replace"])
+def test_rows_that_come_twice_count_once(overlap):
+    y = pd.Series(noise(60) + np.arange(60))
+    model = make(passthrough=Covariates(trend=1))
+    expected = model.fit(y[:40]).update(y[40:]).forecast(3)
+    assert_allclose(
+        model.fit(y[:40]).update(y[35:], overlap=overlap).forecast(3), expected
+    )
+
+
+def test_origins_in_small_pieces_give_the_same_results(monkeypatch):
+    options = {"horizon": 3, "calibration": 50, "strategy": "direct"}
+    model = make(2, RidgeAR(), passthrough=OF_TIME, differences=(1,), **options)
+    expected = backtest(model, TABLE[:300], horizon=3, start=250, level=0.8)
+    monkeypatch.setattr("sklearn_arnet._forecasting._replay._MOST_COVARIATE_CELLS", 900)
+    found = backtest(model, TABLE[:300], horizon=3, start=250, level=0.8)
+    assert_allclose(found.upper, expected.upper)
+
+
+def test_lags_beside_the_terms_are_never_written_out():
+    with config_context(working_memory=1):
+        matrix = LagFeaturizer(400, passthrough=OF_TIME).fit_transform(TABLE)
+    assert isinstance(matrix, LagMatrix)
+    assert len(pickle.dumps(matrix)) < 8 * matrix.size / 10
+    assert_allclose(np.asarray(matrix)[:, 400:], FEATURES, atol=1e-9)

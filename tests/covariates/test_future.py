@@ -143,3 +143,10 @@ def test_a_test_set_is_no_cause_for_a_warning():
     forecaster.predict(TABLE[100:])
     dated = DATED[["day", "y"]]
     make(passthrough=Covariates(trend=1)).fit(dated[:100]).forecast(4, dated[100:])
+
+
+def test_a_constant_that_is_revised_is_asked_for():
+    forecaster, table = shops("size")
+    forecaster.fit(table).update(table[-3:].assign(size=5.0), overlap="replace")
+    with pytest.raises(ValueError, match="needs the future values"):
+        forecaster.forecast(4)

@@ -199,3 +199,10 @@ def test_a_wrong_argument_is_named(arguments, message):
 def test_terms_of_the_clock_need_dates(arguments):
     with pytest.raises(ValueError, match="need dates, and X has none"):
         terms(Covariates(**arguments), noise(30))
+
+
+def test_a_calendar_of_holidays_does_not_pass_for_a_count_in_longer_steps():
+    y = dated("2020-01-01", 30, "MS")
+    with pytest.warns(UserWarning, match="longer than a day"):
+        terms(Covariates(holidays=holidays.France()), y)
+    assert terms(Covariates(holidays=y.index[[3, 15]]), y).sum() == 2

@@ -160,6 +160,7 @@ ENTRIES = {
         plotting.plot_coefficients, arnet.RidgeAR()
     ),
     "plotting.plot_path": fitted_plot(plotting.plot_path, arnet.RidgeARCV(5)),
+    "plotting.plot_components": plot(plotting.plot_components, 1, {"components": X}),
     "plotting.plot_correlogram": plot(plotting.plot_correlogram, 0, {"y": Y}),
     "plotting.plot_forecast": plot(
         plotting.plot_forecast, 1, {"history": Y}, {"forecast": [1.0, 2.0]}

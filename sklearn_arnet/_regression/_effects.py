@@ -1,0 +1,31 @@
+"""The coefficients of a linear autoregression's covariates, in the data's units."""
+
+import numpy as np
+
+from .._forecasting._components import Effects
+from ._model import Autoregression
+
+
+def effects_of(model: Autoregression, horizon: int) -> Effects:
+    """Those of the same equation written in unscaled, undifferenced values.
+
+    Undoing a difference only adds earlier values, so it changes none of them.
+    """
+    spec, fits = model.spec, model.fits
+    if fits.coef is None or fits.intercept is None:
+        raise ValueError(
+            "components needs a linear model, and this is not one. Use a linear "
+            "regressor, and give curves to the columns with Covariates."
+        )
+    codes, n_lagged = np.arange(len(model.history.n_steps)), spec.features.n_lagged
+    # A pooled model's coefficients are broadcast over its series, and not copied.
+    coef = fits.coef[:, :horizon, spec.targets]
+    intercept = fits.intercept[:, :horizon, spec.targets]
+    if not model.differences.lags:
+        # Where the data's zero lies on the scale of the fit. Differences cancel it.
+        zero = model.scaling.forward(np.zeros((spec.n_buffers, len(codes))), codes).T
+        at_lags = zero[:, None, None, spec.features.source]
+        intercept = intercept + np.einsum("...k,...k", coef[..., :n_lagged], at_lags)
+        intercept = intercept - zero[:, None, spec.target_buffers]
+    spread = model.scaling.spread(codes, spec.target_buffers).T[:, None]
+    return Effects(coef[..., n_lagged:] * spread[..., None], intercept * spread)

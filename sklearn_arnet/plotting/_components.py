@@ -1,0 +1,90 @@
+"""The parts of a forecast, one above the other."""
+
+from typing import Any
+
+import numpy as np
+
+from ._axes import as_axes, label_time
+from ._timed import read_timed
+
+_MOST_PANELS = 30
+
+
+def plot_components(components: Any, *, time: Any = None, ax: Any = None) -> Any:
+    """Plot the parts of one series' forecast, each in a panel with its own scale.
+
+    Parameters
+    ----------
+    components : DataFrame or array-like of shape (horizon, n_parts)
+        What a forecaster's ``components`` returned, or some of its columns. For a long
+        table, pass the rows of one series.
+    time : str, default=None
+        The column of times. By default it is a column of dates, else a pandas index.
+    ax : matplotlib.axes.Axes or one for each part, default=None
+        One subplot gives up its place to the panels, and becomes the first. None makes
+        a new figure.
+
+    Returns
+    -------
+    ax : matplotlib.axes.Axes or one for each part
+        What was given, or else the first panel. ``ax.figure.axes`` has the others.
+
+    Examples
+    --------
+    >>> from sklearn_arnet import ARIMA, Covariates
+    >>> from sklearn_arnet.plotting import plot_components
+    >>> import numpy as np, pandas as pd
+    >>> noise = np.random.default_rng(0).normal(size=120)
+    >>> y = pd.Series(noise + np.arange(120) / 10 + np.arange(120) % 12)
+    >>> model = ARIMA(passthrough=Covariates(seasons={12: 3}, trend=1)).fit(y)
+    >>> ax = plot_components(model.components(24))
+    >>> [panel.get_ylabel() for panel in ax.figure.axes]
+    ['12', 'trend', 'intercept', 'lags']
+    """
+    timed = read_timed(components, "components", time)
+    table, columns = timed.table, timed.value_columns
+    times = np.arange(1, table.n_rows + 1) if timed.times is None else timed.times
+    ids = {*range(table.n_columns), *timed.id_levels} - {*columns, timed.time_column}
+    if (times[1:] <= times[:-1]).any() or any(
+        len(np.unique(np.asarray(table.column(column), dtype=str))) > 1
+        for column in ids
+    ):
+        raise ValueError(
+            "components must hold one series, in the order of time. If it holds "
+            "several, pass the rows of one."
+        )
+    if not 0 < len(columns) <= _MOST_PANELS:
+        raise ValueError(
+            f"components must have from 1 to {_MOST_PANELS} columns of numbers; got "
+            f"{len(columns)}. Pass the parts that you want to see."
+        )
+    parts = [timed.values(column) for column in columns]
+    if np.ndim(ax) and np.size(ax) == len(parts):
+        panels = [as_axes(panel) for panel in np.ravel(ax)]
+    else:
+        ax = as_axes(ax, size=(8, 0.8 + 1.2 * len(parts)))
+        panels = _stack(ax, len(parts))
+
+    # A line through one point would not show.
+    marker = "o" if table.n_rows == 1 else None
+    for panel, column, values in zip(panels, columns, parts, strict=True):
+        panel.plot(times, values, marker=marker, linewidth=1.2)
+        panel.set_ylabel(str(table.names[column]), rotation=0, ha="right", va="center")
+        is_last = panel is panels[-1]
+        label_time(panel, times, timed.time_label if is_last else "", timed.zone)
+    return ax
+
+
+def _stack(ax: Any, n_panels: int) -> list[Any]:
+    """Shrink a subplot to the top of its place, and fill the rest with more."""
+    if ax.get_subplotspec() is None:
+        raise ValueError(
+            f"ax must be a subplot, or {n_panels} Axes: one for each part. This Axes "
+            "has a fixed position, which cannot be divided."
+        )
+    grid = ax.get_subplotspec().subgridspec(n_panels, 1)
+    ax.set_subplotspec(grid[0])
+    others = [ax.figure.add_subplot(grid[k], sharex=ax) for k in range(1, n_panels)]
+    for panel in [ax, *others][:-1]:
+        panel.tick_params(labelbottom=False)
+    return [ax, *others]
