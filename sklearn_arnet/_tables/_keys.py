@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._time._stamps import holds_date_text, holds_dates, spells_dates
+from .._time._conversion import spells_dates
+from .._time._stamps import holds_date_text, holds_dates
 from .._utils._fitting import warn_caller
 from .._utils._state import stored
 from ._table import Table, as_list

@@ -275,8 +275,8 @@ def on_own_grid(panel: Panel, freq: Any) -> Panel:
     stamps.check_order(counts_rows=freq is None)
     if freq is None:
         return panel
-    stamps, grid, steps = read_calendar(stamps, freq)
-    elapsed = steps if steps.max() > 1 else None
+    stamps, grid, steps, n_absent = read_calendar(stamps, freq)
+    elapsed = steps if n_absent else None
     return replace(panel, stamps=stamps, grid=grid, elapsed=elapsed)
 
 

@@ -6,9 +6,10 @@ from typing import Any, Self
 import numpy as np
 
 from .._time._calendar import check_freq
+from .._time._conversion import convert_ticks, spells_dates
 from .._time._frequency import is_inferred
 from .._time._grid import Grid
-from .._time._stamps import StampType, convert_ticks, spells_dates
+from .._time._stamps import StampType
 from .._time._steps import Stamps
 from .._utils._segments import series_name
 from .._utils._state import stored

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._utils._fitting import warn_caller
-from .._utils._segments import series_name
 from .._utils._types import Ints
-from ._closures import FEWEST_REPEATS, learn_week
+from ._closures import learn_week
+from ._conversion import as_spelled, convert_ticks
 from ._frequency import check_step, is_inferred
 from ._grid import Grid
 from ._inference import candidate_grids
-from ._periods import natural_periods
+from ._patterns import find_pattern
 from ._spelling import SPELLINGS, is_marked, possible_spellings, resembles_weeks
-from ._stamps import StampType, as_spelled, convert_ticks
+from ._stamps import StampType
 from ._steps import Stamps
 from ._zones import plain_name, to_local
 
@@ -46,15 +46,16 @@ class Calendar:
 
 
 class Reading(NamedTuple):
-    """Stamps on a grid, with the steps from each row's predecessor."""
+    """Stamps on a grid: the steps from each row's predecessor, and the absent ones."""
 
     stamps: Stamps
     grid: Grid
     elapsed: Ints
+    n_absent: int
 
-    @property
-    def n_absent(self) -> int:
-        return int(self.elapsed.sum()) - len(self.elapsed)
+    @classmethod
+    def of(cls, stamps: Stamps, grid: Grid, elapsed: Ints) -> "Reading":
+        return cls(stamps, grid, elapsed, int(elapsed.sum()) - len(elapsed))
 
 
 def check_freq(freq: Any) -> None:
@@ -63,23 +64,39 @@ def check_freq(freq: Any) -> None:
 
 
 def read_calendar(stamps: Stamps, freq: Any) -> Reading:
+    """Place the stamps of training, and warn if an inferred calendar is in doubt."""
+    reading = find_calendar(stamps, freq)
+    if is_inferred(freq) and reading.n_absent:
+        finding = find_pattern(reading.stamps, reading.grid, reading.elapsed)
+        if finding is not None:
+            words = Calendar(reading.stamps.type, reading.grid).describe()
+            warn_caller(
+                f"{finding}, in a pattern that cannot be learned as opening hours or "
+                f"working days. The calendar is read as {words!r}, and what is absent "
+                "from it as missing values. If that is right, state the step as freq. "
+                "If those times are closed, pass freq=None to count rows, or a pandas "
+                "offset as freq; give local hours their time zone, and fit series "
+                "with different hours separately.",
+                UserWarning,
+            )
+    return reading
+
+
+def find_calendar(stamps: Stamps, freq: Any) -> Reading:
     """Place stamps that increase. Integers come back as dates if they spell them."""
     if isinstance(freq, Calendar):
         ticks = convert_ticks(stamps.ticks, stamps.type, freq.stamp_type)
         stamps = replace(stamps, ticks=ticks, type=freq.stamp_type)
-        return Reading(stamps, *stamps.measure([freq.grid]))
+        return Reading.of(stamps, *stamps.measure([freq.grid]))
     may_spell = stamps.type.kind == "integer" and not isinstance(freq, Integral)
-    reading = _read_integers(stamps, freq) if may_spell else _place(stamps, freq)
-    if is_inferred(freq) and reading.n_absent:
-        _warn_of_pattern(reading)
-    return reading
+    return _read_integers(stamps, freq) if may_spell else _place(stamps, freq)
 
 
 def _place(stamps: Stamps, freq: Any) -> Reading:
     """On the likeliest plain grid, unless closures leave fewer steps absent."""
     grids = candidate_grids(freq, stamps.ticks, stamps.bounds, stamps.type)
     try:
-        readings = [Reading(stamps, *stamps.measure(grids))]
+        readings = [Reading.of(stamps, *stamps.measure(grids))]
     except ValueError:
         if not (is_inferred(freq) and (readings := _with_closures(stamps))):
             raise
@@ -109,7 +126,7 @@ def _with_closures(stamps: Stamps) -> list[Reading]:
         grid = Grid("slot", 1, per_second, clock, week=week)
         elapsed, off = grid.measure(ticks, stamps.bounds[:-1])
         if not off.any():
-            readings.append(Reading(stamps, grid, elapsed))
+            readings.append(Reading.of(stamps, grid, elapsed))
     return readings
 
 
@@ -158,48 +175,4 @@ def _no_dates(stamps: Stamps) -> ValueError:
         "are: there is no month 13, no week 0, and a week 53 only in some years. "
         "Convert them to dates, for instance with pandas.to_datetime, or pass freq=1 "
         "for a plain count or freq=None to count rows."
-    )
-
-
-def _recurring_gaps(reading: Reading, rows: Ints) -> int | None:
-    """A series whose gaps, which end at `rows`, mostly return a season later."""
-    stamps, grid, elapsed = reading
-    clock, bounds = elapsed.cumsum(), stamps.bounds
-    ends, series = clock[rows], bounds.searchsorted(rows, side="right") - 1
-    n_gaps = np.bincount(series, minlength=len(bounds) - 1)
-    n_steps = clock[bounds[1:] - 1] - clock[bounds[:-1]]
-    for period in natural_periods(grid, stamps.type):
-        later = np.minimum(ends.searchsorted(ends + period), len(ends) - 1)
-        returns = (ends[later] == ends + period) & (series[later] == series)
-        returns &= elapsed[rows[later]] == elapsed[rows]
-        count = np.bincount(series[returns], minlength=len(n_gaps))
-        is_pattern = (3 * count >= 2 * n_gaps) & (2 * count * period >= n_steps)
-        if (is_pattern := is_pattern & (count > FEWEST_REPEATS)).any():
-            return int(is_pattern.argmax())
-    return None
-
-
-def _warn_of_pattern(reading: Reading) -> None:
-    """Warn of absent stamps that are likelier to be closed times than missing data."""
-    stamps, grid, elapsed = reading
-    rows = np.flatnonzero(elapsed > 1)
-    # One long outage is no pattern.
-    if reading.n_absent - (elapsed.max() - 1) > len(elapsed):
-        share = reading.n_absent / elapsed.sum()
-        finding = f"Most time stamps ({share:.0%}) are absent"
-    elif (series := _recurring_gaps(reading, rows)) is not None:
-        finding = (
-            f"The time stamps{series_name(stamps.ids, series)} are mostly absent at "
-            "some times that recur"
-        )
-    else:
-        return
-    warn_caller(
-        f"{finding}, in a pattern that is not one of fixed opening hours and working "
-        f"days. The calendar is read as {Calendar(stamps.type, grid).describe()!r}, "
-        "and what is absent from it as missing values. If that is right, state the "
-        "step as freq. If those times are closed, pass freq=None to count rows, or a "
-        "pandas offset as freq; give local hours their time zone, and fit series "
-        "with different hours separately.",
-        UserWarning,
     )

@@ -127,6 +127,8 @@ _MEANING_OF_MARK = {"W": "week", "Q": "quarter", "M": "month"}
 
 def _n_digits(numbers: Ints) -> int:
     """The width of numbers that all begin with a year, or else 0."""
+    if not 5 <= len(str(numbers[0])) <= 14:
+        return 0
     low, high = str(numbers.min()), str(numbers.max())
     # Unix times of today have ten digits, and begin with 17.
     earliest = "1600" if len(low) < 10 else "1900"

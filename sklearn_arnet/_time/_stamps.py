@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -15,7 +15,6 @@ from ._spelling import (
     DIGITS,
     SPELLINGS,
     is_marked,
-    possible_spellings,
     read_marked_text,
     write_numbers,
 )
@@ -141,7 +140,7 @@ def holds_date_text(column: Any) -> bool:
     return isinstance(first, str) and _ISO_DATE.fullmatch(first.strip()) is not None
 
 
-def _from_datetimes(
+def from_datetimes(
     values: Any, zone: str | None, **more: Any
 ) -> tuple[Ints, StampType]:
     unit = np.datetime_data(values.dtype)[0]
@@ -166,7 +165,7 @@ def _from_plain_text(text: Any) -> tuple[Ints, StampType] | None:
                 raise
         else:
             form = {"form": _ISO_MONTH_FORM} if is_month else {}
-            return _from_datetimes(moments, None, **form)
+            return from_datetimes(moments, None, **form)
     elif _FULL_ISO_DATE.match(text[0]) and widths.min() >= 10:
         return None
     marked = read_marked_text(text)
@@ -194,12 +193,12 @@ def _from_objects(values: Any) -> tuple[Ints, StampType]:
         raise ValueError("some stamps have a time zone and some have none")
     if zone:
         values = [stamp.astimezone(dt.UTC).replace(tzinfo=None) for stamp in values]
-    return _from_datetimes(np.array(list(values), dtype="M8"), zone)
+    return from_datetimes(np.array(list(values), dtype="M8"), zone)
 
 
 def _from_array(values: Any) -> tuple[Ints, StampType]:
     if values.dtype.kind == "M":
-        return _from_datetimes(values, None)
+        return from_datetimes(values, None)
     if values.dtype.kind in "OUT":
         return _from_objects(values)
     is_whole = values.dtype.kind in "iu" or (
@@ -226,7 +225,7 @@ def _from_pandas(column: Any) -> tuple[Ints, StampType]:
     index = column if isinstance(column, pd.DatetimeIndex) else pd.DatetimeIndex(column)
     moments = index.asi8.view(f"M8[{index.unit}]")
     is_plain = index.freq is None or isinstance(index.freq, pd.offsets.Tick)
-    return _from_datetimes(
+    return from_datetimes(
         moments,
         zone_name(index.tz),
         freq=index.freqstr,
@@ -262,7 +261,7 @@ def read_stamps(column: Any, name: str) -> tuple[Ints, StampType]:
             unit = "ms" if column.dtype.time_unit == "s" else column.dtype.time_unit
             ticks = column.dt.timestamp(unit).to_numpy()
             is_polars = column.implementation.is_polars()
-            return _from_datetimes(
+            return from_datetimes(
                 ticks.view(f"M8[{unit}]"),
                 column.dtype.time_zone,
                 source=f"pl.col({column.name!r})" if is_polars else "",
@@ -274,79 +273,3 @@ def read_stamps(column: Any, name: str) -> tuple[Ints, StampType]:
             f"integers, to serve as the time: {error}. Convert it first, for instance "
             "with pandas.to_datetime."
         ) from None
-
-
-def as_spelled(numbers: Ints, given: StampType, name: str) -> tuple[Ints, StampType]:
-    """Integers as the dates that they spell."""
-    ticks, stamp_type = _from_datetimes(SPELLINGS[name].to_times(numbers), None)
-    return ticks, replace(stamp_type, spelling=name, form=given.form)
-
-
-def _spelled_as_in_fit(
-    ticks: Ints, given: StampType, fitted: StampType
-) -> tuple[Ints, StampType]:
-    """A few later rows cannot show their spelling, so they take that of training."""
-    if fitted.spelling is None:
-        # Text that is a date in ISO 8601 may follow dates.
-        is_text = given.kind == "integer" and "{" in given.form and fitted.is_dated
-        names = possible_spellings(ticks, given.form) if is_text else []
-        is_iso = names[:1] == ["YYYYMMDD"] or (names and "W" in given.form)
-        return as_spelled(ticks, given, names[0]) if is_iso else (ticks, given)
-    if given.is_dated and given.form == fitted.form:
-        ticks = SPELLINGS["YYYYMM"].to_numbers(ticks.view(given.tick))
-    elif given.kind != "integer":
-        return ticks, given
-    spelling = SPELLINGS[fitted.spelling]
-    is_wrong = spelling.to_numbers(spelling.to_times(ticks)) != ticks
-    is_wrong |= ticks < 10 ** (spelling.n_digits - 1)
-    if (is_wrong := is_wrong | (ticks >= 10**spelling.n_digits)).any():
-        raise ValueError(
-            f"The time stamp {ticks[is_wrong.argmax()]} is not a {spelling.meaning}, "
-            "as those seen in fit were. Correct it or, if the stamps are a plain "
-            "count, fit with freq=1."
-        )
-    return as_spelled(ticks, given, fitted.spelling)
-
-
-def convert_ticks(ticks: Ints, given: StampType, fitted: StampType) -> Ints:
-    """Count new stamps in the ticks of the training data."""
-    ticks, given = _spelled_as_in_fit(ticks, given, fitted)
-    if given.describe() != fitted.describe():
-        raise ValueError(
-            f"The time stamps of X are {given.describe()}, but those seen in fit were "
-            f"{fitted.describe()}. Convert them to the same kind."
-        )
-    if given.tick == fitted.tick:
-        return ticks
-    converted = ticks.view(given.tick).astype(fitted.tick)
-    lost = converted.astype(given.tick).view(np.int64) != ticks
-    if lost.any():
-        raise ValueError(
-            f"The time stamp {given.show(ticks[lost.argmax()])} does not fit the unit "
-            f"{fitted.unit!r} of those seen in fit. Give both the same unit."
-        )
-    return converted.view(np.int64)
-
-
-def spells_dates(index: Any, fitted: StampType | None = None) -> bool:
-    """Whether a pandas index that was not named as the time spells dates.
-
-    It must have the spelling of training, if there was one. Else there must be enough
-    of it to tell from row numbers and codes.
-    """
-    if hasattr(index, "step") or index.dtype.kind not in "iuO":
-        return False
-    try:
-        for part in index[:10], index:
-            numbers, given = read_stamps(part, "The index")
-            if not (names := possible_spellings(numbers, given.form)):
-                return False
-    except ValueError:
-        return False
-    if fitted is not None:
-        return fitted.spelling in names
-    if is_marked(given.form):
-        return True
-    numbers, n_digits = np.unique(numbers), SPELLINGS[names[0]].n_digits
-    spans_years = np.ptp(numbers // 10 ** (n_digits - 4)) > 0
-    return len(numbers) > 4 and (n_digits % 2 == 0 or bool(spans_years))

@@ -206,8 +206,17 @@ NEW_YORK = opening_hours({WEEKDAYS: [(9, 16)]}, n_days=140, zone="America/New_Yo
         DAYS[DAYS.day < 10],
         SHOP.union([pd.Timestamp("2024-03-03")]),
         NEW_YORK.tz_convert("UTC"),
+        DAYS[np.arange(200) % 6 < 4],
+        OFFICE[:30],
     ],
-    ids=["shifts", "starts of months", "one open Sunday", "local hours in UTC"],
+    ids=[
+        "shifts",
+        "starts of months",
+        "one open Sunday",
+        "in UTC",
+        "a rota",
+        "two nights",
+    ],
 )
 def test_a_pattern_without_a_name_is_warned_of(stamps):
     with pytest.warns(UserWarning, match="absent.*freq"):

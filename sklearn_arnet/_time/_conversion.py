@@ -1,0 +1,86 @@
+"""Converting stamps: numbers to the dates they spell, and later rows to fit's type."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._utils._types import Ints
+from ._spelling import SPELLINGS, is_marked, possible_spellings
+from ._stamps import StampType, from_datetimes, read_stamps
+
+
+def as_spelled(numbers: Ints, given: StampType, name: str) -> tuple[Ints, StampType]:
+    """Integers as the dates that they spell."""
+    ticks, stamp_type = from_datetimes(SPELLINGS[name].to_times(numbers), None)
+    return ticks, replace(stamp_type, spelling=name, form=given.form)
+
+
+def _spelled_as_in_fit(
+    ticks: Ints, given: StampType, fitted: StampType
+) -> tuple[Ints, StampType]:
+    """A few later rows cannot show their spelling, so they take that of training."""
+    if fitted.spelling is None:
+        # Text that is a date in ISO 8601 may follow dates.
+        is_text = given.kind == "integer" and "{" in given.form and fitted.is_dated
+        names = possible_spellings(ticks, given.form) if is_text else []
+        is_iso = names[:1] == ["YYYYMMDD"] or (names and "W" in given.form)
+        return as_spelled(ticks, given, names[0]) if is_iso else (ticks, given)
+    if given.is_dated and given.form == fitted.form:
+        ticks = SPELLINGS["YYYYMM"].to_numbers(ticks.view(given.tick))
+    elif given.kind != "integer":
+        return ticks, given
+    spelling = SPELLINGS[fitted.spelling]
+    is_wrong = spelling.to_numbers(spelling.to_times(ticks)) != ticks
+    is_wrong |= ~np.isin(ticks // 10 ** (spelling.n_digits - 1), (1, 2))
+    if is_wrong.any():
+        raise ValueError(
+            f"The time stamp {ticks[is_wrong.argmax()]} is not a {spelling.meaning}, "
+            "as those seen in fit were. Correct it or, if the stamps are a plain "
+            "count, fit with freq=1."
+        )
+    return as_spelled(ticks, given, fitted.spelling)
+
+
+def convert_ticks(ticks: Ints, given: StampType, fitted: StampType) -> Ints:
+    """Count new stamps in the ticks of the training data."""
+    ticks, given = _spelled_as_in_fit(ticks, given, fitted)
+    if given.describe() != fitted.describe():
+        raise ValueError(
+            f"The time stamps of X are {given.describe()}, but those seen in fit were "
+            f"{fitted.describe()}. Convert them to the same kind."
+        )
+    if given.tick == fitted.tick:
+        return ticks
+    converted = ticks.view(given.tick).astype(fitted.tick)
+    lost = converted.astype(given.tick).view(np.int64) != ticks
+    if lost.any():
+        raise ValueError(
+            f"The time stamp {given.show(ticks[lost.argmax()])} does not fit the unit "
+            f"{fitted.unit!r} of those seen in fit. Give both the same unit."
+        )
+    return converted.view(np.int64)
+
+
+def spells_dates(index: Any, fitted: StampType | None = None) -> bool:
+    """Whether a pandas index that was not named as the time spells dates.
+
+    It must have the spelling of training, if there was one. Else there must be enough
+    of it to tell from row numbers and codes.
+    """
+    if hasattr(index, "step") or index.dtype.kind not in "iuO":
+        return False
+    try:
+        for part in index[:10], index:
+            numbers, given = read_stamps(part, "The index")
+            if not (names := possible_spellings(numbers, given.form)):
+                return False
+    except ValueError:
+        return False
+    if fitted is not None:
+        return fitted.spelling in names
+    if is_marked(given.form):
+        return True
+    numbers, n_digits = np.unique(numbers), SPELLINGS[names[0]].n_digits
+    spans_years = np.ptp(numbers // 10 ** (n_digits - 4)) > 0
+    return len(numbers) > 4 and (n_digits % 2 == 0 or bool(spans_years))
