@@ -15,6 +15,8 @@ from .._features._reader import Reader
 from .._tables._keys import find_time, not_numeric
 from .._tables._named_output import quantile_names
 from .._tables._table import Table
+from .._time._steps import ClosedTimeError
+from .._utils._fitting import warn_caller
 from .._utils._types import Floats, Ints
 from ._course import Course
 
@@ -135,6 +137,24 @@ def _value_columns(
     return list(range(table.n_columns))
 
 
+def _warn_of_closed_times(forecast: Table, reader: Reader) -> None:
+    """A forecaster that read its own calendar may not forecast the record's steps."""
+    if reader.schema.ids is not None:
+        return
+    try:
+        reader.schema.read(forecast, with_values=False, time_is_optional=True)
+    except ClosedTimeError:
+        warn_caller(
+            "The forecaster returns stamps at closed times of the calendar of X, which "
+            f"is {reader.describe_calendar()!r}. Its forecasts are compared in order "
+            "with the open times. Give it that calendar, or use a later start so that "
+            "it can learn the closures.",
+            UserWarning,
+        )
+    except ValueError:
+        return  # Its forecasts need no stamps that can be read.
+
+
 def read_forecast(
     forecast: Any,
     names: list[Any] | None = None,
@@ -160,6 +180,8 @@ def read_forecast(
         is_even = bool(
             (panel.n_rows == horizon).all() and np.isin(wanted, series).all()
         )
+    elif schema.grid is not None and schema.grid.describe_hours():
+        _warn_of_closed_times(table, reader)
     if not is_even or values.size != len(series) * horizon * n_targets:
         raise ValueError(
             f"The forecaster must return {horizon} step(s) of {names} "

@@ -1,12 +1,13 @@
 """Where a backtest begins: after a count or share of the steps, or at a time stamp."""
 
 from dataclasses import replace
-from numbers import Number
+from numbers import Integral, Number
 from typing import Any
 
 import numpy as np
 
-from .._time._stamps import StampType, convert_ticks, read_stamps
+from .._time._conversion import convert_ticks
+from .._time._stamps import StampType, read_stamps
 from .._time._zones import to_utc
 from .._utils._parameters import check_share, count_steps
 from ._course import Course
@@ -28,7 +29,11 @@ def _read_tick(start: Any, fitted: StampType) -> int:
 def steps_before(start: Any, course: Course) -> int:
     """The number of steps to fit on."""
     stamps, clock = course.panel.stamps, course.clock
-    if start is None or isinstance(start, Number) or stamps is None:
+    is_count = start is None or isinstance(start, Number)
+    if stamps is not None and stamps.type.spelling and isinstance(start, Integral):
+        # A stamp such as 202212 is far more than the number of steps.
+        is_count = int(start) <= max(clock.max() + 1, 9999)
+    if is_count or stamps is None:
         check_share("start", start)
         return int(count_steps(start, clock.max() + 1))
     try:

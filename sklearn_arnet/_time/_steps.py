@@ -13,6 +13,10 @@ from ._grid import Grid
 from ._stamps import StampType
 
 
+class ClosedTimeError(ValueError):
+    """A stamp lies outside the opening hours or working days of a calendar."""
+
+
 def _advise_zone(source: str) -> str:
     """The line that gives local stamps a zone, in the library that they came from."""
     advice = " If the clocks went back, give the stamps their time zone"
@@ -117,7 +121,7 @@ class Stamps:
             )
         _, row, grid = nearest
         if self._is_closed(row, grid):
-            raise ValueError(
+            raise ClosedTimeError(
                 f"The time stamp {self._name(row)} is off the grid: it is at a closed "
                 f"time of the calendar, which is {grid.describe_hours()}. Drop the row "
                 "or, if the hours have changed, fit with a plain step such as 'h' or "

@@ -197,4 +197,8 @@ def _times(past: Timed, future: Timed) -> tuple[np.ndarray, np.ndarray]:
             "One date gives no step. Pass more history, or a dated forecast."
         )
     steps = np.arange(1, future.table.n_rows + 1)
+    schema = past.schema(allow_gaps=True)
+    if schema and schema.grid and schema.stamp_type and schema.stamp_type.is_dated:
+        last = before[-1:].astype(schema.stamp_type.tick)
+        return before, schema.grid.advance(last.view(np.int64), steps).view(last.dtype)
     return before, before[-1] + median_step(before) * steps

@@ -13,14 +13,13 @@ from .._tables._keys import Keys, find_keys
 from .._tables._schema import Schema
 from .._tables._table import Table
 from .._time._axis import read_positions
-from .._time._calendar import read_calendar
+from .._time._calendar import find_calendar
+from .._time._conversion import convert_ticks, spells_dates
 from .._time._stamps import (
     StampType,
-    convert_ticks,
     holds_date_text,
     holds_dates,
     read_stamps,
-    spells_dates,
 )
 from .._time._steps import Stamps
 from .._time._zones import as_tzinfo
@@ -97,14 +96,14 @@ class Timed(NamedTuple):
         rows = np.arange(table.n_rows) if order is None else order
         return dict(zip(ids.tolist(), np.split(rows, bounds[1:-1]), strict=True))
 
-    def schema(self) -> Schema | None:
+    def schema(self, *, allow_gaps: bool = False) -> Schema | None:
         """How the stamps would be read, if they can be and none is absent."""
         if self.times is None or self.times.dtype.kind != "M":
             return None
         keys = Keys(self.id_levels, self.time_column)
         with suppress(ValueError), warnings.catch_warnings(action="ignore"):
             schema, panel = Schema.open(self.table, keys, self.value_columns[:1])
-            return schema if panel.elapsed is None else None
+            return schema if allow_gaps or panel.elapsed is None else None
         return None
 
 
@@ -129,12 +128,12 @@ def _read_spelled(
     column: Any, spelled: StampType | None
 ) -> tuple[Any, StampType] | None:
     """The dates that a column spells, by itself or in a spelling that is known."""
-    with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+    with suppress(ValueError):
         ticks, given = read_stamps(column, "The time")
         if spelled is None and given.kind == "integer":
             distinct = np.unique(ticks)
             stamps = Stamps(distinct, given, np.array([0, len(distinct)]), None)
-            spelled = read_calendar(stamps, "infer").stamps.type
+            spelled = find_calendar(stamps, "infer").stamps.type
         if spelled is not None and spelled.spelling:
             return convert_ticks(ticks, given, spelled).view(spelled.tick), spelled
     return None

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 
 from sklearn_arnet import ExponentialSmoothing, LagFeaturizer, backtest
 from sklearn_arnet._time._periods import natural_periods
+from sklearn_arnet.plotting import plot_forecast
 
 from .helpers import (
     EVERY_DAY,
@@ -258,6 +260,28 @@ def test_a_backtest_fits_its_first_rows_on_the_whole_calendar(model, refit):
     result, counted = (backtest(model, X, **options) for X in (y, y.to_numpy()))
     assert_allclose(result.y_pred, counted.y_pred)
     assert_array_equal(result.origin, SHOP[10:34])
+
+
+class Wrapper:
+    def fit(self, X):
+        self.inner = forecaster().fit(X)
+
+    def update(self, X):
+        self.inner.update(X)
+
+    def forecast(self, horizon):
+        return self.inner.forecast(horizon)
+
+
+def test_a_backtest_warns_if_a_class_of_ones_own_forecasts_closed_times():
+    with pytest.warns(UserWarning, match="closed times.*later start"):
+        backtest(Wrapper(), SALES[:36], horizon=3, start=10)
+    backtest(Wrapper(), SALES[:36], horizon=3, start=24)
+
+
+def test_a_forecast_without_stamps_is_drawn_at_the_open_times():
+    ax = plot_forecast(SALES[:-6].drop(SHOP[9]), np.zeros(6), ax=Figure().subplots())
+    assert_array_equal(ax.lines[1].get_xdata(), SHOP[-6:])
 
 
 def test_a_backtest_keeps_a_day_that_opens_only_later():

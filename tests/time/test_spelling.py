@@ -123,6 +123,8 @@ def test_a_backtest_reads_its_first_rows_as_it_reads_all():
     expected = backtest(forecaster(), table.y.to_numpy(), horizon=3, start=10)
     assert_allclose(result.y_pred, expected.y_pred)
     assert_array_equal(result.origin, table.t[10:34])
+    stamped = backtest(forecaster(time="t"), table, horizon=3, start=201711)
+    assert_array_equal(stamped.origin, result.origin)
 
 
 @pytest.mark.parametrize(
