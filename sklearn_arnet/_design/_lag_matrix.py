@@ -44,10 +44,11 @@ def _operators(function: Callable[[Any, Any], Any]) -> tuple[Callable[..., Any],
 class LagMatrix:
     """A read-only matrix of lags, held as the series that it was cut from.
 
-    :class:`LagFeaturizer` returns one where a dense array would pass scikit-learn's
-    ``working_memory``. This package's estimators use it as it is. Everywhere else it
-    serves as a read-only NumPy array does: arithmetic, comparisons, NumPy's functions,
-    indexing and an array's attributes and methods all work, and give ordinary arrays.
+    :class:`LagFeaturizer` returns one with ``lazy=True``, or where a dense array would
+    pass scikit-learn's ``working_memory``. This package's estimators use it as it is.
+    Everywhere else it serves as a read-only NumPy array does: arithmetic, comparisons,
+    NumPy's functions, indexing and an array's attributes and methods all work, and give
+    ordinary arrays.
 
     Most of those build the dense array first. Choosing rows does not, and gives another
     ``LagMatrix`` over the same series. Other indexing builds only the cells asked for,
@@ -61,10 +62,9 @@ class LagMatrix:
 
     Examples
     --------
-    >>> import numpy as np, sklearn
+    >>> import numpy as np
     >>> from sklearn_arnet import LagFeaturizer
-    >>> with sklearn.config_context(working_memory=0):
-    ...     lags = LagFeaturizer([1, 2, 4]).fit_transform(np.arange(8.0))
+    >>> lags = LagFeaturizer([1, 2, 4], lazy=True).fit_transform(np.arange(8.0))
     >>> lags
     LagMatrix(shape=(8, 3))
     >>> np.asarray(lags[-2:])

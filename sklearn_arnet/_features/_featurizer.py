@@ -15,7 +15,7 @@ from .._tables._panel import Panel, refuse_shuffled
 from .._tables._table import Table
 from .._utils._classes import atomic, public
 from .._utils._fitting import warn_caller
-from .._utils._parameters import check_option
+from .._utils._parameters import check_flag, check_option
 from .._utils._segments import series_name
 from .._utils._state import StoredEstimator
 from .._utils._types import Floats, Ints
@@ -71,6 +71,10 @@ class LagFeaturizer(TransformerMixin, StoredEstimator):
     warmup : {"nan", "mean"}, default="nan"
         What a lag holds where there is no past. "mean" is the column's training mean,
         for estimators that refuse NaN.
+    lazy : bool, default=False
+        Whether the result is always a :class:`LagMatrix`, which stores each value
+        once. With covariates, gaps or several series, that spares this package's
+        estimators the dense array. A table asked for by ``set_output`` stays a table.
 
     Attributes
     ----------
@@ -112,6 +116,7 @@ class LagFeaturizer(TransformerMixin, StoredEstimator):
         freq: Any = "infer",
         missing: str = "ffill",
         warmup: str = "nan",
+        lazy: bool = False,
     ) -> None:
         self.lags = lags
         self.passthrough = passthrough
@@ -120,6 +125,7 @@ class LagFeaturizer(TransformerMixin, StoredEstimator):
         self.freq = freq
         self.missing = missing
         self.warmup = warmup
+        self.lazy = lazy
 
     @atomic
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -157,7 +163,7 @@ class LagFeaturizer(TransformerMixin, StoredEstimator):
         ndarray or LagMatrix of shape (n_samples, n_features_out)
             A read-only view where the lags are evenly spaced over one unbroken series.
             Otherwise a dense array, or a :class:`LagMatrix` if that would pass
-            scikit-learn's ``working_memory``.
+            scikit-learn's ``working_memory``. With `lazy`, always a ``LagMatrix``.
         """
         check_is_fitted(self)
         table = Table(X)
@@ -231,6 +237,8 @@ class LagFeaturizer(TransformerMixin, StoredEstimator):
         n_bytes = 8 * matrix.shape[0] * matrix.shape[1]
         is_large = n_bytes > get_config()["working_memory"] * 2**20
         container = output_container(self)
+        if self.lazy and container == "default":
+            return matrix
         # People write to tables, so a table gets a view only if it could not be a copy.
         allows_view = container == "default" or (container == "pandas" and is_large)
         if allows_view and len(series) == 1 and not len(panel.covariates):
@@ -286,6 +294,7 @@ def assign_roles(featurizer: LagFeaturizer, table: Table) -> Roles:
     """What a featurizer's arguments make of a table's columns. None is a target."""
     check_option("missing", featurizer.missing, ("ffill", "nan"))
     check_option("warmup", featurizer.warmup, ("nan", "mean"))
+    check_flag("lazy", featurizer.lazy)
     return _find_lags(featurizer, table)[0]
 
 
