@@ -1,6 +1,6 @@
 """The weighted Gram matrix, in O(n log n + p^2) where the columns are lags."""
 
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, product
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +44,32 @@ def gram(problem: Problem) -> Floats:
     matrix *= x.gain
     matrix *= x.gain[:, None]
     np.fill_diagonal(matrix, 1.0)
+    return matrix
+
+
+def cross_gram(left: Problem, right: Problem) -> Floats:
+    """Z_left.T @ diag(weights) @ Z_right, for two problems on the same rows."""
+    a, b = left.x, right.x
+    matrix = cross_products(left.stored, right.stored, left.weights)
+    matrix -= np.outer(a.stored_mean, b.stored_mean)
+    if not left.fit_intercept:
+        matrix += np.outer(a.stored_mean - a.shift, b.stored_mean - b.shift)
+    matrix *= a.gain[:, None]
+    matrix *= b.gain
+    return matrix
+
+
+def cross_products(left: Design, right: Design, weights: Floats) -> Floats:
+    """left.T @ diag(weights) @ right, for designs whose rows lie on the same grid."""
+    matrix = np.empty((left.n_columns, right.n_columns))
+    matrix[:, right.dense_columns] = left.rmatvec(right.dense * weights[:, None])
+    matrix[left.dense_columns] = right.rmatvec(left.dense * weights[:, None]).T
+    if left.blocks and right.blocks:
+        grid_weights = left.to_grid(weights)
+        edges = _edges(grid_weights)
+        for a, b in product(left.blocks, right.blocks):
+            products = _block_products(a, b, grid_weights, edges)
+            matrix[_rectangle(a.columns, b.columns)] = products
     return matrix
 
 

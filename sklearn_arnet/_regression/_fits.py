@@ -184,7 +184,7 @@ def _known_means(features: Floats) -> Floats:
 
 def fit_sample(sample: Sample, template: Any, spec: Specification) -> SampleFit:
     """Fit clones of the template to every target of a sample."""
-    estimators = []
+    sample, estimators = sample.with_dense_targets(), []
     with naming(sample.name):
         for y in _split_targets(template, sample.targets, spec):
             features, usable = _usable(template, sample.features, y)
@@ -206,7 +206,7 @@ def _learn(
     estimators: list[Any], sample: Sample, fill: Floats, spec: Specification
 ) -> SampleFit:
     """Copies of the estimators, whose regressors have learned a sample too."""
-    estimators = deepcopy(estimators)
+    estimators, sample = deepcopy(estimators), sample.with_dense_targets()
     is_joint = len(estimators) < sample.targets.shape[1]
     is_joint |= needs_target_table(estimators[0])
     targets = [sample.targets] if is_joint else sample.targets.T

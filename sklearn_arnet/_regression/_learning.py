@@ -14,14 +14,15 @@ from .._forecasting._statistics import Statistics
 from .._forecasting._transforms import Differences, Scaling
 from .._tables._panel import Panel
 from .._utils._arrays import magnitude
-from .._utils._parallel import map_tasks, progress_bar
+from .._utils._parallel import progress_bar
 from .._utils._segments import never_varies, series_means
 from .._utils._types import Floats
 from ._fits import Fits, fit_sample
 from ._model import Autoregression, Track, to_fit_scale
-from ._samples import make_samples
+from ._samples import make_rows
 from ._series_noise import SeriesNoise
 from ._specification import Specification
+from ._steps import fit_steps
 from ._unfitted import blank_unfitted, fit_unless_short
 
 
@@ -43,15 +44,15 @@ def learn(
     differences = Differences(lags_of_differences, spec.endogenous)
     series = to_fit_scale(panel, buffers, scaling, differences)
     fills_warmup = spec.features.warmup_means is not None
-    samples = make_samples(panel, buffers, series, spec, fills_warmup=fills_warmup)
-    n_samples = spec.n_fits * (1 if spec.pooled else panel.n_series)
+    rows = make_rows(panel, buffers, series, spec, fills_warmup=fills_warmup)
+    n_models = 1 if spec.pooled else panel.n_series
     work: Any = partial(fit_sample, template=template, spec=spec)
     may_leave_out = not spec.pooled and panel.n_series > 1
     if may_leave_out:
         work = partial(fit_unless_short, fit=work)
     done = []
-    with progress_bar(n_samples, "fit", verbose) as bar:
-        for fit in map_tasks(work, samples, n_samples, n_jobs):
+    with progress_bar(n_models * spec.n_fits, "fit", verbose) as bar:
+        for fit in fit_steps(rows, n_models, template, spec, work, n_jobs):
             done.append(fit)
             bar.update()
     if may_leave_out:
