@@ -98,7 +98,7 @@ def _row_steps(bits: np.ndarray, runs: list[slice], order: Ints) -> Ints | None:
     previous = np.empty_like(order)
     previous[order] = np.roll(order, 1)
     jumps = np.empty(len(order), dtype=bool)
-    for rows in row_chunks(*bits.shape, minimum=256):
+    for rows in row_chunks(len(bits), bits.shape[1], minimum=256):
         jumps[rows] = _break_off(bits[as_slice(previous[rows])], bits[rows], runs)
     jumps = jumps[order[1:]]
     if MIN_SAVING * jumps.sum() > len(order):

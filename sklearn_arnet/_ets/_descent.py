@@ -248,7 +248,7 @@ def optimise(searches: list[Search], rules: Rules) -> list[Optimum]:
         kinds[_kind(search)].append(number)
     members = list(kinds.values())
     groups = [_Descents([searches[k] for k in own], rules) for own in members]
-    optima = {}
+    optima: dict[int, Optimum] = {}
     if groups:
         owners = [np.take(own, g.owner) for own, g in zip(members, groups, strict=True)]
         _race(groups, np.concatenate(owners), searches)

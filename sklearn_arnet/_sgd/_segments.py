@@ -55,7 +55,8 @@ class Layout:
     def spread(self, values: Floats, *tail: int) -> Floats:
         """One value for each row, or as `tail` says a padded row of values."""
         padded = np.zeros((self.capacity * self.room, *tail))
-        padded[self.places, *map(slice, values.shape[1:])] = values
+        filled = padded[:, : values.shape[1]] if tail else padded
+        filled[self.places] = values
         return padded.reshape(self.capacity, self.room, *tail)
 
     def collect(self, padded: Any) -> Floats:
