@@ -21,7 +21,7 @@ STRICT = {
     "jax_disable_jit": True,
     "jax_enable_x64": True,
 }
-X, Y = lagged(ar3(300), 3)
+X, Y = lagged(ar3(300), 3)  # Long enough for exponential smoothing to use JAX.
 ON_JAX = [
     ARNetRegressor(hidden_layer_sizes=(4,), optimizer="rmsprop", random_state=0),
     LassoAR(0.01, solver="sgd", random_state=0),
