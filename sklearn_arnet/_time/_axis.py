@@ -140,6 +140,11 @@ def _as_column(t: Any) -> Any:
 
 def _read_dates(column: Any, name: str) -> Positions:
     ticks, stamps = read_stamps(column, name)
+    if stamps.kind == "integer":
+        raise ValueError(
+            f"{name} holds text such as {stamps.show(ticks.max())!r}, which is not a "
+            "date in ISO 8601. Convert it, for instance with pandas.to_datetime."
+        )
     if stamps.kind == "period":
         import pandas as pd
 

@@ -20,6 +20,12 @@ from ._stamps import StampType
 from ._steps import Stamps
 from ._zones import plain_name, to_local
 
+_DATE_ADVICE = (
+    "Or pass a pandas offset as freq, give local hours their time zone, or fit series "
+    "with different hours separately."
+)
+_NUMBER_ADVICE = "If the stamps spell dates in another way, convert them to dates."
+
 
 @dataclass(frozen=True)
 class Calendar:
@@ -70,13 +76,14 @@ def read_calendar(stamps: Stamps, freq: Any) -> Reading:
         finding = find_pattern(reading.stamps, reading.grid, reading.elapsed)
         if finding is not None:
             words = Calendar(reading.stamps.type, reading.grid).describe()
+            advice = _DATE_ADVICE
+            if reading.stamps.type.kind == "integer" or reading.stamps.type.spelling:
+                advice = _NUMBER_ADVICE
             warn_caller(
                 f"{finding}, in a pattern that cannot be learned as opening hours or "
                 f"working days. The calendar is read as {words!r}, and what is absent "
                 "from it as missing values. If that is right, state the step as freq. "
-                "If those times are closed, pass freq=None to count rows, or a pandas "
-                "offset as freq; give local hours their time zone, and fit series "
-                "with different hours separately.",
+                f"If those are no steps, pass freq=None to count rows. {advice}",
                 UserWarning,
             )
     return reading
@@ -135,7 +142,11 @@ def _read_integers(stamps: Stamps, freq: Any) -> Reading:
     numbers, form = stamps.ticks, stamps.type.form
     readings: dict[str, Reading] = {}
     refusals = []
-    for name in possible_spellings(numbers, form):
+    names = possible_spellings(numbers, form)
+    if is_inferred(freq) and not is_marked(form) and resembles_weeks(numbers, 31):
+        # 200131 and 200201 are likelier to be days of 2020 than weeks of 2001 and 2002.
+        names = [name for name in names if not name.startswith("YYYYWW")]
+    for name in names:
         ticks, stamp_type = as_spelled(numbers, stamps.type, name)
         try:
             readings[name] = _place(replace(stamps, ticks=ticks, type=stamp_type), freq)
@@ -171,8 +182,8 @@ def _choose(readings: list[Reading], stamps: Stamps) -> Reading:
 def _no_dates(stamps: Stamps) -> ValueError:
     return ValueError(
         f"The time stamps from {stamps.type.show(stamps.ticks.min())} to "
-        f"{stamps.type.show(stamps.ticks.max())} look like dates, but not all of them "
-        "are: there is no month 13, no week 0, and a week 53 only in some years. "
-        "Convert them to dates, for instance with pandas.to_datetime, or pass freq=1 "
-        "for a plain count or freq=None to count rows."
+        f"{stamps.type.show(stamps.ticks.max())} look like dates, but are not a year "
+        "of four digits with its quarter, its month, or its week from 1 to 52 or 53. "
+        "Convert them to dates, for instance with pandas.to_datetime. Or pass freq='W' "
+        "if they are weeks, freq=1 for a plain count, or freq=None to count rows."
     )

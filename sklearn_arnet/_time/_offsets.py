@@ -55,7 +55,7 @@ class Offset:
         if keywords.get("calendar"):
             keywords["calendar"] = np.busdaycalendar(*keywords["calendar"])
         if isinstance(keywords.get("weekday"), tuple):
-            from dateutil.relativedelta import weekday  # type: ignore[import-untyped]
+            from dateutil.relativedelta import weekday
 
             keywords["weekday"] = weekday(*keywords["weekday"])
         return getattr(pd.offsets, self.name)(self.n, self.normalize, **keywords)

@@ -84,10 +84,9 @@ def _weeks(first_day: int) -> tuple[Any, Any]:
 
 
 def _finer(
-    coarse: tuple[Any, Any], units: str, first: int, base: int = 100
+    coarse: tuple[Any, Any], outer: str, inner: str, first: int, base: int = 100
 ) -> tuple[Any, Any]:
-    """Append a part that counts the second unit within the first, from `first`."""
-    outer, inner = units
+    """Append a part that counts the `inner` unit within the `outer`, from `first`."""
 
     def to_times(numbers: Ints) -> Any:
         whole, part = np.divmod(numbers, base)
@@ -102,10 +101,10 @@ def _finer(
 
 
 _YEAR = (lambda n: (n - 1970).view("M8[Y]"), lambda times: _count(times, "Y") + 1970)
-_YEAR_AND_DAY = _finer(_YEAR, "YD", 1, 1000)
-_DAY = _finer(_months(12, 100), "MD", 1)
-_HOUR = _finer(_DAY, "Dh", 0)
-_MINUTE = _finer(_HOUR, "hm", 0)
+_YEAR_AND_DAY = _finer(_YEAR, "Y", "D", 1, 1000)
+_DAY = _finer(_months(12, 100), "M", "D", 1)
+_HOUR = _finer(_DAY, "D", "h", 0)
+_MINUTE = _finer(_HOUR, "h", "m", 0)
 _week = partial(Spelling, 6, "year and week", "W")
 _hour = partial(Spelling, 10, "date and hour", "h")
 # The names are stored. Of two conventions that fit as well, the first is taken.
@@ -118,9 +117,9 @@ SPELLINGS = {
     "YYYYDDD": Spelling(7, "year and day", "D", *_YEAR_AND_DAY),
     "YYYYMMDD": Spelling(8, "year, month and day", "D", *_DAY),
     "YYYYMMDDHH": _hour(*_HOUR),
-    "YYYYMMDDHH to 24": _hour(*_finer(_DAY, "Dh", 1)),
+    "YYYYMMDDHH to 24": _hour(*_finer(_DAY, "D", "h", 1)),
     "YYYYMMDDHHMM": Spelling(12, "date, hour and minute", "min", *_MINUTE),
-    "YYYYMMDDHHMMSS": Spelling(14, "date and time", "s", *_finer(_MINUTE, "ms", 0)),
+    "YYYYMMDDHHMMSS": Spelling(14, "date and time", "s", *_finer(_MINUTE, "m", "s", 0)),
 }
 _MEANING_OF_MARK = {"W": "week", "Q": "quarter", "M": "month"}
 
@@ -150,12 +149,12 @@ def possible_spellings(numbers: Ints, form: str) -> list[str]:
     ]
 
 
-def resembles_weeks(numbers: Ints) -> bool:
-    """Whether numbers stay within weeks 0 to 53 of several years."""
+def resembles_weeks(numbers: Ints, last: int = 53) -> bool:
+    """Whether numbers stay within the weeks from 0 to `last` of several years."""
     if _n_digits(numbers) != 6:
         return False
     years, weeks = np.divmod(numbers, 100)
-    return bool(weeks.max() <= 53 and np.ptp(years) > 0)
+    return bool(weeks.max() <= last and np.ptp(years) > 0)
 
 
 def is_marked(form: str) -> bool:

@@ -1,5 +1,8 @@
 """Numbers and text that spell dates are dates, and go on in their own spelling."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -8,6 +11,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_arnet import ExponentialSmoothing, backtest
+from sklearn_arnet.smoothing import MovingAverage
 
 from .helpers import EVERY_DAY, forecaster, noise, opening_hours
 
@@ -146,8 +150,43 @@ def test_a_plain_count_stays_one(first, step):
 
 @pytest.mark.parametrize(
     "stamps",
-    [WEEKS[:80].strftime("%Y%U").astype(int) - 1, ["2022Q3", "2022Q4", "2022Q5"]],
+    [
+        WEEKS[:80].strftime("%Y%U").astype(int) - 1,
+        ["2022Q3", "2022Q4", "2022Q5"],
+        pd.date_range("2020", periods=80).strftime("%y%m%d").astype(int),
+    ],
 )
 def test_what_only_resembles_dates_is_refused(stamps):
     with pytest.raises(ValueError, match=r"look like dates.*to_datetime"):
         next_stamp(stamps)
+
+
+def test_a_smoother_does_not_take_weeks_for_iso_months():
+    with pytest.raises(ValueError, match="'2022-52', which is not a date"):
+        MovingAverage(2).fit(["2022-50", "2022-51", "2022-52"], [1, 2, 3])
+
+
+def test_calendars_need_no_pandas():
+    code = """
+import sys
+sys.modules["pandas"] = sys.modules["pyarrow"] = sys.modules["pytz"] = None
+import datetime as dt, polars as pl, pytest
+from sklearn.pipeline import make_pipeline
+from sklearn_arnet import Forecaster, LagFeaturizer, RidgeAR
+
+def check(stamps, freq="infer"):
+    table = pl.DataFrame({"t": stamps}).with_row_index("y")
+    model = Forecaster(make_pipeline(LagFeaturizer(time="t", freq=freq), RidgeAR()))
+    assert model.fit(table[:-20]).forecast(20)["t"].equals(table["t"][-20:])
+
+hours = pl.datetime_range(
+    dt.date(2023, 2, 1), dt.date(2023, 3, 29), "1h", time_zone="CET", eager=True
+)
+check(hours.filter(hours.dt.hour().is_between(9, 16) & (hours.dt.weekday() < 7)))
+check(hours.gather_every(25), "25h")
+check([f"{year}Q{quarter}" for year in range(2000, 2010) for quarter in (1, 2, 3, 4)])
+check([dt.date(2000, month, day) for month in range(1, 13) for day in (1, 15)], "SMS")
+with pytest.raises(ValueError, match="with pandas installed"):
+    check(hours, "bh")
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
