@@ -114,6 +114,9 @@ class Posterior(NamedTuple):
         spread = np.sqrt(np.where(n_free > 0, variance, 1.0).clip(1e-100))
         likelihood = n_rows.sum() * np.linalg.slogdet(white)[1]
         likelihood -= n_free @ np.log(spread) + smoother.log_determinant / 2
+        if len(taps) > 1:
+            # A column that the others determine leaves nothing, so only ratios hold.
+            spread /= np.sqrt(np.average(spread**2, weights=np.maximum(n_free, 1)))
         return cls(smoother, mean, spread[series], likelihood)
 
 

@@ -11,6 +11,7 @@ from scipy import fft, linalg
 from scipy.sparse.linalg import LinearOperator, cg
 
 from .._utils._arrays import magnitude
+from .._utils._segments import count_within, series_means
 from .._utils._types import Floats, Ints, Mask
 from ._gaps_band import Holes, inverse_diagonal, precision_band
 
@@ -47,9 +48,8 @@ class Gaps(NamedTuple):
     def of(cls, values: Floats, bounds: Ints, order: int) -> Self:
         holes = Holes.of(np.isnan(values), bounds, order)
         guess, deviation = np.stack([bridge(own, bounds) for own in values], axis=1)
-        within = np.arange(values.shape[1]) - bounds[:-1].repeat(np.diff(bounds))
         prior = (holes.first > holes.cell) / deviation[holes.column, holes.cell]
-        return cls(guess, bounds, holes, within >= order, prior)
+        return cls(guess, bounds, holes, count_within(bounds) >= order, prior)
 
     def filled(self, changes: Floats) -> Floats:
         """The guess, with these changes to its holes."""
@@ -58,14 +58,22 @@ class Gaps(NamedTuple):
         return values
 
 
-def series_averages(values: Floats, bounds: Ints) -> Floats:
-    """In each cell, the mean of its series' known values, or else of all series."""
-    is_known = ~np.isnan(values)
-    totals = np.add.reduceat(np.where(is_known, values, 0.0), bounds[:-1])
-    counts = np.add.reduceat(is_known, bounds[:-1], dtype=np.intp)
-    overall = totals.sum() / max(counts.sum(), 1)
-    means = np.where(counts > 0, totals / np.maximum(counts, 1), overall)
-    return means.repeat(np.diff(bounds))
+def _averages(values: Floats, bounds: Ints) -> Floats:
+    """The mean of each series' known values, or else that of all, or else 0."""
+    own, overall = (series_means(values[None], b)[0] for b in (bounds, bounds[[0, -1]]))
+    return np.where(np.isnan(own), np.nan_to_num(overall), own)
+
+
+def persistence(values: Floats, bounds: Ints) -> tuple[Floats, Floats, Floats]:
+    """Each series' mean, deviation, and correlation from step to step, from 0 to 1."""
+    level = _averages(values, bounds)
+    centred = values - level.repeat(np.diff(bounds))
+    unit = magnitude(centred)
+    changes = np.diff(centred / unit, append=np.nan)
+    changes[bounds[1:] - 1] = np.nan
+    variance = np.maximum(_averages((centred / unit) ** 2, bounds), 1e-30)
+    roughness = _averages(changes**2, bounds) / (2 * variance)
+    return level, unit * np.sqrt(variance), 1 - roughness.clip(1e-9, 1)
 
 
 def bridge(values: Floats, bounds: Ints) -> tuple[Floats, Floats]:
@@ -73,27 +81,20 @@ def bridge(values: Floats, bounds: Ints) -> tuple[Floats, Floats]:
 
     A smooth series gets straight lines through its holes, and a rough one its mean.
     """
-    is_hole, level = np.isnan(values), series_averages(values, bounds)
-    unit = magnitude(values - level)
-    centred = (values - level) / unit
-    changes = np.diff(centred, append=np.nan)
-    changes[bounds[1:] - 1] = np.nan
+    is_hole = np.isnan(values)
     holes = np.flatnonzero(is_hole)
-    variance = np.maximum(series_averages(centred**2, bounds)[holes], 1e-30)
-    roughness = series_averages(changes**2, bounds)[holes] / (2 * variance)
-    memory = 1 - roughness.clip(1e-9, 1)
-
+    series = bounds.searchsorted(holes, side="right") - 1
+    level, spread, memory = (own[series] for own in persistence(values, bounds))
     known = np.r_[-1, np.flatnonzero(~is_hole), len(values)]
-    place, series = known.searchsorted(holes), bounds.searchsorted(holes, side="right")
+    place = known.searchsorted(holes)
     before, after = known[place - 1], known[place]
-    left = memory ** (holes - before) * (before >= bounds[series - 1])
-    right = memory ** (after - holes) * (after < bounds[series])
-    low, high = np.nan_to_num(centred.take([before, after], mode="clip"))
+    left = memory ** (holes - before) * (before >= bounds[series])
+    right = memory ** (after - holes) * (after < bounds[series + 1])
+    low, high = np.nan_to_num(values.take([before, after], mode="clip") - level)
     left_out, right_out, both = 1 - left**2, 1 - right**2, 1 - (left * right) ** 2
     means, deviations = values.copy(), np.zeros(len(values))
-    pull = (left * right_out * low + right * left_out * high) / both
-    means[holes] = level[holes] + unit * pull
-    deviations[holes] = unit * np.sqrt(variance * left_out * right_out / both)
+    means[holes] = level + (left * right_out * low + right * left_out * high) / both
+    deviations[holes] = spread * np.sqrt(left_out * right_out / both)
     return means, deviations
 
 

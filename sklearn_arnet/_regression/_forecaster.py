@@ -68,10 +68,14 @@ class Forecaster(MetaEstimatorMixin, DecomposableForecaster):
         Whether the series of a long table share one model, or get one each.
     scale : bool, default=False
         Whether to standardise each series by its own training mean and deviation.
+    impute : bool, default=False
+        Whether to fit through the holes of the record without bias, by stochastic EM.
+        It takes some tens of fits. Forecasts fill their holes from the model either
+        way. See :doc:`/gaps`.
     n_jobs : int, default=None
         The number of joblib workers for the fits of separate series and steps.
     verbose : bool, default=False
-        Whether to show a progress bar of those fits.
+        Whether to show a progress bar of those fits, and of the rounds of `impute`.
 
     Attributes
     ----------
@@ -121,6 +125,7 @@ class Forecaster(MetaEstimatorMixin, DecomposableForecaster):
         differences: Any = (),
         pooled: bool = True,
         scale: bool = False,
+        impute: bool = False,
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> None:
@@ -134,6 +139,7 @@ class Forecaster(MetaEstimatorMixin, DecomposableForecaster):
         self.differences = differences
         self.pooled = pooled
         self.scale = scale
+        self.impute = impute
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -142,6 +148,7 @@ class Forecaster(MetaEstimatorMixin, DecomposableForecaster):
         super()._check_parameters()
         check_flag("pooled", self.pooled)
         check_flag("scale", self.scale)
+        check_flag("impute", self.impute)
         check_n_jobs(self.n_jobs)
         check_verbose(self.verbose)
         if self.horizon is None and self.strategy != "recursive":
@@ -179,6 +186,7 @@ class Forecaster(MetaEstimatorMixin, DecomposableForecaster):
             spec,
             template,
             scale=self.scale,
+            impute=bool(self.impute),
             lags_of_differences=differences,
             n_jobs=self.n_jobs,
             verbose=self.verbose,

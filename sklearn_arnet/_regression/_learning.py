@@ -17,7 +17,8 @@ from .._utils._arrays import magnitude
 from .._utils._parallel import progress_bar
 from .._utils._segments import never_varies, series_means
 from .._utils._types import Floats
-from ._fits import Fits, fit_sample
+from ._fits import Fits, SampleFit, fit_sample
+from ._imputation import draw_holes
 from ._model import Autoregression, Track, to_fit_scale
 from ._samples import make_rows
 from ._series_noise import SeriesNoise
@@ -34,6 +35,7 @@ def learn(
     template: Any,
     *,
     scale: bool,
+    impute: bool,
     lags_of_differences: tuple[int, ...],
     n_jobs: int | None,
     verbose: Any,
@@ -42,6 +44,18 @@ def learn(
     statistics = Statistics.of(panel.values, panel.bounds)
     scaling = Scaling(statistics, spec.endogenous if scale else [])
     differences = Differences(lags_of_differences, spec.endogenous)
+    history, final = buffers.end, dict[int, SampleFit]()
+    if impute:
+        buffers, final = draw_holes(
+            panel,
+            buffers,
+            spec,
+            template,
+            scaling,
+            differences,
+            n_jobs=n_jobs,
+            verbose=verbose,
+        )
     series = to_fit_scale(panel, buffers, scaling, differences)
     fills_warmup = spec.features.warmup_means is not None
     rows = make_rows(panel, buffers, series, spec, fills_warmup=fills_warmup)
@@ -53,14 +67,16 @@ def learn(
     done = []
     with progress_bar(n_models * spec.n_fits, "fit", verbose) as bar:
         for fit in fit_steps(rows, n_models, template, spec, work, n_jobs):
-            done.append(fit)
+            done.append(final.get(len(done), fit))
             bar.update()
     if may_leave_out:
         done = blank_unfitted(
             done, never_varies(panel.values[spec.outputs], panel.bounds)
         )
     fits = Fits.gather(done, spec)
-    model = Autoregression(spec, scaling, differences, fits, buffers.end, panel.ids)
+    model = Autoregression(
+        spec, scaling, differences, fits, history, panel.ids, imputes=impute
+    )
     model = replace(model, covariate_effect=_covariate_effect(fits, spec, panel))
     if differences.lags and not spec.is_recursive and fits.coef is not None:
         noise = _training_deviation(model, panel, buffers, reader)
