@@ -20,6 +20,7 @@ from .helpers import AR3, ar_series, bands, punch, shops, weather_table
 
 Y = ar_series(8000)
 HOLED = punch(Y, 0.3)
+STANDARD_ERROR = 0.014  # Of an idle lag's coefficient, with a tenth of Y missing.
 
 
 def regressor(forecaster):
@@ -51,7 +52,7 @@ def test_it_finds_the_maximum_likelihood_that_carried_values_miss():
         arnet.LassoAR(1e-3),
         arnet.LassoARCV(5),
         arnet.SubsetAR(3),
-        arnet.DiscountedLSRegressor(),
+        arnet.DiscountedLSRegressor(1.0),
         arnet.ARNetRegressor(0.5, random_state=0),
         LinearRegression(),
     ],
@@ -60,7 +61,8 @@ def test_it_finds_the_maximum_likelihood_that_carried_values_miss():
 def test_each_linear_regressor(template):
     forecaster = make(6, template, impute=True).fit(punch(Y, 0.1)).update(Y[:6] + 1)
     fit = regressor(forecaster)
-    assert_allclose(fit.coef_, regressor(make(6, template).fit(Y)).coef_, atol=0.03)
+    assert_allclose(fit.coef_, AR3 + [0] * 3, atol=4 * STANDARD_ERROR)
+    assert_allclose(fit.coef_[:3], AR3, atol=2 * STANDARD_ERROR)
     assert_allclose(forecaster.forecast(1), fit.predict([Y[5::-1] + 1]))
     lower, upper = forecaster.forecast_interval(1)
     assert upper - lower == pytest.approx(2 * 1.96, rel=0.04)
@@ -162,7 +164,8 @@ def test_a_regressor_that_is_not_linear_is_fitted_to_draws():
     tree = DecisionTreeRegressor(min_samples_leaf=300, random_state=0)
     y = punch(ar_series(8000, [-0.8]), 0.3)
     fits = [regressor(make(1, tree, impute=flag).fit(y)) for flag in (True, False)]
-    slopes = [np.diff(fit.predict([[-2], [2]]))[0] / 4 for fit in fits]
+    lags = np.linspace(-2, 2, 99)
+    slopes = [np.polyfit(lags, fit.predict(lags[:, None]), 1)[0] for fit in fits]
     assert slopes[0] == pytest.approx(-0.8, abs=0.1)
     assert slopes[1] > -0.6
 
@@ -185,7 +188,7 @@ def test_it_is_repeatable_and_changes_nothing_without_holes():
 
 
 def test_a_streaming_regressor_does_not_learn_from_carried_values():
-    forecaster = make(3, arnet.DiscountedLSRegressor(), impute=True).fit(Y[:100])
+    forecaster = make(3, arnet.DiscountedLSRegressor(1.0), impute=True).fit(Y[:100])
     assert_allclose(regressor(forecaster.update(HOLED[100:])).coef_, AR3, atol=0.05)
 
 
