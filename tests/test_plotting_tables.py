@@ -8,7 +8,9 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from sklearn_arnet import backtest
 from sklearn_arnet.plotting import (
+    plot_backtest,
     plot_coefficients,
     plot_correlogram,
     plot_forecast,
@@ -117,6 +119,26 @@ def test_several_bands_are_drawn_widest_first(forecast, interval, labels):
     assert list(bands(ax)) == labels
     assert_array_equal(list(bands(ax).values()), [np.ravel(WIDE), np.ravel(NARROW)])
     assert_array_equal(ax.lines[1].get_xydata(), [[2, 5], [3, 6]])
+
+
+def test_the_quantiles_of_one_series_of_a_panel_are_drawn():
+    y = PAST.set_index(KEYS).y
+    quantiles = make().fit(y).forecast_quantiles(3)
+    ax, expected = plot_forecast(y, quantiles, series=("b", 1)), quantiles.loc["b", 1]
+    assert_array_equal(line(ax, "median").get_ydata(), expected["y_q0.5"])
+    assert_array_equal(bands(ax)["10% to 90%"], np.unique(expected.iloc[:, [0, 2]]))
+
+
+@pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas])
+def test_a_backtest_is_drawn_by_step(convert):
+    result = backtest(make(series_id=IDS), convert(TABLE), horizon=3, start=30, gap=1)
+    errors = result.y_true - result.y_pred
+    drawn = plot_backtest(result).lines[0].get_xydata()
+    assert_allclose(drawn, np.c_[2:5, np.abs(errors).mean(axis=0)])
+    drawn = line(plot_backtest({"AR": result}, metric="rmse"), "AR").get_ydata()
+    assert_allclose(drawn, np.sqrt((errors**2).mean(axis=0)))
+    with pytest.raises(ValueError, match="needs bands"):
+        plot_backtest(result, metric="coverage")
 
 
 def test_a_covariate_in_other_units_does_not_hide_the_target():

@@ -1,11 +1,13 @@
 """Plots of coefficients, forecasts, correlations and residuals, with matplotlib."""
 
+from ._backtest import plot_backtest
 from ._coefficients import plot_coefficients, plot_path
 from ._components import plot_components
 from ._diagnostics import plot_correlogram, plot_residuals
 from ._forecast import plot_forecast
 
 __all__ = [
+    "plot_backtest",
     "plot_coefficients",
     "plot_components",
     "plot_correlogram",

@@ -97,6 +97,12 @@ def fitted_plot(f, model):
     return Entry(call, 0)
 
 
+def backtest_plot(form, **wrong):
+    result = arnet.backtest(arnet.Forecaster(pipeline()), form(Y), horizon=2, start=0.5)
+    entry = plot(plotting.plot_backtest, 1, {}, {"result": result})
+    return entry.call(form, **wrong)
+
+
 def statistic(result):
     return [result.statistic, result.pvalue]
 
@@ -156,6 +162,7 @@ ENTRIES = {
     ),
     "metrics.smape": function(metrics.smape, 0, {"y_true": Y, "y_pred": OTHER}),
     "metrics.stpe": function(metrics.stpe, 0, {"coef_true": Y, "coef_pred": OTHER}),
+    "plotting.plot_backtest": Entry(backtest_plot, 1),
     "plotting.plot_coefficients": fitted_plot(
         plotting.plot_coefficients, arnet.RidgeAR()
     ),
