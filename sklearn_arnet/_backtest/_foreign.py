@@ -12,7 +12,7 @@ from sklearn.base import clone
 from .._features._columns import find_columns, plain_roles
 from .._features._covariates import column_keys
 from .._features._reader import Reader
-from .._tables._keys import find_time, not_numeric
+from .._tables._keys import find_time
 from .._tables._named_output import quantile_names
 from .._tables._table import Table
 from .._time._steps import ClosedTimeError
@@ -39,7 +39,7 @@ def _guess_ids(table: Table, time: Any, taken: list[int]) -> Any:
     if len(table.levels) > 1 and time_column in (None, *table.levels):
         return None  # The index has the ids.
     others = [c for c in range(table.n_columns) if c not in (time_column, *taken)]
-    text = [column for column in not_numeric(table) if column in others]
+    text = [column for column in table.not_numeric if column in others]
     found = text
     if time_column is not None:
         stamps = table.column(time_column)
@@ -81,7 +81,7 @@ def open_course(forecaster: Any, X: Any) -> Course:
     )
     roles = plain_roles(stated, table)
     if target is None and table.labels and not table.is_vector:
-        text = not_numeric(table)
+        text = table.not_numeric
         numbers = [c for c in roles.targets if c not in text] or roles.targets
         roles = roles._replace(observed=numbers, targets=numbers)
     # The covariates are handed on as they are, whatever their type.
@@ -131,7 +131,7 @@ def _value_columns(
     elif all(name in table.labels for name in names):
         return [table.labels.index(name) for name in names]
     elif not table.is_vector:
-        names, text = [schema.name(key) for key in schema.keys], not_numeric(table)
+        names, text = [schema.name(key) for key in schema.keys], table.not_numeric
         labelled = enumerate(table.labels)
         return [c for c, label in labelled if label not in names and c not in text]
     return list(range(table.n_columns))

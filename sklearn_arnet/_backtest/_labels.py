@@ -45,6 +45,7 @@ def describe(
     return Context(
         library=panel.table.library,
         stamp_type=None if panel.stamps is None else panel.stamps.type,
+        id_names=list(map(panel.table.name, course.reader.schema.keys.ids)),
         steps=steps,
         times=np.tile(_times(course, rows, steps), (len(targets), 1)),
         level=level,

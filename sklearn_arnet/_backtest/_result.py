@@ -51,6 +51,7 @@ class Context(NamedTuple):
     probabilities: Floats
     group: Ints
     training: list[Training]
+    id_names: list[Any]
 
 
 class BacktestResult(Bunch):
@@ -168,9 +169,10 @@ def _as_table(columns: dict[str, Any], context: Context) -> Any:
     written = {}
     for name, values in columns.items():
         values = values.astype("M8[ms]") if values.dtype == "M8[s]" else values
-        series = nw.new_series(
-            name, values.tolist() if values.dtype == object else values, backend=library
-        )
+        own = values.tolist() if values.dtype == object else values
+        if name == "series" and len(context.id_names) > 1:  # A struct for a tuple.
+            own = [dict(zip(context.id_names, key, strict=True)) for key in own]
+        series = nw.new_series(name, own, backend=library)
         if zone and name in ("origin", "time"):
             series = series.dt.replace_time_zone("UTC").dt.convert_time_zone(zone)
         written[name] = series

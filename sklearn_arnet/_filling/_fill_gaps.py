@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._features._columns import plan_lags
-from .._tables._keys import Keys, find_keys, not_numeric
+from .._tables._keys import Keys, find_keys
 from .._tables._panel import Panel
 from .._tables._schema import Schema
 from .._tables._table import Table
@@ -138,7 +138,7 @@ def _numeric_columns(table: Table, keys: Keys) -> list[int]:
     columns = [column for column in range(table.n_columns) if column not in keys]
     if len(columns) == 1:
         return columns
-    doubtful = not_numeric(table)
+    doubtful = table.not_numeric
     numeric = [
         c for c in columns if _holds_numbers(table, c, is_typed=c not in doubtful)
     ]

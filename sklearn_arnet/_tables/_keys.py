@@ -59,7 +59,7 @@ def find_time(table: Table, time: Any, ids: list[int]) -> int | None:
         return table.find_key(time, "time")
     if table.is_vector or (table.library == "numpy" and table.data.dtype != object):
         return dated_level(table, ids)
-    columns = {n: table.column(n) for n in not_numeric(table) if n not in ids}
+    columns = {n: table.column(n) for n in table.not_numeric if n not in ids}
     dated = [number for number, column in columns.items() if holds_dates(column)]
     if len(dated) == 1:
         return dated[0]
@@ -73,16 +73,6 @@ def find_time(table: Table, time: Any, ids: list[int]) -> int | None:
             "to read it as the time, or drop it."
         )
     return level
-
-
-def not_numeric(table: Table) -> list[int]:
-    if table.library == "numpy":
-        return list(range(table.n_columns))
-    if table.library == "pandas":
-        numeric = [dtype.kind in "biuf" for dtype in table.data.dtypes]
-    else:
-        numeric = [dtype.is_numeric() for dtype in table.data.schema.values()]
-    return [number for number, is_numeric in enumerate(numeric) if not is_numeric]
 
 
 def _level_values(table: Table, level: int) -> Any:

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._time._calendar import check_freq
-from .._time._conversion import convert_ticks, spells_dates
+from .._time._conversion import convert_ticks
 from .._time._frequency import is_inferred
 from .._time._grid import Grid
 from .._time._stamps import StampType
@@ -16,7 +16,8 @@ from .._utils._state import stored
 from .._utils._types import Ints, Mask
 from ._fingerprint import CONVINCING_ROWS, begins_alike, take_fingerprint
 from ._ids import describe_id_type, match_ids, refuse_retyped_ids
-from ._keys import Keys, dated_level, find_time, warn_of_unread_index
+from ._keys import Keys, warn_of_unread_index
+from ._layout import Layout
 from ._panel import NOT_AFTER, Panel, integer_labels, on_own_grid, read_rows
 from ._suspicions import (
     warn_of_leap,
@@ -24,22 +25,18 @@ from ._suspicions import (
     warn_of_shuffled_index,
     warn_of_stray_end,
 )
-from ._table import Table, default_names
+from ._table import Table
 
 
 @stored("schema")
 @dataclass(frozen=True)
-class Schema:
-    """A table's columns, ids, time step and cutoffs.
+class Schema(Layout):
+    """A table's layout, with its ids, time step and cutoffs.
 
     That is enough to place later rows, and to write forecasts in the table's own form.
 
     Attributes
     ----------
-    id_types : list of dict
-        The type of each of ``keys.ids``.
-    observed : list of int
-        The columns that are read as `Panel.values`.
     starts : ndarray or None
         The first time stamp of each series of the training table.
     cutoffs : ndarray of shape (n_series,) or None
@@ -51,15 +48,6 @@ class Schema:
         The steps seen of each series, in a panel without stamps.
     """
 
-    library: str
-    is_vector: bool
-    labels: list[Any] | None
-    n_columns: int
-    level_names: list[Any]
-    keys: Keys
-    observed: list[int]
-    id_types: list[dict[str, Any]]
-    stamp_type: StampType | None
     grid: Grid | None
     counts_rows: bool
     ids: Any
@@ -118,97 +106,8 @@ class Schema:
         return schema, replace(panel, codes=np.arange(panel.n_series))
 
     @property
-    def names(self) -> list[Any]:
-        return self.labels or default_names(self.n_columns, self.is_vector)
-
-    @property
-    def key_columns(self) -> list[int]:
-        """The columns that hold ids or time. The other keys are levels of the index."""
-        return [key for key in self.keys if key < self.n_columns]
-
-    @property
-    def time_column(self) -> int | None:
-        return self.keys.time if self.keys.time in self.key_columns else None
-
-    def name(self, number: int) -> Any:
-        """The name of a column or level."""
-        return [*self.names, *self.level_names][number]
-
-    @property
     def n_series(self) -> int:
         return 1 if self.ids is None else len(self.ids)
-
-    @property
-    def feature_names(self) -> Any:
-        """The columns' names as scikit-learn keeps them: only if all are strings."""
-        labels = [] if self.is_vector else self.labels or []
-        is_named = bool(labels) and all(isinstance(label, str) for label in labels)
-        return np.array(labels, dtype=object) if is_named else None
-
-    def locate(self, table: Table, column: int) -> int | None:
-        """Where a column of the training data is in another table, if it is there."""
-        is_lone = self.is_vector and table.n_columns == 1
-        if self.labels is None or table.labels is None or is_lone:
-            return column if table.n_columns == self.n_columns else None
-        label = self.labels[column]
-        return table.labels.index(label) if label in table.labels else None
-
-    def require(self, table: Table, column: int) -> int:
-        number = self.locate(table, column)
-        if number is None:
-            raise self._lack(column)
-        return number
-
-    def _lack(self, number: int) -> ValueError:
-        if number < self.n_columns:
-            return ValueError(
-                f"X lacks the column {self.name(number)!r}, one of the "
-                f"{self.n_columns} seen in fit. Pass the same columns as in fit."
-            )
-        level = self.name(number) or number - self.n_columns
-        return ValueError(
-            f"X lacks the level {level!r} of the index, which named the series in fit. "
-            f"Index X as in fit, by the levels {self.level_names}."
-        )
-
-    def locate_key(self, table: Table, key: int) -> int | None:
-        """Where a key is in another table. It may have left the index, or joined it."""
-        name = self.name(key)
-        level = table.level_named(name)
-        if key < self.n_columns:
-            column = self.locate(table, key)
-            return level if column is None else column
-        if level is not None:
-            return level
-        if table.labels and name in table.labels:
-            return table.labels.index(name)
-        if len(table.levels) == len(self.level_names) > 1:
-            level = table.levels[key - self.n_columns]
-            if name is None or table.name(level) is None:
-                return level
-        stamps = self.stamp_type if key == self.keys.time else None
-        if stamps and stamps.spelling and len(table.levels) == 1:
-            return table.levels[0] if spells_dates(table.index, stamps) else None
-        return None
-
-    def _keys_of(self, table: Table, time_is_optional: bool) -> Keys:
-        ids = []
-        for key in self.keys.ids:
-            if (found := self.locate_key(table, key)) is None:
-                raise self._lack(key)
-            ids.append(found)
-        if self.keys.time is None:
-            return Keys(ids, dated_level(table, ids))
-        time = self.locate_key(table, self.keys.time)
-        if time is None and self.time_column is not None and not time_is_optional:
-            raise self._lack(self.time_column)
-        if time is None:
-            time = dated_level(table, ids)
-        if time is None:
-            time = find_time(
-                table, None, ids
-            )  # It may have moved, or changed its name.
-        return Keys(ids, time)
 
     def read(
         self,
@@ -223,7 +122,7 @@ class Schema:
         Without time, a series starts anew if it begins as it did in training, for
         `convincing_rows` rows at least.
         """
-        keys = self._keys_of(table, time_is_optional)
+        keys = self.keys_of(table, time_is_optional)
         observed = (
             [self.require(table, c) for c in self.observed] if with_values else []
         )

@@ -93,7 +93,7 @@ def warn_of_stray_end(panel: Panel) -> None:
         ends = np.array([ticks[ticks < ticks[row]].max(), ticks[row]])
         span = int(ends[0]) - int(ticks.min())
         if _is_leap(ends, span, panel.stamps.type, panel.grid):
-            name = series_name(panel.ids, panel.series_of(row))
+            name = series_name(panel.ids, int(panel.series_of(row)))
             _warn_of_leap(show(ends[1]) + name, show(ends[0]))
             return
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable
+from functools import cached_property
 from numbers import Integral
 from typing import Any
 
@@ -86,6 +87,7 @@ class Table:
         else:
             X = _as_array(X, name)
         self.data = X
+        self._columns: dict[int, Any] = {}
         self.is_vector = len(X.shape) == 1
         self.n_rows: int = len(X)
         self.n_columns: int = 1 if self.is_vector else X.shape[1]
@@ -109,7 +111,18 @@ class Table:
     def names(self) -> list[Any]:
         return self.labels or default_names(self.n_columns, self.is_vector)
 
-    @property
+    @cached_property
+    def not_numeric(self) -> list[int]:
+        """The columns whose type does not promise numbers."""
+        if self.library == "numpy":
+            return list(range(self.n_columns))
+        if self.library == "pandas":
+            numeric = [dtype.kind in "biuf" for dtype in self.data.dtypes]
+        else:
+            numeric = [dtype.is_numeric() for dtype in self.data.schema.values()]
+        return [number for number, is_numeric in enumerate(numeric) if not is_numeric]
+
+    @cached_property
     def levels(self) -> range:
         return range(self.n_columns, self.n_columns + len(self.level_names))
 
@@ -165,7 +178,14 @@ class Table:
 
     def column(self, number: int) -> Any:
         """A column or level, as a NumPy array, an index or a series."""
+        if number not in self._columns:
+            self._columns[number] = self._cut_out(number)
+        return self._columns[number]
+
+    def _cut_out(self, number: int) -> Any:
         if number >= self.n_columns and self.index is not None:
+            if not hasattr(self.index, "levels"):
+                return self.index
             # By position, which get_level_values would first try as a name.
             unnamed = self.index.set_names([None] * self.index.nlevels)
             return unnamed.get_level_values(number - self.n_columns)

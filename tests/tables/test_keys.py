@@ -174,6 +174,13 @@ def test_backtest_takes_a_multiindex():
     assert np.isnan(holed.y_true[0, 1])
 
 
+@pytest.mark.parametrize("convert", [pl.from_pandas, pa.table])
+def test_the_table_of_a_backtest_holds_several_ids_as_a_struct(convert):
+    result = backtest(make(series_id=IDS), convert(PLAIN), horizon=1, start=39)
+    for table in result.to_frame(), result.errors(by="series"):
+        assert pl.DataFrame(table)["series"][2] == {"store": "b", "item": 1}
+
+
 def test_values_in_sample_keep_the_multiindex():
     y = PLAIN.set_index(KEYS).y
     lower, _ = ExponentialSmoothing().fit(y).deviation_bands()

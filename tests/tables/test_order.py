@@ -8,7 +8,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal, assert_series_equal
 from sklearn.ensemble import BaggingRegressor
 
-from sklearn_arnet import ARNetRegressor, DiscountedLSRegressor, LagFeaturizer, backtest
+from sklearn_arnet import (
+    ARNetRegressor,
+    DiscountedLSRegressor,
+    LagFeaturizer,
+    backtest,
+    fill_gaps,
+)
 from tests.contract.cases import each_forecaster, weekly_pattern
 from tests.forecasting.helpers import long_table, make
 from tests.tables.helpers import KEYS, sales
@@ -100,6 +106,14 @@ def test_a_shuffled_duplicate_is_refused(freq):
     repeated = pd.concat([y, y[4:5]]).sample(frac=1, random_state=0)
     with pytest.raises(ValueError, match="duplicate"):
         make(freq=freq).fit(repeated)
+
+
+def test_shuffling_changes_no_filled_value():
+    y = sales().drop(index=[5, 50]).set_index(KEYS).y
+    filled = fill_gaps(y, 2, random_state=0)
+    assert filled.index.equals(sales().set_index(KEYS).index)
+    shuffled = y.sample(frac=1, random_state=0)
+    assert_series_equal(fill_gaps(shuffled, 2, random_state=0), filled)
 
 
 def test_counted_rows_are_sorted_too():
