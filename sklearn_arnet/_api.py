@@ -16,6 +16,7 @@ from ._features._covariates import Covariates
 from ._features._featurizer import LagFeaturizer
 from ._filling._fill_gaps import fill_gaps
 from ._regression._forecaster import Forecaster
+from ._summary._summary import summary
 from ._version import __version__
 
 __all__ = [
@@ -41,4 +42,5 @@ __all__ = [
     "metrics",
     "plotting",
     "smoothing",
+    "summary",
 ]

@@ -16,7 +16,7 @@ from .._utils._fitting import warn_unconverged
 from .._utils._parameters import check_flag, check_integer, check_number
 from .._utils._threads import one_blas_pool
 from ._estimate import Estimate, Settings
-from ._model import ArimaSeries
+from ._model import ArimaSeries, estimates_of
 from ._orders import read_orders
 
 
@@ -90,6 +90,7 @@ class ARIMA(DecomposableForecaster):
     series_ : ndarray of shape (n_series,) or None
         The ids of the series. With `series_id` or several targets, each attribute from
         ``ar_coef_`` to ``n_iter_`` is a list, ordered by series and then by target.
+        It holds None for a series that is too short or constant to have a model.
 
     Examples
     --------
@@ -157,18 +158,13 @@ class ARIMA(DecomposableForecaster):
         fit = partial(ArimaSeries.fit, settings=settings)
         with one_blas_pool(settings.orders.n_coef + len(panel.covariates)):
             model = LocalModels.fit(panel, reader.targets, fit)
-        estimates = [local.settled.estimate for own in model.models for local in own]
-        if not all(estimate.converged for estimate in estimates):
+        estimates = estimates_of(model)
+        if not all(estimate.converged for estimate in estimates if estimate):
             warn_unconverged(self)
-        reports = [_report(estimate) for estimate in estimates]
+        reports = [_report(estimate) if estimate else {} for estimate in estimates]
         is_single = panel.ids is None and len(reports) == 1
-        for name in reports[0]:
-            found = (report[name] for report in reports)
-            values = [
-                next(found) if own else None
-                for own in model.models
-                for _ in reader.targets
-            ]
+        for name in max(reports, key=len):
+            values = [report.get(name) for report in reports]
             setattr(self, name, values[0] if is_single else values)
         return model
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -121,6 +121,15 @@ class ArimaSeries(SeriesModel):
         with np.errstate(over="ignore", invalid="ignore"):
             mean, variance = self.process.forecast(self.state, errors, origins, horizon)
             return mean, self.estimate.noise_std * np.sqrt(variance)
+
+
+def estimates_of(model: Any) -> list[Estimate | None]:
+    """Those of some `LocalModels`, by series and then target. None if there is none."""
+    return [
+        own[target].settled.estimate if own else None
+        for own in model.models
+        for target in range(len(model.targets))
+    ]
 
 
 def _grows(found: Estimate, rate: float) -> bool:

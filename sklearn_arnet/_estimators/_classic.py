@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._design._factor import invert_columns, triangle
+from .._design._factor import triangle
 from .._design._problem import Problem
 from .._utils._classes import public
 from .._utils._memory import check_memory
@@ -12,6 +12,10 @@ from .._utils._parameters import check_flag
 from .._utils._types import Floats
 from ._base import Data, per_target
 from ._iterative import SolverRegressor
+from ._uncertainty import uncertainty
+
+# Up to this many columns, standard errors add little to the time of a fit.
+_MAX_COLUMNS = 400
 
 
 @public
@@ -73,6 +77,8 @@ class ClassicARRegressor(SolverRegressor):
     array([ 0.2,  0.3, -0.5])
     """
 
+    _std_errors: Floats | None = None
+
     def __init__(
         self,
         store_covariance: bool = False,
@@ -102,7 +108,7 @@ class ClassicARRegressor(SolverRegressor):
                 f"A covariance of {size:,} by {size:,}",
                 "Set store_covariance=False, or use fewer lags.",
             )
-        coef, rank = self._solve_ridge(problem)
+        coef, rank, upper = self._solve_ridge(problem)
         self._store(problem, data, coef)
 
         noise, n_rows = np.atleast_1d(self.noise_std_), problem.n_rows
@@ -111,8 +117,16 @@ class ClassicARRegressor(SolverRegressor):
             criteria -= np.log(n_rows * problem.weights).sum()
         self.aic_, self.bic_ = (per_target(values, data) for values in criteria)
         self.__dict__.pop("covariance_", None)
+        self._std_errors = None
         if self.store_covariance:
-            self.covariance_ = per_target(_covariance(problem, noise), data)
+            spread = uncertainty(problem, triangle(problem))
+            self.covariance_ = per_target(spread.covariance(noise), data)
+            self._std_errors = spread.standard_errors(noise)
+        elif upper is not None and problem.n_columns <= _MAX_COLUMNS:
+            self._std_errors = uncertainty(problem, upper).standard_errors(noise)
+
+    def _migrate(self, state: dict[str, Any], version: int) -> dict[str, Any]:
+        return {"_std_errors": None, **state} if "coef_" in state else state
 
 
 def information_criteria(noise: Floats, n_rows: int, n_coefficients: int) -> Floats:
@@ -123,16 +137,6 @@ def information_criteria(noise: Floats, n_rows: int, n_coefficients: int) -> Flo
     return np.array([deviance + price * (n_coefficients + 1) for price in prices])
 
 
-def _covariance(problem: Problem, noise: Floats) -> Floats:
-    root = invert_columns(problem, triangle(problem)).matrix
-    root = root * ((problem.x.gain > 0) / problem.x.scale)[:, None]
-    if problem.fit_intercept:
-        # The mean of y is independent of the slopes, which move the intercept.
-        root = np.block([[1.0, -problem.x.centre @ root], [root[:, :1] * 0, root]])
-    unknown = np.isinf(noise)[:, None, None]
-    roots = root * np.where(
-        unknown, 0.0, noise[:, None, None] / np.sqrt(problem.n_rows)
-    )
-    covariance = roots @ roots.transpose(0, 2, 1)
-    np.copyto(covariance, np.inf, where=unknown)
-    return covariance
+def stored_standard_errors(regressor: Any) -> Floats | None:
+    """For each target those of the intercept and the slopes, if a fit kept them."""
+    return regressor._std_errors if isinstance(regressor, ClassicARRegressor) else None

@@ -30,10 +30,14 @@ _CONJUGATE_COST = 60_000
 
 
 class LeastSquares(NamedTuple):
-    """Coefficients of shape (columns, targets), and the rank of Z."""
+    """Coefficients of shape (columns, targets), and the rank of Z.
+
+    `upper` is a triangular root of the normal equations, if the route made one.
+    """
 
     coef: Floats
     rank: int
+    upper: Floats | None = None
 
 
 def least_squares(problem: Problem, ridge: Floats | float = 0.0) -> LeastSquares:
@@ -48,8 +52,11 @@ def least_squares(problem: Problem, ridge: Floats | float = 0.0) -> LeastSquares
         solution = _by_conjugate_gradients(problem, ridge)
         if solution is not None:
             return solution
-    coef = _by_cholesky(problem, ridge, cholesky(gram(problem), ridge))
-    return _by_qr(problem, ridge) if coef is None else LeastSquares(coef, full_rank)
+    factor = cholesky(gram(problem), ridge)
+    coef = _by_cholesky(problem, ridge, factor)
+    if coef is None:
+        return _by_qr(problem, ridge)
+    return LeastSquares(coef, full_rank, factor.upper)
 
 
 def _by_cholesky(problem: Problem, ridge: Floats, factor: Cholesky) -> Floats | None:
@@ -79,7 +86,7 @@ def _by_qr(problem: Problem, ridge: Floats) -> LeastSquares:
     # A product with an explicit inverse leaves a larger residual than a solve would.
     coef += inverse @ (rotated_targets - columns @ coef)
     n_pinned = np.count_nonzero(columns[:, problem.x.gain == 0].any(axis=0))
-    return LeastSquares(coef / lengths[:, None], rank - int(n_pinned))
+    return LeastSquares(coef / lengths[:, None], rank - int(n_pinned), upper)
 
 
 def _by_dual(problem: Problem, ridge: Floats) -> Floats:

@@ -103,6 +103,11 @@ def backtest_plot(form, **wrong):
     return entry.call(form, **wrong)
 
 
+def summarised(form, **wrong):
+    model = arnet.ClassicARRegressor().fit(form(X), form(Y))
+    return arnet.summary(**{"model": model} | wrong).to_frame()["t"].fillna(0)
+
+
 def statistic(result):
     return [result.statistic, result.pvalue]
 
@@ -134,6 +139,7 @@ ENTRIES = {
         lambda result: result.y_pred,
     ),
     "fill_gaps": function(arnet.fill_gaps, 1, {"X": Y}),
+    "summary": Entry(summarised, 0),
     "smoothing.AdditiveModel": Entry(
         regressor(smoothing.AdditiveModel, smoother=smoothing.HPFilter()).call, 1
     ),

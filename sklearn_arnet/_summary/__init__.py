@@ -1,0 +1,1 @@
+"""The coefficients of a fitted linear model, with their standard errors."""

@@ -1,0 +1,178 @@
+"""The public function, and how it reads each kind of forecaster."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._arima._arima import ARIMA
+from .._arima._estimate import Estimate
+from .._arima._model import estimates_of
+from .._forecasting._base import fitted_parts
+from .._regression._forecaster import Forecaster
+from .._regression._regressors import stages
+from ._regressors import read_regressor, regressor_notes
+from ._report import Regression, Summary
+
+
+def summary(model: Any) -> Summary:
+    """Tabulate a linear model's coefficients, with standard errors where they hold.
+
+    The standard errors, t and p of :class:`ClassicARRegressor` equal those of
+    statsmodels' ``AutoReg``, and :class:`ARIMA`'s agree with its ``ARIMA`` on a long
+    series. They take the residuals to be independent and of one variance, and p is
+    two-sided, from the normal distribution. After a penalty or a selection they would
+    mislead, so the summary leaves them out and says why.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted :class:`ARIMA`, or a fitted :class:`Forecaster`, pipeline or regressor
+        that is linear. A search is read as its best estimator.
+
+    Returns
+    -------
+    Summary
+        It prints as a table in a terminal and in a notebook, with the fit's size,
+        noise and information criteria. Its ``to_frame()`` returns a pandas table with
+        the columns ``coef``, ``std_error``, ``t`` and ``p``, indexed by name.
+
+    Examples
+    --------
+    >>> from sklearn_arnet import ARIMA, summary
+    >>> from sklearn_arnet.datasets import load_sunspots
+    >>> summary(ARIMA((2, 0, 0)).fit(load_sunspots())).to_frame().round(2)
+                coef  std_error      t    p
+    name
+    intercept  49.94       3.17  15.74  0.0
+    ar.L1       1.39       0.04  33.68  0.0
+    ar.L2      -0.69       0.04 -16.71  0.0
+    """
+    if isinstance(model, type) or not hasattr(model, "fit"):
+        raise ValueError(f"model must be a fitted estimator; got {model!r}.")
+    check_is_fitted(model)
+    if hasattr(model, "best_estimator_"):
+        best = summary(model.best_estimator_)
+        caveat = (
+            "the model was selected by a search on the same data. To see them all the "
+            "same, pass its best_estimator_"
+        )
+        chosen = [fit._replace(caveat=fit.caveat or caveat) for fit in best.regressions]
+        return Summary(best.title, chosen, best.notes)
+    if isinstance(model, ARIMA):
+        title, regressions, notes = _read_arima(model)
+    elif isinstance(model, Forecaster):
+        title, regressions, notes = _read_forecaster(model)
+    else:
+        regressions = [
+            fit._replace(labels={"target": target})
+            for target, fit in enumerate(read_regressor(model))
+        ]
+        title, notes = type(stages(model)[-1]).__name__, regressor_notes(model)
+    return Summary(title, _without_shared_labels(regressions), notes)
+
+
+def _read_arima(model: ARIMA) -> tuple[str, list[Regression], list[str]]:
+    reader, predictor = fitted_parts(model)
+    labels = product(_series_ids(model), model.targets_)
+    regressions = [
+        _read_estimate(estimate, reader.covariate_names, series=series, target=target)
+        for (series, target), estimate in zip(
+            labels, estimates_of(predictor.model), strict=True
+        )
+        if estimate
+    ]
+    title = f"ARIMA{tuple(model.order)}"
+    if model.seasonal_order is not None:
+        title += f"{tuple(model.seasonal_order)}"
+    return title, regressions, _notes(model)
+
+
+def _read_estimate(
+    estimate: Estimate, covariates: list[str], **labels: Any
+) -> Regression:
+    """In statsmodels' order, and with its names for the lags."""
+    orders, n_lags = estimate.orders, estimate.orders.n_coef
+    prefixes = "ar.L", "ar.S.L", "ma.L", "ma.S.L"
+    names = [
+        f"{prefix}{lag}"
+        for prefix, lags in zip(prefixes, orders.lags, strict=True)
+        for lag in lags
+    ]
+    names += [*covariates, "intercept"]
+    coef = np.concatenate([estimate.lag_coef, estimate.coef, [estimate.intercept]])
+    ar, seasonal_ar, ma, seasonal_ma = orders.positions
+    rows = np.r_[n_lags : len(coef) - 1, ar, ma, seasonal_ar, seasonal_ma].astype(int)
+    if estimate.intercept:
+        rows = np.append(-1, rows)
+    statistics = {
+        "n_samples": estimate.n_used,
+        "noise_std": estimate.noise_std,
+        "aic": estimate.aic,
+        "bic": estimate.bic,
+    }
+    return Regression(
+        labels,
+        [names[row] for row in rows],
+        coef[rows],
+        estimate.std_errors[rows],
+        estimate.caveat,
+        statistics,
+    )
+
+
+def _read_forecaster(model: Forecaster) -> tuple[str, list[Regression], list[str]]:
+    reader, predictor = fitted_parts(model)
+    autoregression: Any = predictor.model
+    spec, schema = autoregression.spec, reader.schema
+    outputs = [schema.names[schema.observed[output]] for output in spec.outputs]
+    features = model.featurizer_.get_feature_names_out()
+    ids = [None] if spec.pooled else _series_ids(model)
+    regressions = []
+    for series, own in zip(ids, model.estimators_, strict=True):
+        fits = [fit for each in own for fit in read_regressor(each, features)]
+        for number, fit in enumerate(fits):
+            step, output = divmod(number, len(outputs))
+            labels = {"series": series, "step": step + 1, "target": outputs[output]}
+            caveat = fit.caveat
+            if step and not caveat:
+                caveat = "beyond step 1 the errors of neighbouring rows are correlated"
+            regressions.append(fit._replace(labels=labels, caveat=caveat))
+    first = next(each for own in model.estimators_ for each in own)
+    title = f"Forecaster of {type(stages(first)[-1]).__name__}"
+    return title, regressions, _notes(model) + regressor_notes(first)
+
+
+def _series_ids(model: ARIMA | Forecaster) -> list[Any]:
+    return [None] if model.series_ is None else model.series_.tolist()
+
+
+def _notes(model: ARIMA | Forecaster) -> list[str]:
+    changes = [
+        f"{name}={value!r}"
+        for name in ("target_transform", "scale", "differences")
+        if np.any(value := getattr(model, name, None))
+    ]
+    notes = []
+    if changes:
+        notes.append(f"The fit is that of the series after {' and '.join(changes)}.")
+    if n_unfitted := len(fitted_parts(model)[1].model.unfitted):
+        notes.append(
+            f"Left out: {n_unfitted:,} series too short or constant to have a model."
+        )
+    return notes
+
+
+def _without_shared_labels(regressions: list[Regression]) -> list[Regression]:
+    """Keep the labels that tell the equations apart, and any series' id."""
+    kept = [
+        level
+        for level, first in regressions[0].labels.items()
+        if any(fit.labels[level] != first for fit in regressions)
+        or (level == "series" and first is not None)
+    ]
+    return [
+        fit._replace(labels={level: fit.labels[level] for level in kept})
+        for fit in regressions
+    ]
