@@ -11,8 +11,9 @@ from ._minimize import Minimum, minimize, newton_step
 from ._objective import Objective
 from ._polynomials import multiply
 
-# On more rows than this, Hannan and Rissanen's start is near enough to be trusted.
-_LONG = 10_000
+# Hannan and Rissanen's start is trusted alone on this many rows, unless many of them
+# are first guesses at holes.
+_LONG, _ROWS_A_HOLE = 10_000, 4
 
 
 def search(objective: Objective, max_iter: int, tol: float) -> Minimum:
@@ -21,13 +22,17 @@ def search(objective: Objective, max_iter: int, tol: float) -> Minimum:
     plain = np.zeros(objective.n_parameters)
     gram = rows.shape[1] * np.eye(len(rows)) + objective.ridge
     plain[objective.slopes] = np.linalg.solve(gram, rows @ objective.target)
+    if len(objective.holes) and len(orders.ar):
+        # Where no two neighbours were observed, zero is a saddle between both signs.
+        plain[0] = 0.05
     if not orders.ma_reach:
         return minimize(objective, plain, max_iter, tol)
 
     first = minimize(objective, _hannan_rissanen(objective, plain), max_iter, tol)
     is_mixed = orders.moving_averages.start > 0
+    is_trusted = objective.n_used > max(_LONG, _ROWS_A_HOLE * len(objective.holes))
     is_sound = first.converged and not is_on_edge(orders, first.point.parameters)
-    if is_sound and (objective.n_used > _LONG or not is_mixed):
+    if is_sound and (is_trusted or not is_mixed):
         return first
     second = minimize(objective, plain, max_iter, tol)
     return second if second.point.value < first.point.value - 1e-4 else first

@@ -138,6 +138,8 @@ def _read_forecaster(model: Forecaster) -> tuple[str, list[Regression], list[str
             caveat = fit.caveat
             if step and not caveat:
                 caveat = "beyond step 1 the errors of neighbouring rows are correlated"
+            elif autoregression.imputes and not caveat:
+                caveat = "impute=True counts the values drawn for the holes as observed"
             regressions.append(fit._replace(labels=labels, caveat=caveat))
     first = next(each for own in model.estimators_ for each in own)
     title = f"Forecaster of {type(stages(first)[-1]).__name__}"

@@ -193,6 +193,14 @@ def test_holes_in_every_window_of_lags_leave_the_fit_unbiased():
     assert model.noise_std_ == pytest.approx(1, abs=0.03)
 
 
+def test_heavy_holes_keep_the_sign_of_a_lag():
+    y = simulate(1000, [0.9])
+    y[1::2] = np.nan
+    assert_allclose(ARIMA().fit(y).ar_coef_, [0.9], atol=0.04)
+    y = with_holes(simulate(1000, [-0.9]), 0.6)
+    assert_allclose(ARIMA().fit(y).ar_coef_, [-0.9], atol=0.04)
+
+
 def test_a_hole_in_the_first_season_hardly_matters():
     y = real_series("AirPassengers")
     model = ARIMA((0, 1, 1), seasonal_order=(0, 1, 1, 12))
