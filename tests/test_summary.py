@@ -153,6 +153,12 @@ def test_an_arima_off_a_regular_minimum_has_no_standard_errors():
     assert "missing" in text(ARIMA((30, 0, 0)).fit(with_holes(Y, 0.1)))
 
 
+def test_imputed_values_do_not_pass_for_data():
+    model = Forecaster(lags(), impute=True).fit(with_holes(Y, 0.1))
+    assert summary(model).to_frame()["std_error"].isna().all()
+    assert "impute=True" in text(model)
+
+
 def test_a_very_wide_fit_needs_its_covariance_stored():
     y = simulate(1000, [0.5])
     model = lags(n_lags=401).fit(y, y)
