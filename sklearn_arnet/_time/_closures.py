@@ -14,6 +14,7 @@ FEWEST_REPEATS = 3
 _MOST_CHANCE = 0.02
 # Times that are open without a stamp to show it are listed one by one.
 _MOST_UNSEEN = 200_000
+_FIRST_ROWS = 2**16
 
 
 class _Cycle(NamedTuple):
@@ -93,8 +94,6 @@ def _open_slots(times: Ints, spacing: int, per_day: int) -> Ints | None:
     Closed hours of the day are found first, since days repeat sooner than weeks.
     """
     week = _Cycle.of(times, 7 * per_day)
-    if (week.widths == spacing).all():
-        return None
     day = _Cycle.of(times, per_day)
     n_absent = (day.widths - 1) // spacing
     is_night = day.find_closures(n_absent)
@@ -130,6 +129,10 @@ def learn_week(local: Ints, bounds: Ints, per_day: int) -> Week | None:
 
     A time is closed only if it is absent from all series.
     """
+    # Most records with holes fill the whole week evenly within their first rows.
+    seen = np.unique(local[:_FIRST_ROWS] % (7 * per_day))
+    if not np.ptp(np.diff(seen, append=seen[0] + 7 * per_day)):
+        return None
     spacing = _find_spacing(local, bounds)
     if not 0 < spacing < 7 * per_day or np.ptp(local) < 2 * per_day:
         return None
