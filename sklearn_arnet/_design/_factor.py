@@ -83,7 +83,7 @@ def qr_triangle(problem: Problem, ridge: Floats | float = 0.0) -> Floats:
     upper = np.zeros((width, width), order="F")
     diagonal = np.arange(n_columns)
     upper[diagonal, diagonal] = np.sqrt(ridge + (problem.x.gain == 0))
-    for rows in row_chunks(problem.n_rows, width, minimum=2048):
+    for rows in row_chunks(problem.stored.n_rows, width, minimum=2048):
         upper = lapack.dtpqrt(
             0, min(width, 32), upper, weighted(rows), overwrite_a=True, overwrite_b=True
         )[0]

@@ -157,6 +157,15 @@ def standardize(
     return Problem(stored, targets, weights, total_weight, fit_intercept, x, y)
 
 
+def units_about(
+    level: Floats, deviations: Floats, fit_intercept: bool
+) -> tuple[Floats, Units]:
+    """The stored form and the units of the rows `level + deviations`, never added."""
+    weights = np.full(len(deviations), 1 / len(deviations))
+    stored, moments = _store_dense(deviations, weights)
+    return stored, _units(moments._replace(level=level + moments.level), fit_intercept)
+
+
 class _Moments(NamedTuple):
     """Data is `level + unit * stored`; the mean and variance are of the stored."""
 

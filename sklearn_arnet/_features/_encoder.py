@@ -62,11 +62,19 @@ class CovariateEncoder:
 
     @classmethod
     def fit(
-        cls, covariates: Covariates, columns: list[int], panel: Panel, schema: Schema
+        cls,
+        covariates: Covariates,
+        columns: list[int],
+        panel: Panel,
+        schema: Schema,
+        terms: list[ColumnTerm] | None = None,
     ) -> tuple[Self, Floats, Floats]:
-        """The encoder of a training panel, and that panel's inputs and covariates."""
+        """The encoder of a training panel, and that panel's inputs and covariates.
+
+        `terms` are those of the columns, if they were fitted on other rows.
+        """
         pairs = zip(columns, transformers_of(covariates), strict=True)
-        terms = [ColumnTerm.fit(panel.table, *pair) for pair in pairs]
+        terms = terms or [ColumnTerm.fit(panel.table, *pair) for pair in pairs]
         carried = [
             number
             for number, term in enumerate(terms)

@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._features._columns import Roles, is_foreign_target, plain_roles
 from .._features._reader import Reader
+from .._tables._lazy import computed
 from .._tables._named_output import quantile_names, write_cutoffs, write_named
 from .._tables._output import write_future
 from .._tables._overlap import steps_before_cutoff
@@ -30,6 +31,7 @@ from ._pointwise import FUNCTIONS, Pointwise
 from ._predictor import Predictor, transformed
 from ._replay import held_out_errors, split_for_calibration
 from ._scoring import read_truth, score_forecasts
+from ._sources import source_of
 
 _CONTRACT = ("fit", "update", "forecast", "forecast_interval", "forecast_quantiles")
 _NO_QUANTILES = np.empty(0)
@@ -90,7 +92,8 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
         ----------
         X : array-like, series or table of shape (n_samples,) or (n_samples, n_columns)
             The observations, with the target among them. :doc:`/lags` says how their
-            time and series are read.
+            time and series are read. A Dask DataFrame is fitted where its rows are:
+            see :doc:`/dask`.
         y : array-like, default=None
             Not needed. It is there for searches, which score against it.
 
@@ -98,6 +101,9 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
         -------
         self
         """
+        if source := source_of(X):
+            source.fit(self, X, y)
+            return self
         reader, panel = read_training_table(self, X, y)
         if is_foreign_target(y, panel):
             warn_caller(
@@ -138,7 +144,7 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
         """
         check_is_fitted(self)
         check_option("overlap", overlap, ("raise", "skip", "replace"))
-        if has_no_rows(X):
+        if has_no_rows(X := computed(X)):
             return self
         if overlap != "raise":
             seen, X = self._reader.split_overlap(Table(X))
@@ -280,6 +286,7 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
         -------
         float
         """
+        X, y = computed(X), computed(y)
         forecasts = self.predict(X)
         return score_forecasts(read_truth(X, y, self._reader), forecasts, sample_weight)
 

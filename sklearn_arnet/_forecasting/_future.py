@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._features._reader import Reader
+from .._tables._lazy import computed
 from .._tables._panel import Panel
 from .._tables._schema import Schema
 from .._tables._table import Table
@@ -33,7 +34,7 @@ class _Steps(NamedTuple):
 
 def read_future(X: Any, reader: Reader) -> Future:
     """The rows of X, which must follow what was seen."""
-    table, schema, encoder = Table(X), reader.schema, reader.encoder
+    table, schema, encoder = Table(computed(X)), reader.schema, reader.encoder
     inputs = encoder.read_table(table, _locate_columns(table, reader))
     try:
         panel = schema.read(table, with_values=False, time_is_optional=True)

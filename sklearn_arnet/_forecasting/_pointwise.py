@@ -72,6 +72,23 @@ def _likeliest_power(y: Floats) -> float:
     return float(best.x)
 
 
+def own_powers(panel: Panel, columns: list[int], chosen: Ints) -> Floats:
+    """The likeliest powers of these series, of shape (len(columns), len(chosen))."""
+    spans = [slice(*panel.bounds[number : number + 2]) for number in chosen]
+    return np.array(
+        [[_likeliest_power(panel.values[c, rows]) for rows in spans] for c in columns]
+    )
+
+
+def complete_powers(found: Floats, known: Floats) -> Floats:
+    """Give a series whose values cannot tell its power the median of the others'."""
+    powers = found.copy()
+    for own, earlier in zip(powers, known, strict=True):
+        others = np.append(earlier, own[~np.isnan(own)])
+        own[np.isnan(own)] = np.median(others) if len(others) else 1.0
+    return powers
+
+
 @stored("pointwise")
 @dataclass(frozen=True)
 class Pointwise(TargetTransform):
@@ -97,13 +114,7 @@ class Pointwise(TargetTransform):
         new = np.flatnonzero(panel.codes >= self.powers.shape[1])
         powers = np.zeros((len(self.columns), len(new)))
         if self.name == "boxcox":
-            for column, known, found in zip(
-                self.columns, self.powers, powers, strict=True
-            ):
-                series = np.split(panel.values[column], panel.bounds[1:-1])
-                found[:] = [_likeliest_power(series[number]) for number in new]
-                others = np.append(known, found[~np.isnan(found)])
-                found[np.isnan(found)] = np.median(others) if len(others) else 1.0
+            powers = complete_powers(own_powers(panel, self.columns, new), self.powers)
         return replace(self, powers=np.hstack([self.powers, powers]))
 
     def check(self, panel: Panel) -> None:

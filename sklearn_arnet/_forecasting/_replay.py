@@ -70,9 +70,15 @@ class Replay:
     def sample(self, model: Model, rows: Ints, horizon: int) -> Ints:
         """As many of these rows, evenly spread, as are worth forecasting from."""
         n_models = 1 if model.is_pooled else self.panel.n_series
-        n_kept = min(len(rows), n_models * _MOST_ERRORS // horizon + 1)
-        model.check_horizon(n_kept, horizon)
-        return rows[np.linspace(0, len(rows) - 1, n_kept).round().astype(np.intp)]
+        chosen = sample_evenly(len(rows), n_models, horizon)
+        model.check_horizon(len(chosen), horizon)
+        return rows[chosen]
+
+
+def sample_evenly(n_origins: int, n_models: int, horizon: int) -> Ints:
+    """The numbers of the origins that are worth forecasting from."""
+    n_kept = min(n_origins, n_models * _MOST_ERRORS // horizon + 1)
+    return np.linspace(0, n_origins - 1, n_kept).round().astype(np.intp)
 
 
 def held_out_errors(
@@ -101,22 +107,29 @@ def held_out_errors(
     )
 
 
-def split_for_calibration(panel: Panel, share: Any) -> tuple[Mask, Ints]:
+def split_each_series(panel: Panel, share: Any) -> tuple[Mask, Ints]:
     """The rows before each series' last steps, and the rows to forecast those from."""
     steps = panel.steps()
     length = steps[panel.bounds[1:] - 1] + 1
     n_early = length - count_steps(share, length)
-    if n_early.max() < 1:
-        raise ValueError(
-            f"calibration={share!r} leaves none of the {length.max()} steps to fit on. "
-            "Use a shorter calibration."
-        )
     # A series shorter than the calibration keeps its first row, and so its code.
     is_early = steps < np.maximum(n_early, 1).repeat(panel.n_rows)
     first = np.where(n_early > 0, n_early - 1, length).repeat(panel.n_rows)
     rows = np.flatnonzero(
         (steps >= first) & (steps < (length - 1).repeat(panel.n_rows))
     )
+    return is_early, rows
+
+
+def split_for_calibration(panel: Panel, share: Any) -> tuple[Mask, Ints]:
+    """The same, but refuse a share that leaves nothing on one side."""
+    length = panel.steps()[panel.bounds[1:] - 1] + 1
+    if (length <= count_steps(share, length)).all():
+        raise ValueError(
+            f"calibration={share!r} leaves none of the {length.max()} steps to fit on. "
+            "Use a shorter calibration."
+        )
+    is_early, rows = split_each_series(panel, share)
     if not len(rows):
         raise ValueError(
             f"calibration={share!r} covers no step to forecast. Use a longer one."

@@ -1,6 +1,6 @@
 """The level and size of each series, by which targets and errors are scaled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -78,16 +78,32 @@ class Statistics:
 
     @classmethod
     def of(cls, values: Floats, bounds: Ints) -> Self:
+        return cls.measure(values, bounds).completed()
+
+    @classmethod
+    def measure(cls, values: Floats, bounds: Ints) -> Self:
+        """What each series shows by itself, which may be no level and no change."""
         level = series_means(values, bounds)
-        overall = series_means(level, np.array([0, level.shape[1]]))
-        level = np.where(np.isnan(level), np.nan_to_num(overall), level)
         changes = np.abs(np.diff(values, append=np.nan))
         changes[:, bounds[1:] - 1] = np.nan
         change = series_means(changes, bounds)
         deviation = _deviation(values, level, bounds)
         spread = np.where(_varies(deviation, level), deviation, 1.0)
         tally = np.zeros((5, len(values), 0))
-        return cls(level, spread, _or_typical(change, change), tally)
+        return cls(level, spread, change, tally)
+
+    def completed(self) -> Self:
+        """With the mean of the other series for what a series does not show."""
+        overall = series_means(self.level, np.array([0, self.level.shape[1]]))
+        level = np.where(np.isnan(self.level), np.nan_to_num(overall), self.level)
+        return replace(self, level=level, change=_or_typical(self.change, self.change))
+
+    def take(self, codes: Ints) -> "Statistics":
+        """Those of some of the training series."""
+        level, spread, change = self.level, self.spread, self.change
+        return Statistics(
+            level[:, codes], spread[:, codes], change[:, codes], self.tally[..., :0]
+        )
 
     def update(self, values: Floats, bounds: Ints, codes: Ints) -> "Statistics":
         """The statistics once later rows of these series are seen."""

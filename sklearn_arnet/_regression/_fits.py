@@ -114,11 +114,16 @@ def _root_mean_square(values: Floats) -> Floats:
     return unit * np.sqrt(np.mean((values / unit) ** 2, axis=0))
 
 
-def _mixing(residuals: Floats, coef: Floats) -> Floats:
-    """A root of the residuals' correlation, corrected for degrees of freedom."""
+def mixing_of(residuals: Floats, coef: Floats, n_rows: int | None = None) -> Floats:
+    """A root of the residuals' correlation, corrected for degrees of freedom.
+
+    `n_rows` is how many rows the residuals stand for, if they are condensed.
+    """
+    n_rows = n_rows or len(residuals)
     size = _root_mean_square(residuals)
     standard = residuals / np.where(size > 0, size, 1.0)
-    n_free = len(residuals) - np.count_nonzero(coef, axis=1).max() - 1
+    standard *= np.sqrt(n_rows / len(residuals))
+    n_free = n_rows - np.count_nonzero(coef, axis=1).max() - 1
     variances, directions = np.linalg.eigh(standard.T @ standard / max(n_free, 1))
     return directions * np.sqrt(variances.clip(0))
 
@@ -159,7 +164,9 @@ def _with_noise(fit: SampleFit, sample: Sample, spec: Specification) -> SampleFi
     residuals = residuals[complete] if complete.any() else np.nan_to_num(residuals)
     return fit._replace(
         noise=_root_mean_square(residuals) if fit.noise is None else fit.noise,
-        mixing=_mixing(residuals, fit.coef) if is_joint else np.eye(len(spec.outputs)),
+        mixing=mixing_of(residuals, fit.coef)
+        if is_joint
+        else np.eye(len(spec.outputs)),
     )
 
 

@@ -2,6 +2,9 @@
 
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -13,6 +16,8 @@ from sklearn.utils.validation import validate_data
 from ._arrays import magnitude
 from ._arrow import with_plain_types
 from ._types import Floats
+
+_COLLECTED: ContextVar[list[Any] | None] = ContextVar("warnings", default=None)
 
 
 def check_features(estimator: Any, X: Any, matrix: Any, *, reset: bool) -> None:
@@ -54,8 +59,22 @@ def r_squared(y: Floats, predictions: Floats, weights: Floats) -> float:
     )
 
 
+@contextmanager
+def collect_warnings() -> Iterator[list[tuple[str, type[Warning]]]]:
+    """Gather this thread's `warn_caller` calls, to be made where the user is."""
+    collected: list[tuple[str, type[Warning]]] = []
+    token = _COLLECTED.set(collected)
+    try:
+        yield collected
+    finally:
+        _COLLECTED.reset(token)
+
+
 def warn_caller(message: str, category: type[Warning]) -> None:
     """Warn at the first line outside this package, however deep the cause lies."""
+    if (collected := _COLLECTED.get()) is not None:
+        collected.append((message, category))
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("sklearn_arnet."):
         frame, level = frame.f_back, level + 1
