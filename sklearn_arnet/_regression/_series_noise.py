@@ -14,19 +14,25 @@ from .._utils._types import Floats, Ints
 from ._fits import Fits
 from ._specification import Specification
 
-# More rows would hardly change the estimate, and older ones say less of today's noise.
-_MOST_ROWS = 400
+# Errors are summed in blocks that end this many rows before a series' last. More would
+# hardly change the estimate.
+_BLOCKS = np.array([24, 60, 120, 240, 400])
+# How many standard errors a shorter memory must gain, in how many series at least.
+_DECISIVE_GAIN, _FEWEST_SERIES = 3, 10
 
 
 def _tally(
     fits: Fits, spec: Specification, panel: Panel, buffers: Buffers, series: Floats
 ) -> Floats:
-    """The count and sum of each series' squared one-step errors, in pooled noise."""
+    """The count and sum of each series' squared one-step errors, in pooled noise.
+
+    The result has shape (n_blocks, 2, n_series, n_targets).
+    """
     assert fits.coef is not None
     assert fits.intercept is not None
     assert fits.noise is not None
     n_after = panel.n_rows.repeat(panel.n_rows) - count_within(panel.bounds)
-    rows = np.flatnonzero(n_after <= _MOST_ROWS)
+    rows = np.flatnonzero(n_after <= _BLOCKS[-1])
     cells, coef, means = (
         buffers.position[rows],
         fits.coef[0, 0, spec.targets],
@@ -43,8 +49,17 @@ def _tally(
         squares = (errors / fits.noise[0, 0, spec.targets]) ** 2
     is_used = np.isfinite(squares) & ~design.incomplete_rows[:, None]
     is_used &= ~np.isnan(panel.values[spec.target_buffers][:, rows].T)
-    starts = rows.searchsorted(panel.bounds[:-1])
-    return np.add.reduceat([is_used, np.where(is_used, squares, 0.0)], starts, axis=1)
+    shape = len(_BLOCKS), panel.n_series
+    series_of_row = np.arange(panel.n_series).repeat(panel.n_rows.clip(max=_BLOCKS[-1]))
+    cell = _BLOCKS.searchsorted(n_after[rows]) * panel.n_series + series_of_row
+    sums = [
+        [
+            np.bincount(cell, column, shape[0] * shape[1]).reshape(shape)
+            for column in part.T
+        ]
+        for part in (is_used, np.where(is_used, squares, 0.0))
+    ]
+    return np.transpose(sums, (2, 0, 3, 1))
 
 
 def _log_ratio(tally: Floats) -> tuple[Floats, Floats]:
@@ -52,6 +67,25 @@ def _log_ratio(tally: Floats) -> tuple[Floats, Floats]:
     count, total = tally
     ratio = np.where(total > 0, total / np.maximum(count, 1), 1.0)
     return np.log(ratio) / 2, np.where(total > 0, 2 * count, 0.0)
+
+
+def _telling_rows(blocks: Floats) -> Floats:
+    """The tally of all blocks or, if the series' noise drifts, of the recent ones.
+
+    It drifts if fewer of the earlier blocks foretell the last one's noise decisively
+    better than all of them do.
+    """
+    latest, precision = _log_ratio(blocks[0])
+    is_judged = (precision > 0) & (blocks[1, 1] > 0)
+    n_blocks = len(blocks)
+    if is_judged.sum() >= _FEWEST_SERIES:
+        guesses = np.array([_log_ratio(own)[0] for own in blocks[1:].cumsum(axis=0)])
+        losses = np.abs(guesses - latest)[:, is_judged]
+        best = int(losses.mean(axis=1).argmin())
+        gains = losses[-1] - losses[best]
+        if gains.mean() * np.sqrt(len(gains)) > _DECISIVE_GAIN * gains.std():
+            n_blocks = best + 2
+    return blocks[:n_blocks].sum(axis=0)
 
 
 @stored("series noise")
@@ -80,7 +114,7 @@ class SeriesNoise:
         buffers: Buffers,
         series: Floats,
     ) -> Self:
-        tally = _tally(fits, spec, panel, buffers, series)
+        tally = _telling_rows(_tally(fits, spec, panel, buffers, series))
         logs, precision = _log_ratio(tally)
         total = np.maximum(precision.sum(axis=0), 1)
         centre = (precision * logs).sum(axis=0) / total
@@ -104,9 +138,8 @@ class SeriesNoise:
     ) -> "SeriesNoise":
         tally = self._up_to(panel.codes.max())
         is_late = panel.codes >= self.n_fitted
-        tally[:, panel.codes[is_late]] += _tally(fits, spec, panel, buffers, series)[
-            :, is_late
-        ]
+        later = _tally(fits, spec, panel, buffers, series).sum(axis=0)
+        tally[:, panel.codes[is_late]] += later[:, is_late]
         return SeriesNoise(tally, self.n_fitted, self.centre, self.variance)
 
     def factor(self, codes: Ints) -> Floats:
