@@ -20,8 +20,6 @@ from .helpers import AR3, ar_series, bands, punch, shops, weather_table
 
 Y = ar_series(8000)
 HOLED = punch(Y, 0.3)
-STANDARD_ERROR = 0.014  # Of an idle lag's coefficient, with a tenth of Y missing.
-ON_WHOLE = np.linalg.lstsq(np.c_[Y[2:-1], Y[1:-2], Y[:-3]], Y[3:])[0]
 
 
 def regressor(forecaster):
@@ -60,10 +58,11 @@ def test_it_finds_the_maximum_likelihood_that_carried_values_miss():
     ids=lambda template: type(template).__name__,
 )
 def test_each_linear_regressor(template):
-    forecaster = make(6, template, impute=True).fit(punch(Y, 0.1)).update(Y[:6] + 1)
+    y = punch(ar_series(20_000), 0.1)
+    forecaster = make(6, template, impute=True).fit(y).update(Y[:6] + 1)
     fit = regressor(forecaster)
-    assert_allclose(fit.coef_, AR3 + [0] * 3, atol=4 * STANDARD_ERROR)
-    assert_allclose(fit.coef_[:3], ON_WHOLE, atol=2 * STANDARD_ERROR)
+    # Four standard errors. Carried values would be off by twice that.
+    assert_allclose(fit.coef_, AR3 + [0] * 3, atol=0.035)
     assert_allclose(forecaster.forecast(1), fit.predict([Y[5::-1] + 1]))
     lower, upper = forecaster.forecast_interval(1)
     assert upper - lower == pytest.approx(2 * 1.96, rel=0.04)
