@@ -48,7 +48,8 @@ def take_fingerprint(values: Floats, bounds: Ints) -> dict[str, Any]:
     first = _first_marks(marks, bounds)
     n_distinctive = np.ones_like(n_rows)
     digest = np.zeros_like(n_rows, dtype=np.uint64)
-    recurs = marks == np.repeat(first[:, 0], n_rows)
+    openings = first[:, 0]
+    recurs = marks == (openings if len(openings) == 1 else openings.repeat(n_rows))
     recurs[bounds[:-1]] = False
     if recurs.any():
         rows = np.flatnonzero(recurs)

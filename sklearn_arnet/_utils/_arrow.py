@@ -4,6 +4,7 @@ import sys
 from typing import Any
 
 import narwhals.stable.v2 as nw
+import numpy as np
 
 _PLAIN = {
     "string_view": "large_string",
@@ -53,7 +54,7 @@ def with_plain_types(X: Any) -> Any:
     A record batch becomes a table.
     """
     pa: Any = sys.modules.get("pyarrow")
-    if pa is None:
+    if pa is None or isinstance(X, np.ndarray):
         return X
     if nw.dependencies.is_pandas_dataframe(X):
         kinds = [getattr(dtype, "pyarrow_dtype", None) for dtype in X.dtypes]
