@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import os
 import pkgutil
 from pathlib import Path
 
@@ -19,7 +20,12 @@ def main():
         help=f"what to run; by default all of: {', '.join(suites)}",
     )
     parser.add_argument("--quick", action="store_true", help="small sizes, one repeat")
-    parser.add_argument("--data", type=Path, help="the folder of real series")
+    parser.add_argument(
+        "--data",
+        type=Path,
+        default=os.environ.get("SKLEARN_ARNET_DATA") or None,
+        help="the folder of real series; by default $SKLEARN_ARNET_DATA",
+    )
     parser.add_argument("--output", type=Path, help="a folder for tables and figures")
     arguments = parser.parse_args()
     run = Run(arguments.quick, arguments.data, arguments.output)
