@@ -37,7 +37,7 @@ def test_zones_are_found_without_a_database_of_the_system():
 import datetime as dt, polars as pl
 from sklearn_arnet import ExponentialSmoothing
 days = pl.datetime_range(
-    dt.datetime(2024, 3, 1), dt.datetime(2024, 3, 30), time_zone="Europe/Oslo", eager=True
+    dt.date(2024, 3, 1), dt.date(2024, 3, 30), time_zone="Europe/Oslo", eager=True
 )
 table = pl.DataFrame({"day": days, "y": [day % 3 for day in range(30)]})
 last = ExponentialSmoothing().fit(table).forecast(2)["day"][-1]
