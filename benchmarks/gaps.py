@@ -173,7 +173,7 @@ def _fit_minutes(n_days, block):
 
 def year_of_minutes(run):
     """A year of minutes with a week of lags and impute=True, each in a new process."""
-    for block in (1, 360):
+    for block in (1, 60):
         yield in_new_process(_fit_minutes, run.size(365, 7), block)
 
 

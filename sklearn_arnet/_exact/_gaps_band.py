@@ -7,6 +7,7 @@ products of taps, which away from the ends of a series is their autocorrelation.
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg
 
 from .._design._matrix import row_chunks
@@ -58,7 +59,7 @@ def _autocorrelation(taps: Floats) -> Floats:
 def _partial_sums(taps: Floats, entries: Ints, start: Ints, stop: Ints) -> Floats:
     """Flat `entries` of the autocorrelation, over some lags of the later hole only."""
     n_columns, _, n_taps = taps.shape
-    shifted = np.lib.stride_tricks.sliding_window_view(
+    shifted = sliding_window_view(
         np.pad(taps, [(0, 0), (0, 0), (0, n_taps - 1)]), n_taps, axis=2
     )
     is_needed = np.bincount(entries, minlength=taps.size) > 0
@@ -66,11 +67,11 @@ def _partial_sums(taps: Floats, entries: Ints, start: Ints, stop: Ints) -> Float
     sums = np.empty(len(entries))
     for chunk in row_chunks(len(distinct), n_columns * n_taps):
         early, late, distance = np.unravel_index(distinct[chunk], taps.shape)
-        products = np.einsum("eik,eik->ik", shifted[:, early, distance], taps[:, late])
-        totals = np.zeros((len(products), n_taps + 1))
-        np.cumsum(products, axis=1, out=totals[:, 1:])
         own = np.flatnonzero((place >= chunk.start) & (place < chunk.stop))
-        row = place[own] - chunk.start
+        row, n_lags = place[own] - chunk.start, stop[own].max()
+        factors = shifted[:, early, distance, :n_lags], taps[:, late, :n_lags]
+        totals = np.zeros((len(early), n_lags + 1))
+        np.einsum("eik,eik->ik", *factors).cumsum(axis=1, out=totals[:, 1:])
         sums[own] = totals[row, stop[own]] - totals[row, start[own]]
     return sums
 
@@ -88,9 +89,7 @@ def precision_band(taps: Floats, holes: Holes, width: int) -> Floats:
     if width < holes.width:
         n_coupled = np.minimum(n_coupled, width - np.arange(n_holes) % width)
     is_near_end = (first > cell) | (stop < cell + n_taps)
-    later = np.lib.stride_tricks.sliding_window_view(
-        np.pad(column * n_taps + cell, (0, width - 1)), width
-    )
+    later = sliding_window_view(np.pad(column * n_taps + cell, (0, width - 1)), width)
     origin = column * n_columns * n_taps - cell
     band = np.empty((n_holes, width))
     for chunk in row_chunks(n_holes, width):
@@ -98,7 +97,7 @@ def precision_band(taps: Floats, holes: Holes, width: int) -> Floats:
         is_coupled = np.arange(width) < n_coupled[chunk, None]
         np.multiply(whole.take(entries, mode="clip"), is_coupled, out=band[chunk])
     near_end = np.flatnonzero(is_near_end)
-    for chunk in row_chunks(len(near_end), width):
+    for chunk in row_chunks(len(near_end), width, minimum=2**21 // width):
         row, offset = np.nonzero(np.arange(width) < n_coupled[near_end[chunk], None])
         early = near_end[chunk][row]
         late = early + offset

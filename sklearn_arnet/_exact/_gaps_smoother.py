@@ -184,6 +184,6 @@ class Smoother:
             LinearOperator(shape, self._multiply, dtype=float),
             side,
             M=LinearOperator(shape, self._divide, dtype=float),
-            rtol=1e-8,
+            rtol=1e-7,
             maxiter=_MOST_CONJUGATE_STEPS,
         )[0]

@@ -15,8 +15,9 @@ from .._design._matrix import row_chunks
 from .._exact._gaps_em import undo_differences, whitening
 from .._exact._gaps_filter import Belief, Filter
 from .._utils._types import Floats, Ints
-from ._outages import Outage, Points
+from ._outages import Outage
 from ._paths import kernel_of
+from ._points import Points
 
 if TYPE_CHECKING:
     from ._model import Autoregression

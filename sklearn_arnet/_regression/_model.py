@@ -18,21 +18,20 @@ from .._utils._fitting import warn_caller
 from .._utils._segments import series_name
 from .._utils._state import stored
 from .._utils._types import Floats, Ints, Mask
+from ._deviation import linear_deviation
 from ._explosive import has_explosive_roots, warn_explosive
-from ._filter import impulse_response
-from ._fits import Fits, learn_samples
+from ._fits import Fits
 from ._hole_filter import HoleFilter
+from ._online import learn_online
 from ._outages import (
     Outage,
-    Points,
-    Rewound,
     extend_outages,
     revise_outage,
     series_with_holes,
 )
 from ._paths import kernel_of, run_paths
+from ._points import Points, Rewound
 from ._regressors import learns_online
-from ._samples import make_samples
 from ._series_noise import SeriesNoise
 from ._specification import Specification
 
@@ -124,14 +123,7 @@ class Autoregression(Model):
             series_noise = series_noise.update(fits, spec, panel, buffers, series)
         if self.learns_online:
             series = to_fit_scale(panel, buffers, scaling, self.differences)
-            whole = self._without_rows_after_holes(panel) if self.imputes else panel
-            samples = make_samples(whole, buffers, series, spec)
-            models = np.zeros(1, dtype=np.intp) if spec.pooled else panel.codes
-            fits = learn_samples(fits, samples, models, spec)
-            fits = _keep_noise_if_silent(fits, self.fits, panel, spec)
-            if self.differences.lags and not spec.is_recursive:
-                # That of a direct model on differences was measured in fit, as a whole.
-                fits = replace(fits, noise=self.fits.noise)
+            fits = learn_online(replace(self, scaling=scaling), panel, buffers, series)
         history = self.history.overwritten(panel.codes, buffers.end)
         is_new = panel.codes >= len(self.history.n_steps)
         ids = (
@@ -145,7 +137,7 @@ class Autoregression(Model):
     def with_outages(self, panel: Panel, history: History | None) -> Self:
         """Follow a panel's last holes. Without a history it is the training panel."""
         depth = self.history.values.shape[2]
-        extended, _ = self._extend_outages(panel, history, depth)
+        extended, _ = self.extend_outages(panel, history, depth)
         return self._with(extended)
 
     def revise(self, revision: Revision) -> Self:
@@ -158,7 +150,7 @@ class Autoregression(Model):
                 level[:, code],
                 spec.outputs,
             )
-            for code in np.unique(revision.codes).tolist()
+            for code in np.setdiff1d(revision.codes, self.unfitted).tolist()
         }
         history = self.history.revised(*revision[:3], spec.features.patience > 0)
         others = {
@@ -182,7 +174,7 @@ class Autoregression(Model):
         buffers = self.spec.features.lay_out(panel, self.history)
         histories = self._histories()
         cells = buffers.cells_after(np.arange(len(buffers.position)))
-        extended, steps = self._extend_outages(panel, self.history, None)
+        extended, steps = self.extend_outages(panel, self.history, None)
         return Track(
             np.hstack([histories, buffers.series]),
             histories.shape[1] + cells,
@@ -235,7 +227,8 @@ class Autoregression(Model):
         models, codes = spec.models(codes), codes[:, None]
         if np.isnan(past).any():
             # Where there is no past, a difference is best guessed by its mean.
-            default = np.nan if self.differences.lags else first_observed(past)
+            default = first_observed(past)
+            default[spec.endogenous if self.differences.lags else []] = np.nan
             past = fill_holes(past, default)
         with np.errstate(over="ignore", invalid="ignore"):
             lags = transform.forward(past, codes)[..., -spec.features.reach :]
@@ -254,73 +247,19 @@ class Autoregression(Model):
     def deviation(self, origins: Origins) -> Floats:
         if self.fits.coef is None:
             return super().deviation(origins)
-        points = self._points(origins)
-        deviation = self._deviation(origins.codes, origins.horizon, points)
-        if rewound := Rewound.of(points, origins.covariates, self.spec):
-            earlier = rewound.points
-            own = earlier._replace(origins=np.arange(len(earlier.codes)))
-            n_steps = rewound.covariates.shape[1]
-            rewound.splice(self._deviation(own.codes, n_steps, own), deviation)
-        return deviation
+        return linear_deviation(self, origins)
 
-    def _deviation(self, codes: Ints, horizon: int, points: Points) -> Floats:
-        """That of the noise to come and, at these points, of the holes."""
-        spec, fits = self.spec, self.fits
-        assert fits.noise is not None
-        assert fits.mixing is not None
-        models, inverse = np.unique(spec.models(codes), return_inverse=True)
-        deviation = fits.noise[models, :horizon]
-        with np.errstate(over="ignore", invalid="ignore"):
-            if spec.is_recursive:
-                shocks = fits.mixing[models].swapaxes(1, 2) * deviation
-                kernel = kernel_of(fits, spec, models)
-                response = impulse_response(kernel, spec.outputs, shocks, horizon)
-                response = response[..., spec.targets].swapaxes(2, 3)
-                response = np.abs(self.differences.accumulate(response))
-                by_step = np.hypot.reduce(response, axis=1)
-                deviation = np.hypot.accumulate(by_step, axis=-1).swapaxes(1, 2)
-            deviation = deviation[inverse]
-            if len(points.origins):
-                of_holes = HoleFilter(self).deviation(points, horizon)
-                deviation[points.origins] = np.hypot(
-                    deviation[points.origins], of_holes
-                )
-            spread = self.scaling.spread(codes, spec.target_buffers).T
-            if self.series_noise:
-                spread = spread * self.series_noise.factor(codes)
-            return deviation * spread[:, None]
-
-    def _extend_outages(
+    def extend_outages(
         self, panel: Panel, history: History | None, n_last: int | None
     ) -> tuple[dict[int, Outage], Ints]:
         """The outages that are open, or that a hole in the last rows opens."""
         chosen = series_with_holes(panel, self.spec.outputs, n_last)
         if self.outages:
             chosen |= np.isin(panel.codes, list(self.outages))
+        if chosen.any():
+            chosen &= ~np.isin(panel.codes, self.unfitted)
         level = self.scaling.statistics.level
         return extend_outages(self.outages, history, panel, chosen, self.spec, level)
-
-    def _without_rows_after_holes(self, panel: Panel) -> Panel:
-        """The panel with no target in the rows whose lags hold a hole."""
-        learned = replace(self, scaling=self.scaling.update(panel))
-        outages, steps = learned._extend_outages(panel, self.history, None)
-        codes, depth = panel.codes.repeat(panel.n_rows), self.history.values.shape[2]
-        points = Points.among(outages, codes, steps - 1, self.spec.outputs, depth)
-        values = panel.values.copy()
-        values[:, points.origins] = np.nan
-        return replace(panel, values=values)
-
-    def _points(self, origins: Origins) -> Points:
-        """The origins whose lags hold a hole."""
-        codes, steps = origins.codes, np.zeros_like(origins.codes)
-        if self.outages:
-            steps[:] = [
-                own.n_steps if (own := self.outages.get(c)) else 0 for c in codes
-            ]
-        outages = self.outages if origins.track is None else origins.track.outages
-        if outages and origins.rows is not None:
-            steps = np.where(origins.rows < 0, steps, origins.track.steps[origins.rows])
-        return Points.among(outages, codes, steps, self.spec.outputs, self.spec.span)
 
     def _histories(self) -> Floats:
         return self.history.values.reshape(self.spec.n_buffers, -1)
@@ -335,7 +274,7 @@ class Autoregression(Model):
         return sliding_window_view(series, span, axis=1)[:, cells - span]
 
     def _forecast(self, origins: Origins) -> tuple[Floats, Mask]:
-        past, points = self._past(origins), self._points(origins)
+        past, points = self._past(origins), Points.of(origins, self.outages, self.spec)
         hole_filter, targets = HoleFilter(self), self.spec.target_buffers
         rewound = Rewound.of(points, origins.covariates, self.spec)
         is_blank = np.isnan(past[..., -1])
@@ -366,19 +305,6 @@ class Autoregression(Model):
                 "stands in. Pass newer rows to update, or use longer lags.",
                 UserWarning,
             )
-
-
-def _keep_noise_if_silent(
-    fits: Fits, earlier: Fits, panel: Panel, spec: Specification
-) -> Fits:
-    """Steps without observations age a discounted fit, but say nothing of its noise."""
-    is_seen = ~np.isnan(panel.values[spec.outputs]).all(axis=0)
-    if is_seen.all() or fits.noise is None or earlier.noise is None:
-        return fits
-    heard = spec.models(panel.codes.repeat(panel.n_rows)[is_seen])
-    noise = earlier.noise.copy()
-    noise[heard] = fits.noise[heard]
-    return replace(fits, noise=noise)
 
 
 def to_fit_scale(

@@ -1,9 +1,7 @@
-"""What is kept of a series whose lags hold holes, and the origins that need it."""
+"""What is kept of a series whose lags hold holes."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -210,97 +208,3 @@ def revise_outage(
     start = Outage.after(cells[:, :span], len(covariates))
     start = replace(start, holes=outage.holes, root=outage.root)
     return start.extended(cells[:, span:], known[:, span:])
-
-
-class Points(NamedTuple):
-    """Origins inside outages, by series and then by time.
-
-    Attributes
-    ----------
-    outages : dict
-    origins : ndarray of shape (n_points,)
-        The number of each among the origins of a forecast.
-    codes, steps : ndarray of shape (n_points,)
-        Its series, and how many steps of that series' outage come before it.
-    """
-
-    outages: dict[int, Outage]
-    origins: Ints
-    codes: Ints
-    steps: Ints
-
-    @classmethod
-    def among(
-        cls,
-        outages: dict[int, Outage],
-        codes: Ints,
-        steps: Ints,
-        outputs: list[int],
-        reach: int,
-    ) -> "Points":
-        """Those of some origins with a hole among the `reach` steps before them."""
-        inside = np.flatnonzero(steps > 0)
-        inside = inside[np.lexsort([steps[inside], codes[inside]])]
-        points = cls(outages, inside, codes[inside], steps[inside])
-        n_whole = np.empty_like(inside)
-        for _, outage, own in points.by_series():
-            n_whole[own] = outage.n_whole(points.steps[own], outputs)
-        return points.take(n_whole < reach)
-
-    def take(self, chosen: Mask) -> "Points":
-        return Points(self.outages, *(field[chosen] for field in self[1:]))  # type: ignore[index]
-
-    def by_series(self) -> Iterator[tuple[int, Outage, slice]]:
-        """Each series' code and outage, and where its points are."""
-        starts = np.flatnonzero(np.diff(self.codes, prepend=-1, append=-1)).tolist()
-        for start, stop in pairwise(starts):
-            code = int(self.codes[start])
-            yield code, self.outages[code], slice(start, stop)
-
-
-class Rewound(NamedTuple):
-    """Origins of a direct model, moved back to before the steps that were just missed.
-
-    It has a regression for each distance from there, as far as its horizon.
-
-    Attributes
-    ----------
-    points : Points
-    n_missed : ndarray of shape (n_points,)
-    covariates : ndarray of shape (n_points, n_steps, n_covariates)
-        Those of the missed steps, and then those of the steps to forecast.
-    """
-
-    points: Points
-    n_missed: Ints
-    covariates: Floats
-
-    @classmethod
-    def of(cls, points: Points, future: Floats, spec: Specification) -> Self | None:
-        """`future` holds the covariates of all origins. None if none is moved."""
-        if spec.n_steps == 1:
-            return None
-        n_missed = np.empty_like(points.steps)
-        for _, outage, own in points.by_series():
-            seen = np.flatnonzero(~outage.is_missing[spec.endogenous].all(axis=0))
-            seen, steps = np.append(-1, seen), points.steps[own]
-            n_missed[own] = steps - 1 - seen[seen.searchsorted(steps) - 1]
-        is_near = (n_missed > 0) & (n_missed < spec.n_steps)
-        if not is_near.any():
-            return None
-        points, n_missed = points.take(is_near), n_missed[is_near]
-        points = points._replace(steps=points.steps - n_missed)
-        n_steps = min(n_missed.max() + future.shape[1], spec.n_steps)
-        ahead = (np.arange(n_steps) - n_missed[:, None]).clip(max=future.shape[1] - 1)
-        covariates = future[points.origins[:, None], ahead.clip(0)]
-        for _, outage, own in points.by_series():
-            missed, step = np.nonzero(ahead[own] < 0)
-            at = points.steps[own][missed] + step
-            covariates[own][missed, step] = outage.covariates.T[at]
-        return cls(points, n_missed, covariates)
-
-    def splice(self, earlier: Floats, results: Floats) -> None:
-        """Write what was found from the earlier origins into the results of all."""
-        steps = self.n_missed[:, None] + np.arange(results.shape[1])
-        point, step = np.nonzero(steps < earlier.shape[1])
-        results[self.points.origins[point], step] = earlier[point, steps[point, step]]

@@ -196,3 +196,18 @@ def test_a_lagged_column_that_the_model_cannot_fill_is_warned_of():
         forecaster.fit(table[:90]).forecast(2)
     with pytest.warns(UserWarning, match="no observation as recent"):
         backtest(forecaster, table, horizon=2, start=70)
+
+
+def test_a_covariate_that_returns_late_is_not_taken_at_its_mean():
+    table = weather_table(201)[["load", "heat"]]
+    table["load"] = table.load.cumsum()
+    lags = {"load": 1, "heat": 4}
+    later = table[180:200].assign(heat=np.r_[[np.nan] * 18, 30, 30])
+    forecasts = [
+        make(lags, passthrough="heat", differences=(1,))
+        .fit(table[:180])
+        .update(rows)
+        .forecast(1, table[["heat"]][200:])
+        for rows in (later, later.bfill())
+    ]
+    assert_allclose(*forecasts)

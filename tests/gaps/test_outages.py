@@ -10,7 +10,7 @@ from sklearn.linear_model import Ridge
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 
-from sklearn_arnet import DiscountedLSRegressor, RidgeAR
+from sklearn_arnet import Covariates, DiscountedLSRegressor, RidgeAR
 from tests.forecasting.helpers import make
 
 from .helpers import ar_series, bands, punch, shops, weather_table
@@ -113,6 +113,40 @@ def test_a_model_that_is_not_linear(options):
     forecaster = make(3, StandardScaler(), SVR(), **options).fit(Y)
     expected = forecaster.forecast(12)[8:]
     assert_allclose(forecaster.update(silence(Y, 8)).forecast(4), expected)
+
+
+@pytest.mark.parametrize("options", [{}, DIRECT[0], {"target_transform": "log"}])
+@pytest.mark.parametrize("method", ["conformal", "adaptive"])
+def test_calibrated_intervals(options, method):
+    forecaster = make(3, **{"horizon": 12, "calibration": 150} | options).fit(Y)
+    expected = np.array(forecaster.forecast_interval(12, method=method))[:, 7:]
+    forecaster.update(silence(Y, 7))
+    assert_allclose(forecaster.forecast_interval(5, method=method), expected)
+
+
+def test_terms_of_time_are_known_at_absent_stamps():
+    series = Y + 5 * np.sin(np.arange(400) * np.pi / 12)
+    forecaster = make(2, passthrough=Covariates(seasons={"1D": 1})).fit(series)
+    expected = bands(forecaster, 12)[:, 9:]
+    assert_allclose(bands(forecaster.update(silence(Y, 9)[-1:]), 3), expected)
+
+
+@pytest.mark.parametrize("steps", [[], [SVR()]])
+def test_values_that_arrive_late_close_their_holes(steps):
+    holed = Y[390:].mask(np.isin(np.arange(10), [2, 5, 7, 8]))
+    revised = make(6, *steps).fit(Y[:390]).update(holed)
+    revised.update(Y[397:398], overlap="replace")
+    expected = make(6, *steps).fit(Y[:390]).update(holed.fillna(Y[397:398]))
+    assert_allclose(revised.forecast(3), expected.forecast(3))
+
+
+def test_a_series_without_a_model_may_have_holes():
+    table = shops(60, share=0.1)[:123]
+    table.loc[122, "y"] = np.nan
+    with pytest.warns(UserWarning, match="s2"):
+        forecaster = make(4, SVR(), series_id="id", pooled=False).fit(table)
+    later = shops(62)[-2:].assign(y=[np.nan, 1.0])
+    assert np.isfinite(forecaster.update(later).forecast(2).y).all()
 
 
 def test_beyond_its_horizon_a_direct_model_goes_on_from_filled_lags():
