@@ -4,6 +4,7 @@ from . import datasets, diagnostics, metrics, plotting, smoothing
 from ._arima._arima import ARIMA
 from ._backtest._backtest import backtest
 from ._design._lag_matrix import LagMatrix
+from ._distributed._fit import DASK
 from ._estimators._arnet import ARNetRegressor
 from ._estimators._classic import ClassicARRegressor
 from ._estimators._cross_validated import LassoARCV, RidgeARCV
@@ -15,6 +16,7 @@ from ._ets._exponential_smoothing import ExponentialSmoothing
 from ._features._covariates import Covariates
 from ._features._featurizer import LagFeaturizer
 from ._filling._fill_gaps import fill_gaps
+from ._forecasting._sources import register_source
 from ._regression._forecaster import Forecaster
 from ._summary._summary import summary
 from ._version import __version__
@@ -44,3 +46,5 @@ __all__ = [
     "smoothing",
     "summary",
 ]
+
+register_source(DASK)

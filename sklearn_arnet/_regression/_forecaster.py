@@ -6,6 +6,7 @@ from typing import Any
 from sklearn.base import MetaEstimatorMixin, clone
 from sklearn.utils import Tags
 
+from .._features._buffers import Buffers
 from .._features._columns import Roles, with_targets
 from .._features._featurizer import (
     assign_roles,
@@ -161,15 +162,14 @@ class Forecaster(MetaEstimatorMixin, DecomposableForecaster):
         roles = assign_roles(split_pipeline(self.pipeline)[0], table)
         return with_targets(roles, table, self.target)
 
-    def _fit_model(self, panel: Panel, reader: Reader) -> Model:
-        featurizer, template = split_pipeline(self.pipeline)
-        differences = _read_differences(self.differences)
+    def _specify(self, panel: Panel, reader: Reader) -> tuple[Specification, Buffers]:
+        featurizer = split_pipeline(self.pipeline)[0]
+        differences = read_differences(self.differences)
         n_steps = 1 if self.strategy == "recursive" else int(self.horizon or 1)
         self._check_rows(panel, n_steps, differences)
         features, buffers = fit_features(
             featurizer, panel, sum(differences), n_steps - 1
         )
-        self.featurizer_ = clone(featurizer)
         spec = Specification.of(
             reader,
             features,
@@ -179,6 +179,12 @@ class Forecaster(MetaEstimatorMixin, DecomposableForecaster):
             pooled=bool(self.pooled),
             container=output_container(featurizer),
         )
+        return spec, buffers
+
+    def _fit_model(self, panel: Panel, reader: Reader) -> Model:
+        featurizer, template = split_pipeline(self.pipeline)
+        spec, buffers = self._specify(panel, reader)
+        self.featurizer_ = clone(featurizer)
         return learn(
             panel,
             buffers,
@@ -187,7 +193,7 @@ class Forecaster(MetaEstimatorMixin, DecomposableForecaster):
             template,
             scale=self.scale,
             impute=bool(self.impute),
-            lags_of_differences=differences,
+            lags_of_differences=read_differences(self.differences),
             n_jobs=self.n_jobs,
             verbose=self.verbose,
         )
@@ -235,7 +241,7 @@ class Forecaster(MetaEstimatorMixin, DecomposableForecaster):
         return tags
 
 
-def _read_differences(differences: Any) -> tuple[int, ...]:
+def read_differences(differences: Any) -> tuple[int, ...]:
     lags = as_list(differences)
     if not all(isinstance(n, Integral) and n is not True and int(n) > 0 for n in lags):
         raise ValueError(

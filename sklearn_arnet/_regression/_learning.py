@@ -16,7 +16,7 @@ from .._tables._panel import Panel
 from .._utils._arrays import magnitude
 from .._utils._parallel import progress_bar
 from .._utils._segments import never_varies, series_means
-from .._utils._types import Floats
+from .._utils._types import Floats, Ints, Mask
 from ._fits import Fits, SampleFit, fit_sample
 from ._imputation import draw_holes
 from ._model import Autoregression, Track, to_fit_scale
@@ -105,6 +105,24 @@ def _covariate_effect(fits: Fits, spec: Specification, panel: Panel) -> Floats |
     return unit * np.sqrt(np.nan_to_num(series_means((effect / unit) ** 2, bounds).T))
 
 
+def training_origins(spec: Specification, panel: Panel) -> Mask:
+    """The rows that end a whole past."""
+    return panel.steps() >= spec.span - 1
+
+
+def training_errors(
+    model: Autoregression, panel: Panel, buffers: Buffers, reader: Reader, rows: Ints
+) -> Floats:
+    """The scaled errors from just after these rows: (n_rows, n_steps, n_targets)."""
+    spec, every_row = model.spec, np.arange(len(buffers.position))
+    track = Track(buffers.series, buffers.cells_after(every_row), {}, every_row[:0])
+    replay = Replay(reader, panel, track, every_row)
+    truth = panel.values_ahead(panel.values[reader.targets], rows, spec.n_steps)
+    errors = truth - replay.forecasts(model.forecast, rows, spec.n_steps)
+    spread = model.scaling.spread(panel.series_of(rows), spec.target_buffers)
+    return errors / spread.T[:, None]
+
+
 def _training_deviation(
     model: Autoregression, panel: Panel, buffers: Buffers, reader: Reader
 ) -> Floats:
@@ -113,17 +131,12 @@ def _training_deviation(
     Undoing differences adds up the errors of a direct model's steps, which are
     correlated. So their sum is measured, and not derived from each step's noise.
     """
-    spec, every_row = model.spec, np.arange(len(buffers.position))
-    track = Track(buffers.series, buffers.cells_after(every_row), {}, every_row[:0])
+    spec = model.spec
     is_fitted = ~np.isin(panel.codes, model.unfitted).repeat(panel.n_rows)
-    rows = np.flatnonzero((panel.steps() >= spec.span - 1) & is_fitted)
-    replay = Replay(reader, panel, track, every_row)
-    rows = replay.sample(model, rows, spec.n_steps)
-    truth = panel.values_ahead(panel.values[reader.targets], rows, spec.n_steps)
-    errors = truth - replay.forecasts(model.forecast, rows, spec.n_steps)
-    codes = panel.series_of(rows)
-    errors /= model.scaling.spread(codes, spec.target_buffers).T[:, None]
-    groups = Groups(spec.models(codes))
+    rows = np.flatnonzero(training_origins(spec, panel) & is_fitted)
+    rows = Replay(reader, panel).sample(model, rows, spec.n_steps)
+    errors = training_errors(model, panel, buffers, reader, rows)
+    groups = Groups(spec.models(panel.series_of(rows)))
     stacked = groups.stack(errors, np.nan)
     counts = np.maximum((~np.isnan(stacked)).sum(axis=1), 1)
     noise = np.full((len(model.fits.estimators), *errors.shape[1:]), np.inf)

@@ -21,7 +21,7 @@ _BLOCKS = np.array([24, 60, 120, 240, 400])
 _DECISIVE_GAIN, _FEWEST_SERIES = 3, 10
 
 
-def _tally(
+def tally_errors(
     fits: Fits, spec: Specification, panel: Panel, buffers: Buffers, series: Floats
 ) -> Floats:
     """The count and sum of each series' squared one-step errors, in pooled noise.
@@ -114,7 +114,12 @@ class SeriesNoise:
         buffers: Buffers,
         series: Floats,
     ) -> Self:
-        tally = _telling_rows(_tally(fits, spec, panel, buffers, series))
+        return cls.of(tally_errors(fits, spec, panel, buffers, series))
+
+    @classmethod
+    def of(cls, blocks: Floats) -> Self:
+        """From what `tally_errors` found for all the training series."""
+        tally = _telling_rows(blocks)
         logs, precision = _log_ratio(tally)
         total = np.maximum(precision.sum(axis=0), 1)
         centre = (precision * logs).sum(axis=0) / total
@@ -122,7 +127,7 @@ class SeriesNoise:
         variance = ((precision * (logs - centre) ** 2).sum(axis=0) - n_free) / total
         # One series says nothing of how the next may differ: let that speak for itself.
         variance = np.where(n_free, np.maximum(variance, 0), 1.0)
-        return cls(tally, panel.n_series, centre, variance)
+        return cls(tally, tally.shape[1], centre, variance)
 
     def needs(self, panel: Panel) -> bool:
         """Whether some of these later rows are of a series that came after the fit."""
@@ -138,7 +143,7 @@ class SeriesNoise:
     ) -> "SeriesNoise":
         tally = self._up_to(panel.codes.max())
         is_late = panel.codes >= self.n_fitted
-        later = _tally(fits, spec, panel, buffers, series).sum(axis=0)
+        later = tally_errors(fits, spec, panel, buffers, series).sum(axis=0)
         tally[:, panel.codes[is_late]] += later[:, is_late]
         return SeriesNoise(tally, self.n_fitted, self.centre, self.variance)
 

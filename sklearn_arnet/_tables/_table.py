@@ -13,13 +13,12 @@ from scipy.sparse import issparse
 from .._utils._arrays import NotNumericError, as_floats, refuse_infinity
 from .._utils._arrow import arrow_type, with_plain_types
 from .._utils._types import Floats, Ints
+from ._lazy import collected, refuse_dask
 
 
 def _as_array(X: Any, name: str) -> Any:
     if issparse(X):
         raise TypeError(f"Sparse input is not supported: pass {name}.toarray().")
-    if nw.dependencies.is_polars_lazyframe(X):
-        raise ValueError(f"{name} is a lazy table. Pass {name}.collect().")
     try:
         array = as_floats(X, name) if np.ma.isMaskedArray(X) else np.asarray(X)
     except ValueError as error:
@@ -69,7 +68,9 @@ class Table:
         self.labels: list[Any] | None = None
         self.index = None
         self.library = "numpy"
-        self._given, X = X, with_plain_types(X)
+        refuse_dask(X, name)
+        self._given = collected(X)
+        X = with_plain_types(self._given)
         if isinstance(X, np.ndarray | list):
             X = _as_array(X, name)
         elif nw.dependencies.is_pandas_dataframe(X):

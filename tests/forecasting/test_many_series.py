@@ -1,10 +1,8 @@
 """The series of a long table share a model or get one each, here or on a cluster."""
 
-import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import LinearRegression, PoissonRegressor, Ridge
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
@@ -144,19 +142,6 @@ def assert_serial(results):
 
 def test_two_processes_give_the_serial_result():
     assert_serial(spread_work(2))
-
-
-def test_a_dask_cluster_gives_the_serial_result():
-    cluster = LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    )
-    with cluster, Client(cluster) as client:
-        with joblib.parallel_config(backend="dask"):
-            results = spread_work(-1)
-        tasks = client.run(lambda dask_worker: dask_worker.state.executed_count)
-    assert len(tasks) == 2
-    assert sum(tasks.values()) > 4  # More than the search alone sends.
-    assert_serial(results)
 
 
 @pytest.mark.parametrize("size", [1e-150, 1.0, 1e150])

@@ -1,0 +1,1 @@
+"""Fitting any forecaster on a Dask DataFrame, where its rows are."""

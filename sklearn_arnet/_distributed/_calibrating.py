@@ -1,0 +1,184 @@
+"""A calibration whose errors are gathered block by block, and judged together."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.base import clone
+
+from .._forecasting._calibration import Calibration, HeldOut
+from .._forecasting._model import Model
+from .._forecasting._predictor import transformed
+from .._forecasting._replay import (
+    held_out_errors,
+    split_each_series,
+    split_for_calibration,
+)
+from .._forecasting._statistics import Statistics
+from .._tables._panel import NOT_AFTER, Panel
+from .._tables._table import Table
+from .._utils._types import Floats, Ints
+from ._attempts import fit_blocks
+from ._blocks import Block
+from ._join import Arrangement, join
+from ._origins import OriginSample, count_by_series
+from ._reading import Reading
+from ._recipe import Fitted, Recipe
+from ._tasks import Task, compute, shared, task
+
+
+class Ends(NamedTuple):
+    """What a calibration takes from the final fit, for each series of a block.
+
+    Attributes
+    ----------
+    n_origins, steps : ndarray of shape (n_series,)
+        The number of origins among the held-out rows, and the step of the last row.
+    values, covariates : ndarray of shape (n_columns, n_series)
+        Those of the last row, as the model sees them.
+    """
+
+    n_origins: Ints
+    steps: Ints
+    values: Floats
+    covariates: Floats
+    statistics: Statistics
+
+    @classmethod
+    def of(cls, fitted: Fitted, share: Any) -> "Ends":
+        panel = transformed(fitted.panel, fitted.predictor.transform)
+        rows, last = split_each_series(panel, share)[1], panel.bounds[1:] - 1
+        return cls(
+            count_by_series(panel, rows),
+            panel.steps()[last],
+            panel.values[:, last],
+            panel.covariates[:, last],
+            Statistics.measure(panel.values[fitted.reader.targets], panel.bounds),
+        )
+
+    @classmethod
+    def join(cls, parts: list["Ends"], arrangement: Arrangement) -> "Ends":
+        *arrays, statistics = zip(*parts, strict=True)
+        stacked = (arrangement.stack(own, axis=-1) for own in arrays)
+        return cls._make([*stacked, join(statistics, arrangement)])
+
+
+class _Errors(NamedTuple):
+    """A block's errors in the units of the model, with the series and step of each."""
+
+    ids: Any
+    statistics: Statistics
+    series: Ints
+    steps: Ints
+    errors: Floats
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """The fit on the early rows, and the origins from which it forecasts."""
+
+    reading: Reading
+    early: Recipe
+    share: Any
+    horizon: int
+    origins: OriginSample
+
+    def errors(self, block: Block) -> tuple[Fitted, _Errors]:
+        panel = self.reading.place(block)[1]
+        is_early, rows = split_each_series(panel, self.share)
+        fitted = self.early.fit(block.take(panel.table_rows(is_early)))
+        reader, predictor = fitted.reader, fitted.predictor
+        rows = self.origins.among(panel, rows)
+        series = panel.series_of(rows)
+        modelled = transformed(reader.adopt(panel, warns=False), predictor.transform)
+        statistics = Statistics.measure(modelled.values[reader.targets], panel.bounds)
+        errors = np.empty((0, self.horizon, len(reader.targets)))
+        if len(rows):
+            held_out = held_out_errors(
+                reader, predictor, panel, is_early, rows, self.horizon
+            )
+            errors = held_out.errors * statistics.completed().change.T[series, None]
+        steps = panel.steps()[rows]
+        return fitted, _Errors(panel.ids, statistics, series, steps, errors)
+
+
+def calibrate(
+    recipe: Recipe,
+    model: Model,
+    ids: Any,
+    ends: Ends,
+    pilot: Task,
+    blocks: list[Task],
+    block_of: Any,
+) -> Calibration:
+    """Fit on the earlier rows of every series, and gather the errors after them."""
+    forecaster, reading = recipe.forecaster, recipe.reading
+    share, horizon = forecaster.calibration, int(forecaster.horizon or 1)
+    if not ends.n_origins.any():
+        compute(task(partial(_refuse, share), shared(reading), pilot))
+    n_models = 1 if model.is_pooled else len(ids)
+    origins = OriginSample.of(ids, ends.n_origins, n_models, horizon)
+    model.check_horizon(len(origins.chosen), horizon)
+    early_rows = partial(task, partial(_early_rows, share), shared(reading))
+    try:
+        early = Recipe.prepare(
+            clone(forecaster).set_params(calibration=None),
+            reading.roles,
+            ids,
+            early_rows(pilot),
+            list(map(early_rows, blocks)),
+        )
+        trial = _Trial(reading, early, share, horizon, origins)
+        parts = fit_blocks(_Trial.errors, trial, blocks, block_of)
+    except ValueError as error:
+        raise ValueError(
+            f"The rows before calibration={share!r} cannot be fitted, so use a shorter "
+            f"one. {error}"
+        ) from error
+    panel, held_out = _gather(parts, ids, ends)
+    calibration = Calibration.fit(model, panel, reading.pilot.targets, held_out)
+    return replace(calibration, statistics=ends.statistics)
+
+
+def _refuse(share: Any, reading: Reading, pilot: Block) -> None:
+    split_for_calibration(reading.place(pilot)[1], share)
+
+
+def _early_rows(share: Any, reading: Reading, block: Block) -> Block:
+    panel = reading.place(block)[1]
+    return block.take(panel.table_rows(split_each_series(panel, share)[0]))
+
+
+def _gather(parts: list[_Errors], ids: Any, ends: Ends) -> tuple[Panel, HeldOut]:
+    """The errors in order, and a panel of just their origins and the last rows."""
+    arrangement = Arrangement.of([part.ids for part in parts], ids)
+    pairs = zip(parts, arrangement.codes, strict=True)
+    codes = np.concatenate([own[part.series] for part, own in pairs])
+    kept = codes.argsort(kind="stable")[np.count_nonzero(codes < 0) :]
+    codes = codes[kept]
+    statistics = join([part.statistics for part in parts], arrangement)
+    errors = np.concatenate([part.errors for part in parts])[kept]
+    errors /= statistics.change.T[codes, None]
+
+    n_rows = np.bincount(codes, minlength=len(ids)) + 1
+    bounds = np.append(0, n_rows.cumsum())
+    steps = np.concatenate([part.steps for part in parts])[kept]
+    steps = np.insert(steps, bounds[1:] - 1 - np.arange(len(ids)), ends.steps)
+    elapsed = np.diff(steps, prepend=0)
+    elapsed[bounds[:-1]] = 1
+    values = ends.values.repeat(n_rows, axis=1)
+    panel = Panel(
+        Table(values.T),
+        None,
+        bounds,
+        ids,
+        values,
+        ends.covariates.repeat(n_rows, axis=1),
+        stamps=None,
+        grid=None,
+        elapsed=elapsed,
+        codes=np.arange(len(ids)),
+        gaps=np.full(len(ids), NOT_AFTER),
+    )
+    return panel, HeldOut(errors, np.arange(len(codes)) + codes)

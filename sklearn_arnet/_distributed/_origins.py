@@ -1,0 +1,45 @@
+"""Choosing, block by block, the origins that a fit in memory would forecast from."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from .._forecasting._replay import sample_evenly
+from .._tables._ids import match_ids
+from .._tables._panel import Panel
+from .._utils._segments import count_within
+from .._utils._types import Ints
+
+
+def count_by_series(panel: Panel, rows: Ints) -> Ints:
+    return np.diff(rows.searchsorted(panel.bounds))
+
+
+@dataclass(frozen=True)
+class OriginSample:
+    """All possible origins are numbered, series by series.
+
+    Attributes
+    ----------
+    ids, firsts : ndarray of shape (n_series,)
+        The series in their final order, and the number of each one's first origin.
+    chosen : ndarray
+        The numbers of those that are worth a forecast.
+    """
+
+    ids: Any
+    firsts: Ints
+    chosen: Ints
+
+    @classmethod
+    def of(cls, ids: Any, counts: Ints, n_models: int, horizon: int) -> Self:
+        chosen = sample_evenly(int(counts.sum()), n_models, horizon)
+        return cls(ids, counts.cumsum() - counts, chosen)
+
+    def among(self, panel: Panel, rows: Ints) -> Ints:
+        """The chosen ones among all possible origins of a block."""
+        numbers = self.firsts[match_ids(panel.ids, self.ids)][panel.series_of(rows)]
+        numbers += count_within(rows.searchsorted(panel.bounds))
+        found = self.chosen.take(self.chosen.searchsorted(numbers), mode="clip")
+        return rows[found == numbers]

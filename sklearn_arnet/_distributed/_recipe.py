@@ -1,0 +1,191 @@
+"""What all blocks share in a fit, and the fit of one block."""
+
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from sklearn.base import clone
+
+from .._features._columns import Roles
+from .._features._reader import Reader
+from .._forecasting._base import BaseForecaster
+from .._forecasting._parts import fit_part
+from .._forecasting._pointwise import Pointwise, complete_powers, own_powers
+from .._forecasting._predictor import Predictor, transformed
+from .._forecasting._statistics import Statistics
+from .._regression._learning import training_origins
+from .._regression._pooling import Measures, Pooling, Solution
+from .._tables._ids import match_ids
+from .._tables._panel import Panel
+from .._utils._types import Floats, Ints
+from ._blocks import Block
+from ._families import is_pooled, settle_choices
+from ._join import Arrangement, in_final_order, join
+from ._origins import OriginSample, count_by_series
+from ._reading import Reading, Term, fit_terms
+from ._tasks import Task, compute, reduce_in_tree, run, shared, task
+
+
+class Fitted(NamedTuple):
+    """The fit of one block, while it is still on its worker."""
+
+    reader: Reader
+    panel: Panel
+    predictor: Predictor
+    attributes: dict[str, Any]
+    tally: Floats | None
+
+
+class _Series(NamedTuple):
+    ids: Any
+    statistics: Statistics
+    n_origins: Ints
+    is_shuffled: bool
+
+
+class _Measured(NamedTuple):
+    """The merged moments of some blocks, and the series of each."""
+
+    measures: Measures
+    series: list[_Series]
+
+
+@dataclass(frozen=True)
+class _Pooled:
+    """The one regression of all series, and the statistics of each."""
+
+    pooling: Pooling
+    statistics: Statistics
+    solution: Solution
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that the fit of a block takes from the other blocks.
+
+    Attributes
+    ----------
+    forecaster : BaseForecaster
+        Unfitted, and with the choices made that hold for the whole panel.
+    ids : ndarray of shape (n_series,)
+        The order of `powers`, and of a pooled fit's statistics.
+    powers : ndarray of shape (n_targets, n_series)
+        Those of Box-Cox's transform.
+    pooled : _Pooled or None
+        None unless all series share one regression.
+    """
+
+    forecaster: BaseForecaster
+    reading: Reading
+    ids: Any
+    powers: Floats
+    pooled: _Pooled | None = None
+
+    @classmethod
+    def prepare(
+        cls,
+        forecaster: BaseForecaster,
+        roles: Roles,
+        ids: Any,
+        pilot: Task,
+        blocks: list[Task],
+    ) -> Self:
+        inputs = pilot, *fit_terms(roles, blocks)
+        ((settled, reading, pooling),) = run(
+            partial(_plan, forecaster, roles), [inputs]
+        )
+        recipe = cls(settled, reading, ids, np.zeros((len(roles.targets), len(ids))))
+        if forecaster.target_transform == "boxcox":
+            recipe = replace(recipe, powers=recipe._find_powers(blocks))
+        return recipe._solved(pooling, blocks) if pooling else recipe
+
+    def fit(self, block: Block) -> Fitted:
+        reader, panel, transform = self.open(block)
+        model, tally = None, None
+        if pooled := self.pooled:
+            model, tally = pooled.pooling.model(
+                transformed(panel, transform),
+                pooled.statistics.take(match_ids(panel.ids, self.ids)),
+                pooled.solution,
+            )
+        parts = fit_part(clone(self.forecaster), reader, panel, transform, model)
+        return Fitted(reader, panel, *parts, tally)
+
+    def open(self, block: Block) -> tuple[Reader, Panel, Pointwise | None]:
+        reader, panel = self.reading.open(block)
+        if (name := self.forecaster.target_transform) is None:
+            return reader, panel, None
+        powers = self.powers[:, match_ids(panel.ids, self.ids)]
+        transform = Pointwise(name, reader.targets, powers)
+        transform.check(panel)
+        return reader, panel, transform
+
+    def _find_powers(self, blocks: list[Task]) -> Floats:
+        recipe = shared(self)
+        found = compute(*(task(Recipe._own_powers, recipe, own) for own in blocks))
+        ids, parts = zip(*found, strict=True)
+        powers = Arrangement.of(ids, self.ids).stack(parts, axis=1)
+        return complete_powers(powers, powers[:, :0])
+
+    def _own_powers(self, block: Block) -> tuple[Any, Floats]:
+        reader, panel, _ = self.open(block)
+        return panel.ids, own_powers(panel, reader.targets, panel.codes)
+
+    def _solved(self, pooling: Pooling, blocks: list[Task]) -> Self:
+        recipe = shared(self)
+        tasks = [task(partial(_measure, pooling), recipe, block) for block in blocks]
+        ((measures, series),) = compute(reduce_in_tree(_merge, tasks))
+        ids, parts, n_origins, is_shuffled = zip(*series, strict=True)
+        statistics = join(parts, Arrangement.of(ids, self.ids))
+        pooled = _Pooled(pooling, statistics, pooling.solve(measures))
+        if pooling.measures_noise:
+            ordered = in_final_order(self.ids, any(is_shuffled))
+            counts = Arrangement.of(ids, ordered).stack(n_origins)
+            origins = OriginSample.of(ordered, counts, 1, pooling.spec.n_steps)
+            given = recipe, shared(pooled), shared(origins)
+            errors = run(_errors, [(*given, block) for block in blocks])
+            pooled = replace(pooled, solution=pooled.solution.with_noise(errors))
+        return replace(self, pooled=pooled)
+
+
+def _plan(
+    forecaster: BaseForecaster, roles: Roles, pilot: Block, *terms: Term
+) -> tuple[BaseForecaster, Reading, Pooling | None]:
+    reading, forecaster = Reading.of(roles, pilot, terms), clone(forecaster)
+    reader, panel = reading.open(pilot)
+    if is_pooled(forecaster):
+        return forecaster, reading, Pooling.plan(forecaster, panel, reader)
+    return settle_choices(forecaster, panel, reader), reading, None
+
+
+def _measure(pooling: Pooling, recipe: Recipe, block: Block) -> _Measured:
+    _, panel, transform = recipe.open(block)
+    panel = transformed(panel, transform)
+    statistics = Statistics.measure(panel.values, panel.bounds)
+    rows = np.flatnonzero(training_origins(pooling.spec, panel))
+    series = _Series(
+        panel.ids, statistics, count_by_series(panel, rows), panel.is_shuffled
+    )
+    return _Measured(pooling.measure(panel, statistics), [series])
+
+
+def _merge(*parts: _Measured) -> _Measured:
+    measures, series = zip(*parts, strict=True)
+    return _Measured(
+        reduce(Measures.merge, measures), [each for own in series for each in own]
+    )
+
+
+def _errors(
+    recipe: Recipe, pooled: _Pooled, origins: OriginSample, block: Block
+) -> Floats:
+    reader, panel, transform = recipe.open(block)
+    rows = np.flatnonzero(training_origins(pooled.pooling.spec, panel))
+    return pooled.pooling.errors(
+        transformed(panel, transform),
+        pooled.statistics.take(match_ids(panel.ids, recipe.ids)),
+        pooled.solution,
+        reader,
+        origins.among(panel, rows),
+    )
