@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 from scipy.signal import lfilter
+from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from sklearn_arnet import ARIMA
 
@@ -19,8 +20,6 @@ def _ours(y):
 
 
 def _sarimax(y):
-    from statsmodels.tsa.statespace.sarimax import SARIMAX
-
     model = SARIMAX(y, np.ones(len(y)), ORDER, (*SEASONAL, PERIOD))
     return np.roll(model.fit(disp=False, return_params=True)[:-1], -1)
 
@@ -57,9 +56,7 @@ def speed(run):
     ]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The peers remark on their convergence.
-        import statsmodels.tsa.statespace.sarimax  # noqa: F401
-
-        _statsforecast("CSS")(y[:200])  # Imports are not timed.
+        _statsforecast("CSS")(y[:200])  # Its import is not timed.
         for name, peer, n_rows in peers:
             train, whole = y[:n_rows], y[: n_rows + HELD_OUT]
             seconds, coef = run.time(lambda t=train: _ours(t), repeats=5)

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._forecasting._local import Series, SeriesModel
+from .._forecasting._local import FEWEST_REVISABLE_STEPS, Series, SeriesModel
 from .._forecasting._model import with_gaussian_quantiles
 from .._utils._fitting import warn_caller
 from .._utils._state import stored
@@ -16,7 +16,6 @@ from ._filter import Process, State
 from ._polynomials import is_stable
 from ._start import first_state
 
-_FEWEST_REVISABLE_STEPS = 24
 # A forecast is explosive if the lags multiply a shock by this much within its horizon.
 _EXPLOSIVE_GROWTH = 10
 
@@ -61,7 +60,7 @@ class ArimaSeries(SeriesModel):
 
     @property
     def reach(self) -> int:
-        return max(self.process.size, _FEWEST_REVISABLE_STEPS)
+        return max(self.process.size, FEWEST_REVISABLE_STEPS)
 
     def update(self, series: Series) -> Self:
         errors = self._errors(series)

@@ -98,7 +98,8 @@ class Objective:
             errors, residuals = errors + change, residuals + factors.residuals(change)
             penalty += early_penalty
             log_determinant = hole_gram.log_determinant
-        total = residuals @ residuals + penalty + self.n_used * _SMALLEST_VARIANCE
+        total = float(residuals @ residuals + penalty)
+        total += self.n_used * _SMALLEST_VARIANCE
         value = self.n_used * np.log(total / self.n_used) + log_determinant
         return Point(
             parameters, value, total, factors, errors, residuals, values, hole_gram

@@ -12,7 +12,7 @@ from .._utils._parameters import check_flag
 from .._utils._types import Floats
 from ._base import Data, per_target
 from ._iterative import SolverRegressor
-from ._uncertainty import uncertainty
+from ._uncertainty import Uncertainty
 
 # Up to this many columns, standard errors add little to the time of a fit.
 _MAX_COLUMNS = 400
@@ -119,11 +119,11 @@ class ClassicARRegressor(SolverRegressor):
         self.__dict__.pop("covariance_", None)
         self._std_errors = None
         if self.store_covariance:
-            spread = uncertainty(problem, triangle(problem))
+            spread = Uncertainty(problem, triangle(problem))
             self.covariance_ = per_target(spread.covariance(noise), data)
             self._std_errors = spread.standard_errors(noise)
         elif upper is not None and problem.n_columns <= _MAX_COLUMNS:
-            self._std_errors = uncertainty(problem, upper).standard_errors(noise)
+            self._std_errors = Uncertainty(problem, upper).standard_errors(noise)
 
     def _migrate(self, state: dict[str, Any], version: int) -> dict[str, Any]:
         return {"_std_errors": None, **state} if "coef_" in state else state

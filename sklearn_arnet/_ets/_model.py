@@ -5,14 +5,17 @@ from typing import Self
 
 import numpy as np
 
-from .._forecasting._local import LocalModels, Series, SeriesModel
+from .._forecasting._local import (
+    FEWEST_REVISABLE_STEPS,
+    LocalModels,
+    Series,
+    SeriesModel,
+)
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
 from . import _paths as paths
 from ._choices import sign_obstacle
 from ._state import State
-
-_FEWEST_REVISABLE_STEPS = 24
 
 
 @stored("smoothed series")
@@ -48,7 +51,7 @@ class SmoothedSeries(SeriesModel):
 
     @property
     def reach(self) -> int:
-        return max(self.state.form.period, _FEWEST_REVISABLE_STEPS)
+        return max(self.state.form.period, FEWEST_REVISABLE_STEPS)
 
     def update(self, series: Series) -> Self:
         if obstacle := sign_obstacle(self.state.form, series.y):

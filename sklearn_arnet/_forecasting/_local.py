@@ -16,6 +16,9 @@ from .._utils._state import stored
 from .._utils._types import Floats, Ints, Mask
 from ._model import Model, Origins, Revision, with_gaussian_quantiles
 
+# A model that remembers every step through its state keeps this many for revision.
+FEWEST_REVISABLE_STEPS = 24
+
 
 class UnfittableError(ValueError):
     """A series is too short for a model. In a panel it gets the naive forecast."""

@@ -135,7 +135,7 @@ def _cells(fit: Regression) -> list[list[str]]:
     if len(shown) > _MOST_ROWS_SHOWN:
         shown = np.flatnonzero(fit.coef)
 
-    def cells(row: int) -> list[str]:
+    def cells(row: np.integer) -> list[str]:
         return [fit.names[row]] + [
             ""
             if np.isnan(values[row])
