@@ -36,7 +36,8 @@ def read_quantiles(quantiles: Any) -> Floats:
             "quantiles must be one or more distinct numbers between 0 and 1, such as "
             f"[0.1, 0.5, 0.9]; got {quantiles!r}."
         )
-    return np.array(given, dtype=float)
+    # Single precision's 0.1 is meant as 0.1, and a column is named after it.
+    return np.array([str(p) if isinstance(p, np.floating) else p for p in given], float)
 
 
 def ends_of_interval(level: float) -> Floats:

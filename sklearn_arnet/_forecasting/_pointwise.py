@@ -22,14 +22,26 @@ _POWERS = (-1.0, 2.0)
 _FEWEST_VALUES_FOR_A_POWER = 8
 
 
-def _inverse_boxcox(values: Floats, power: Floats) -> Floats:
+def _boxcox(values: Floats, powers: Floats) -> Floats:
+    """Box-Cox's transform, shifted and scaled to change nothing near the centre.
+
+    So series with different powers keep their units and can share a model, and a
+    negative power does not round large values away.
+    """
+    power, centre = np.moveaxis(powers, -1, 0)
+    return centre * (1 + special.boxcox(values / centre, power))
+
+
+def _inverse_boxcox(values: Floats, powers: Floats) -> Floats:
     """What lies beyond the transform's range is zero, or past its pole infinite."""
-    beyond = np.where(power > 0, 0.0, np.inf)
-    return np.where(power * values <= -1, beyond, special.inv_boxcox(values, power))
+    power, centre = np.moveaxis(powers, -1, 0)
+    values, beyond = values / centre - 1, np.where(power > 0, 0.0, np.inf)
+    ratios = np.where(power * values <= -1, beyond, special.inv_boxcox(values, power))
+    return centre * ratios
 
 
 class _Function(NamedTuple):
-    """Both directions take the values and Box-Cox's power."""
+    """Both directions take the values and their `Pointwise.powers`."""
 
     forward: Callable[[Floats, Floats], Floats]
     inverse: Callable[[Floats, Floats], Floats]
@@ -49,18 +61,19 @@ FUNCTIONS = {
     "sqrt": _Function(
         lambda y, _: np.sqrt(y), lambda z, _: np.maximum(z, 0) ** 2, 0, "of at least 0"
     ),
-    "boxcox": _Function(special.boxcox, _inverse_boxcox, *_ABOVE_ZERO),
+    "boxcox": _Function(_boxcox, _inverse_boxcox, *_ABOVE_ZERO),
     "asinh": _Function(
         lambda y, _: np.arcsinh(y), lambda z, _: np.sinh(z), -np.inf, ""
     ),
 }
 
 
-def _likeliest_power(y: Floats) -> float:
-    """Box-Cox's power by maximum likelihood, or NaN if the values cannot tell."""
+def _power_and_centre(y: Floats) -> tuple[float, float]:
+    """Box-Cox's likeliest power and the geometric mean, or NaN where y cannot tell."""
     logs = np.log(y[~np.isnan(y)])
+    centre = float(np.exp(logs.mean())) if len(logs) else np.nan
     if len(logs) < _FEWEST_VALUES_FOR_A_POWER or np.ptp(logs) == 0:
-        return np.nan
+        return np.nan, centre
     # About the geometric mean, the likelihood depends on the variance alone.
     logs -= logs.mean()
     with np.errstate(over="ignore", invalid="ignore"):
@@ -69,22 +82,22 @@ def _likeliest_power(y: Floats) -> float:
             bounds=_POWERS,
             options={"xatol": 1e-8},
         )
-    return float(best.x)
+    return float(best.x), centre
 
 
 def own_powers(panel: Panel, columns: list[int], chosen: Ints) -> Floats:
-    """The likeliest powers of these series, of shape (len(columns), len(chosen))."""
+    """`Pointwise.powers` of these series, with NaN where their values cannot tell."""
     spans = [slice(*panel.bounds[number : number + 2]) for number in chosen]
-    return np.array(
-        [[_likeliest_power(panel.values[c, rows]) for rows in spans] for c in columns]
-    )
+    found = [_power_and_centre(panel.values[c, own]) for c in columns for own in spans]
+    return np.reshape(found, (len(columns), len(spans), 2))
 
 
 def complete_powers(found: Floats, known: Floats) -> Floats:
-    """Give a series whose values cannot tell its power the median of the others'."""
+    """Give a series that cannot tell its power or centre the median of the others'."""
     powers = found.copy()
-    for own, earlier in zip(powers, known, strict=True):
-        others = np.append(earlier, own[~np.isnan(own)])
+    for column, part in np.ndindex(len(powers), 2):
+        own = powers[column, :, part]
+        others = np.append(known[column, :, part], own[~np.isnan(own)])
         own[np.isnan(own)] = np.median(others) if len(others) else 1.0
     return powers
 
@@ -96,8 +109,9 @@ class Pointwise(TargetTransform):
 
     Attributes
     ----------
-    powers : ndarray of shape (len(columns), n_series)
-        Box-Cox's power for each series. The other functions do not read it.
+    powers : ndarray of shape (len(columns), n_series, 2)
+        Box-Cox's power for each series, and the centre about which it is taken. The
+        other functions do not read them.
     """
 
     name: str
@@ -106,13 +120,13 @@ class Pointwise(TargetTransform):
 
     @classmethod
     def fit(cls, name: str, panel: Panel, columns: list[int]) -> Self:
-        return cls(name, columns, np.empty((len(columns), 0))).update(panel)
+        return cls(name, columns, np.empty((len(columns), 0, 2))).update(panel)
 
     def update(self, panel: Panel) -> Self:
         """Refuse values outside the domain, and find the powers of new series."""
         self.check(panel)
         new = np.flatnonzero(panel.codes >= self.powers.shape[1])
-        powers = np.zeros((len(self.columns), len(new)))
+        powers = np.zeros((len(self.columns), len(new), 2))
         if self.name == "boxcox":
             powers = complete_powers(own_powers(panel, self.columns, new), self.powers)
         return replace(self, powers=np.hstack([self.powers, powers]))

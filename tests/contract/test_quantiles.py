@@ -183,3 +183,28 @@ def test_quantiles_of_bursty_counts_never_cross(seed, method, transform):
     found = model.forecast_quantiles(5, quantiles=chances, method=method)
     assert (np.diff(found) >= -1e-12).all()
     assert (found[:, -1] > found[:, 0]).all()
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1e15, 1e200])
+def test_a_negative_power_does_not_depend_on_the_units(unit):
+    y, model = 1 / (5 + ar_series(200)), make(target_transform="boxcox")
+    expected = model.fit(y).forecast_quantiles(3)
+    assert_allclose(model.fit(unit * y).forecast_quantiles(3), unit * expected, 1e-6)
+
+
+def test_series_with_different_powers_can_share_a_model():
+    noise = ar_series((2, 200))
+    values = {"a": 1e5 / (10 + noise[0]), "b": 2e3 * np.sqrt(20 + noise[1])}
+    table = pd.DataFrame(values).melt()
+    plain, changed = (
+        make(series_id="variable", target_transform=name).fit(table).forecast(3).value
+        for name in (None, "boxcox")
+    )
+    assert_allclose(changed, plain, rtol=0.02)
+
+
+def test_quantile_columns_have_plain_names():
+    table = make().fit(Y).forecast_quantiles(1, quantiles=np.float32([0.1, 0.9]))
+    assert list(table) == ["y_q0.1", "y_q0.9"]
+    wide = pd.DataFrame({("y", "a"): Y})
+    assert make().fit(wide).forecast_quantiles(1).columns[0] == "('y', 'a')_q0.1"
