@@ -234,14 +234,9 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
             target and quantile, such as ``load_q0.1``. For an array, it is the result
             of :meth:`forecast` with one more axis, of quantiles.
         """
-        origins, probabilities = (
-            self._next_origins(horizon, X),
-            read_quantiles(quantiles),
-        )
-        values, reader = (
-            self._forecast(origins, probabilities, method)[..., 1:],
-            self._reader,
-        )
+        origins, reader = self._next_origins(horizon, X), self._reader
+        probabilities = read_quantiles(quantiles)
+        values = self._forecast(origins, probabilities, method)[..., 1:]
         names = quantile_names(reader.target_names, probabilities)
         return write_named(reader.schema, reader.target_columns, names, values)
 
@@ -306,11 +301,12 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
     def _hold_out(self, panel: Panel, horizon: int) -> HeldOut:
         """Fit on the earlier rows, and gather the errors from origins after them."""
         is_early, rows = split_for_calibration(panel, self.calibration)
-        early = clone(self).set_params(calibration=None)
+        early = clone(self)
         self._reader.impose_calendar(early)
-        early._is_trial = True
+        early.calibration, early._is_trial = None, True
         try:
-            early.fit(panel.select(is_early))
+            # What a subclass's fit does to the table has been done to these rows.
+            BaseForecaster.fit(early, panel.select(is_early))
         except ValueError as error:
             raise ValueError(
                 f"The rows before calibration={self.calibration!r} cannot be fitted, "

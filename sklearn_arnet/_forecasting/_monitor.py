@@ -172,14 +172,17 @@ class Monitor:
         origins, horizon = np.flatnonzero(is_needed), int(tracked[-1])
         for chunk in row_chunks(len(origins), horizon, minimum=1024):
             rows = origins[chunk]
+            truth = panel.values_ahead(panel.values[self.targets], rows, horizon)
+            is_scored = ~np.isnan(truth).all(axis=(1, 2))
+            if not is_scored.any():
+                continue
+            rows, truth = rows[is_scored], truth[is_scored]
             ahead = panel.values_ahead(panel.covariates, rows, horizon)
             paths = self.trailing.forecast(
                 Origins(window.codes[rows], ahead, track, numbers[rows])
             )
-            truth = panel.values_ahead(panel.values[self.targets], rows, horizon)
-            errors[rows] = (truth - paths)[:, tracked - 1] / units[
-                window.codes[rows], None
-            ]
+            own_units = units[window.codes[rows], None]
+            errors[rows] = (truth - paths)[:, tracked - 1] / own_units
 
         group = window.codes * (len(self.adaptive.typical) > 1)
         seen = Outcomes(errors, window.steps, group, panel.bounds)

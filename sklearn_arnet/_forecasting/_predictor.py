@@ -70,14 +70,15 @@ class Predictor:
 
     def revise(self, panel: Panel, ages: Ints) -> Self:
         """With other values for the rows so many steps before their cutoff."""
+        is_within = ages < self.model.reach
+        if not is_within.any():
+            return self
+        panel = panel.take(is_within)
         if self.transform:
             self.transform.check(panel)
         panel = transformed(panel, self.transform)
         codes = panel.codes.repeat(panel.n_rows)
-        revision = Revision(codes, ages, panel.values, panel.covariates)
-        revision = revision.take(ages < self.model.reach)
-        if not len(revision.codes):
-            return self
+        revision = Revision(codes, ages[is_within], panel.values, panel.covariates)
         return replace(
             self,
             model=self.model.revise(revision),

@@ -1,11 +1,13 @@
 """Results other than the targets themselves, with the ids and time of a forecast."""
 
+import datetime as dt
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
 from .._time._writing import stamps_as_array
+from .._time._zones import as_tzinfo
 from .._utils._types import Floats
 from ._output import write_future
 from ._schema import Schema
@@ -33,7 +35,7 @@ def write_named(
             if schema.is_vector
             else written.drop(columns=targets)
         )
-        return keys.assign(**named)
+        return keys.set_axis(keys.columns.to_flat_index(), axis=1).assign(**named)
     keys = {}
     if not schema.is_vector:
         keys = nw.from_native(written).drop(targets).to_dict(as_series=True)
@@ -47,10 +49,18 @@ def quantile_names(targets: list[Any], probabilities: Floats) -> list[str]:
     return [f"{name}_q{p:.12g}" for name in targets for p in probabilities.tolist()]
 
 
+def _with_zone(stamps: Any, zone: str) -> Any:
+    """NumPy's stamps have no zone, so they cannot be compared with a zoned column."""
+    in_utc = (each.replace(tzinfo=dt.UTC) for each in stamps.astype("M8[us]").tolist())
+    return np.array([each.astimezone(as_tzinfo(zone)) for each in in_utc])
+
+
 def write_cutoffs(schema: Schema) -> Any:
     """The last time seen of one series, or of each. Without stamps it is a position."""
     if schema.cutoffs is not None and schema.stamp_type is not None:
         cutoffs = stamps_as_array(schema.cutoffs, schema.stamp_type, schema.library)
+        if schema.library != "pandas" and schema.stamp_type.zone:
+            cutoffs = _with_zone(cutoffs, schema.stamp_type.zone)
     elif schema.ids is None:
         cutoffs = schema.row_labels[1:2]
     else:

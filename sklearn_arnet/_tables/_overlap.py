@@ -19,7 +19,21 @@ def _labels(schema: Schema, panel: Panel) -> Ints:
             "the rows time stamps, or an integer index that goes on from that in fit, "
             "or pass only new rows with overlap='raise'."
         )
+    if schema.ids is not None and not _labels_count_all_rows(schema):
+        raise ValueError(
+            "overlap needs to know which rows were seen of each series, and the index "
+            "does not show it, since it does not number all rows in the order in which "
+            "they came. Give the rows time stamps, or pass only new rows with "
+            "overlap='raise'."
+        )
     return panel.in_panel_order(np.asarray(panel.table.index, dtype=np.intp))
+
+
+def _labels_count_all_rows(schema: Schema) -> bool:
+    """Whether each label up to the last was seen once, whatever its series."""
+    first, last, step = schema.row_labels
+    n_labels = (last - first) // step + 1
+    return schema.n_steps is not None and bool(schema.n_steps.sum() == n_labels)
 
 
 def find_seen(schema: Schema, panel: Panel) -> Mask:

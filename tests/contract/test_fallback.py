@@ -135,3 +135,11 @@ def test_a_backtest_follows_the_values_of_an_unfitted_series():
     assert_array_equal(result.y_pred[result.series == "late", 1], GOOD[102:128])
     model.fit(staggered().query("t < 73")).update(staggered().query("73 <= t < 98"))
     assert_allclose(result.upper[-1], model.forecast_interval(2, level=0.8)[1].y[2:])
+
+
+def test_an_update_is_silent_about_a_series_that_stays_empty():
+    model = make(horizon=3, calibration=0.3, **KEYS)
+    with pytest.warns(UserWarning, match="'b'"):
+        model.fit(long_table(a=GOOD[:190], b=np.full(20, np.nan)))
+    with warnings.catch_warnings(action="error"):
+        model.update(long_table(a=GOOD[190:], b=np.full(10, np.nan)))

@@ -138,3 +138,23 @@ def test_a_regressor_that_overrides_predict_is_honoured():
 
     model = make(3, as_subclass(RidgeAR(), predict=predict)).fit(ar_series(100) + 9)
     assert_array_equal(model.forecast(3), 4.0)
+
+
+@each_forecaster
+def test_a_calibration_does_not_repeat_what_a_subclass_does_in_fit(new):
+    model, y = new(horizon=3, calibration=40), weekly_pattern()
+    inherited = type(model).fit
+    logged = as_subclass(model, fit=lambda self, X: inherited(self, np.log(X)))
+    expected = model.fit(np.log(y)).forecast_interval(3)
+    assert_allclose(logged.fit(y).forecast_interval(3), expected)
+
+
+def test_a_subclass_may_fix_its_calibration():
+    model, y = make(horizon=3, calibration=40), weekly_pattern()
+
+    class Fixed(type(model)):
+        def __init__(self):
+            super().__init__(**model.get_params(deep=False))
+
+    expected = model.fit(y).forecast_interval(3)
+    assert_array_equal(Fixed().fit(y).forecast_interval(3), expected)

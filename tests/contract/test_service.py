@@ -155,3 +155,28 @@ def test_an_empty_batch_changes_nothing(new):
     before = pickle.dumps(model)
     for empty in Y[:0], [], np.empty(0), pl.from_pandas(Y.reset_index())[:0]:
         assert pickle.dumps(model.update(empty)) == before
+
+
+def test_the_cutoff_of_a_zoned_column_can_filter_it():
+    table = pl.from_pandas(Y.tz_localize("Asia/Tokyo").rename_axis("t").reset_index())
+    cutoff = make(time="t").fit(table[:100]).cutoff_
+    assert table.filter(pl.col("t") > cutoff).equals(table[100:])
+
+
+def test_a_row_too_old_to_replace_need_not_suit_the_transform():
+    model = make(target_transform="log").fit(Y[1:])
+    expected = model.forecast(2)
+    model.update(Y.mask(Y.index == Y.index[0], 0), overlap="replace")
+    assert_array_equal(model.forecast(2), expected)
+
+
+def test_a_panel_without_stamps_skips_only_what_its_index_shows_was_seen():
+    log = panel().drop(columns="day").reset_index(drop=True)
+    model = make(series_id="id").fit(log[:200])
+    assert model.update(log[190:210], overlap="skip").cutoff_.tolist() == [104, 104]
+
+    blocks = log.sort_values("id", kind="stable", ignore_index=True)
+    for table in blocks, blocks.set_axis(blocks.index % 120):
+        is_early = table.index % 120 < 100
+        with pytest.raises(ValueError, match="which rows were seen of each series"):
+            model.fit(table[is_early]).update(table[~is_early], overlap="skip")
