@@ -28,13 +28,13 @@ class Run:
     def size(self, full, quick):
         return quick if self.quick else full
 
-    def read(self, name, **options):
+    def read(self, name, suffix=".csv", **options):
         """Read one of the real series as a pandas table."""
         import pandas as pd
 
         if self.data is None:
             raise NoDataError(name)
-        return pd.read_csv(self.data / f"{name}.csv", **options)
+        return pd.read_csv(self.data / f"{name}{suffix}", **options)
 
     def time(self, work, repeats=3):
         """The median seconds that `work()` takes, and its last result."""

@@ -2,6 +2,7 @@
 
 from . import datasets, diagnostics, metrics, plotting, smoothing
 from ._arima._arima import ARIMA
+from ._auto._forecaster import AutoForecaster
 from ._backtest._backtest import backtest
 from ._design._lag_matrix import LagMatrix
 from ._distributed._fit import DASK
@@ -24,6 +25,7 @@ from ._version import __version__
 __all__ = [
     "ARIMA",
     "ARNetRegressor",
+    "AutoForecaster",
     "ClassicARRegressor",
     "Covariates",
     "DiscountedLSRegressor",

@@ -13,7 +13,7 @@ LAYERS = [
     {"__init__"},
     {"_api"},
     {"dpolyfit", "plotting"},
-    {"_backtest", "_distributed", "_summary"},
+    {"_auto", "_backtest", "_distributed", "_summary"},
     {"_regression", "_ets", "_arima"},
     {"_forecasting"},
     {"_filling", "smoothing", "diagnostics", "metrics", "datasets"},

@@ -129,6 +129,7 @@ ENTRIES = {
     "RidgeARCV": regressor(arnet.RidgeARCV, alphas=5),
     "SubsetAR": regressor(arnet.SubsetAR, n_nonzero=1),
     "Forecaster": forecaster(arnet.Forecaster, pipeline=pipeline()),
+    "AutoForecaster": forecaster(arnet.AutoForecaster, horizon=3),
     "ExponentialSmoothing": forecaster(arnet.ExponentialSmoothing),
     "ARIMA": forecaster(arnet.ARIMA, order=(1, 0, 1)),
     "backtest": function(

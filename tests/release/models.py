@@ -104,6 +104,7 @@ def fit_all(n=200):
         "ARIMA-table": arnet.ARIMA((1, 0, 0), seasonal_order=(1, 1, 0, 7), **keys).fit(
             table
         ),
+        "AutoForecaster-table": arnet.AutoForecaster(3, **keys).fit(table),
         "Forecaster-each-table": arnet.Forecaster(
             pipeline(arnet.ClassicARRegressor(), **keys), pooled=False
         ).fit(table),

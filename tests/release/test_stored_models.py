@@ -151,7 +151,8 @@ def size(model):
 
 def test_size_does_not_depend_on_the_training_length(models):
     for name, longer in fit_all(2000).items():
-        if name not in HOLD_A_CURVE:
+        # The memory of an AutoForecaster grows up to a bound, which tests/auto checks.
+        if name not in {*HOLD_A_CURVE, "AutoForecaster-table"}:
             assert size(longer) == pytest.approx(size(models[name]), abs=64), name
 
 

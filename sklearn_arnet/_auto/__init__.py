@@ -1,0 +1,1 @@
+"""AutoForecaster: many cheap candidates, validated and combined."""

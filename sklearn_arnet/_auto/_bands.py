@@ -1,0 +1,254 @@
+"""Quantiles about a forecast, learned from the validation errors.
+
+The likely size of an error above the forecast, and of one below it, is a positive sum
+of signs of risk: how far the candidates disagree, how much the series moved lately, and
+where it lay at that phase of earlier cycles. A quantile is that size times a quantile
+of the validation errors, each divided by its own likely size.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri, stdtrit
+
+from .._utils._state import stored
+from .._utils._types import Floats, Ints
+from ._running import delayed, running_mean
+from ._steps import between_knots, step_ranges
+from ._task import Task
+
+_RANGE_RATIO = 3
+_MOST_ERRORS = 12_000
+_N_CYCLES = (14, 8)
+N_SIGNS = 9
+# The normal scores at which the errors' quantiles are kept.
+_SCORES = np.linspace(-3, 3, 25)
+# Student's t with four degrees of freedom has a mean size of 1, as scaled errors have.
+_PRIOR = stdtrit(4, ndtr(_SCORES))
+_PRIOR_ERRORS = 3
+_EVEN_SHARE = 0.15
+
+
+@stored("auto risk")
+class Risk(NamedTuple):
+    """Measures the signs of risk, given the main and longest period, or stand-ins."""
+
+    periods: tuple[int, int]
+    horizon: int
+
+    @classmethod
+    def of(cls, task: Task) -> "Risk":
+        longest = task.longest if task.periods else max(task.horizon // 4, 1)
+        return cls((task.period, longest), task.horizon)
+
+    @property
+    def widths(self) -> tuple[int, int]:
+        period = self.periods[0]
+        return max(period // 8, 8), max(2 * self.horizon, 7 * period, 24)
+
+    @property
+    def reach(self) -> int:
+        cycles = (n * period for n, period in zip(_N_CYCLES, self.periods, strict=True))
+        return max(self.widths[1] + self.periods[0], *cycles)
+
+    def signs(
+        self,
+        y: Floats,
+        ends: Ints,
+        steps: Ints,
+        forecast: Floats,
+        paths: Floats,
+        weights: Floats,
+    ) -> Floats:
+        """All but the constant, below and above: (2, n_signs, n_origins, n_steps)."""
+        first = max(int(ends.min()) - self.reach, 0)
+        y, last = y[first : ends.max()], ends[:, None] - 1 - first
+        signs = np.empty((2, N_SIGNS - 1, *forecast.shape))
+        departures = paths - forecast
+        signs[:, 0] = (np.abs(departures) * weights).sum(axis=0)
+        signs[:, 1] = _sides(
+            departures, np.sqrt(weights) / np.sqrt(weights).sum(axis=0)
+        )
+        for row, lag, width in zip(
+            (2, 3), (1, self.periods[0]), self.widths, strict=True
+        ):
+            signs[:, row] = running_mean(np.abs(y - delayed(y, lag)), width)[last]
+        for row, period, n_cycles in zip((4, 6), self.periods, _N_CYCLES, strict=True):
+            phases, of_step = np.unique(-steps % period, return_inverse=True)
+            sources = last - phases - period * np.arange(n_cycles)[:, None, None]
+            shares = (sources >= 0) / np.maximum((sources >= 0).sum(axis=0), 1)
+            earlier = y[np.maximum(sources, 0)]
+            signs[:, row] = _sides(
+                earlier[..., of_step] - forecast, shares[..., of_step]
+            )
+            changes = np.abs(np.diff(earlier, axis=0)) * shares[1:]
+            signs[:, row + 1] = changes.sum(axis=0)[:, of_step]
+        return signs
+
+
+@stored("auto bands")
+class Bands(NamedTuple):
+    """What validation found for each range of steps ahead.
+
+    Attributes
+    ----------
+    knots : ndarray of shape (n_ranges,)
+    coef : ndarray of shape (n_ranges, 2, N_SIGNS)
+    shape : ndarray of shape (n_ranges, n_scores)
+        The quantiles of the scaled errors.
+    growth : float
+        Past the last knot, errors grow as the step to this power.
+    typical : ndarray of shape (n_ranges,)
+        The series' mean absolute error. The other attributes are its group's.
+    """
+
+    knots: Floats
+    coef: Floats
+    shape: Floats
+    growth: float
+    typical: Floats
+
+    @classmethod
+    def guess(cls, size: float) -> "Bands":
+        """With no errors to learn from: a random walk's, with steps of this size."""
+        coef = np.zeros((1, 2, N_SIGNS))
+        coef[..., -1] = 1.0
+        return cls(np.ones(1), coef, _PRIOR[None], 0.5, np.array([size]))
+
+    def offsets(self, signs: Floats, steps: Ints, probabilities: Floats) -> Floats:
+        """How far each quantile lies from the forecast: (n_origins, n_steps, -1)."""
+        shares = between_knots(self.knots, steps)
+        coef = np.tensordot(shares, self.coef, 1)
+        constant = shares @ (self.coef[..., -1] * self.typical[:, None])
+        sizes = np.einsum("sjoh,hsj->soh", signs, coef[..., :-1]) + constant.T[:, None]
+        sizes *= np.maximum(steps / self.knots[-1], 1) ** self.growth
+        scores = ndtri(probabilities)
+        kept = scores.clip(_SCORES[0], _SCORES[-1])
+        factors = shares @ np.array(
+            [np.interp(kept, _SCORES, row) for row in self.shape]
+        )
+        # The tails beyond the table are exponential.
+        factors *= np.maximum(np.abs(scores) / _SCORES[-1], 1) ** 2
+        return factors * np.where(scores < 0, sizes[0, ..., None], sizes[1, ..., None])
+
+
+def learn_bands(
+    errors: list[Floats],
+    signs: list[Floats],
+    steps: Ints,
+    n_windows: float,
+    sizes: Floats,
+) -> list[Bands]:
+    """The bands of each series of a group.
+
+    Parameters
+    ----------
+    errors : list of ndarray of shape (n_origins, n_steps)
+        Outcomes less forecasts, with NaN where the outcome is unknown.
+    signs : list of ndarray
+        As `Risk.signs` gives them.
+    steps : ndarray of shape (n_steps,)
+    n_windows : float
+        The horizons that a series' validation spans.
+    sizes : ndarray of shape (n_series,)
+        The mean absolute change, for a series without errors.
+    """
+    n_known = sum((~np.isnan(each)).sum(axis=0) for each in errors)
+    if not np.any(n_known):
+        return [Bands.guess(size) for size in sizes]
+    steps = steps[: np.flatnonzero(n_known)[-1] + 1]
+    ranges = step_ranges(steps, _RANGE_RATIO)
+    knots = np.array([steps[own].mean() for own in ranges])
+    typical = np.array(
+        [[_mean_size(each[:, own]) for own in ranges] for each in errors]
+    )
+    for row, size in zip(typical, sizes, strict=True):
+        for k in np.flatnonzero(np.isnan(row)):
+            row[k] = row[k - 1] * np.sqrt(knots[k] / knots[k - 1]) if k else size
+    # The weights were fitted to these very errors, which are therefore too small.
+    caution = 1.04 + 0.2 / (1 + n_windows)
+    coef, shape = [], []
+    for own, units, knot in zip(ranges, typical.T, knots, strict=True):
+        outcomes, risks = _pool(errors, signs, own, units)
+        own_coef, scaled = _fit_sizes(outcomes, risks)
+        coef.append(own_coef)
+        shape.append(
+            caution
+            * _fit_shape(scaled, len(scaled) / (own.stop - own.start) / np.sqrt(knot))
+        )
+    shared = knots, np.array(coef), np.array(shape), _growth(knots, typical)
+    return [Bands(*shared, row) for row in typical]
+
+
+def _sides(departures: Floats, weights: Floats) -> Floats:
+    """The weighted sums, over the first axis, of the parts below and above zero."""
+    weighted = departures * weights
+    above = np.maximum(weighted, 0).sum(axis=0)
+    return np.array([np.maximum(above - weighted.sum(axis=0), 0), above])
+
+
+def _mean_size(errors: Floats) -> float:
+    known = errors[~np.isnan(errors)]
+    return float(np.abs(known).mean()) if len(known) else np.nan
+
+
+def _pool(
+    errors: list[Floats], signs: list[Floats], own: slice, units: Floats
+) -> tuple[Floats, Floats]:
+    """The errors and signs of all series at some steps, each in its series' unit."""
+    outcomes, risks = [np.empty(0)], [np.empty((2, N_SIGNS - 1, 0))]
+    for error, sign, unit in zip(errors, signs, units, strict=True):
+        origins, steps = np.nonzero(~np.isnan(error[:, own]))
+        if unit > 1e-12:
+            kept = slice(None, None, 1 + len(steps) * len(errors) // _MOST_ERRORS)
+            cells = origins[kept], steps[kept] + own.start
+            outcomes.append(error[cells] / unit)
+            risks.append(np.minimum(sign[:, :, *cells] / unit, 1e3))
+    pooled = np.concatenate(risks, axis=2)
+    return np.concatenate(outcomes), np.append(
+        pooled, np.ones_like(pooled[:, :1]), axis=1
+    )
+
+
+def _fit_sizes(errors: Floats, signs: Floats) -> tuple[Floats, Floats]:
+    """Each side's coefficients, and the errors divided by the sizes that those give."""
+    coef, scaled = np.zeros((2, N_SIGNS)), np.zeros(len(errors))
+    coef[:, -1] = 1.0
+    for side, is_own in enumerate((errors < 0, errors > 0)):
+        if not is_own.any():
+            continue
+        own, sizes = signs[side][:, is_own], np.abs(errors[is_own]).clip(max=20)
+        means = np.maximum(own.mean(axis=1), 0.05)
+        even = weights = sizes.mean() / N_SIGNS / means
+        # Poisson's likelihood, by steps that keep every coefficient positive.
+        for _ in range(15):
+            weights = weights * (own @ (sizes / (weights @ own))) / (len(sizes) * means)
+        coef[side] = (1 - _EVEN_SHARE) * weights + _EVEN_SHARE * even
+        scaled[is_own] = errors[is_own] / (coef[side] @ own)
+    return coef, scaled
+
+
+def _fit_shape(scaled: Floats, n_distinct: float) -> Floats:
+    """The quantiles at `_SCORES`. Where few errors lie beyond, the prior has a say."""
+    if not len(scaled):
+        return _PRIOR
+    n_beyond = n_distinct * ndtr(-np.abs(_SCORES))
+    trust = n_beyond / (n_beyond + _PRIOR_ERRORS)
+    sizes = (np.quantile(scaled, ndtr(_SCORES)) * np.sign(_SCORES)).clip(min=0)
+    sizes = trust * sizes + (1 - trust) * np.maximum(
+        np.abs(_PRIOR), sizes * (n_beyond < 1)
+    )
+    middle = len(sizes) // 2
+    below, above = map(
+        np.maximum.accumulate, (sizes[middle - 1 :: -1], sizes[middle + 1 :])
+    )
+    return np.concatenate([-below[::-1], [0], above])
+
+
+def _growth(knots: Floats, typical: Floats) -> float:
+    """The power of the step by which the errors grew over the last ranges."""
+    first, last = typical[:, -min(len(knots), 3)], typical[:, -1]
+    if len(knots) == 1 or not (is_usable := (first > 0) & (last > 0)).any():
+        return 0.5
+    rise = np.median(np.log(last[is_usable] / first[is_usable]))
+    return float(np.clip(rise / np.log(knots[-1] / knots[-3:][0]), 0.05, 0.7))

@@ -1,0 +1,134 @@
+"""From a group's validation forecasts to the ensemble of each of its series."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .._forecasting._local import Series
+from .._utils._types import Floats, Ints
+from ._bands import Bands, Risk, learn_bands
+from ._ensemble import Committee, Ensemble, Reading, weights_at
+from ._history import History
+from ._running import mean_change
+from ._steps import scored_steps
+from ._task import Task
+from ._validation import Group, Trial, following
+from ._weights import combine, learn_weights
+
+
+class Outcome(NamedTuple):
+    """A series' ensemble before any step, and each candidate's MASE and weight."""
+
+    ensemble: Ensemble
+    scores: dict[str, tuple[float, float]]
+
+
+def conclude(
+    group: Group, readings: list[Reading], trials: list[tuple[Trial, ...]]
+) -> Iterator[Outcome]:
+    """Learn the weights and then the bands. `trials` has each series' views."""
+    task, steps = group.task, scored_steps(group.task.horizon)
+    names = list({name: None for own in trials for each in own for name in each.paths})
+    validated = [
+        _Validated.of(*each, names, steps)
+        for each in zip(group.histories, group.origins, readings, trials, strict=True)
+    ]
+    n_windows = np.array([each.n_steps / task.horizon for each in validated])
+    errors = [each.truth - each.paths for each in validated]
+    knots, weights = learn_weights(errors, n_windows, steps)
+
+    risk = Risk.of(task)
+    misses, signs = [], []
+    for each, own in zip(validated, weights, strict=True):
+        shares = weights_at(knots, own, steps)
+        forecast = combine(each.paths, shares)
+        misses.append(each.truth - forecast)
+        signs.append(
+            risk.signs(each.history.y, each.ends, steps, forecast, each.paths, shares)
+        )
+    sizes = np.array([each.step_size for each in validated])
+    bands = learn_bands(misses, signs, steps, float(n_windows.mean()), sizes)
+    for each, own, own_bands in zip(validated, weights, bands, strict=True):
+        yield each.outcome(task, knots, own, risk, own_bands)
+
+
+class _Validated(NamedTuple):
+    """One series, with the validation forecasts of all its group's candidates.
+
+    Attributes
+    ----------
+    truth : ndarray of shape (n_origins, n_scored_steps)
+    paths : ndarray of shape (n_names, n_origins, n_scored_steps)
+    """
+
+    history: History
+    ends: Ints
+    reading: Reading
+    trials: tuple[Trial, ...]
+    names: list[str]
+    truth: Floats
+    paths: Floats
+
+    @classmethod
+    def of(
+        cls,
+        history: History,
+        ends: Ints,
+        reading: Reading,
+        trials: tuple[Trial, ...],
+        names: list[str],
+        steps: Ints,
+    ) -> Self:
+        truth = following(np.where(history.is_observed, history.y, np.nan), ends, steps)
+        made = {name: path for each in trials for name, path in each.paths.items()}
+        paths = np.array([made.get(name, truth * np.nan) for name in names])
+        paths = reading.tame(paths, history, ends, steps)
+        paths = np.maximum(paths, 0) if reading.fences.least >= 0 else paths
+        return cls(history, ends, reading, trials, names, truth, paths)
+
+    @property
+    def n_steps(self) -> int:
+        return len(self.history.y) - int(self.ends[0])
+
+    @property
+    def step_size(self) -> float:
+        """A single value tells nothing of its changes but their likely order."""
+        y = self.history.y
+        return mean_change(y, 1) if len(y) > 1 else abs(float(y[0])) / 2
+
+    def outcome(
+        self, task: Task, knots: Floats, weights: Floats, risk: Risk, bands: Bands
+    ) -> Outcome:
+        fitted = {name for each in self.trials for name in each.rules}
+        is_fitted = np.array([name in fitted for name in self.names])
+        weights = weights * is_fitted
+        weights[~weights.any(axis=1)] = is_fitted
+        weights /= weights.sum(axis=1, keepdims=True)
+        blank = History.blank(self.history.covariates.shape[1])
+        committee, nothing = (
+            self._committee(knots, weights),
+            Series(blank.y, blank.covariates),
+        )
+        ensemble = Ensemble(self.reading, committee, risk, bands, blank, nothing)
+        shares = weights_at(knots, weights, np.arange(1, task.horizon + 1)).mean(
+            axis=(1, 2)
+        )
+        scores = zip(self._mase(task.period), shares, strict=True)
+        return Outcome(ensemble, dict(zip(self.names, scores, strict=True)))
+
+    def _committee(self, knots: Floats, weights: Floats) -> Committee:
+        columns = {name: k for k, name in enumerate(self.names) if weights[:, k].any()}
+        members, order = [], []
+        for lens, rules, _ in self.trials:
+            if chosen := [name for name in rules if name in columns]:
+                members.append((lens, [rules[name] for name in chosen]))
+                order += [columns[name] for name in chosen]
+        return Committee(members, knots, weights[:, order])
+
+    def _mase(self, period: int) -> Floats:
+        errors = (self.truth - self.paths)[:, ~np.isnan(self.truth)]
+        if not errors.size:
+            return np.full(len(errors), np.nan)
+        unit = mean_change(self.history.y, period) or self.step_size or 1.0
+        return np.abs(errors).mean(axis=1) / unit

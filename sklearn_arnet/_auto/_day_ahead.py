@@ -1,0 +1,141 @@
+"""A direct model of each step, for forecasts that always start at one time of day.
+
+Prices and loads are forecast a day ahead from a fixed hour. Each step is then a fixed
+time of day too, and can have its own response to the covariates and to the last day.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._utils._state import stored
+from .._utils._types import Floats, Ints
+from ._effects import Terms
+from ._history import History
+from ._median_regression import median_regression
+from ._running import running_mean
+from ._sample import Sample
+from ._task import Task
+
+_MOST_STEPS = 96
+_MOST_TERMS = 40
+_MOST_DAYS, _FEWEST_DAYS = 1500, 100
+_DAYS_BACK = 28
+_MOST_LAGS = 24
+
+
+def suits_day_ahead(task: Task, n_covariates: int) -> bool:
+    """Whether whole days are forecast, with covariates and from enough of them."""
+    period = task.period
+    is_whole = period > 1 and task.horizon % period == 0 and task.horizon <= _MOST_STEPS
+    is_long = task.length >= (_FEWEST_DAYS + _DAYS_BACK) * period
+    return is_whole and is_long and 0 < n_covariates <= _MOST_TERMS
+
+
+@stored("auto day ahead")
+class DayAhead(NamedTuple):
+    """It has no forecast from another phase than `phase`, or past its steps.
+
+    Attributes
+    ----------
+    week : int
+        The number of periods in the longest one.
+    coef : ndarray of shape (n_steps, n_features)
+    """
+
+    terms: Terms
+    period: int
+    week: int
+    phase: int
+    coef: Floats
+
+    @property
+    def reach(self) -> int:
+        return _DAYS_BACK * self.period
+
+    def forecast(self, history: History, ends: Ints, ahead: Floats) -> Floats:
+        paths = np.full(ahead.shape[:2], np.nan)
+        is_due = (history.start + ends) % self.period == self.phase
+        if is_due.any():
+            n_steps = min(len(self.coef), ahead.shape[1])
+            level, features = self.features(
+                history, ends[is_due], ahead[is_due, :n_steps]
+            )
+            changes = np.einsum("hj,hjo->oh", self.coef[:n_steps], features)
+            paths[is_due, :n_steps] = level[:, None] + changes
+        return paths
+
+    def features(
+        self, history: History, ends: Ints, ahead: Floats
+    ) -> tuple[Floats, Floats]:
+        """The last day's mean, and the features: (n_steps, n_features, n_origins)."""
+        period, n_steps = self.period, ahead.shape[1]
+        rows = np.maximum(ends + np.arange(-self.reach, 0)[:, None], 0)
+        level = history.y[rows[-period:]].mean(axis=0)
+        y = history.y[rows] - level
+        past = self.terms.of(history.covariates[rows[-period:]])
+        future = self.terms.of(ahead.swapaxes(0, 1))
+        n_plain = ahead.shape[2]
+        plain = self.terms._replace(curved=[]).of(history.covariates[rows])
+        # The target and the covariates, by day, time of day, origin and column.
+        days = np.dstack([y, plain]).reshape(_DAYS_BACK, period, len(ends), -1)
+        weekday = (history.start + ends) // period % self.week
+        shared = [
+            running_mean(y[-period:], stride := -(-period // _MOST_LAGS))[::-stride].T,
+            level[:, None],
+            np.eye(self.week)[weekday],
+            *(days[-n:].mean(axis=(0, 1)) for n in (2, 3, 7, _DAYS_BACK)),
+            past.mean(axis=0),
+            past[-1],
+        ]
+        steps = np.arange(n_steps)
+        phases, weekdays = steps % period, steps // period % self.week
+        weekly = np.array(
+            [
+                days[k - self.week :: -self.week].mean(axis=0)
+                for k in range(weekdays[-1] + 1)
+            ]
+        )
+        so_far = np.concatenate([plain[-3:], future[..., :n_plain]])
+        own = [
+            future,
+            past[phases],
+            running_mean(future, n_steps),
+            so_far[2:-1],
+            so_far[:-3],
+            days[-2, phases],
+            days[-3, phases],
+            days[weekdays - self.week, phases],
+            days[-7:].mean(axis=0)[phases],
+            weekly[weekdays, phases],
+        ]
+        common = np.hstack(shared)
+        features = np.dstack([np.broadcast_to(common, (n_steps, *common.shape)), *own])
+        return level, features.swapaxes(1, 2)
+
+
+def fit_day_ahead(
+    sample: Sample, task: Task, *, penalty: float = 5.0, half_life: float = 500
+) -> DayAhead | None:
+    """A day's weight halves with every `half_life` days of age."""
+    history, period = sample.history, task.period
+    if not suits_day_ahead(
+        task._replace(length=len(history.y)), history.covariates.shape[1]
+    ):
+        return None
+    terms = Terms.fit(history.covariates, (1,))
+    terms = terms if terms.size <= _MOST_TERMS else terms._replace(curved=[])
+    week = task.longest // period if task.longest % period == 0 else 1
+    week = week if week <= 7 else 1
+    rule = DayAhead(terms, period, week, history.stop % period, np.empty((0, 0)))
+    ends = np.arange(len(history.y) - task.horizon, rule.reach - 1, -period)[
+        :_MOST_DAYS
+    ]
+    rows = ends[:, None] + np.arange(task.horizon)
+    level, features = rule.features(history, ends, history.covariates[rows])
+    changes = history.y[rows.T] - level
+    weights = history.is_observed[rows.T] * 0.5 ** (np.arange(len(ends)) / half_life)
+    tables = np.concatenate([features, changes[:, None]], axis=1)
+    # An absolute error is weighted by scaling its row.
+    tables *= weights[:, None] / (np.abs(changes * weights).mean() or 1.0)
+    return rule._replace(coef=median_regression(tables, np.full(task.horizon, penalty)))

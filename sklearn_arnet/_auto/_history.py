@@ -1,0 +1,150 @@
+"""A series as the candidates see it: with no wild value and no hole.
+
+Whether a value is wild depends only on what came before it, and a hole is filled only
+once a value has closed it. So the history up to an observed step owes nothing to later
+steps, and every forecast starts from such a step.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .._utils._state import stored
+from .._utils._types import Floats, Mask
+
+_NINES = [10.0**digits - last for digits in range(2, 8) for last in (1, 0.1, 0.01)]
+# What loggers write for "missing". Plain 99 is too often a real value.
+_CODES = np.array([*np.negative(_NINES), *_NINES[3:], -32768, -32767, 32767, 65535])
+_RANGES_TO_FENCE = 8
+_FEWEST_FOR_FENCES = 20
+# A value beyond the fences is believed once it follows this many others.
+_N_DOUBTED = 2
+FILL_CYCLES = 3
+
+
+@stored("auto history")
+class History(NamedTuple):
+    """Steps that end with an observed one.
+
+    Attributes
+    ----------
+    y : ndarray of shape (n_steps,)
+    is_observed : ndarray of shape (n_steps,)
+    covariates : ndarray of shape (n_steps, n_covariates)
+    start : int
+        The position of the first step in its series, which sets the seasons' phase.
+    """
+
+    y: Floats
+    is_observed: Mask
+    covariates: Floats
+    start: int
+
+    @classmethod
+    def blank(cls, n_covariates: int) -> Self:
+        return cls(np.empty(0), np.empty(0, dtype=bool), np.empty((0, n_covariates)), 0)
+
+    def between(self, start: int, stop: int | None = None) -> "History":
+        own = slice(start := max(start, 0), stop)
+        return History(
+            self.y[own], self.is_observed[own], self.covariates[own], self.start + start
+        )
+
+    @property
+    def stop(self) -> int:
+        return self.start + len(self.y)
+
+    def last(self, n_steps: int) -> "History":
+        """A copy, which does not keep the earlier steps alive."""
+        y, is_observed, covariates, start = self.between(len(self.y) - n_steps)
+        return History(y.copy(), is_observed.copy(), covariates.copy(), start)
+
+    def followed_by(
+        self, y: Floats, covariates: Floats, periods: tuple[int, ...]
+    ) -> "History":
+        """With later steps up to the last observed one. NaN in `y` marks a hole."""
+        is_observed = ~np.isnan(y)
+        if not is_observed.any():
+            return self
+        first = 0 if len(self.y) else int(is_observed.argmax())
+        own = slice(first, len(y) - int(is_observed[::-1].argmax()))
+        return History(
+            _fill(np.append(self.y, y[own]), periods),
+            np.append(self.is_observed, is_observed[own]),
+            carry_forward(np.concatenate([self.covariates, covariates[own]])),
+            self.start + first,
+        )
+
+
+@stored("auto fences")
+class Fences(NamedTuple):
+    """The range of a series' real values, and the bounds beyond which one is wild."""
+
+    least: float
+    most: float
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, y: Floats) -> Self:
+        values = y[~np.isnan(y)]
+        real = values[~_is_code(values)]
+        real = np.sort(real if len(real) else values)
+        n_extreme = 1 + len(real) // 200 if len(real) >= _FEWEST_FOR_FENCES else 0
+        least, most = float(real[n_extreme]), float(real[-1 - n_extreme])
+        # A series that nearly always has one value has no range to measure by.
+        margin = _RANGES_TO_FENCE * (most - least) if n_extreme else 0.0
+        margin = margin or np.inf
+        low, high = least - margin, most + margin
+        tame = real[(real >= low) & (real <= high)]
+        return cls(float(tame[0]), float(tame[-1]), low, high)
+
+    def screen(self, y: Floats, before: float = np.nan) -> Floats:
+        """With NaN for codes and short excursions, given the last value believed."""
+        span = self.most - self.least
+        is_apart = (y < self.least - span) | (y > self.most + span)
+        y = y.copy()
+        y[np.flatnonzero(is_apart)[_is_code(y[is_apart])]] = np.nan
+        seen = np.flatnonzero(~np.isnan(y))
+        values = np.append(np.full(_N_DOUBTED, before), y[seen])
+        is_far = (values < self.low) | (values > self.high)
+        n_far = np.convolve(is_far, np.ones(_N_DOUBTED + 1))[_N_DOUBTED : len(values)]
+        y[seen[is_far[_N_DOUBTED:] & (n_far <= _N_DOUBTED)]] = np.nan
+        return y
+
+
+def carry_forward(columns: Floats) -> Floats:
+    """Each NaN takes the last value above it, if there is one."""
+    is_known = ~np.isnan(columns)
+    if is_known.all():
+        return columns
+    rows = np.maximum.accumulate(is_known * np.arange(len(columns))[:, None])
+    return np.take_along_axis(columns, rows, axis=0)
+
+
+def _is_code(values: Floats) -> Mask:
+    # Single precision finds 999.9 however it was stored.
+    return np.isin(values.clip(-1e9, 1e9).astype(np.float32), _CODES.astype(np.float32))
+
+
+def _fill(y: Floats, periods: tuple[int, ...]) -> Floats:
+    """Lay the last cycles' median over each hole, bent to meet the values beside it."""
+    is_hole = np.isnan(y)
+    if not is_hole.any():
+        return y
+    steps = np.arange(len(y))
+    y = np.interp(steps, steps[~is_hole], y[~is_hole])
+    starts, stops = np.flatnonzero(np.diff(is_hole, prepend=False)).reshape(-1, 2).T
+    # Over a small part of a cycle, a straight line is better.
+    matters = 24 * (stops - starts) >= (periods[0] if periods else np.inf)
+    for start, stop in zip(starts[matters], stops[matters], strict=True):
+        if not (usable := [period for period in periods if period <= start]):
+            continue
+        period, width = usable[-1], stop - start + 2
+        n_cycles = FILL_CYCLES if FILL_CYCLES * period < start else 1
+        cycles = start - period * np.arange(1, n_cycles + 1)[:, None]
+        phases = np.append(-1, np.arange(width - 1) % period)
+        shape = np.sort(y[np.maximum(cycles + phases, 0)], axis=0)[n_cycles // 2]
+        chord = shape[0] + (shape[-1] - shape[0]) / (width - 1) * np.arange(width)
+        y[start:stop] += (shape - chord)[1:-1]
+    return y

@@ -1,0 +1,108 @@
+"""The fitted model of a panel, as a plain function of that panel."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._features._reader import Reader
+from .._forecasting._local import LocalModel, LocalModels, split_series
+from .._tables._panel import Panel
+from .._time._periods import natural_periods
+from .._utils._state import stored
+from ._periods import find_periods
+from ._search import Outcome, search
+from ._task import Task
+
+_DAYS_IN_YEAR = 365.2425
+# A year of this many steps is a period, like the calendar's others.
+_YEARLY_PERIODS = (30, 370)
+
+
+@stored("auto ensembles")
+@dataclass(frozen=True)
+class Ensembles(LocalModels):
+    """An `Ensemble` for each target of each series, and what the search found."""
+
+    methods = ("conformal", "adaptive")
+
+    periods: tuple[int, ...]
+    leaderboard: np.ndarray
+
+
+def fit_ensembles(
+    panel: Panel,
+    reader: Reader,
+    horizon: int,
+    periods: tuple[int, ...] | None,
+    seed: int,
+    n_jobs: int | None = None,
+    verbose: Any = False,
+) -> Ensembles:
+    """Search and combine for each target of each series. None finds the periods."""
+    by_series = list(split_series(panel, reader.targets))
+    is_empty = np.array([[np.isnan(each.y).all() for each in own] for own in by_series])
+    if (is_unfitted := is_empty.any(axis=1)).all():
+        raise ValueError(
+            f"The target {reader.target_names[is_empty[0].argmax()]!r} has no value to "
+            "forecast from, only NaN. Drop it, or name the others as `target`."
+        )
+    # The base gives a series that has no model the naive forecast, with a warning.
+    by_series = [
+        [] if skip else own for own, skip in zip(by_series, is_unfitted, strict=True)
+    ]
+    series = [each for own in by_series for each in own]
+    year = _steps_in_year(panel, reader)
+    if periods is None:
+        periods = find_periods(
+            [each.y for each in series], _calendar_periods(reader, year)
+        )
+    outcomes = search(series, Task(horizon, periods, year, seed), n_jobs, verbose)
+    ensembles = (outcome.ensemble for outcome in outcomes)
+    models = [
+        [LocalModel.after(next(ensembles), each) for each in own] for own in by_series
+    ]
+    return Ensembles(models, reader.targets, periods, _leaderboard(outcomes))
+
+
+def _steps_in_year(panel: Panel, reader: Reader) -> float | None:
+    """From the time that a whole number of cycles takes, closed times included."""
+    grid, stamps = reader.schema.grid, panel.stamps
+    periods = natural_periods(grid, reader.schema.stamp_type)
+    if stamps is None or grid is None or not periods:
+        return None
+    first, n_steps = stamps.ticks[:1], 4 * periods[-1]
+    ticks = np.append(first, grid.advance(first, np.array([n_steps])))
+    times = stamps.type.local_times(ticks)
+    if times is None:
+        return None
+    # Whole days, as a change of the clocks is no part of the cycles.
+    days = round((times[1] - times[0]) / np.timedelta64(1, "D"))
+    return n_steps * _DAYS_IN_YEAR / days if days else None
+
+
+def _calendar_periods(reader: Reader, year: float | None) -> list[int]:
+    periods = natural_periods(reader.schema.grid, reader.schema.stamp_type)
+    if year is not None and _YEARLY_PERIODS[0] <= year <= _YEARLY_PERIODS[1]:
+        periods = sorted({*periods, round(year)})
+    return periods
+
+
+def _leaderboard(outcomes: list[Outcome]) -> np.ndarray:
+    errors, weights = defaultdict(list), defaultdict(float)
+    for outcome in outcomes:
+        for name, (error, weight) in outcome.scores.items():
+            errors[name] += [] if np.isnan(error) else [error]
+            weights[name] += weight / len(outcomes)
+    rows = [
+        (name, np.mean(own) if own else np.nan, weights[name])
+        for name, own in errors.items()
+    ]
+    fields = [
+        ("name", f"U{max(map(len, errors))}"),
+        ("error", float),
+        ("weight", float),
+    ]
+    table = np.array(rows, dtype=fields)
+    return table[np.argsort(table["error"], kind="stable")]

@@ -1,0 +1,80 @@
+"""From series to their ensembles: group them, try every candidate, and weigh them."""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from .._forecasting._local import Series
+from .._utils._arrays import magnitude
+from .._utils._parallel import map_tasks, progress_bar
+from .._utils._types import Floats, Ints
+from ._conclusion import Outcome, conclude
+from ._ensemble import Reading
+from ._history import Fences, History
+from ._running import delayed, mean_change
+from ._task import Task
+from ._validation import Group, try_view
+
+_LARGEST_GROUP = 100
+_LENGTH_RATIO = 3
+_MOST_STEPS = 60_000
+
+
+def search(
+    series: list[Series], task: Task, n_jobs: int | None, verbose: Any
+) -> list[Outcome]:
+    """Each series needs at least one value."""
+    readings, histories = zip(*(_read(each, task) for each in series), strict=True)
+    members = list(_group(histories, task))
+    groups = [Group.of([histories[i] for i in own], task) for own in members]
+    work = [(group, view) for group in groups for view in range(len(group.views))]
+    outcomes: dict[int, Outcome] = {}
+    trials = map_tasks(try_view, work, len(work), n_jobs)
+    with progress_bar(len(work), "fit", verbose) as bar:
+        for own, group in zip(members, groups, strict=True):
+            by_view = []
+            for each in islice(trials, len(group.views)):
+                by_view.append(each)
+                bar.update()
+            found = conclude(
+                group, [readings[i] for i in own], list(zip(*by_view, strict=True))
+            )
+            outcomes.update(zip(own.tolist(), found, strict=True))
+    return [outcomes[i] for i in range(len(series))]
+
+
+def _read(series: Series, task: Task) -> tuple[Reading, History]:
+    fences = Fences.of(series.y)
+    unit = float(magnitude(np.array([fences.least, fences.most])))
+    reading = Reading(fences, unit, task.periods)
+    history = reading.extend(History.blank(series.covariates.shape[1]), series)
+    kept = max(_MOST_STEPS, 8 * task.longest)
+    observed = np.flatnonzero(history.is_observed)
+    return reading, history.between(
+        int(observed[observed.searchsorted(len(history.y) - kept)])
+    )
+
+
+def _group(histories: tuple[History, ...], task: Task) -> Iterator[Ints]:
+    """The numbers of series with like lengths and, in a large panel, like roughness."""
+    lengths = np.array([each.is_observed.sum() for each in histories])
+    order = np.argsort(-lengths, kind="stable")
+    while len(order):
+        alike, order = np.split(
+            order, [np.sum(lengths[order] * _LENGTH_RATIO >= lengths[order[0]])]
+        )
+        if len(alike) > _LARGEST_GROUP:
+            roughness = [_roughness(histories[i].y, task) for i in alike]
+            alike = alike[np.argsort(roughness, kind="stable")]
+        yield from np.array_split(alike, -(-len(alike) // _LARGEST_GROUP))
+
+
+def _roughness(y: Floats, task: Task) -> float:
+    """How much of the change over several periods is there after one."""
+    period = task.period if len(y) > 3 * task.period else 1
+    changes = (y - delayed(y, period))[period:] if period > 1 else y
+    return mean_change(changes, 1) / (
+        np.abs(changes - (period == 1) * y.mean()).mean() or 1.0
+    )

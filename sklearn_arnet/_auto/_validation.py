@@ -1,0 +1,136 @@
+"""Trying the candidates of one view on one group of series."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._utils._threads import one_blas_pool
+from .._utils._types import Floats, Ints
+from ._candidates import Candidate, candidates
+from ._day_ahead import suits_day_ahead
+from ._history import History
+from ._sample import Sample
+from ._steps import scored_steps
+from ._task import Task
+from ._views import Lens, Rule, View
+
+_ORIGINS_PER_GROUP = 1500
+_ERRORS_PER_SERIES = 3000
+
+
+class Group(NamedTuple):
+    """Series that are alike, and where their validation forecasts start."""
+
+    histories: list[History]
+    origins: list[Ints]
+    task: Task
+
+    @classmethod
+    def of(cls, histories: list[History], task: Task) -> "Group":
+        length = int(np.median([each.is_observed.sum() for each in histories]))
+        task = task.of_length(int(np.median([len(each.y) for each in histories])))
+        horizon = task.horizon
+        most = np.clip(_ERRORS_PER_SERIES // horizon, 64, 256)
+        count = int(np.clip(_ORIGINS_PER_GROUP // len(histories), 12, most))
+        # The last quarter or less, or up to a third if a full horizon needs it.
+        span = max(length // 4, min(horizon + 2, length // 3), 1)
+        span = min(span, max(count * horizon, 14 * task.period))
+        origins = [_origins(each, span, horizon, count) for each in histories]
+        if suits_day_ahead(task, histories[0].covariates.shape[1]):
+            origins = [
+                _mostly_in_phase(*each, task.period)
+                for each in zip(histories, origins, strict=True)
+            ]
+        return cls(histories, origins, task)
+
+    @property
+    def views(self) -> list[View]:
+        return list(dict.fromkeys(each.view for each in candidates(self.task)))
+
+
+class Trial(NamedTuple):
+    """A view's candidates on one series.
+
+    Attributes
+    ----------
+    lens, rules
+        The fit to the whole series, with the rules by their candidates' names.
+    paths : dict of ndarray of shape (n_origins, n_scored_steps)
+        The forecasts of fits that end at the first validation origin.
+    """
+
+    lens: Lens
+    rules: dict[str, Rule]
+    paths: dict[str, Floats]
+
+
+def try_view(work: tuple[Group, int]) -> list[Trial]:
+    """Validate and then refit the candidates of the group's view with this number."""
+    (histories, origins, task), view = work[0], work[0].views[work[1]]
+    early = [
+        history.between(0, ends[0])
+        for history, ends in zip(histories, origins, strict=True)
+    ]
+    steps, trials = scored_steps(task.horizon), []
+    with one_blas_pool(0):
+        fits = zip(_fit(early, view, task), _fit(histories, view, task), strict=True)
+        for history, ends, ((lens, rules), final) in zip(
+            histories, origins, fits, strict=True
+        ):
+            paths = {}
+            if rules:
+                ahead = following(
+                    history.covariates, ends, np.arange(1, task.horizon + 1)
+                )
+                made = lens.forecast(list(rules.values()), history, ends, ahead)
+                paths = dict(zip(rules, made[..., steps - 1], strict=True))
+            trials.append(Trial(*final, paths))
+    return trials
+
+
+def following(values: Floats, ends: Ints, steps: Ints) -> Floats:
+    """The values at these steps after each origin, and NaN past the last."""
+    padded = np.concatenate([values, np.full((1, *values.shape[1:]), np.nan)])
+    return padded[np.minimum(ends[:, None] + steps - 1, len(values))]
+
+
+def _origins(history: History, span: int, horizon: int, count: int) -> Ints:
+    """Origins spread over the last `span` observed steps, each just after one."""
+    ends = np.flatnonzero(history.is_observed) + 1
+    span = min(span, len(ends) // 2)
+    if not span:
+        return ends
+    # Golden-ratio offsets keep the origins from falling in step with a period.
+    shares = (np.arange(count) + np.arange(count) * 0.618034 % 1) / count
+    ages = span - (shares * (span + 1 - max(min(horizon, span) // 2, 1))).astype(
+        np.intp
+    )
+    return np.unique(ends[-1 - ages])
+
+
+def _mostly_in_phase(history: History, ends: Ints, period: int) -> Ints:
+    """Move three origins in four back to the time of day at which the series ends."""
+    moved = np.maximum(ends - (ends - len(history.y)) % period, 1)
+    may_move = history.is_observed[moved - 1] & (np.arange(len(ends)) % 4 < 3)
+    return np.unique(np.where(may_move, moved, ends))
+
+
+def _fit(
+    histories: list[History], view: View, task: Task
+) -> list[tuple[Lens, dict[str, Rule]]]:
+    task = task.of_length(int(np.median([len(each.y) for each in histories])))
+    fits: list[tuple[Lens, dict[str, Rule]]] = [
+        (view.fit(each, task), {}) for each in histories
+    ]
+    applies = [
+        (Sample(lens.show(history)), rules)
+        for history, (lens, rules) in zip(histories, fits, strict=True)
+        if view.fit_effect is None or lens.effect is not None
+    ]
+    samples = [sample for sample, _ in applies]
+    own: list[Candidate] = [each for each in candidates(task) if each.view == view]
+    for name, _, learn in own if samples else ():
+        for (_, rules), rule in zip(applies, learn(samples, task), strict=True):
+            if rule is not None:
+                rules[name] = rule
+    return fits

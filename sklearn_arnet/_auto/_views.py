@@ -1,0 +1,124 @@
+"""Views of a series: on another scale, and less what seasons or covariates explain."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol, Self
+
+import numpy as np
+
+from .._utils._state import stored
+from .._utils._types import Floats, Ints
+from ._history import History
+from ._task import Task
+
+
+class Rule(Protocol):
+    """A fitted candidate. Its forecasts depend on the last `reach` steps alone."""
+
+    @property
+    def reach(self) -> int: ...
+
+    def forecast(self, history: History, ends: Ints, ahead: Floats) -> Floats:
+        """The steps after each ``history.y[:end]``: (n_origins, horizon).
+
+        `ahead` holds their covariates: (n_origins, horizon, n_covariates).
+        """
+
+
+class Effect(Rule, Protocol):
+    """A part of a series that is known in advance, so that it can be taken out."""
+
+    def explain(self, history: History) -> Floats:
+        """Its value at each step."""
+
+
+@stored("auto scale")
+class Scale(NamedTuple):
+    """``asinh((y - centre) / width)``, standardised. An infinite width is linear.
+
+    About zero and with a small width it is the logarithm, but defined for any value
+    that an update may bring.
+    """
+
+    centre: float
+    width: float
+    mean: float = 0.0
+    std: float = 1.0
+
+    @classmethod
+    def linear(cls, y: Floats) -> Self:
+        return cls(0.0, np.inf).standardising(y)
+
+    @classmethod
+    def robust(cls, y: Floats) -> Self:
+        """Linear near the median, and logarithmic in the tails."""
+        median = float(np.median(y))
+        return cls(median, float(np.abs(y - median).mean()) or np.inf).standardising(y)
+
+    @classmethod
+    def log(cls, y: Floats) -> Self:
+        """With zeros it is nearer a square root, and with negative values `robust`."""
+        if y.min() < 0:
+            return cls.robust(y)
+        width = max(y.min() / 4, y.mean() / 100) if y.min() > 0 else y.mean() / 2
+        return cls(0.0, float(width) or np.inf).standardising(y)
+
+    def standardising(self, y: Floats) -> Self:
+        values = self.forward(y)
+        std = float(values.std()) if np.ptp(values) else 1.0
+        return self._replace(mean=float(np.median(values)), std=std)
+
+    def forward(self, y: Floats) -> Floats:
+        if np.isfinite(self.width):
+            y = np.arcsinh((y - self.centre) / self.width)
+        return (y - self.mean) / self.std
+
+    def inverse(self, values: Floats) -> Floats:
+        values = values * self.std + self.mean
+        if np.isfinite(self.width):
+            return np.sinh(values) * self.width + self.centre
+        return values
+
+
+class View(NamedTuple):
+    """How to fit a scale, and perhaps an effect, which is None if there is none."""
+
+    fit_scale: Callable[[Floats], Scale]
+    fit_effect: Callable[[History, Task], Effect | None] | None = None
+
+    def fit(self, history: History, task: Task) -> "Lens":
+        scale = self.fit_scale(history.y)
+        if self.fit_effect is None:
+            return Lens(scale, None)
+        return Lens(scale, self.fit_effect(Lens(scale, None).show(history), task))
+
+
+@stored("auto lens")
+class Lens(NamedTuple):
+    """A view, fitted to one series."""
+
+    scale: Scale
+    effect: Effect | None
+
+    def show(self, history: History) -> History:
+        values = self.scale.forward(history.y)
+        if self.effect is not None:
+            values -= self.effect.explain(history)
+        return history._replace(y=values)
+
+    def reach(self, rules: list[Rule]) -> int:
+        own = 0 if self.effect is None else self.effect.reach
+        return own + max(rule.reach for rule in rules)
+
+    def forecast(
+        self, rules: list[Rule], history: History, ends: Ints, ahead: Floats
+    ) -> Floats:
+        """The forecasts of rules fitted through it: (n_rules, n_origins, horizon)."""
+        first = max(int(ends.min()) - self.reach(rules), 0)
+        history, ends = history.between(first, ends.max()), ends - first
+        shown = self.show(history)
+        # What explodes here is left out when the forecasts are combined.
+        with np.errstate(over="ignore", invalid="ignore"):
+            paths = np.array([rule.forecast(shown, ends, ahead) for rule in rules])
+            if self.effect is not None:
+                paths += self.effect.forecast(history, ends, ahead)
+            return self.scale.inverse(paths)

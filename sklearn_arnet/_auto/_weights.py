@@ -1,0 +1,100 @@
+"""How much each candidate counts, and the combination of their forecasts."""
+
+import numpy as np
+
+from .._utils._types import Floats, Ints
+from ._steps import step_ranges
+
+_RANGE_RATIO = 4
+# A horizon up to this long has too few errors to weigh its steps apart.
+_SHORT_HORIZON = 18
+_SHARPNESS = 10
+_N_PICKS = 12
+_MOST_ROWS = 20_000
+_WORST_RATIO = 5
+# With this many separate validation windows, a series' own errors count as much as
+# those of its group.
+_WINDOWS_FOR_HALF = 16
+_LEAST_WEIGHT = 0.02
+_MIDDLE = 0.6
+
+
+def learn_weights(
+    errors: list[Floats], n_windows: Floats, steps: Ints
+) -> tuple[Floats, Floats]:
+    """Weigh the candidates for each series of a group and each range of steps.
+
+    Half of a weight comes from the candidate's own error, which is steady. The other
+    half comes from greedy selection, which finds candidates that complement each other.
+
+    Parameters
+    ----------
+    errors : list of ndarray of shape (n_candidates, n_origins, n_steps)
+        For each series, with NaN where the outcome is unknown.
+    n_windows : ndarray of shape (n_series,)
+        The horizons that each series' validation spans.
+    steps : ndarray of shape (n_steps,)
+
+    Returns
+    -------
+    knots : ndarray of shape (n_ranges,)
+    weights : ndarray of shape (n_series, n_ranges, n_candidates)
+    """
+    is_short = steps[-1] <= _SHORT_HORIZON
+    ranges = [slice(None)] if is_short else step_ranges(steps, _RANGE_RATIO)
+    trust = (n_windows / (n_windows + _WINDOWS_FOR_HALF))[:, None]
+    weights = [_weigh([each[..., own] for each in errors], trust) for own in ranges]
+    return np.array([steps[own].mean() for own in ranges]), np.stack(weights, axis=1)
+
+
+def combine(paths: Floats, weights: Floats) -> Floats:
+    """A weighted mean over the first axis, with the weight at both ends trimmed."""
+    order = paths.argsort(axis=0)
+    weights = np.take_along_axis(np.broadcast_to(weights, paths.shape), order, axis=0)
+    reached = weights.cumsum(axis=0).clip((1 - _MIDDLE) / 2, (1 + _MIDDLE) / 2)
+    shares = np.diff(reached, axis=0, prepend=(1 - _MIDDLE) / 2) / _MIDDLE
+    paths = np.take_along_axis(paths, order, axis=0)
+    # About one of the forecasts, so that where all agree the result is exact.
+    middle = paths[len(paths) // 2]
+    return middle + (shares * (paths - middle)).sum(axis=0)
+
+
+def _weigh(errors: list[Floats], trust: Floats) -> Floats:
+    n_series, n_candidates = len(errors), len(errors[0])
+    losses = np.full((n_series, n_candidates), np.nan)
+    picks = np.full((n_series, n_candidates), np.nan)
+    shared = []
+    for series, own in enumerate(errors):
+        own = own[:, ~np.isnan(own[0])]
+        sizes = np.abs(own).sum(axis=1) / max(own.shape[1], 1)
+        if sizes.any():
+            unit = max(np.median(sizes), 1e-6 * sizes.max())
+            own = (own / unit).clip(-100, 100)
+            losses[series] = np.log(
+                (sizes / unit).clip(1 / _WORST_RATIO**2, _WORST_RATIO)
+            )
+            picks[series] = _select(own, _N_PICKS)
+            shared.append(own[:, :: 1 + own.shape[1] * n_series // _MOST_ROWS])
+    if not shared:
+        return np.full((n_series, n_candidates), 1 / n_candidates)
+    losses = _blend(losses, np.nanmean(losses, axis=0), trust)
+    merits = np.exp(-_SHARPNESS * (losses - losses.min(axis=1, keepdims=True)))
+    if n_series > 1:
+        picks = _blend(picks, _select(np.hstack(shared), 2 * _N_PICKS), trust)
+    weights = (merits / merits.sum(axis=1, keepdims=True) + picks) / 2
+    weights[weights < _LEAST_WEIGHT] = 0.0
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def _blend(own: Floats, shared: Floats, trust: Floats) -> Floats:
+    return np.where(np.isnan(own), shared, trust * own + (1 - trust) * shared)
+
+
+def _select(errors: Floats, n_picks: int) -> Floats:
+    """Keep adding the candidate that most lowers the mean's absolute error."""
+    total, counts = np.zeros(errors.shape[1]), np.zeros(len(errors))
+    for _ in range(n_picks):
+        best = np.abs(total + errors).sum(axis=1).argmin()
+        total += errors[best]
+        counts[best] += 1
+    return counts / n_picks

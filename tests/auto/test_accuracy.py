@@ -1,0 +1,68 @@
+"""Forecasts come close to the best possible, and bands hold."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.signal import lfilter
+
+from sklearn_arnet import AutoForecaster, Covariates, backtest
+from tests.auto.helpers import daily_wave, dated, mae, noise, weekly
+
+PROCESSES = {"noise": 0.0, "autoregression": 0.8, "random walk": 1.0}
+
+
+@pytest.mark.parametrize("kind", PROCESSES)
+def test_errors_and_bands_are_near_those_of_the_true_model(kind):
+    memory, steps = PROCESSES[kind], np.arange(1, 13)[:, None]
+    wave, rest = (
+        daily_wave(4000)[:, None],
+        lfilter([1], [1, -memory], noise((4000, 3)), 0),
+    )
+    result = backtest(
+        AutoForecaster(12),
+        wave + rest,
+        horizon=12,
+        start=2500,
+        step=7,
+        quantiles=[0.1, 0.9],
+    )
+    last = 2499 + 7 * np.arange(len(result.y_pred))[:, None]
+    best = wave[last + steps.T] + rest[last] * memory**steps
+    assert mae(result.y_pred, result.y_true) < 1.04 * mae(best, result.y_true)
+    lower, upper = np.moveaxis(result.y_quantiles, -1, 0)
+    assert 0.75 < np.mean((lower < result.y_true) & (result.y_true < upper)) < 0.86
+
+
+def test_bands_follow_the_time_of_day_and_a_change_of_noise():
+    is_busy = np.arange(2400) % 24 >= 12
+    model = AutoForecaster(24).fit(
+        daily_wave(2400) + noise(2400) * np.where(is_busy, 3, 0.3)
+    )
+    widths = np.ptp(model.forecast_quantiles(24), axis=1)
+    assert widths[12:].mean() > 3 * widths[:12].mean()
+    model.update(daily_wave(480) + 9 * noise(480, 1))
+    assert np.ptp(model.forecast_quantiles(24), axis=1).mean() > 3 * widths.mean()
+
+
+def test_a_curved_effect_of_a_covariate_is_learned():
+    heat = 18 + lfilter([1], [1, -0.9], 2 * noise(3000))
+    load = daily_wave(3000) + 2 * np.abs(heat - 18) + 0.5 * noise(3000, 1)
+    table = pd.DataFrame({"load": dated(load, "h"), "heat": dated(heat, "h")})
+    model = AutoForecaster(24, target="load", passthrough=["heat"])
+    result = backtest(model, table, horizon=24, start=2520, step=24)
+    # Without the covariate the error is above 4.
+    assert mae(result.y_pred, result.y_true) < 0.8
+
+
+@pytest.mark.parametrize("passthrough", [["offer"], Covariates(["offer"], trend=1)])
+def test_a_covariate_helps_a_short_series(passthrough):
+    offer = noise(98, 1) > 0.7
+    table = pd.DataFrame({"y": dated(weekly(98) + 40 * offer), "offer": dated(offer)})
+    model = AutoForecaster(14, target="y", passthrough=passthrough).fit(table[:84])
+    assert mae(model.forecast(14, table[84:]), table.y[84:]) < 2
+
+
+def test_half_hourly_demand(data_dir):
+    y = pd.read_csv(data_dir / "taylor.csv", index_col="ds", parse_dates=True).y
+    result = backtest(AutoForecaster(48), y, horizon=48, start=len(y) - 672, step=48)
+    assert mae(result.y_pred, result.y_true) < 0.7 * y.diff(336)[-672:].abs().mean()

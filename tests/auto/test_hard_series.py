@@ -1,0 +1,131 @@
+"""Awkward series get a finite, sensible forecast."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from sklearn_arnet import AutoForecaster
+from sklearn_arnet._auto import _validation
+from sklearn_arnet._auto._candidates import VALUES, Candidate, candidates, each
+from sklearn_arnet._auto._recursion import Recursion
+from tests.auto.helpers import WEEK, daily_wave, dated, long_table, mae, noise, weekly
+
+
+@pytest.mark.parametrize("n", [1, 2, 3, 4, 5, 8, 13, 20])
+def test_a_few_values(n):
+    y = 10 + noise(n)
+    model = AutoForecaster(6).fit(y)
+    low, middle, high = model.forecast_quantiles(12).T
+    assert (np.abs(middle - 10) < 4).all()
+    assert ((low < middle) & (middle < high) & (high < 100)).all()
+
+
+@pytest.mark.parametrize("value", [0.0, -3.5, 9999.0])
+def test_a_constant(value):
+    model = AutoForecaster(5).fit(np.full(80, value))
+    assert_allclose(model.forecast_quantiles(9), value)
+    assert mae(model.update(np.full(30, value + 4)).forecast(5), value + 4) < 1
+
+
+def test_a_straight_line_continues():
+    forecast = AutoForecaster(8).fit(3 + 2.0 * np.arange(100)).forecast(8)
+    assert_allclose(forecast, 3 + 2.0 * np.arange(100, 108), rtol=0.005)
+
+
+def test_mostly_zeros_have_a_median_of_zero_and_a_tail():
+    y = np.random.default_rng(0).poisson(0.15, 500) * 4.0
+    quantiles = (
+        AutoForecaster(7).fit(y).forecast_quantiles(7, quantiles=[0.05, 0.5, 0.97])
+    )
+    assert_allclose(quantiles[:, :2], 0, atol=0.05)
+    assert (quantiles[:, 2] > 1).all()
+
+
+def test_no_forecast_is_negative_until_a_value_is():
+    y = np.linspace(60, 1, 120) + 0.3 * noise(120)
+    model = AutoForecaster(20).fit(y)
+    assert model.forecast_quantiles(60, quantiles=[0.001, 0.5]).min() == 0
+    assert model.update(-np.arange(1.0, 9) / 2).forecast(5).max() < 0
+
+
+@pytest.mark.parametrize("wild", [-9999.0, 1e7])
+def test_wild_values_count_as_missing(wild):
+    y, places = weekly(350), [20, 100, 101, 349] if wild < 0 else [100, 349]
+    spoiled, holed = y.copy(), y.copy()
+    spoiled[places], holed[places] = wild, np.nan
+    models = [AutoForecaster(7).fit(each) for each in (spoiled, holed)]
+    assert_allclose(*(model.forecast_quantiles(7) for model in models))
+    assert mae(models[0].update([WEEK[0], wild]).forecast(5), WEEK[2:]) < 1
+
+
+def test_a_long_run_of_codes_is_an_outage():
+    model = AutoForecaster(7).fit(weekly(210)).update(np.full(21, -9999.0))
+    assert mae(model.forecast(7), WEEK) < 1
+
+
+def test_a_lasting_jump_is_believed():
+    model = AutoForecaster(5).fit(noise(300).cumsum())
+    assert mae(model.update(5000 + noise(40).cumsum() / 9).forecast(5), 5000) < 250
+
+
+def test_outages_in_training_and_among_the_lags():
+    y = daily_wave(1200) + 0.3 * noise(1200)
+    y[:30] = y[300:500] = y[1150:1190] = np.nan
+    y[noise(1200, 1) > 1] = np.nan
+    assert mae(AutoForecaster(24).fit(y).forecast(24), daily_wave(24)) < 0.5
+
+
+def test_an_outage_at_the_end_is_forecast_through():
+    model = AutoForecaster(6).fit(noise(400).cumsum())
+    through = model.forecast_quantiles(36)
+    assert_allclose(
+        model.update(np.full(30, np.nan)).forecast_quantiles(6), through[30:]
+    )
+    assert np.ptp(through[30]) > 2 * np.ptp(through[0])
+
+
+def test_closed_hours_are_not_steps():
+    stamps = pd.date_range("2024-01-01", periods=24 * 40, freq="h")
+    stamps = stamps[(stamps.hour >= 7) & (stamps.hour <= 16)]
+    y = pd.Series(100 + 30 * np.sin(np.pi * np.arange(400) / 5), stamps)
+    forecast = AutoForecaster(10).fit(y[:-10] + noise(390)).forecast(10)
+    assert_array_equal(forecast.index, stamps[-10:])
+    assert mae(forecast, y[-10:]) < 1
+
+
+def test_a_panel_of_very_different_lengths():
+    lengths = {"a": 1400, "b": 70, "c": 56, "d": 14, "e": 3, "f": 1}
+    series = {
+        name: 10.0**k * weekly(n, k) for k, (name, n) in enumerate(lengths.items())
+    }
+    model = AutoForecaster(7, series_id="id", time="step").fit(long_table(series))
+    forecast = (
+        model.forecast(7).y.to_numpy().reshape(6, 7) / 10.0 ** np.arange(6)[:, None]
+    )
+    assert mae(forecast[:4], WEEK) < 2
+    assert (np.abs(forecast[4:] - 110) < 30).all()
+    assert np.isfinite(model.forecast_quantiles(7).iloc[:, 2:]).all(axis=None)
+
+
+def test_a_series_without_values_is_named():
+    table = long_table({"a": weekly(70), "b": np.full(9, np.nan)})
+    with pytest.warns(UserWarning, match="'b'"):
+        model = AutoForecaster(7, series_id="id", time="step").fit(table)
+    assert np.isfinite(model.forecast(7).y).all()
+    with pytest.raises(ValueError, match="'b' has no value"):
+        AutoForecaster(7).fit(pd.DataFrame({"a": dated(weekly(70)), "b": np.nan}))
+
+
+def test_an_exploding_candidate_does_no_harm(monkeypatch):
+    def fit_exploding(sample, task):
+        return Recursion(np.array([1e30]), 1.0)
+
+    added = Candidate("exploding", VALUES, each(fit_exploding))
+    monkeypatch.setattr(
+        _validation, "candidates", lambda task: [*candidates(task), added]
+    )
+    model = AutoForecaster(14).fit(weekly(210))
+    assert "exploding" in model.leaderboard_["name"]
+    assert mae(model.forecast(700), np.resize(WEEK, 700)) < 2
+    assert np.isfinite(model.forecast_quantiles(700)).all()
