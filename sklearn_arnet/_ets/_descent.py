@@ -12,14 +12,14 @@ import numpy as np
 
 from .._utils._types import Floats, Ints, Mask
 from ._core import one_step_forecasts
-from ._state import RATES, SEASON, State
+from ._state import State
 
 # The usual gap in AICc past which a model has essentially no support.
 DECISIVE_AICC = 10
 _LEAST_DAMPING, _MOST_DAMPING = 1e-12, 1e12
 # After a head start, a descent is given up if `_PATIENCE` steps at its recent pace
-# would not catch up. With a patience of 10, about 1 choice in 100 changes on M3.
-_HEAD_START, _PATIENCE, _PACE_MEMORY = 5, 25, 0.6
+# would not catch up. That halves the work. A form without rivals keeps every start.
+_HEAD_START, _PATIENCE, _PACE_MEMORY = 5, 25, 0.4
 _CELLS_AT_ONCE = 2**18
 
 
@@ -73,9 +73,6 @@ class _Descents:
         self.owner = np.repeat(range(len(searches)), [len(s.starts) for s in searches])
         starts = [start for search in searches for start in search.starts]
         self.form, self.size = starts[0].form, len(searches[0].low)
-        # The same for any form of this kind, so that company changes no rounding.
-        idle = [] if self.form.seasonal else [RATES.index("gamma"), SEASON]
-        self.axes = np.delete(np.arange(self.size), idle)
         self.y = np.full((len(searches), _padded_length(searches[0].y)), np.nan)
         for row, search in zip(self.y, searches, strict=True):
             row[: len(search.y)] = search.y
@@ -139,24 +136,16 @@ class _Descents:
         return point
 
     def _try(self, rows: Ints, point: Floats) -> _Trial:
-        """Evaluate each point, and a neighbour along each free coordinate."""
-        axes, is_free = self.axes, self.low[rows] < self.high[rows]
-        points = np.repeat(point[:, None], 1 + len(axes), axis=1)
-        points[:, 1 + np.arange(len(axes)), axes] += (self.nudge[rows] * is_free)[
-            :, axes
-        ]
+        """Evaluate each point, and a neighbour along each coordinate."""
+        axes, is_free = np.arange(self.size), self.low[rows] < self.high[rows]
+        points = np.repeat(point[:, None], 1 + self.size, axis=1)
+        points[:, 1 + axes, axes] += self.nudge[rows] * is_free
         y = self.y[self.owner[rows]]
         means = one_step_forecasts(self.form, self._complete(points), y)
-        residuals, changes = _linearise(means, y, self.is_relative[rows])
-
-        gradient = np.zeros(is_free.shape)
-        curvature = np.zeros((*is_free.shape, self.size))
-        gradient[:, axes] = np.vecdot(changes, residuals[:, None])
-        curvature[:, axes[:, None], axes] = changes @ changes.mT
+        loss, gradient, curvature = _quadratic(means, y, self.is_relative[rows])
         per_nudge = is_free / self.nudge[rows]
-        gradient *= per_nudge
         curvature *= per_nudge[:, :, None] * per_nudge[:, None]
-        return _Trial(point, np.vecdot(residuals, residuals), gradient, curvature)
+        return _Trial(point, loss, gradient * per_nudge, curvature)
 
     def _judge(self, rows: Ints, best: _Trial, trial: _Trial) -> None:
         """Keep the trials that are better, and adapt the damping by Nielsen's rule."""
@@ -178,12 +167,14 @@ class _Descents:
         )
 
 
-def _linearise(means: Floats, y: Floats, is_relative: Mask) -> tuple[Floats, Floats]:
-    """Errors whose sum of squares falls as the likelihood rises, and their changes.
+def _quadratic(
+    means: Floats, y: Floats, is_relative: Mask
+) -> tuple[Floats, Floats, Floats]:
+    """The loss at each point, and its Gauss-Newton model in units of the nudges.
 
-    `means` holds a point's forecasts and then its neighbours'. Relative errors are
-    multiplied by the geometric mean of the forecasts, which takes the likelihood's
-    Jacobian term into the sum.
+    `means` holds a point's forecasts and then its neighbours'. The loss is a sum of
+    squared errors that falls as the likelihood rises. For that, relative errors are
+    multiplied by the geometric mean of the forecasts.
     """
     mean, changes = means[:, 0], means[:, 1:] - means[:, :1]
     seen = ~np.isnan(y)
@@ -193,8 +184,11 @@ def _linearise(means: Floats, y: Floats, is_relative: Mask) -> tuple[Floats, Flo
     residuals = np.where(seen, (y - mean) * factor, 0.0)
     growth = np.vecdot(changes, np.where(relative, 1 / mean / n_seen, 0.0)[:, None])
     changes *= np.where(relative, -factor * y / mean, -1.0 * seen)[:, None]
-    changes += growth[:, :, None] * residuals[:, None]
-    return residuals, changes
+    # The geometric mean adds `outer(growth, residuals)` to the changes, which is
+    # cheaper to add to their products.
+    loss, pull = np.vecdot(residuals, residuals), np.vecdot(changes, residuals[:, None])
+    mixed = growth[:, :, None] * (pull + growth * loss[:, None] / 2)[:, None]
+    return loss, pull + growth * loss[:, None], changes @ changes.mT + mixed + mixed.mT
 
 
 def _padded_length(y: Floats) -> int:
@@ -220,6 +214,7 @@ def _race(groups: list[_Descents], owner: Ints, searches: list[Search]) -> None:
     contest = np.array([numbers.setdefault(s.contest, len(numbers)) for s in searches])
     n_seen = np.array([np.count_nonzero(~np.isnan(s.y)) for s in searches])[owner]
     handicap = np.array([search.handicap for search in searches])[owner]
+    is_alone = np.bincount(contest)[contest[owner]] == 1
     floor = np.concatenate([group.perfect_loss for group in groups])
     cuts = np.cumsum([len(group.owner) for group in groups])[:-1]
     active = np.ones(len(owner), dtype=bool)
@@ -235,8 +230,10 @@ def _race(groups: list[_Descents], owner: Ints, searches: list[Search]) -> None:
         if number >= _HEAD_START:
             hope = deviance - _PATIENCE * pace
             leader = _least_by(contest[owner], deviance + handicap)
-            active &= hope <= _least_by(owner, deviance)
-            active &= hope + handicap <= leader + DECISIVE_AICC
+            may_lead = hope <= _least_by(owner, deviance)
+            active &= is_alone | (
+                may_lead & (hope + handicap <= leader + DECISIVE_AICC)
+            )
         if not active.any():
             return
 

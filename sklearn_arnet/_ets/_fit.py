@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._utils._arrays import magnitude
 from .._utils._memory import check_memory
 from .._utils._types import Floats
 from ._choices import feasible_forms
 from ._core import advance
 from ._descent import DECISIVE_AICC, Optimum, Rules, Search, optimise
+from ._starts import Scaled
 from ._state import LEVEL, SEASON, TREND, Form, State
 
 # The usual region, a little wider than statsmodels'. Gamma is a share of 1 - alpha.
@@ -22,9 +22,8 @@ _ABSENT = np.array([np.nan, 0.0, 0.0, 1.0])
 _LONGEST_SEARCHED_SEASON = 256
 _MOST_CHEAP_WORK = 200_000  # The length times the period.
 _NUDGE = 1e-7
-_ROUNDING = 1e-13
 # How many values of a panel are fitted together, which bounds the memory.
-_VALUES_AT_ONCE = 2**16
+_VALUES_AT_ONCE = 2**17
 
 
 class Estimate(NamedTuple):
@@ -35,52 +34,6 @@ class Estimate(NamedTuple):
     aicc: float
     n_iter: int
     converged: bool
-
-
-def _season_and_trend(form: Form, y: Floats) -> tuple[Floats, float, float]:
-    """Regress on time and the position in the season; an unseen position gets 0."""
-    time = np.flatnonzero(~np.isnan(y))
-    position = time % form.period
-    counts = np.bincount(position, minlength=form.period)
-    mean_y, mean_time = (
-        np.bincount(position, values, form.period) / np.maximum(counts, 1)
-        for values in (y[time], time + 1.0)
-    )
-    elapsed = time + 1 - mean_time[position]
-    slope = elapsed @ y[time] / np.maximum(elapsed @ elapsed, 1e-9)
-    heights = mean_y - slope * mean_time
-    level = heights[counts > 0].mean()
-    return np.where(counts > 0, heights - level, 0.0), float(level), float(slope)
-
-
-def _initial_state(form: Form, y: Floats, n_used: int) -> tuple[float, float, Floats]:
-    """A first guess from the first `n_used` observed values."""
-    head = y[: np.flatnonzero(~np.isnan(y))[:n_used][-1] + 1]
-    is_ratio = "mul" in (form.trend, form.seasonal)
-    season, level, slope = _season_and_trend(form, np.log(head) if is_ratio else head)
-    if is_ratio:
-        level = np.exp(level)
-        season = np.exp(season) if form.seasonal == "mul" else level * np.expm1(season)
-        slope = np.exp(slope) if form.trend == "mul" else level * np.expm1(slope)
-    return float(level), float(slope) if form.trend else 0.0, season
-
-
-def _starts(form: Form, given: Floats, y: Floats) -> list[State]:
-    """Points from rigid to restless, as the likelihood often has a peak near each."""
-    early = _initial_state(form, y, max(10, 2 * form.period))
-    # A level that does not fall keeps relative errors away from their pole at zero.
-    flat = float(np.nanmean(y[: form.period])), float(form.trend == "mul"), early[2]
-    starts = [
-        ([0.01, 0.01, 0.01, 0.97], _initial_state(form, y, len(y))),
-        ([0.2, 0.1, 0.05, 0.97], early),
-        ([0.8, 0.3, 0.5, 0.9], flat),
-    ]
-    if form.trend:
-        starts.append(([0.99, 0.95, 0.05, 0.9], early))
-    return [
-        State(form, np.where(np.isnan(given), rates, given), *state)
-        for rates, state in starts
-    ]
 
 
 def _box(
@@ -118,73 +71,59 @@ def _normalised(model: State, offset: float, scale: float) -> State:
 
 
 class _Task(NamedTuple):
-    """One form on one series of a panel, as `y = (values - offset) / scale`."""
+    """One form on one series of a panel. `given` has NaN for each rate to estimate."""
 
-    series: int
+    number: int
+    series: Scaled
     form: Form
     given: Floats
-    y: Floats
-    offset: float
-    scale: float
-    n_seen: int
-    perfect_loss: float
     penalty: float
-
-    @classmethod
-    def of(cls, series: int, form: Form, rates: Floats, y: Floats) -> "_Task":
-        n, k = int(np.count_nonzero(~np.isnan(y))), form.count_estimated(rates)
-        offset = y[0] if form.is_linear else 0.0
-        scale = magnitude(y - offset) if np.nanmax(y) > np.nanmin(y) else magnitude(y)
-        # Below rounding every form is perfect, and the tie goes to the simplest.
-        perfect = n * (_ROUNDING * (magnitude(y) / scale)) ** 2
-        penalty = 2 * (k + 1) * n / (n - k - 2) if n > k + 2 else math.inf
-        given = np.where(form.has_rate, rates, _ABSENT)
-        return cls(
-            series,
-            form,
-            given,
-            (y - offset) / scale,
-            offset,
-            scale,
-            n,
-            perfect,
-            penalty,
-        )
 
     @property
     def is_staged(self) -> bool:
         """Whether searching the season from every start would cost too much."""
-        period = self.form.period
-        is_costly = (
-            period > _LONGEST_SEARCHED_SEASON or len(self.y) * period > _MOST_CHEAP_WORK
-        )
+        period, n = self.form.period, len(self.series.y)
+        is_costly = period > _LONGEST_SEARCHED_SEASON or n * period > _MOST_CHEAP_WORK
         return bool(self.form.seasonal) and is_costly
 
     def search(self, starts: list[State], with_season: bool) -> Search:
-        box = _box(starts[0], self.given, self.y[0], with_season)
+        series = self.series
+        box = _box(starts[0], self.given, series.y[0], with_season)
         check_memory(
-            8 * len(self.y) * len(box[0]),
-            f"Fitting {self.form} to {len(self.y):,} steps",
+            8 * len(series.y) * len(box[0]),
+            f"Fitting {self.form} to {len(series.y):,} steps",
             "Fit on the recent steps only.",
         )
         # A first stage is not the form's best, so it competes with no other form.
-        contest = self.series if with_season else (self.series, self.form)
-        handicap = self.penalty + 2 * self.n_seen * math.log(self.scale)
-        return Search(starts, self.y, *box, self.perfect_loss, contest, handicap)
+        contest = self.number if with_season else (self.number, self.form)
+        handicap = self.penalty + 2 * series.n_seen * math.log(series.scale)
+        return Search(starts, series.y, *box, series.perfect_loss, contest, handicap)
 
     def estimate(self, best: Optimum) -> Estimate:
-        n = self.n_seen
-        variance = max(best.loss, self.perfect_loss) / n
-        log_likelihood = -n * (
-            (math.log(math.tau * variance) + 1) / 2 + math.log(self.scale)
+        series, n = self.series, self.series.n_seen
+        variance = max(best.loss, series.perfect_loss) / n
+        entropy = (math.log(math.tau * variance) + 1) / 2 + math.log(series.scale)
+        state = _normalised(best.state, series.offset, series.scale)
+        aicc = self.penalty + 2 * n * entropy
+        return Estimate(state, -n * entropy, aicc, best.n_iter, best.converged)
+
+
+def _tasks(number: int, y: Floats, forms: list[Form], rates: Floats) -> Iterator[_Task]:
+    # Only a form with nothing multiplicative is the same for a shifted series.
+    scaled = {
+        may_shift: Scaled(y, may_shift) for may_shift in {f.is_linear for f in forms}
+    }
+    for form in forms:
+        series = scaled[form.is_linear]
+        n, k = series.n_seen, form.count_estimated(rates)
+        penalty = 2 * (k + 1) * n / (n - k - 2) if n > k + 2 else math.inf
+        yield _Task(
+            number, series, form, np.where(form.has_rate, rates, _ABSENT), penalty
         )
-        state = _normalised(best.state, self.offset, self.scale)
-        aicc = self.penalty - 2 * log_likelihood
-        return Estimate(state, log_likelihood, aicc, best.n_iter, best.converged)
 
 
 def _first_search(task: _Task) -> Search:
-    starts = _starts(task.form, task.given, task.y)
+    starts = task.series.starts(task.form, task.given)
     if task.is_staged:
         # The starts compete on the season of the whole series, and the best refines it.
         starts = [start._replace(season=starts[0].season) for start in starts]
@@ -269,11 +208,7 @@ def fit_best(
             values[k] = y[np.isnan(y).argmin() :]
     for batch in _batches(values):
         with np.errstate(all="ignore"):
-            tasks = [
-                _Task.of(k, form, rates, values[k])
-                for k in batch
-                for form in feasible[k]
-            ]
+            tasks = [t for k in batch for t in _tasks(k, values[k], feasible[k], rates)]
             estimates = iter(_estimate_all(tasks, rules))
         for k in batch:
             results[k] = _choose([next(estimates) for _ in feasible[k]], values[k])
