@@ -105,18 +105,19 @@ def smape(y_true: Any, y_pred: Any) -> float:
 def mase(y_true: Any, y_pred: Any, *, y_train: Any, period: int = 1) -> float:
     """Mean absolute error, scaled by that of the naive forecast on the training data.
 
-    ``mean(|y_pred - y|) / mean(|y_train[t] - y_train[t - period]|)``. Below 1, the
-    forecast beats what repeating the last season achieved in training.
+    It is ``mean(|y_pred - y|) / mean(|y_train[t] - y_train[t - period]|)``. The naive
+    forecast repeats the value from `period` steps before. A result below 1 means that
+    your forecast errs less than the naive one did on the training data.
 
     Parameters
     ----------
     y_true, y_pred : array-like of shape (n_samples,) or (n_samples, n_targets)
         Values and their forecasts. Cells where `y_true` is NaN are left out.
     y_train : array-like of shape (n_train,) or (n_train, n_targets)
-        The training series, with NaN where a value is missing. Each column scales the
-        errors of the same column. A single series scales all of them.
+        The training series, with NaN where a value is missing. With several targets,
+        give a column for each, or a single series to scale them all.
     period : int, default=1
-        The length of a season.
+        The length of a season. With 1, the naive forecast repeats the last value.
 
     Returns
     -------

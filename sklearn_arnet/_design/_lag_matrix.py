@@ -42,18 +42,19 @@ def _operators(function: Callable[[Any, Any], Any]) -> tuple[Callable[..., Any],
 
 @public
 class LagMatrix:
-    """A read-only matrix of lags, held as the series that it was cut from.
+    """A read-only matrix of lags that needs only the memory of the series itself.
 
-    :class:`LagFeaturizer` returns one with ``lazy=True``, or where a dense array would
-    pass scikit-learn's ``working_memory``. This package's estimators use it as it is.
-    Everywhere else it serves as a read-only NumPy array does: arithmetic, comparisons,
-    NumPy's functions, indexing and an array's attributes and methods all work, and give
-    ordinary arrays.
+    :class:`LagFeaturizer` returns one if you set ``lazy=True``, or if a dense array
+    would exceed scikit-learn's ``working_memory``. You do not construct one yourself.
+    This package's regressors fit it without building the dense array.
 
-    Most of those build the dense array first. Choosing rows does not, and gives another
-    ``LagMatrix`` over the same series. Other indexing builds only the cells asked for,
-    and ``X @ coef`` and iteration a few rows at a time. The constructor is not part of
-    the public interface.
+    You can use it like a read-only NumPy array. Arithmetic, comparisons, NumPy's
+    functions, and an array's attributes and methods all work. They return ordinary
+    arrays, and most of them build the dense array first.
+
+    Three operations need little memory. Selecting rows returns another ``LagMatrix`` of
+    the same series. Other indexing builds only the cells that you ask for. ``X @ coef``
+    and iteration build a few rows at a time.
 
     Attributes
     ----------

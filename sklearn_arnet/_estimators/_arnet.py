@@ -25,63 +25,78 @@ from ._iterative import CoreRegressor
 class ARNetRegressor(CoreRegressor):
     """Autoregression by stochastic gradient descent, with optional sparsity and depth.
 
-    The model is AR-Net (Triebe, Laptev and Rajagopal, 2019). On standardised data it
-    minimises::
+    The model is AR-Net (Triebe, Laptev and Rajagopal, 2019). With the defaults it needs
+    no tuning, and gives the coefficients of :class:`ClassicARRegressor`. Set
+    ``sparsity="auto"`` to keep only the lags that matter, ``loss`` to resist spikes or
+    predict a quantile, and ``hidden_layer_sizes`` for a nonlinear model.
+
+    On standardised data it minimises::
 
         mean(loss(residual)) + c_lambda * (1 / sparsity - 1) * mean(R(coef))
 
-    and then refits the columns that are left without the penalty. With the defaults it
-    gives the coefficients of :class:`ClassicARRegressor`, and needs no tuning. Each
-    target is fitted by itself.
+    where ``R`` is the ``penalty``. It then refits the columns that it kept, without the
+    penalty. With several targets, each is fitted separately.
 
     Parameters
     ----------
     sparsity : float in (0, 1], "auto" or None, default=None
-        The expected share of useful columns. ``"auto"`` chooses the penalty's strength
-        by extended BIC, and None keeps every column.
+        ``sparsity=0.1`` says that about a tenth of the lags matter. It sets the
+        penalty's strength, so the fit may keep more or fewer. ``"auto"`` chooses the
+        strength by the extended BIC, and None keeps every column.
     hidden_layer_sizes : sequence of int, default=()
-        The widths of a network that is added to the linear part. It sees only the kept
-        columns and learns what the linear part leaves over. Its output stays 0 unless
-        it clearly lowers the loss on the validation rows.
+        The layer widths of a neural network that is added to the linear model, such as
+        ``(32, 32)``. The network sees only the kept columns, and is trained on the
+        linear model's residuals. Its output is set to 0 unless it clearly lowers the
+        loss on the validation rows.
     loss : {"squared_error", "huber", "absolute_error", "quantile"}, \
 default="squared_error"
-        ``"huber"`` estimates its scale as :class:`sklearn.linear_model.HuberRegressor`
-        does. The last two round their kink over 0.2% of the median residual.
+        ``"huber"`` and ``"absolute_error"`` resist outliers in the target, and
+        ``"quantile"`` predicts a quantile of it. ``"huber"`` estimates the scale of the
+        residuals as :class:`sklearn.linear_model.HuberRegressor` does. The absolute and
+        quantile losses are smoothed near zero, over 0.2% of the median absolute
+        residual.
     penalty : {"sigmoid", "sqrt"}, default="sigmoid"
-        ``R(c)`` is ``2 / (1 + exp(-c1 * abs(c) ** (1 / c2))) - 1``, or
+        The penalty on a coefficient ``c``. ``"sigmoid"`` is
+        ``2 / (1 + exp(-c1 * abs(c) ** (1 / c2))) - 1``, and ``"sqrt"`` is
         ``sqrt(abs(c))``.
     c1, c2 : float, default=3
-        The steepness and the root of the sigmoid penalty.
+        The constants in the formula of the sigmoid penalty.
     c_lambda : float or "auto", default="auto"
-        ``"auto"`` is the paper's ``sqrt(L) / 100``, where L is the dense fit's
-        standardised mean squared error, but at most ``L / 10``. It is raised where it
-        would keep a column whose squared t statistic is below about
-        ``6 * log(1 / sparsity)``. It counts only where ``sparsity`` is a number.
+        The factor on the penalty, used only if ``sparsity`` is a number. ``"auto"``
+        starts from the paper's ``sqrt(L) / 100``, capped at ``L / 10``, where L is the
+        standardised mean squared error of the fit with all columns. If necessary, it is
+        then raised until it removes any column whose squared t statistic is below about
+        ``6 * log(1 / sparsity)``.
     activation : {"relu", "tanh", "logistic", "identity"}, default="relu"
         The hidden layers' activation.
     validation_fraction : float, default=0.1
-        The last share of the rows, on which the network stops early.
+        The share of the rows, taken from the end, that is held out to decide when the
+        network stops training.
     epsilon : float, default=1.35
-        Where Huber's loss turns linear, in units of its scale.
+        Huber's loss is linear for residuals beyond this many times their scale.
     quantile : float, default=0.5
         The quantile that ``loss="quantile"`` predicts.
     fit_intercept : bool, default=True
         Whether the linear part has an intercept, which is never penalised.
     learning_rate : float or "auto", default="auto"
-        The step size. Gradients of the linear part are whitened, so that 1 is a Newton
-        step. With a transformation as ``optimizer``, a number scales its updates.
+        The step size. The linear model's gradients are whitened, so a rate of 1 is a
+        full Newton step. If ``optimizer`` is an optax object, a number multiplies its
+        updates.
     batch_size : int or "auto", default="auto"
-        The rows in a minibatch: consecutive ones for the linear part, and a random
-        sample for the network.
+        The number of rows in a minibatch. The linear model takes consecutive rows, and
+        the network a random sample.
     optimizer : str or optax.GradientTransformation, default=None
-        Such as ``"adam"`` or ``optax.adam(1e-3)``. None is plain SGD for the linear
-        part and Adam for the network. Once epochs stop paying, full-batch conjugate
-        steps finish the linear part, whatever the optimizer. A name keeps the model
-        free of optax objects, which pickle only with ``cloudpickle``.
+        The optimizer, such as ``"adam"`` or ``optax.adam(1e-3)``. None means plain SGD
+        for the linear model and Adam for the network. With any optimizer, the linear
+        model is finished by conjugate-gradient steps on all rows once progress slows.
+        Prefer a name if you save the model, since an optax object can be pickled only
+        by ``cloudpickle``.
     max_iter : int, default=1000
-        The most passes over the data, for the linear part and for the network each.
+        The maximum number of passes over the data. The linear model and the network may
+        each take this many.
     tol : float, default=1e-10
-        The linear part stops when its loss is within this share of the minimum.
+        The linear model has converged when its loss is within this relative distance of
+        the minimum.
     warm_start : bool, default=False
         Whether ``fit`` starts from the last fit's weights.
     verbose : bool, default=False
@@ -96,11 +111,13 @@ default="squared_error"
     support_ : ndarray of bool, shaped like ``coef_``
         The columns kept. The others have a coefficient of exactly 0.
     hidden_coefs_, hidden_intercepts_ : list of ndarray
-        The network's layers, from ``X - feature_means_`` to the target's units. Several
-        targets add a first axis. Empty without hidden layers.
+        The weights and biases of each layer. The network's input is
+        ``X - feature_means_``, and its output is in the target's units. With several
+        targets, each array has a first axis for them. Without hidden layers the lists
+        are empty.
     loss_curve_ : list of float
         The training loss on the standardised target after each pass. With hidden
-        layers, after each of the network's epochs.
+        layers, it is that of the network's epochs.
     n_iter_ : int
         The length of ``loss_curve_``.
 

@@ -46,7 +46,7 @@ class LinearRegressor(RegressorMixin, StoredEstimator):
         Parameters
         ----------
         X : array-like or LagMatrix of shape (n_samples, n_features)
-            Any numeric columns. The fit is fast where they are lags.
+            Any numeric columns. The fit is much faster if they are lags.
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
             One target or several.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -55,14 +55,14 @@ class LinearRegressor(RegressorMixin, StoredEstimator):
         Returns
         -------
         self : object
-            The fitted estimator. A fit that fails leaves it as it was.
+            The fitted estimator. After an error it keeps its previous fit.
         """
         with self._fitting(X, y, sample_weight) as (problem, data):
             self._fit(problem, data)
         return self
 
     def predict(self, X: Any) -> Floats:
-        """Predict every row, taking a NaN feature at its training mean.
+        """Predict every row. A NaN feature is replaced by its training mean.
 
         Parameters
         ----------

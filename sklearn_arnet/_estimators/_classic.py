@@ -20,27 +20,29 @@ _MAX_COLUMNS = 400
 
 @public
 class ClassicARRegressor(SolverRegressor):
-    """Least squares, exact and fast on thousands of lags.
+    """Autoregression by ordinary least squares, exact and fast on thousands of lags.
 
     It minimises ``sum(sample_weight * (y - X @ coef - intercept) ** 2)``. After
     ``LagFeaturizer(p)`` it equals ``statsmodels.tsa.ar_model.AutoReg(y, p).fit()``.
-    Where the minimum is not unique, it gives the coefficients of least norm.
+    If columns are collinear, it returns the solution of least norm.
 
     Parameters
     ----------
     store_covariance : bool, default=False
-        Whether to compute ``covariance_``, whose size is the square of the number of
-        features.
+        Whether to compute ``covariance_``. It has a row and a column for each feature,
+        so it is large if there are many lags.
     fit_intercept : bool, default=True
         Whether to fit an intercept.
     solver : {"auto", "sgd"}, default="auto"
-        The exact method, or the same objective on the JAX core.
+        ``"auto"`` solves exactly. ``"sgd"`` minimises the same objective by stochastic
+        gradient descent, as :class:`ARNetRegressor` does, and is slower.
     max_iter : int, default=1000
-        The most passes that ``solver="sgd"`` makes.
+        The maximum number of passes over the data with ``solver="sgd"``.
     tol : float, default=1e-10
-        ``solver="sgd"`` stops when the objective is within this share of its minimum.
+        ``solver="sgd"`` stops when the objective is within this relative distance of
+        its minimum.
     random_state : int, RandomState or Generator, default=None
-        Fixes the order of the minibatches.
+        Fixes the order of the minibatches with ``solver="sgd"``.
 
     Attributes
     ----------
@@ -49,20 +51,21 @@ class ClassicARRegressor(SolverRegressor):
     intercept_ : float or ndarray of shape (n_targets,)
         The intercept.
     noise_std_ : float or ndarray of shape (n_targets,)
-        The root of the mean squared training residual. A fit that passes through its
-        rows because it has a parameter for each cannot measure the noise. Then this is
+        The root mean square of the training residuals. If the model has as many
+        parameters as rows and fits them perfectly, the noise is unknown. This is then
         infinite, and so are ``aic_``, ``bic_`` and ``covariance_``.
     aic_, bic_ : float or ndarray of shape (n_targets,)
         Information criteria of the Gaussian likelihood. As in ``AutoReg``, the
         intercept and the noise variance count as parameters.
     covariance_ : ndarray of shape (k, k) or (n_targets, k, k)
-        The covariance of the intercept, if there is one, and the coefficients after
-        it. As in ``AutoReg``, the noise variance has no correction for degrees of
-        freedom. Only with ``store_covariance=True``.
+        The covariance matrix of the estimates, present only with
+        ``store_covariance=True``. The intercept comes first if there is one, and then
+        the coefficients. As in ``AutoReg``, the noise variance is not corrected for
+        degrees of freedom.
     feature_means_ : ndarray of shape (n_features,)
-        The training means, which ``predict`` takes for NaN.
+        The training mean of each feature. ``predict`` uses it in place of NaN.
     n_samples_used_ : int
-        The number of rows with some weight and no NaN.
+        The number of rows that were fitted: those with no NaN and a positive weight.
     n_iter_ : int
         The passes made by ``solver="sgd"``; 1 for the exact method.
 

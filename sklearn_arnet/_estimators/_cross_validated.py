@@ -34,24 +34,24 @@ class CrossValidated(SolverRegressor):
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None
     ) -> Self:
-        """Choose the strength and fit at it, leaving out the rows that hold NaN.
+        """Choose ``alpha``, and fit with it on all rows that hold no NaN.
 
         Parameters
         ----------
         X : array-like or LagMatrix of shape (n_samples, n_features)
-            Any numeric columns. The fit is fast where they are lags.
+            Any numeric columns. The fit is much faster if they are lags.
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
             One target or several.
         sample_weight : array-like of shape (n_samples,), default=None
             The weight of each row's loss, in training and in the held-out errors.
         groups : array-like of shape (n_samples,), default=None
-            Each row's group, for a ``cv`` such as ``GroupKFold``. Metadata routing
-            delivers it whenever ``cv`` asks for it.
+            Each row's group, such as its series id, for a ``cv`` like ``GroupKFold``.
+            With scikit-learn's metadata routing, you need not request it.
 
         Returns
         -------
         self : object
-            The fitted estimator. A fit that fails leaves it as it was.
+            The fitted estimator. After an error it keeps its previous fit.
         """
         if groups is not None and not hasattr(self.cv, "split"):
             raise ValueError(
@@ -181,31 +181,35 @@ def _round_down(number: float) -> float:
 class RidgeARCV(RidgeRegressor, CrossValidated):
     """:class:`RidgeAR` with ``alpha`` chosen by cross-validation in time order.
 
-    It chooses what ``GridSearchCV(RidgeAR(), {"alpha": alphas_}, cv=cv,
-    scoring="neg_mean_squared_error")`` does, from one decomposition for each fold.
+    It chooses the same ``alpha`` as ``GridSearchCV(RidgeAR(), {"alpha": alphas_},
+    cv=cv, scoring="neg_mean_squared_error")``. It is much faster, because one
+    decomposition of each fold serves all values of ``alpha``.
 
     Parameters
     ----------
     alphas : int or array-like, default=100
-        The strengths to try, or how many to spread evenly on a log scale, over a range
-        that suits the scale of every column.
+        The values of ``alpha`` to try. An integer asks for that many, evenly spaced on
+        a log scale over a range that is chosen from the data.
     cv : int, splitter or iterable of folds, default=None
-        None is ``TimeSeriesSplit(5)``, and an integer its number of splits. A splitter
-        such as ``GroupKFold`` gets its ``groups`` from ``fit``.
+        The folds. None means ``TimeSeriesSplit(5)``, and an integer k means
+        ``TimeSeriesSplit(k)``. For a splitter such as ``GroupKFold``, pass ``groups``
+        to ``fit``.
     standardize, fit_intercept, solver, max_iter, tol, random_state
-        As in :class:`RidgeAR`. ``solver`` applies to the final fit; paths are exact.
+        As in :class:`RidgeAR`. ``solver`` applies only to the final fit. The folds are
+        always solved exactly.
 
     Attributes
     ----------
     alpha_ : float
-        The strength of least mean error. Several targets share one.
+        The value with the lowest mean error over the folds. All targets share it.
     alphas_ : ndarray of shape (n_alphas,)
-        The strengths tried, largest first.
+        The values that were tried, largest first.
     mse_path_ : ndarray of shape (n_alphas, n_folds)
         The held-out mean squared errors. A fold that has no usable row to train or to
         test on is left out, with a warning.
     coef_path_ : ndarray of shape (n_features, n_alphas)
-        The coefficients on all rows. Several targets add a first axis.
+        The coefficients for each of ``alphas_``, fitted on all rows. With several
+        targets, there is a first axis for them.
     coef_, intercept_, noise_std_, feature_means_, n_samples_used_, n_iter_
         Those of :class:`RidgeAR` at ``alpha_``.
 
@@ -259,20 +263,22 @@ class RidgeARCV(RidgeRegressor, CrossValidated):
 class LassoARCV(LassoRegressor, CrossValidated):
     """:class:`LassoAR` with ``alpha`` chosen by cross-validation in time order.
 
-    It chooses what ``GridSearchCV(LassoAR(), {"alpha": alphas_}, cv=cv,
-    scoring="neg_mean_squared_error")`` does, from one Gram matrix for each fold.
+    It chooses the same ``alpha`` as ``GridSearchCV(LassoAR(), {"alpha": alphas_},
+    cv=cv, scoring="neg_mean_squared_error")``. It is much faster, because one Gram
+    matrix of each fold serves all values of ``alpha``.
 
     Parameters
     ----------
     alphas : int or array-like, default=100
-        The strengths to try, or how many to spread evenly on a log scale, from the
-        least that keeps no column down to a thousandth of it, or further on a series
-        with little noise or with unstandardised columns of very different scales.
+        The values of ``alpha`` to try. An integer asks for that many, evenly spaced on
+        a log scale. They run from the smallest value that drops every column down to a
+        thousandth of it. They go lower if the series has little noise, or if
+        unstandardised columns have very different scales.
     cv : int, splitter or iterable of folds, default=None
         As in :class:`RidgeARCV`.
     l1_ratio, standardize, fit_intercept, solver, max_iter, tol, random_state
-        As in :class:`LassoAR`, but ``l1_ratio`` must be above 0. ``solver`` applies to
-        the final fit; paths are exact.
+        As in :class:`LassoAR`, but ``l1_ratio`` must be above 0. ``solver`` applies
+        only to the final fit. The folds are always solved exactly.
 
     Attributes
     ----------

@@ -36,24 +36,28 @@ _DEFAULT_GAMMA = 0.999
 
 @public
 class DiscountedLSRegressor(SolverRegressor):
-    """Least squares in which old rows fade, exact on a stream of any length.
+    """Least squares that gives old rows less weight, for streams and drifting data.
 
-    It minimises ``sum(gamma ** (2 * age) * sample_weight * (residual / sigma) ** 2)``,
-    where the last row has age 0 and skipped rows count towards the age of earlier
-    ones. That is recursive least squares with the forgetting factor ``gamma ** 2``,
-    and with ``memory=np.inf`` it is ``statsmodels.api.WLS``. The state has a fixed
-    size, and any split into ``partial_fit`` calls equals one ``fit``.
+    Set ``memory`` to about the number of recent rows that the fit should rest on, and
+    pass new rows to ``partial_fit``. The model does not grow with the stream, and the
+    result equals one ``fit`` on all the rows, however you split them.
+
+    It minimises ``sum(gamma ** (2 * age) * sample_weight * (residual / sigma) ** 2)``.
+    A row's age is the number of rows after it, including any that were skipped for NaN.
+    This is recursive least squares with the forgetting factor ``gamma ** 2``. With
+    ``memory=np.inf`` it equals ``statsmodels.api.WLS``.
 
     Parameters
     ----------
     gamma : float in (0, 1], default=0.999
-        Each step divides the errors of all earlier rows by this.
+        The discount. Each new row multiplies the weight of all earlier ones by
+        ``gamma ** 2``. The default is a memory of about 500 rows.
     memory : float above 1, default=None
-        If set, it replaces ``gamma`` by ``memory = 1 / (1 - gamma ** 2)``: about the
-        number of rows that count. ``np.inf`` forgets nothing.
+        Roughly the number of recent rows that count. If you set it, it replaces
+        ``gamma``, by ``memory = 1 / (1 - gamma ** 2)``. ``np.inf`` forgets nothing.
     fit_intercept, solver, max_iter, tol, random_state
-        As in :class:`ClassicARRegressor`. ``solver`` applies to ``fit``: an update
-        of the stream is always exact.
+        As in :class:`ClassicARRegressor`. ``solver`` applies only to ``fit``.
+        ``partial_fit`` is always exact.
 
     Attributes
     ----------
@@ -62,17 +66,19 @@ class DiscountedLSRegressor(SolverRegressor):
     chi2_ : float or ndarray of shape (n_targets,)
         The minimum of the objective.
     n_eff_ : float
-        The sum of ``gamma ** (2 * age)`` over the rows used. It tends to ``memory``.
+        The effective number of rows: the sum of ``gamma ** (2 * age)`` over the rows
+        used. It approaches ``memory`` as the stream grows.
     noise_std_ : float or ndarray of shape (n_targets,)
-        Without ``sigma``, ``sqrt(chi2_ / (n_eff_ - rank))``: the noise of a row of
-        weight 1. It is infinite unless ``n_eff_`` exceeds the rank, the intercept
-        included. With ``sigma``, the discounted root mean square of that.
+        The standard deviation of the noise in a row of weight 1. It is estimated as
+        ``sqrt(chi2_ / (n_eff_ - rank))``, where the rank counts the intercept, and is
+        infinite until ``n_eff_`` exceeds the rank. If you passed ``sigma``, it is the
+        discounted root mean square of ``sigma`` instead.
 
     Notes
     -----
-    The errors are those of H. J. Blok, *Discounted Least Squares Curve Fitting*
-    (1997). They take old rows to be less reliable, so where the true model is in fact
-    constant they are conservative: the covariance by a factor of about two.
+    The standard errors follow H. J. Blok, *Discounted Least Squares Curve Fitting*
+    (1997), and assume that old rows are less reliable. If the true coefficients are in
+    fact constant, ``covariance_`` is about twice as large as it should be.
 
     Examples
     --------
@@ -118,12 +124,13 @@ class DiscountedLSRegressor(SolverRegressor):
         sample_weight : array-like of shape (n_samples,), default=None
             The relative weight of each row, before the discount.
         sigma : float or array-like of shape (n_samples,), default=None
-            Each row's measurement error. Without it the noise is estimated.
+            The standard deviation of each row's measurement error, if you know it. By
+            default the noise is estimated from the residuals.
 
         Returns
         -------
         self : object
-            The fitted estimator. A fit that fails leaves it as it was.
+            The fitted estimator. After an error it keeps its previous fit.
         """
         self.__dict__.pop("_stream", None)
         summary, batch, data = self._open(X, y, sample_weight, sigma)
@@ -147,13 +154,13 @@ class DiscountedLSRegressor(SolverRegressor):
         Parameters
         ----------
         X, y, sample_weight, sigma
-            As in :meth:`fit`. A batch with no usable row only lets time pass. Give
-            ``sigma`` with every batch of a stream or with none.
+            As in :meth:`fit`. If every row is skipped, the earlier rows still grow
+            older. Give ``sigma`` with every batch of a stream or with none.
 
         Returns
         -------
         self : object
-            The updated estimator. A batch that is refused leaves it as it was.
+            The updated estimator. After an error it is unchanged.
         """
         summary, batch, _ = self._open(X, y, sample_weight, sigma)
         with _arithmetic(batch):
@@ -166,7 +173,8 @@ class DiscountedLSRegressor(SolverRegressor):
     ) -> Floats:
         """Predict each row from all rows before it, then learn it.
 
-        It equals ``predict`` and ``partial_fit`` on one row after another.
+        The result is that of calling ``predict`` and then ``partial_fit`` for each row
+        in turn, but it is much faster than such a loop.
 
         Parameters
         ----------
@@ -188,24 +196,24 @@ class DiscountedLSRegressor(SolverRegressor):
         return predictions[:, 0] if data.flat_target else predictions
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
-        """Predict every row, taking a NaN feature at its training mean.
+        """Predict every row. A NaN feature is replaced by its training mean.
 
         Parameters
         ----------
         X : array-like or LagMatrix of shape (n_samples, n_features)
             The columns seen in ``fit``.
         return_std : bool, default=False
-            Whether to return the deviation too.
+            Whether to return each prediction's standard deviation too.
 
         Returns
         -------
         y : ndarray of shape (n_samples,) or (n_samples, n_targets)
             The predictions.
         std : ndarray of the same shape
-            The standard deviation of a new observation: ``noise_std_`` and the error
-            of the coefficients together. It is infinite where ``noise_std_`` is, and
-            for a row that is no linear combination of the rows seen, such as one
-            that changes a column that has been constant.
+            The standard deviation of a new observation, which combines the noise and
+            the uncertainty of the coefficients. It is infinite if ``noise_std_`` is. It
+            is also infinite for a row that is not a linear combination of the rows
+            seen, such as one with a new value in a column that has been constant.
         """
         check_flag("return_std", return_std)
         predictions = super().predict(X)
@@ -218,9 +226,9 @@ class DiscountedLSRegressor(SolverRegressor):
     def covariance_(self) -> Floats:
         """The covariance of the intercept, if any, and the coefficients after it.
 
-        Several targets give one matrix each. It is infinite where ``noise_std_`` is,
-        and while there are fewer rows than parameters. For collinear columns it is
-        that of the solution of least norm.
+        With several targets there is one matrix for each. It is infinite if
+        ``noise_std_`` is, and while there are fewer rows than parameters. If columns
+        are collinear, it describes the solution of least norm.
         """
         check_is_fitted(self)
         solution, error = self._solve()

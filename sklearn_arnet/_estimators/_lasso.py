@@ -96,23 +96,27 @@ class LassoAR(LassoRegressor):
     Parameters
     ----------
     alpha : float, default=0.01
-        The strength of the penalty.
+        The strength of the penalty. A larger value keeps fewer lags. The default is too
+        strong for a very smooth series. :class:`LassoARCV` chooses it by
+        cross-validation.
     l1_ratio : float, default=1.0
-        The lasso's share of the penalty; the rest is a ridge.
+        1 is the lasso, 0 is ridge, and a value between them is the elastic net.
     standardize : bool, default=True
-        Whether the objective is that of columns and target scaled to unit variance.
-        ``coef_`` is in the data's units either way.
+        Whether to scale the columns and the target to unit variance first, so that
+        ``alpha`` does not depend on their units. ``coef_`` is in the data's units
+        either way.
     fit_intercept : bool, default=True
         Whether to fit an intercept, which is never penalised.
     solver : {"auto", "sgd"}, default="auto"
-        An exact active-set method, or ADMM on the JAX core.
+        ``"auto"`` solves exactly, by an active-set method. ``"sgd"`` minimises the same
+        objective iteratively in JAX, by ADMM.
     max_iter : int, default=1000
-        The most iterations of either solver.
+        The maximum number of iterations, for either solver.
     tol : float, default=1e-4
-        The duality gap to reach, as a share of the objective. The exact method goes on
-        to the minimum itself, unless ``max_iter`` stops it.
+        The fit has converged when ``dual_gap_`` is below this share of the objective.
+        The exact solver continues to the minimum itself, unless ``max_iter`` stops it.
     random_state : int, RandomState or Generator, default=None
-        Fixes the order of the minibatches.
+        Fixes the order of the minibatches with ``solver="sgd"``.
 
     Attributes
     ----------

@@ -41,20 +41,24 @@ class RidgeAR(RidgeRegressor):
     Parameters
     ----------
     alpha : float, default=1.0
-        The strength of the penalty.
+        The strength of the penalty. The default is too strong for a very smooth series.
+        :class:`RidgeARCV` chooses it by cross-validation.
     standardize : bool, default=True
-        Whether the objective is that of columns and target scaled to unit variance.
-        ``coef_`` is in the data's units either way.
+        Whether to scale the columns and the target to unit variance first, so that
+        ``alpha`` does not depend on their units. ``coef_`` is in the data's units
+        either way.
     fit_intercept : bool, default=True
         Whether to fit an intercept, which is never penalised.
     solver : {"auto", "sgd"}, default="auto"
-        The exact method, or the same objective on the JAX core.
+        ``"auto"`` solves exactly. ``"sgd"`` minimises the same objective by stochastic
+        gradient descent, and is slower.
     max_iter : int, default=1000
-        The most passes that ``solver="sgd"`` makes.
+        The maximum number of passes over the data with ``solver="sgd"``.
     tol : float, default=1e-10
-        ``solver="sgd"`` stops when the objective is within this share of its minimum.
+        ``solver="sgd"`` stops when the objective is within this relative distance of
+        its minimum.
     random_state : int, RandomState or Generator, default=None
-        Fixes the order of the minibatches.
+        Fixes the order of the minibatches with ``solver="sgd"``.
 
     Attributes
     ----------

@@ -17,14 +17,15 @@ from ._iterative import SolverRegressor
 class SubsetAR(SolverRegressor):
     """Least squares on the best subset of the columns.
 
-    It minimises the weighted sum of squared residuals with at most ``n_nonzero``
-    coefficients that are not 0. Up to 20 columns it tries every subset. Beyond that it
-    adds the best column in turn, then swaps one column for another while that helps.
+    It finds the ``n_nonzero`` columns that give the least weighted sum of squared
+    residuals. With up to 20 columns it tries every subset. With more it may miss the
+    best one: it adds the most useful column one at a time, and then swaps columns for
+    as long as that improves the fit.
 
     Parameters
     ----------
     n_nonzero : int, default=5
-        The most columns to keep, for each target.
+        The maximum number of columns to keep, for each target.
     fit_intercept, solver, max_iter, tol, random_state
         As in :class:`ClassicARRegressor`. ``solver`` applies to the fit of the chosen
         columns.

@@ -29,66 +29,77 @@ from ._rows import RowsSeen
 class ExponentialSmoothing(BaseForecaster):
     """Forecast each series from its smoothed level, trend and season (ETS).
 
-    The rates left None and the initial state maximise the Gaussian likelihood of the
-    one-step errors, as in statsmodels' ``ETSModel``. A missing value lets a step pass
-    with no error. :doc:`/exponential_smoothing` gives the recursion.
+    By default only the level is smoothed, so the forecast is flat. Set `error`, `trend`
+    and `seasonal` to "auto" to choose the model with the lowest AICc.
+
+    The initial state and any smoothing rates that you leave at None are estimated by
+    maximum likelihood, as in statsmodels' ``ETSModel``. At a missing value, the model
+    continues as if its forecast had been right. :doc:`/exponential_smoothing` gives the
+    equations.
 
     Parameters
     ----------
     error : {"add", "mul", "auto"}, default="add"
-        Whether errors are absolute or relative. "auto", here and below, chooses by
-        AICc among the forms that the series allows.
+        "add" means errors of a constant size, and "mul" errors in proportion to the
+        forecast. "auto" tries both, if the series is positive.
     trend : {None, "add", "mul", "auto"}, default=None
-        "auto" tries no trend, an additive one and a damped additive one.
+        No trend, an additive one or a multiplicative one. "auto" tries no trend, an
+        additive trend and a damped additive trend.
     damped : bool or "auto", default=False
-        Whether the trend fades by `phi` each step. With ``trend="auto"``, True rules
-        out the undamped trend.
+        Whether the trend shrinks by the factor `phi` at each step. "auto" tries both.
+        ``trend="auto"`` tries a damped trend even if this is False, and tries no
+        undamped trend if it is True.
     seasonal : {None, "add", "mul", "auto"}, default=None
-        The season. "auto" tries one if `period` or the time stamps give its length.
+        No season, an additive one or a multiplicative one. "auto" tries all three, if
+        `period` or the time stamps give the season's length.
     period : int, default=None
-        The number of steps in a season. With ``seasonal="auto"`` the default is the
-        shortest season of the stamps' calendar: 24 for hours, 7 for days, 6 for a
-        week without Sundays, 52 for weeks, 12 for months and 4 for quarters.
+        The number of steps in a season, which `seasonal` "add" and "mul" require. With
+        ``seasonal="auto"`` it defaults to the shortest season that the time stamps
+        suggest: 24 for hourly data, 7 for daily, 6 for daily without Sundays, 52 for
+        weekly, 12 for monthly and 4 for quarterly.
     alpha, beta, gamma : float in [0, 1], default=None
-        The weight of the newest evidence in the level, the trend and the season.
-        ``ETSModel``'s ``smoothing_trend`` is ``alpha * beta``.
+        The smoothing rates of the level, the trend and the season. A larger rate
+        follows new values faster, and None estimates it. ``ETSModel``'s
+        ``smoothing_trend`` is ``alpha * beta``.
     phi : float in [0, 1], default=None
-        The damping. It is estimated between 0.8 and 0.98.
+        The factor that damps the trend. None estimates it, between 0.8 and 0.98.
     series_id, time, freq : default=None, None and "infer"
         The columns of series ids and of time stamps, and the time step, as in
         :class:`LagFeaturizer`. Each series of a long table gets its own fit.
     horizon, calibration : default=None
-        The steps ahead, and the last steps of each series, on which to gather errors
-        for conformal intervals, as in :class:`Forecaster`.
+        For conformal intervals: how many steps ahead to measure the errors, and how
+        much of the end of each series to measure them on, as in :class:`Forecaster`.
     target_transform, limits : default=None
         A transform of the series, such as "log", and bounds for the forecasts, as in
         :class:`Forecaster`.
     max_iter : int, default=1000
-        The most steps of each search.
+        The maximum number of iterations of the optimiser, from each starting point.
     tol : float, default=1e-8
-        A search ends when a step changes the squared errors by less than this share.
+        The optimiser stops when an iteration changes the sum of squared errors by less
+        than this share.
 
     Attributes
     ----------
     error_, trend_, damped_, seasonal_
-        The form that was fitted.
+        The components of the model that was fitted, with "auto" resolved.
     period_ : int or None
         The number of steps in its season, if it has one.
     alpha_, beta_, gamma_, phi_ : float or None
-        The rates, None for a component that is absent.
+        The rates that were used, or None for a component that the model lacks.
     initial_state_ : dict
         The "level", "trend" and "season" before the first observed value.
     fitted_values_ : ndarray of shape (n_samples,)
         The one-step forecast of each row seen, NaN before the first observed value.
     noise_std_ : float
-        The deviation of the errors, corrected for the numbers estimated. It is
-        relative if the error is "mul".
+        The standard deviation of the one-step errors, corrected for the number of
+        estimated parameters. If the error is "mul", it is a share of the forecast.
     log_likelihood_, aicc_ : float
-        Of the fit. The noise variance counts as a parameter.
+        The fit's log-likelihood and AICc. The noise variance counts as a parameter.
     n_iter_ : int
-        The steps of the search that won.
+        The number of iterations from the starting point that gave the best fit.
     calendar_ : str
-        The times that are steps, in plain words. :doc:`/time` says how they are found.
+        The time step, with any opening hours and working days, in plain words.
+        :doc:`/time` says how they are found.
     series_ : ndarray of shape (n_series,) or None
         The ids of the series. With `series_id`, each attribute above except
         ``fitted_values_`` and ``calendar_`` is a list with an entry for each of them.
@@ -146,9 +157,9 @@ class ExponentialSmoothing(BaseForecaster):
     def deviation_bands(self, width: float = 3) -> tuple[Any, Any]:
         """Return Brutlag's bands for the rows seen. A value outside is an anomaly.
 
-        A band is the one-step forecast plus or minus `width` times the absolute error
-        at that position of earlier seasons, smoothed by ``gamma_``. Without a season
-        the bands are equally wide throughout.
+        Each band is the one-step forecast plus or minus `width` times the usual error.
+        That is the absolute error at the same time of earlier seasons, smoothed at the
+        rate ``gamma_``. Without a season, all the bands are equally wide.
 
         Parameters
         ----------
@@ -158,7 +169,7 @@ class ExponentialSmoothing(BaseForecaster):
         Returns
         -------
         lower, upper
-            Of the training data's kind, with a row for each row seen.
+            The bounds of each row seen, in the same container as the training data.
         """
         check_is_fitted(self)
         check_number("width", width, ends="()")

@@ -1,4 +1,4 @@
-"""The transformer that turns a record into its lags."""
+"""The transformer that turns a series or a table into its lags."""
 
 from copy import copy
 from typing import Any, Self
@@ -29,59 +29,68 @@ from ._reader import Reader
 
 @public
 class LagFeaturizer(TransformerMixin, StoredEstimator):
-    """Turn a record of observations into its lags, one row for each row.
+    """Turn a series, or a table of series, into a matrix of its lags.
 
-    Row t of the result holds ``X[t - lag]``: column by column, smallest lag first,
-    and then the `passthrough` columns. For one series with nothing missing it equals
-    ``pandas.concat([X.shift(lag) for lag in lags], axis=1)``.
+    The result has a row for each row of X, and row t holds the values ``X[t - lag]``.
+    The lags of the first column come first, smallest lag first, then those of the next
+    column, and finally the `passthrough` columns. For one series with nothing missing
+    it equals ``pandas.concat([X.shift(lag) for lag in lags], axis=1)``.
 
-    :meth:`fit` keeps the end of each series, so that rows which follow the training
-    data have true lags from the first. No row ever sees its own future.
-    :doc:`/lags` has the rules in full.
+    :meth:`fit` remembers the last values of each series. If you then transform the rows
+    that follow the training data, even the first of them has all its lags. No lag ever
+    holds a later value. :doc:`/lags` has more examples.
 
     Parameters
     ----------
     lags : int, sequence of int or dict, default=1
-        An integer p means the lags 1 to p, and a sequence means those lags. A dict
-        gives either for each column, and drops the columns that it leaves out.
+        ``24`` means the lags 1 to 24, and ``[1, 24]`` means only those two. A dict such
+        as ``{"load": 48, "temp": [1, 2]}`` gives each column its own lags. The columns
+        that it leaves out are not lagged.
     passthrough : column, list of columns or Covariates, default=None
-        Columns that are known in advance, copied at their own time. Text and categories
-        are one-hot encoded. They are lagged as well only if a dict of `lags` names
-        them. :class:`Covariates` adds transformers, seasons, holidays and a trend.
-        Here and below, a column is given by its name or its position.
+        Columns whose values are known in advance, such as a price or a weather
+        forecast. Each row gets its own value of them, not a lag. To lag one as well,
+        name it in a dict of `lags`. Text and categories are one-hot encoded. Pass a
+        :class:`Covariates` to add transformers, seasons, holidays or a trend. In all
+        arguments, you can give a column by its name or its position.
     series_id : column or list of columns, default=None
-        What names the series in a long table: a column, several that do so together,
-        or levels of a pandas index. The rows of different series may be interleaved.
-        Lags never cross from one series to another. By default there is one series,
-        unless the time is a level of a MultiIndex: then its other levels are the ids.
+        For a long table of many series, the column that says to which series a row
+        belongs. It may be several columns, or levels of a pandas index. The rows of
+        different series may be interleaved, and lags never cross from one series to
+        another. By default the table is one series. The exception is a MultiIndex with
+        the time as one level, whose other levels are then the ids.
     time : column, default=None
-        The column, or level of a pandas index, that holds dates, ISO 8601 strings or
-        integers. By default the table's only datetime column, else a pandas index or
-        level of dates or periods, else a MultiIndex's level of integers, else row
-        order. The rows of each series must be oldest first.
+        The column or pandas index level with the time stamps, which may be dates, ISO
+        8601 strings or integers. By default it is the first of these that exists: the
+        table's only datetime column, an index or level of dates or periods, or a
+        MultiIndex's level of integers. Without stamps, each row is one step. The rows
+        of each series must be oldest first.
     freq : "infer", None, str, pandas offset, timedelta or int, default="infer"
-        The time step. "infer" finds it, with any opening hours and working days. It
-        can be stated as in pandas or polars ("30min", "B", "1mo"), or as an integer
-        for a plain count. None counts rows, whatever their spacing. See :doc:`/time`.
+        The time step. "infer" finds it from the stamps, together with any opening hours
+        and working days. You can state it as in pandas or polars ("30min", "B", "1mo"),
+        or as an integer if the stamps are a plain count. None makes each row one step,
+        however far apart the stamps are. See :doc:`/time`.
     missing : {"ffill", "nan"}, default="ffill"
-        What a lag holds where the value was NaN or null, or its stamp absent. "ffill"
-        carries the last observed value forward; after a run longer than the longest
-        lag, the column starts afresh. "nan" leaves NaN, so that a fit drops the row:
-        unbiased, but one hole costs as many rows as there are lags.
+        What to do if a lagged value is NaN or null, or its time stamp is absent.
+        "ffill" repeats the last observed value. After a gap longer than the longest
+        lag, it treats the column as if the series began anew. "nan" leaves NaN, so that
+        the regressor skips the row. That avoids bias, but one missing value costs as
+        many rows as there are lags.
     warmup : {"nan", "mean"}, default="nan"
-        What a lag holds where there is no past. "mean" is the column's training mean,
-        for estimators that refuse NaN.
+        What to put in the lags that lie before the start of a series. "mean" puts the
+        column's training mean there, for regressors that do not accept NaN.
     lazy : bool, default=False
-        Whether the result is always a :class:`LagMatrix`, which stores each value
-        once. With covariates, gaps or several series, that spares this package's
-        estimators the dense array. A table asked for by ``set_output`` stays a table.
+        Whether always to return a :class:`LagMatrix`, which stores each value only
+        once. With covariates, gaps or several series, this saves the memory of a dense
+        array if one of this package's regressors follows. It has no effect if
+        ``set_output`` asks for a table.
 
     Attributes
     ----------
     lags_ : dict
         The sorted lags of each lagged column, by the column's name.
     calendar_ : str
-        The times that are steps, in plain words. :doc:`/time` says how they are found.
+        The time step, with any opening hours and working days, in plain words.
+        :doc:`/time` says how they are found.
     n_features_in_ : int
         The number of columns seen in fit.
     feature_names_in_ : ndarray of shape (n_columns,)
@@ -134,9 +143,10 @@ class LagFeaturizer(TransformerMixin, StoredEstimator):
         Parameters
         ----------
         X : array-like, series or table of shape (n_samples,) or (n_samples, n_columns)
-            The record: one row for each time step, oldest first.
+            The series or table, with one row for each time step, oldest first.
         y : array-like, default=None
-            The target. It is read only to refuse a `passthrough` column that equals it.
+            The target. It is used only to raise an error if a `passthrough` column
+            equals it, since that would leak the target.
 
         Returns
         -------
@@ -151,7 +161,9 @@ class LagFeaturizer(TransformerMixin, StoredEstimator):
         return self._gather(*self._fit(Table(X), y))
 
     def transform(self, X: Any) -> Any:
-        """Return the lags of each row, from the history if X follows training.
+        """Return the lags of each row.
+
+        If X follows the training data, its first rows take their lags from there.
 
         Parameters
         ----------
@@ -161,9 +173,10 @@ class LagFeaturizer(TransformerMixin, StoredEstimator):
         Returns
         -------
         ndarray or LagMatrix of shape (n_samples, n_features_out)
-            A read-only view where the lags are evenly spaced over one unbroken series.
-            Otherwise a dense array, or a :class:`LagMatrix` if that would pass
-            scikit-learn's ``working_memory``. With `lazy`, always a ``LagMatrix``.
+            For evenly spaced lags of one series without gaps, a read-only view that
+            takes no extra memory. Otherwise a dense array, or a :class:`LagMatrix` if
+            the array would exceed scikit-learn's ``working_memory``. With `lazy`, it is
+            always a ``LagMatrix``.
         """
         check_is_fitted(self)
         table = Table(X)
@@ -179,8 +192,8 @@ class LagFeaturizer(TransformerMixin, StoredEstimator):
         Parameters
         ----------
         input_features : array-like of str, default=None
-            The names of the input columns. By default those seen in fit; without any,
-            ``y`` for one dimension and ``x0``, ``x1``, ... for two.
+            The names of the input columns, by default those seen in fit. If X had no
+            names, they are ``y`` for a 1-D array and ``x0``, ``x1``, ... for a 2-D one.
 
         Returns
         -------
@@ -239,7 +252,7 @@ class LagFeaturizer(TransformerMixin, StoredEstimator):
         container = output_container(self)
         if self.lazy and container == "default":
             return matrix
-        # People write to tables, so a table gets a view only if it could not be a copy.
+        # Users may write to a table, so it gets a view only if a copy is too large.
         allows_view = container == "default" or (container == "pandas" and is_large)
         if allows_view and len(series) == 1 and not len(panel.covariates):
             view = _as_view(series[0], position, features.lag)
@@ -260,10 +273,10 @@ class LagFeaturizer(TransformerMixin, StoredEstimator):
 
 
 def _warn_of_no_history(panel: Panel, reader: Reader, reach: int) -> None:
-    """Warn of a series that is cut off from its past, and too short to make up for it.
+    """Warn if no row of a series has all its lags, because its past is unknown.
 
-    New series and long gaps are usual in the folds of a panel, so they are reported
-    only if there is nothing else.
+    New series and long gaps are usual in the folds of a panel, so they cause a warning
+    only if every series in X lacks its past.
     """
     is_cut = reader.schema.starts_midway(panel)
     has_no_past = is_cut | (panel.codes < 0) | (panel.gaps > reach)
@@ -291,7 +304,7 @@ def _find_lags(featurizer: LagFeaturizer, table: Table) -> tuple[Roles, list[Int
 
 
 def assign_roles(featurizer: LagFeaturizer, table: Table) -> Roles:
-    """What a featurizer's arguments make of a table's columns. None is a target."""
+    """Each column's role under the featurizer's arguments. It marks no target."""
     check_option("missing", featurizer.missing, ("ffill", "nan"))
     check_option("warmup", featurizer.warmup, ("nan", "mean"))
     check_flag("lazy", featurizer.lazy)
@@ -325,7 +338,7 @@ def fit_features(
 def with_state(
     featurizer: LagFeaturizer, reader: Reader, features: FeatureSet, history: History
 ) -> LagFeaturizer:
-    """A fitted copy of a featurizer, which goes on from where a forecaster is."""
+    """A fitted copy of a featurizer that continues from a forecaster's history."""
     fitted = copy(featurizer)
     fitted._store(reader, features, history)
     return fitted

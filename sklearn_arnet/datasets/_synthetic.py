@@ -10,7 +10,7 @@ from .._utils._memory import check_memory
 from .._utils._parameters import as_generator, check_integer, check_number
 from .._utils._types import Floats
 
-# Any sum of sizes below 1 makes the process stationary.
+# The process is stationary if its absolute coefficients sum to less than 1.
 _TOTAL_SIZE = 0.95
 
 
@@ -19,8 +19,8 @@ def make_ar_process(
 ) -> Floats:
     """Simulate ``y[t] = coef[0] * y[t - 1] + coef[1] * y[t - 2] + ... + noise * e[t]``.
 
-    The shocks ``e`` are standard normal. The process starts at 0, and runs unrecorded
-    for 1,000 steps and twenty times its longest lag.
+    The shocks ``e`` are standard normal. The simulation starts at 0, and discards a
+    burn-in of 1,000 steps plus twenty times the longest lag.
 
     Parameters
     ----------
@@ -63,7 +63,8 @@ def make_ar_process(
 def make_ar_coef(order: int, *, lags: Any = None, random_state: Any = None) -> Floats:
     """Draw the coefficients of a stationary process, as the AR-Net paper does.
 
-    They are uniform with either sign, and scaled so that their sizes sum to 0.95.
+    They are drawn uniformly between -1 and 1, and then scaled so that their absolute
+    values sum to 0.95.
 
     Parameters
     ----------

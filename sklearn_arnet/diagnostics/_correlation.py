@@ -14,26 +14,26 @@ from ._series import read_series, standard_scores
 def acf(y: Any, nlags: int, *, adjusted: bool = False) -> Floats:
     """The autocorrelation of a series at lags 0 to ``nlags``.
 
-    Lag ``k`` is the sum of ``z[t] * z[t + k]`` over ``n``, where ``z`` is the series
-    with mean 0 and variance 1. It equals statsmodels'
-    ``acf(y, adjusted, nlags, missing="conservative")``.
+    The value at lag ``k`` is ``sum(z[t] * z[t + k]) / n``, where ``z`` is the series
+    scaled to mean 0 and variance 1. It equals statsmodels' ``acf(y, adjusted, nlags,
+    missing="conservative")``.
 
     Parameters
     ----------
     y : array-like of shape (n_samples,)
-        The series. A NaN keeps its place in time, and the pairs that hold one are left
-        out. A constant series is uncorrelated: 1, then zeros.
+        The series. A NaN counts as a step, and the pairs that include it are left out.
+        A constant series gives 1 at lag 0, and 0 at all other lags.
     nlags : int
         The longest lag, less than ``n_samples``.
     adjusted : bool, default=False
-        Whether to divide each lag by its number of pairs, ``n - k``, instead of by
-        ``n``: the unbiased estimate. It may exceed 1 at long lags. Prefer it where many
-        values are missing, since they shrink the other.
+        Whether to divide each sum by its number of pairs, ``n - k``, instead of by
+        ``n``. This is the unbiased estimate, and it may exceed 1 at long lags. Prefer
+        it if many values are missing, since they pull the default estimate toward 0.
 
     Returns
     -------
     correlations : ndarray of shape (nlags + 1,)
-        From lag 0, which is 1.
+        Entry ``k`` belongs to lag ``k``, so the first entry is 1.
 
     Examples
     --------
@@ -59,19 +59,20 @@ def pacf(y: Any, nlags: int, *, adjusted: bool = True) -> Floats:
     Parameters
     ----------
     y : array-like of shape (n_samples,)
-        The series. NaN and a constant series are treated as in :func:`acf`. Where
-        neighbours are nearly equal, even a few NaN distort the first lags: fill them.
+        The series. NaN and a constant series are treated as in :func:`acf`. In a very
+        smooth series, even a few NaN distort the first lags, so fill them first, for
+        example with :func:`~sklearn_arnet.fill_gaps`.
     nlags : int
         The longest lag, less than ``n_samples``.
     adjusted : bool, default=True
-        Whether to start from the unbiased autocorrelations. At long lags these may fit
-        no process at all, which gives values beyond 1 and a warning. With False the
-        values always lie between -1 and 1.
+        Whether to start from the unbiased autocorrelations of :func:`acf`. At long lags
+        these can contradict each other, which gives values beyond 1 and a warning. With
+        False, the values always lie between -1 and 1.
 
     Returns
     -------
     correlations : ndarray of shape (nlags + 1,)
-        From lag 0, which is 1.
+        Entry ``k`` belongs to lag ``k``, so the first entry is 1.
 
     Examples
     --------
@@ -123,7 +124,7 @@ def ccf(x: Any, y: Any, nlags: int, *, adjusted: bool = True) -> Floats:
     Returns
     -------
     correlations : ndarray of shape (nlags + 1,)
-        From lag 0.
+        Entry ``k`` belongs to lag ``k``.
 
     Examples
     --------

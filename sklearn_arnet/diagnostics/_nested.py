@@ -1,4 +1,4 @@
-"""All the regressions on the first few lags of a series, from one triangle."""
+"""All the regressions on the first few lags of a series, from one QR factor."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -18,7 +18,7 @@ PENALTIES: dict[str, Callable[[int], float]] = {
     "bic": np.log,
     "hqic": lambda n: 2 * np.log(np.log(n)),
 }
-# An unexplained share of the variance that only rounding leaves.
+# A fit that leaves less than this share of the variance is exact up to rounding.
 _EXACT_FIT = 1e-22
 
 
@@ -34,7 +34,7 @@ class LagRegression(NamedTuple):
 
     def best_size(self, criterion: str, smallest: int = 0) -> int:
         """The number of leading columns that the criterion prefers."""
-        # The first k columns leave the squares of the target's entries from row k on.
+        # The first k columns' residual sum of squares is the target's from row k on.
         unexplained = np.cumsum(self.upper[::-1, -1] ** 2)[::-1]
         scores = self.n_rows * np.log(np.maximum(unexplained, self.floor))
         scores += PENALTIES[criterion](self.n_rows) * np.arange(len(scores))

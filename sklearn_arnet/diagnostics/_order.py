@@ -10,10 +10,11 @@ from ._series import read_series
 def select_order(y: Any, max_lag: int, criterion: str = "bic") -> int:
     """The order of the autoregression that an information criterion prefers.
 
-    Every order from 0 to ``max_lag`` is fitted by least squares with an intercept, on
-    the same rows, and scored by ``n * log(rss) + penalty * order``. It equals the
-    longest lag of statsmodels' ``ar_select_order(y, max_lag, ic=criterion)``. One
-    factorisation gives all the fits, so it costs about as much as the largest.
+    The order is the number of lags. Every order from 0 to ``max_lag`` is fitted by
+    least squares with an intercept, on the same rows, and scored by
+    ``n * log(rss) + penalty * order``. The result is the longest lag of statsmodels'
+    ``ar_select_order(y, max_lag, ic=criterion)``. All the fits come from one
+    factorisation, so together they cost about as much as the largest alone.
 
     Parameters
     ----------
@@ -24,7 +25,9 @@ def select_order(y: Any, max_lag: int, criterion: str = "bic") -> int:
     max_lag : int
         The highest order to try, less than half the length of the series.
     criterion : {"bic", "aic", "hqic"}, default="bic"
-        The penalty is ``log(n)``, 2 or ``2 * log(log(n))``.
+        The penalty for each lag is ``log(n)`` for "bic", 2 for "aic" and
+        ``2 * log(log(n))`` for "hqic". On all but the shortest series, "bic" chooses
+        the fewest lags.
 
     Returns
     -------

@@ -22,8 +22,9 @@ def ljung_box(resid: Any, lags: Any, model_df: int = 0) -> Bunch:
     Parameters
     ----------
     resid : array-like of shape (n_samples,)
-        The residuals. With NaN, ``n`` counts the observed values and ``n - k`` the
-        complete pairs, which keeps the test's level. A constant series has p-value 1.
+        The residuals. If some are NaN, ``n`` counts the observed values and ``n - k``
+        the complete pairs, so that the p-value stays valid. A constant series has a
+        p-value of 1.
     lags : int or sequence of int
         The longest lag to include. A sequence gives one test for each.
     model_df : int, default=0
@@ -84,12 +85,12 @@ def describe_residuals(resid: Any) -> Bunch:
         Plain numbers, under these names:
 
         - ``count`` and ``n_missing``;
-        - ``mean``, ``std`` (over ``count - 1``), ``min``, ``q25``, ``median``, ``q75``
+        - ``mean``, ``std`` (with ``ddof=1``), ``min``, ``q25``, ``median``, ``q75``
           and ``max``, as in pandas' ``describe``;
         - ``skewness`` and ``kurtosis``, both 0 for a normal distribution, and the
           ``jarque_bera_pvalue`` that tests them;
-        - ``lag1_autocorrelation``, and the ``ljung_box_pvalue`` of the first 10 lags,
-          or of a fifth of the count if that is less.
+        - ``lag1_autocorrelation``, and the ``ljung_box_pvalue`` of the first 10 lags.
+          With fewer than 50 values, it tests ``count // 5`` lags.
 
     Examples
     --------

@@ -17,10 +17,10 @@ def read_series(values: Any, name: str) -> Floats:
 
 
 def standard_scores(series: Floats) -> Floats:
-    """Deviations from the mean with mean square 1; 0 at NaN, and if all are equal."""
+    """The series scaled to mean 0 and variance 1. NaN and a constant give 0."""
     observed = ~np.isnan(series)
     values = series[observed] / magnitude(series)
-    # Less a value of the series first, so that a large level costs no digits.
+    # Subtract one of the values first, so that a large level costs no digits.
     values -= values[0]
     values -= values.mean()
     scores = np.zeros(len(series))

@@ -13,11 +13,14 @@ _MARGIN = 1e-10
 def is_stationary(coef: Any) -> bool:
     """Whether the autoregression with these coefficients is stationary.
 
-    It is if every root of ``1 - coef[0] * z - coef[1] * z**2 - ...`` lies outside the
-    unit circle, by more than 1e-10. Its forecasts then settle at the mean; otherwise
-    they may drift or explode. It equals statsmodels'
-    ``ArmaProcess.from_coeffs(coef).isstationary``, but finds no roots: the Schur-Cohn
-    test takes O(p**2) time and O(p) memory.
+    The forecasts of a stationary model return to the mean. Those of any other may drift
+    or explode.
+
+    A model counts as stationary if every root of
+    ``1 - coef[0] * z - coef[1] * z**2 - ...`` lies more than 1e-10 outside the unit
+    circle. The result equals statsmodels'
+    ``ArmaProcess.from_coeffs(coef).isstationary``. It comes from the Schur-Cohn test,
+    which needs no roots and takes only O(p**2) time and O(p) memory.
 
     Parameters
     ----------

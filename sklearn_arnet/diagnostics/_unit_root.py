@@ -83,10 +83,12 @@ def adf(
 ) -> Bunch:
     """Test for a unit root, by the augmented Dickey-Fuller test.
 
-    The statistic is the t ratio of ``y[t - 1]`` in a regression of the change
-    ``y[t] - y[t - 1]`` on it and on earlier changes. A small p-value says that the
-    series returns to its level; a large one suggests differencing it. It equals
-    statsmodels' ``adfuller(y, max_lag, regression, criterion)``.
+    A small p-value says that the series returns to its level. A large one suggests that
+    you should difference it.
+
+    The test regresses the change ``y[t] - y[t - 1]`` on ``y[t - 1]`` and on earlier
+    changes, and its statistic is the t ratio of ``y[t - 1]``. It equals statsmodels'
+    ``adfuller(y, max_lag, regression, criterion)``.
 
     Parameters
     ----------
@@ -94,11 +96,13 @@ def adf(
         The series. Rows of the regression that hold a NaN are left out. A series with
         no noise, such as a constant or a line, has no t ratio and is refused.
     max_lag : int, default=None
-        The most earlier changes to use; by default ``12 * (n / 100) ** 0.25``.
+        The maximum number of earlier changes in the regression. The default is
+        ``12 * (n / 100) ** 0.25``.
     regression : {"c", "ct", "n"}, default="c"
         Whether the regression has a constant, a constant and a trend, or neither.
     criterion : {"aic", "bic", "hqic"} or None, default="aic"
-        What chooses the number of earlier changes. None uses ``max_lag`` of them.
+        The information criterion that chooses the number of earlier changes. None uses
+        all ``max_lag`` of them.
 
     Returns
     -------

@@ -1,4 +1,4 @@
-"""Smoothers of one series, a splitter that tunes them, and sums of them."""
+"""Smoothers that find a series' trend, folds to tune them, and additive models."""
 
 from ._additive import AdditiveModel
 from ._hp_filter import HPFilter

@@ -28,10 +28,13 @@ from ._points import read_target
 class AdditiveModel(RegressorMixin, StoredEstimator):
     """An additive model, ``y = intercept + f_1(x_1) + ... + f_p(x_p)``, by backfitting.
 
-    Each ``f_j`` is the smooth, against column ``j``, of what the others leave, centred
-    on the training rows. With penalised smoothers that minimises the squared error
-    plus the sum of their penalties. After a ``LagFeaturizer`` it is a nonlinear
-    autoregression, suited to a few lags: each sweep fits a smoother for each column.
+    After a ``LagFeaturizer`` it is a nonlinear autoregression. It suits a few lags and
+    not hundreds, because it fits a smoother to every column many times over.
+
+    Backfitting sweeps over the columns until the curves stop changing. Each ``f_j`` is
+    found by smoothing the residuals of the other components against column ``j``, and
+    has mean 0 on the training rows. With penalised smoothers, this minimises the
+    squared error plus the sum of their penalties.
 
     Parameters
     ----------
@@ -39,10 +42,10 @@ class AdditiveModel(RegressorMixin, StoredEstimator):
         A smoother from this module, or any regressor on one column. It is cloned for
         each column; a list gives each column its own.
     max_iter : int, default=500
-        The most sweeps over the columns.
+        The maximum number of sweeps over the columns.
     tol : float, default=1e-4
-        Stop when a sweep moves the components by this share of the standard deviation
-        of ``y``, as a root mean square.
+        The fit stops when a sweep changes the components, in root mean square, by less
+        than this share of the standard deviation of ``y``.
 
     Attributes
     ----------
@@ -51,7 +54,7 @@ class AdditiveModel(RegressorMixin, StoredEstimator):
     intercept_ : float
         The weighted mean of ``y``.
     n_samples_used_ : int
-        The number of rows with no NaN and some weight.
+        The number of rows with no NaN and a positive weight.
     n_iter_ : int
         The number of sweeps.
     n_features_in_ : int
@@ -95,7 +98,7 @@ class AdditiveModel(RegressorMixin, StoredEstimator):
         Returns
         -------
         self : object
-            The fitted model. A fit that fails leaves it as it was.
+            The fitted model. After an error it keeps its previous fit.
         """
         check_integer("max_iter", self.max_iter)
         check_number("tol", self.tol, ends="()")

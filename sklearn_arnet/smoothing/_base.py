@@ -21,7 +21,7 @@ from ._points import Points, read_points, read_target
 class Smoother(RegressorMixin, StoredEstimator):
     """A subclass computes the curve in `_smooth`, and sets `_interpolation` there."""
 
-    # "linear" and "previous" are level beyond the ends, "extended" goes straight on.
+    # "linear" and "previous" stay flat beyond the ends. "extended" keeps its slope.
     _interpolation: str
 
     # scikit-learn would take an argument that is not named X for metadata.
@@ -36,8 +36,9 @@ class Smoother(RegressorMixin, StoredEstimator):
         Parameters
         ----------
         t : array-like of shape (n_samples,) or (n_samples, 1)
-            Positions: numbers, dates or durations. They may be uneven, tied and in any
-            order. Calendar months and days count as even.
+            The time of each value, as numbers, dates or durations. They may be unevenly
+            spaced, repeated and in any order. Calendar months count as equally long,
+            and so do days when the clocks change.
         y : array-like of shape (n_samples,)
             The values, with NaN where one is missing.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -46,7 +47,7 @@ class Smoother(RegressorMixin, StoredEstimator):
         Returns
         -------
         self : object
-            The fitted smoother. A fit that fails leaves it as it was.
+            The fitted smoother. After an error it keeps its previous fit.
         """
         step = getattr(self, "step", None)
         points, coordinates, places = read_points(t, y, sample_weight, step)
@@ -68,17 +69,17 @@ class Smoother(RegressorMixin, StoredEstimator):
         return self
 
     def predict(self, t: Any) -> Floats:
-        """Read the fitted curve at any positions.
+        """Evaluate the fitted curve at any times.
 
         Parameters
         ----------
         t : array-like of shape (n_samples,) or (n_samples, 1)
-            Positions of the kind given to ``fit``.
+            Times of the same type as those given to ``fit``.
 
         Returns
         -------
         y : ndarray of shape (n_samples,)
-            The curve, which at the training positions is ``trend_``.
+            The values of the curve. At the training times they equal ``trend_``.
         """
         check_is_fitted(self)
         at = Axis(**self._axis).coordinates(read_positions(t))
@@ -90,7 +91,7 @@ class Smoother(RegressorMixin, StoredEstimator):
         Parameters
         ----------
         t : array-like of shape (n_samples,) or (n_samples, 1)
-            Positions of the kind given to ``fit``.
+            Times of the same type as those given to ``fit``.
         y : array-like of shape (n_samples,)
             The true values.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -115,10 +116,10 @@ class Smoother(RegressorMixin, StoredEstimator):
         raise NotImplementedError
 
     def _longest_gap(self, points: Points) -> float | None:
-        """Over how many steps `predict` may interpolate off a grid.
+        """The longest gap, in steps, that `predict` may bridge by interpolation.
 
-        The curve is also kept within longer gaps, and at a grid's absent steps. None
-        keeps it at the training positions only.
+        For positions off a grid, the curve is computed at extra nodes inside longer
+        gaps. On a grid, it is computed at every absent step. None adds no nodes.
         """
         return None
 
@@ -126,10 +127,10 @@ class Smoother(RegressorMixin, StoredEstimator):
         raise NotImplementedError
 
     def _locate(self, nodes: Floats, given: Ints, known: Floats) -> Floats:
-        """The coordinates of all nodes, from the `known` ones at the places `given`."""
+        """The coordinates of all nodes, from those `known` at the indices `given`."""
         located = np.interp(nodes, nodes[given], known)
         if self._interpolation == "previous":
-            # A level starts a little early, lest a rounded position fall short of it.
+            # Start each level slightly early, so that a rounded position still gets it.
             located[1:] -= 2 * GRID_TOLERANCE * np.diff(located)
         located[given] = known
         return located

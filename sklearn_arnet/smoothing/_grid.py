@@ -10,10 +10,10 @@ _SPARE_NODES = 500
 
 
 def distinct(positions: Floats) -> tuple[Floats, Ints | None]:
-    """The distinct positions in order, and each row's place among them.
+    """The distinct positions in order, and each row's index among them.
 
-    The places are None if the rows are already so. Positions that differ only by
-    rounding count as one.
+    The indices are None if the rows are already distinct and sorted. Positions that
+    differ only by rounding count as one.
     """
     resolution = 2 * np.finfo(float).eps
     largest = max(abs(positions[0]), abs(positions[-1]))
@@ -29,7 +29,7 @@ def distinct(positions: Floats) -> tuple[Floats, Ints | None]:
 
 
 def fills_grid(x: Floats) -> bool:
-    """Whether positions in steps are whole, and too many of them to skip the rest."""
+    """Whether the positions are whole steps, and dense enough to fill in the rest."""
     is_dense = x[-1] < _MAX_GRID_POINTS_PER_POSITION * len(x)
     return bool(is_dense and (x == np.rint(x)).all())
 

@@ -29,7 +29,7 @@ class HPFilter(Smoother):
     and equals statsmodels' ``hpfilter(y, lamb=alpha)``. Time and memory are linear in
     the number of points, and it stays accurate for any ``alpha``.
 
-    **It looks ahead**, so it must not feed a forecast.
+    **The curve depends on later values**, so do not use it as an input to a forecast.
 
     Parameters
     ----------
@@ -37,8 +37,9 @@ class HPFilter(Smoother):
         The strength of the penalty, often written lambda. 0 interpolates, and a very
         large value gives the least-squares line. 1600 is usual for quarterly data.
     step : float or timedelta, default=None
-        The distance over which differences are taken. By default it is the spacing of
-        the grid on which the positions lie, or else their median spacing.
+        The length of one step of the series, over which the differences are taken. By
+        default it is the spacing of the regular grid on which the times lie. If there
+        is no such grid, it is their median spacing.
 
     Attributes
     ----------
@@ -49,13 +50,15 @@ class HPFilter(Smoother):
 
     Notes
     -----
-    On a grid, the penalty runs over every step, present or not. An absent point, a
-    NaN and a zero weight thus give the same fit, and ``alpha`` means the same in a
-    fold as on the whole series. Off a grid the same formula in the spacings applies,
-    which tends to the cubic smoothing spline as the step shrinks.
+    If the times lie on a regular grid, the penalty covers every step of it, even those
+    without a value. Leaving a point out therefore gives the same fit as a NaN or a zero
+    weight, and an ``alpha`` tuned on folds applies to the whole series. For irregular
+    times, the penalty is adjusted for their spacings. It then approaches the cubic
+    smoothing spline as ``step`` shrinks.
 
-    The curve is linear between the steps of the grid, or else between the training
-    positions, and beyond the ends.
+    ``predict`` interpolates linearly between the steps of the grid, or between the
+    training times if they are irregular. Beyond the ends it continues in a straight
+    line.
 
     Examples
     --------

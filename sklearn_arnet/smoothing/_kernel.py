@@ -39,18 +39,20 @@ class KernelSmoother(Smoother):
 
         sum(k * w * y) / sum(k * w),  where k = K((t - t[i]) / bandwidth)
 
-    over the observed points, so the weights renormalise at the ends and in gaps. With
-    the Gaussian kernel it equals statsmodels' ``KernelReg(y, t, "c", "lc", [bw])``.
+    The sums run over the observed points, so the result is a proper average near the
+    ends and in gaps too. With the Gaussian kernel it equals statsmodels'
+    ``KernelReg(y, t, "c", "lc", [bw])``.
 
-    **It looks ahead**, so it must not feed a forecast.
+    **The curve depends on later values**, so do not use it as an input to a forecast.
 
     Parameters
     ----------
     bandwidth : float or timedelta
-        The kernel's scale, in the units of ``t``. For dates it is a timedelta, or a
-        number of steps.
+        The width of the kernel, in the units of ``t``. A larger one gives a smoother
+        curve. For dates it is a timedelta, or a number of steps.
     kernel : {"gaussian", "boxcar", "epanechnikov"}, default="gaussian"
-        ``K(u)`` is ``exp(-u**2 / 2)``; or 1, or ``1 - u**2``, where ``|u| <= 1``.
+        The weight ``K(u)``. "gaussian" is ``exp(-u**2 / 2)``. "boxcar" is 1 and
+        "epanechnikov" is ``1 - u**2`` where ``|u| <= 1``, and both are 0 elsewhere.
 
     Attributes
     ----------
@@ -61,14 +63,17 @@ class KernelSmoother(Smoother):
 
     Notes
     -----
-    The smoother keeps its curve and not the data. That is exact at the training
-    positions and at the absent steps of their grid, or off a grid at nodes about an
-    eighth of a bandwidth apart. It is linear between those, and where no value is
-    within the kernel's reach (eight bandwidths for the Gaussian). Beyond the ends it is
-    constant. For the exact value at any other position, add it to ``t`` with a NaN.
+    The smoother stores its curve and not the data, so ``predict`` interpolates. The
+    curve is exact at the training times. If those lie on a regular grid, it is also
+    exact at the grid's absent steps, and otherwise at extra points about an eighth of a
+    bandwidth apart. It is linear between these points, and across gaps that the kernel
+    does not reach (the Gaussian reaches eight bandwidths). Beyond the ends it is
+    constant. To get the exact value at another time, add that time to ``t`` with a NaN
+    in ``y``.
 
-    The time is nearly linear in the number of points, whatever the bandwidth. Only
-    ``"epanechnikov"`` on uneven positions visits every pair within its reach.
+    The cost is nearly linear in the number of points, whatever the bandwidth. The
+    exception is ``"epanechnikov"`` on irregular times, which visits every pair of
+    points within a bandwidth of each other.
 
     Examples
     --------

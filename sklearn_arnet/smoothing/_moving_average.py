@@ -21,26 +21,29 @@ _NODES_PER_WINDOW = 8
 class MovingAverage(Smoother):
     """The mean over a window of a fixed number of steps.
 
-    The weights are renormalised over the points that are there, so the ends and the
-    gaps are averages too. On evenly spaced points the result equals pandas'
-    ``rolling(window, center=center, min_periods=1).mean()``, except for a centred
-    window of even length. That is the mean of its two nearest placements, the
-    classical 2 by m average, which does not shift the curve by half a step.
+    Near the ends and in gaps, it averages the values that the window does contain. On
+    evenly spaced points it equals pandas' ``rolling(window, center=center,
+    min_periods=1).mean()``, unless the window is centred and of even length. Such a
+    window has no middle point, so the result is the mean of the two windows that are
+    nearest to centred. This is the classical 2 by m moving average, which does not
+    shift the curve by half a step.
 
-    **The centred form looks ahead**, so it must not feed a forecast. The trailing
-    form does not, from the first observed value on; it includes the current value.
+    **A centred average depends on later values**, so do not use it as an input to a
+    forecast. With ``center=False`` it uses only the current and earlier values, except
+    before the first observed value.
 
     Parameters
     ----------
     window : int
-        The length of the window, in steps. An absent point takes up its step.
+        The length of the window, in steps. A step without a value counts too.
     center : bool, default=True
         Whether the window is centred on each position, or ends there.
     weights : array-like of shape (window,), default=None
         The weight of each step, oldest first. None means equal weights.
     step : float or timedelta, default=None
-        The length of a step. By default it is the spacing of the grid on which the
-        positions lie, or else their median spacing.
+        The length of one step of the series. By default it is the spacing of the
+        regular grid on which the times lie. If there is no such grid, it is their
+        median spacing.
 
     Attributes
     ----------
@@ -51,9 +54,10 @@ class MovingAverage(Smoother):
 
     Notes
     -----
-    On a grid, an absent step has its own window's mean, as a NaN has. Between steps,
-    and where a window holds no value, the centred form interpolates linearly and the
-    trailing form keeps its last value. Beyond the ends both keep the end value.
+    If the times lie on a regular grid, ``predict`` at an absent step returns the mean
+    of the window there, just as for a NaN. Between steps, and where the window holds no
+    value, a centred average interpolates linearly and a trailing one repeats its last
+    value. Beyond the ends, both are constant.
 
     Examples
     --------

@@ -18,15 +18,16 @@ from .._utils._types import Ints
 class InterleavedKFold(BaseCrossValidator):
     """Folds that each hold out every k-th row.
 
-    A held-out point lies between training points, which is the task that a smoother
-    faces. It is not a forecaster's task: use ``TimeSeriesSplit`` for those. If the
-    noise is autocorrelated, these folds choose too little smoothing.
+    Use these folds to tune a smoother: each held-out point lies between training
+    points, so they test how well it interpolates. To tune a forecaster, use
+    ``TimeSeriesSplit`` instead. If the noise is autocorrelated, these folds choose too
+    little smoothing.
 
     Parameters
     ----------
     n_splits : int, default=5
-        The number of folds. With 2 the training points lie twice as far apart, so
-        give the smoother its ``step``.
+        The number of folds. With only 2, the training points are two steps apart, so
+        set the smoother's ``step`` to keep it from inferring a step twice as long.
 
     Examples
     --------
@@ -52,8 +53,8 @@ class InterleavedKFold(BaseCrossValidator):
         X : array-like of shape (n_samples,) or (n_samples, n_features)
             The rows, in order of position. Only their number is read.
         y : array-like of shape (n_samples,), default=None
-            Rows where this is NaN are never tested, so that any metric can score a
-            series with holes. The others are dealt out in turn.
+            Rows where this is NaN are never in a test fold, so that any metric can
+            score a series with missing values. The other rows go to the folds in turn.
         groups : object, default=None
             Ignored, with a warning.
 

@@ -15,7 +15,7 @@ from ._interior_point import Solution, minimize
 from ._points import Points
 
 _MAX_ORDER = 3
-# What fitting the polynomial leaves of an exact one, whose size is near 1.
+# The rounding error of fitting data of size 1 that are exactly a polynomial.
 _ROUNDING = 1e-14
 
 
@@ -27,10 +27,11 @@ class TrendFilter(Smoother):
 
         sum_i w[i] * (y[i] - trend[i])**2 + alpha * sum(abs(diff(trend, order + 1)))
 
-    Packages that halve the squared error, such as R's ``genlasso``, need half this
-    ``alpha``. Each iteration is linear in the number of points, and a few dozen do.
+    Packages that halve the squared error, such as R's ``genlasso``, give the same fit
+    at half this ``alpha``. A fit takes a few dozen iterations, and the cost of each is
+    linear in the number of points.
 
-    **It looks ahead**, so it must not feed a forecast.
+    **The curve depends on later values**, so do not use it as an input to a forecast.
 
     Parameters
     ----------
@@ -41,10 +42,11 @@ class TrendFilter(Smoother):
     order : {0, 1, 2, 3}, default=1
         The degree of the pieces: 0 for levels (the fused lasso), 1 for lines.
     step : float or timedelta, default=None
-        The distance over which differences are taken. By default it is the spacing of
-        the grid on which the positions lie, or else their median spacing.
+        The length of one step of the series, over which the differences are taken. By
+        default it is the spacing of the regular grid on which the times lie. If there
+        is no such grid, it is their median spacing.
     max_iter : int, default=200
-        The most iterations of the interior-point method.
+        The maximum number of iterations of the interior-point method.
     tol : float, default=1e-12
         The duality gap at which to stop, as a share of the objective.
 
@@ -62,13 +64,14 @@ class TrendFilter(Smoother):
 
     Notes
     -----
-    On uneven positions the differences are divided ones. The penalty is then still
-    the total variation of the ``order``-th derivative, per step, so ``alpha`` means
-    the same in a fold as on the whole series.
+    For unevenly spaced times, the differences are divided by the spacings. The penalty
+    still measures the total variation of the ``order``-th derivative, with time in
+    steps, so an ``alpha`` tuned on folds applies to the whole series.
 
-    Between training positions and beyond the ends the curve is linear, or at order 0
-    keeps its last level. Over NaN at either end of ``y`` the outermost piece goes on,
-    which at orders 2 and 3 soon runs far from the data.
+    ``predict`` is linear between the training times and beyond the ends. At order 0 it
+    repeats the last level instead. If ``y`` begins or ends with NaN, the first or last
+    polynomial piece is extended over them. At orders 2 and 3, that soon runs far from
+    the data.
 
     Examples
     --------
@@ -105,8 +108,8 @@ class TrendFilter(Smoother):
         check_number("tol", self.tol, 1e-14, 1)
 
     def _smooth(self, points: Points) -> Floats:
-        # Up to order 1, no knot gains by standing in a gap. Leaving out the missing
-        # points is then exact, quicker, and makes the curve there unique.
+        # Up to order 1, a knot inside a gap never improves the fit. Leaving out the
+        # missing points is then exact, quicker, and makes the curve there unique.
         rows = points.weights > 0 if self.order <= 1 else slice(None)
         solved = points.take(rows)
         curve, is_knot, self.n_iter_, converged = self._solve(solved)
@@ -119,7 +122,7 @@ class TrendFilter(Smoother):
         return self._interpolate(points.x, solved.x, curve)
 
     def _solve(self, points: Points) -> Solution:
-        # The penalty is blind to the polynomial, which would only cost digits.
+        # The penalty ignores a polynomial of this order. Subtracting it saves digits.
         polynomial = _polynomial(points, self.order)
         no_knots = Solution(polynomial, np.zeros(0, dtype=bool), 0, True)
         x, y, _ = points.observed()
