@@ -13,7 +13,7 @@ PROCESSES = {"noise": 0.0, "autoregression": 0.8, "random walk": 1.0}
 
 @pytest.mark.parametrize("kind", PROCESSES)
 def test_errors_and_bands_are_near_those_of_the_true_model(kind):
-    memory, steps = PROCESSES[kind], np.arange(1, 13)[:, None]
+    memory, steps = PROCESSES[kind], np.arange(1, 13)
     wave, rest = (
         daily_wave(4000)[:, None],
         lfilter([1], [1, -memory], noise((4000, 3)), 0),
@@ -26,8 +26,11 @@ def test_errors_and_bands_are_near_those_of_the_true_model(kind):
         step=7,
         quantiles=[0.1, 0.9],
     )
-    last = 2499 + 7 * np.arange(len(result.y_pred))[:, None]
-    best = wave[last + steps.T] + rest[last] * memory**steps
+    last, columns = (
+        result.origin[:, None] - 1,
+        np.arange(3).repeat(len(result.origin) // 3)[:, None],
+    )
+    best = wave[last + steps, 0] + rest[last, columns] * memory**steps
     assert mae(result.y_pred, result.y_true) < 1.04 * mae(best, result.y_true)
     lower, upper = np.moveaxis(result.y_quantiles, -1, 0)
     assert 0.75 < np.mean((lower < result.y_true) & (result.y_true < upper)) < 0.86
