@@ -1,7 +1,7 @@
 """The moments of a regression's rows, which merge with those of other rows.
 
-They are kept as a triangular root of the centred cross-products, as in a tall and
-skinny QR decomposition. Sums of squares would lose a close fit, or a large offset.
+They are kept as a square root of the centred cross-products, and merge by QR
+decomposition. Sums of squares would lose a close fit, or a large offset.
 """
 
 from dataclasses import dataclass, replace
@@ -42,15 +42,15 @@ class Moments:
             return None
         design, targets, weights = keep_usable(design, targets, np.ones(len(targets)))
         design, origin = _about_first_row(design)
+        design, chains = _with_changes(design)
         problem = standardize(design, targets - targets[0], weights, True)
         x, y = problem.x, problem.y
-        return cls(
-            problem.n_rows,
-            problem.n_columns,
-            np.append(origin, targets[0]),
-            np.append(x.mean, y.mean),
-            triangle(problem) * np.append(x.std, y.std),
-        )
+        root = triangle(problem) * np.append(x.std, y.std)
+        rows = np.vstack([np.append(x.mean, y.mean), root])
+        for columns in chains:
+            rows[:, columns] = rows[:, columns].cumsum(axis=1)
+        origin = np.append(origin, targets[0])
+        return cls(problem.n_rows, problem.n_columns, origin, rows[0], rows[1:])
 
     def merge(self, other: "Moments") -> Self:
         n_rows = self.n_rows + other.n_rows
@@ -124,3 +124,28 @@ def _about_first_row(design: Design) -> tuple[Design, Floats]:
         blocks.append(block.with_series(block.series - level))
     dense = design.dense - origin[design.dense_columns]
     return replace(design, blocks=tuple(blocks), dense=dense), origin
+
+
+def _with_changes(design: Design) -> tuple[Design, list[Ints]]:
+    """Write the lags of a smooth series as the latest one and the changes before it.
+
+    Such lags are too alike for their Gram matrix, and QR takes ten times as long. Also
+    returns the runs of columns whose cumulative sums are the lags again.
+    """
+    chains, changes = [], {}
+    is_latest = np.zeros(design.n_columns, dtype=bool)
+    for number, block in enumerate(design.blocks):
+        if not 1 < len(block.columns) == block.span:
+            continue
+        back = -np.diff(block.series)
+        # Changes have a condition number of about the square of their count.
+        size, change = (np.nanmean(np.abs(own)) for own in (block.series, back))
+        if change * np.sqrt(block.span) < size:
+            chains.append(block.columns[block.offsets.argsort()[::-1]])
+            changes[number], is_latest[chains[-1][0]] = back, True
+    design = design.make_dense(is_latest)
+    blocks = tuple(
+        block.with_series(changes[number]) if number in changes else block
+        for number, block in enumerate(design.blocks)
+    )
+    return replace(design, blocks=blocks), chains
