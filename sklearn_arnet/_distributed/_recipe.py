@@ -70,8 +70,8 @@ class Recipe:
         Unfitted, and with the choices made that hold for the whole panel.
     ids : ndarray of shape (n_series,)
         The order of `powers`, and of a pooled fit's statistics.
-    powers : ndarray of shape (n_targets, n_series)
-        Those of Box-Cox's transform.
+    powers : ndarray of shape (n_targets, n_series, 2)
+        As in `Pointwise`.
     pooled : _Pooled or None
         None unless all series share one regression.
     """
@@ -95,7 +95,7 @@ class Recipe:
         ((settled, reading, pooling),) = run(
             partial(_plan, forecaster, roles), [inputs]
         )
-        recipe = cls(settled, reading, ids, np.zeros((len(roles.targets), len(ids))))
+        recipe = cls(settled, reading, ids, np.zeros((len(roles.targets), len(ids), 2)))
         if forecaster.target_transform == "boxcox":
             recipe = replace(recipe, powers=recipe._find_powers(blocks))
         return recipe._solved(pooling, blocks) if pooling else recipe
