@@ -170,6 +170,23 @@ def _with_noise(fit: SampleFit, sample: Sample, spec: Specification) -> SampleFi
     )
 
 
+def _unless_saturated(fit: SampleFit, sample: Sample) -> SampleFit:
+    """Call the noise unknown if a parameter for each row has left next to none of it.
+
+    A light penalty leaves some residuals, the more so the fewer the rows.
+    """
+    if fit.coef is None or fit.noise is None:
+        return fit
+    is_complete = ~as_design(sample.features).incomplete_rows
+    noise = fit.noise.copy()
+    for output, (coef, y) in enumerate(zip(fit.coef, sample.targets.T, strict=True)):
+        y = y[is_complete & ~np.isnan(y)]
+        if 0 < len(y) <= np.count_nonzero(coef) + 1:
+            least = _root_mean_square(y - y.mean()) / min(len(y), 1000)
+            noise[output] = np.inf if noise[output] < least else noise[output]
+    return fit._replace(noise=noise)
+
+
 def _split_targets(template: Any, targets: Floats, spec: Specification) -> list[Floats]:
     """The target of each estimator."""
     is_missing = np.isnan(targets)
@@ -206,7 +223,8 @@ def fit_sample(sample: Sample, template: Any, spec: Specification) -> SampleFit:
     # Gathered afresh, since the fit may have written into its input.
     dense = None if is_ours(template) else _usable(template, sample.features, y)[0]
     fill = estimator.feature_means_ if dense is None else _known_means(dense)
-    return _with_noise(_describe(estimators, dense, fill, spec), sample, spec)
+    fit = _with_noise(_describe(estimators, dense, fill, spec), sample, spec)
+    return _unless_saturated(fit, sample)
 
 
 def _learn(

@@ -7,12 +7,14 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.neighbors import KNeighborsRegressor
 
 from sklearn_arnet import (
     ARIMA,
     DiscountedLSRegressor,
     ExponentialSmoothing,
+    RidgeAR,
     RidgeARCV,
     backtest,
 )
@@ -143,3 +145,15 @@ def test_an_update_is_silent_about_a_series_that_stays_empty():
         model.fit(long_table(a=GOOD[:190], b=np.full(20, np.nan)))
     with warnings.catch_warnings(action="error"):
         model.update(long_table(a=GOOD[190:], b=np.full(10, np.nan)))
+
+
+@pytest.mark.parametrize("regressor", [LinearRegression(), Ridge(0.1), RidgeAR(0.01)])
+def test_no_regressor_claims_a_noise_that_its_few_rows_cannot_show(regressor):
+    short = 50 + ar_series(12, 1)
+    lower, upper = make(7, regressor).fit(short).forecast_interval(1)
+    assert (lower, upper) == (-np.inf, np.inf)
+    model = make(7, regressor, pooled=False, **KEYS)
+    with pytest.warns(UserWarning, match="too short.*'b'"):
+        model.fit(long_table(a=GOOD, b=short))
+    lower, upper = (by_series(end)["b"] for end in model.forecast_interval(1))
+    assert 2 < upper - lower < 10

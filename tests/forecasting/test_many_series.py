@@ -131,7 +131,7 @@ def spread_work(n_jobs):
         each.fit(TABLE[(TABLE.id != "s2") | (TABLE.index < 6)])
     each = make(3, PoissonRegressor(), series_id="id", pooled=False, n_jobs=n_jobs)
     with pytest.raises(ValueError, match="series 's3' failed"):
-        each.fit(TABLE.assign(y=-TABLE.y))
+        each.fit(TABLE.assign(y=TABLE.y.mask(TABLE.id == "s3", -TABLE.y)))
     return results
 
 
