@@ -32,7 +32,7 @@ def _distinct(*columns: Any) -> bool:
 
 
 def _guess_ids(table: Table, time: Any, taken: list[int]) -> Any:
-    """The column that tells apart rows with one stamp or, without stamps, any text."""
+    """The columns that tell apart rows with one stamp or, without stamps, any text."""
     if table.is_vector or table.labels is None:
         return None
     time_column = find_time(table, time, [])
@@ -45,9 +45,12 @@ def _guess_ids(table: Table, time: Any, taken: list[int]) -> Any:
         stamps = table.column(time_column)
         if _distinct(stamps):
             return None
-        whole = [c for c in others if np.asarray(table.column(c)).dtype.kind in "iu"]
-        alone = ([c] for c in text + whole if _distinct(stamps, table.column(c)))
-        found = next(alone, text)
+        whole = [c for c in others if np.asarray(table.column(c)).dtype.kind in "iub"]
+        # A column of counts may tell the rows apart by chance, so text comes first.
+        choices = [[c] for c in text] + [text] + [[c] for c in whole]
+        choices += [text + whole[:n] for n in range(1, len(whole) + 1)]
+        apart = (own for own in choices if _distinct(stamps, *map(table.column, own)))
+        found = next(apart, text)
     names = [table.names[column] for column in found]
     return names[0] if len(names) == 1 else names or None
 
@@ -110,9 +113,16 @@ def with_found_targets(
     trial = clone(forecaster, safe=False)
     with warnings.catch_warnings(action="ignore"):
         trial.fit(course.between(0, n_fitted))
-        labels = Table(trial.forecast(horizon, *future), "The forecast").labels or []
+        forecast = Table(trial.forecast(horizon, *future), "The forecast")
+    labels = forecast.labels or []
     targets = [row for row, name in enumerate(reader.target_names) if name in labels]
     if not targets:
+        if forecast.n_rows * forecast.n_columns < len(rows) * horizon * len(columns):
+            raise ValueError(
+                f"The forecaster must return {horizon} step(s) of "
+                f"{reader.target_names}, or name those of them that it forecasts; got "
+                f"shape {forecast.data.shape}. {_NAME_THE_ROLES}"
+            )
         return course
     others = [column for row, column in enumerate(columns) if row not in targets]
     reader = replace(reader, targets=targets)
@@ -171,7 +181,8 @@ def read_forecast(
     """
     table, schema = Table(forecast, "The forecast"), reader.schema
     names = names or reader.target_names
-    values = table.numbers(_value_columns(table, reader, len(series) * horizon, names))
+    columns = _value_columns(table, reader, len(series) * horizon, names)
+    values = table.numbers(columns, finite=False)
     n_targets, is_even = len(reader.targets), True
     found = [schema.locate_key(table, key) for key in schema.keys.ids]
     if found and None not in found and (table.labels or table.levels):

@@ -6,12 +6,13 @@ import narwhals.stable.v2 as nw
 import numpy as np
 from sklearn.utils import Bunch
 
+from .._forecasting._arguments import ends_of_interval
 from .._tables._named_output import quantile_names
 from .._time._stamps import StampType
 from .._time._writing import stamps_as_array
 from .._utils._arrays import magnitude
 from .._utils._parameters import check_integer, check_option
-from .._utils._types import Floats, Ints
+from .._utils._types import Floats, Ints, Mask
 
 
 class Training(NamedTuple):
@@ -104,26 +105,23 @@ class BacktestResult(Bunch):
             first = np.unique(context.group, return_index=True)[1]
             labels = {"series": self.series[first], "target": self.target[first]}
 
-        def mean(values: Floats) -> Floats:
-            is_scored = ~np.isnan(self.y_true) & ~np.isnan(values)
+        def mean(values: Floats, where: Mask | bool = True) -> Floats:
+            is_scored = ~np.isnan(self.y_true) & where
             own, n_groups = group[is_scored], group.max() + 1
-            return np.bincount(own, values[is_scored], n_groups) / np.bincount(
-                own, None, n_groups
-            )
+            totals = np.bincount(own, values[is_scored], n_groups)
+            return totals / np.bincount(own, minlength=n_groups)
 
         naive = np.array([each.naive_error(period) for each in context.training])
+        naive, unit = naive[context.group, None], magnitude(self.y_true.ravel())
         with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
             errors = np.abs(self.y_true - self.y_pred)
-            sizes, unit = (
-                np.abs(self.y_true) + np.abs(self.y_pred),
-                magnitude(self.y_true.ravel()),
-            )
+            sizes = np.abs(self.y_true) + np.abs(self.y_pred)
+            shares = np.where(np.isinf(errors), 1, errors / np.where(sizes, sizes, 1))
             scores = {
                 "mae": mean(errors),
                 "rmse": unit * np.sqrt(mean((errors / unit) ** 2)),
-                "smape": 200
-                * mean(np.nan_to_num(errors / np.where(sizes, sizes, 1), nan=1)),
-                "mase": mean(errors / naive[context.group, None]),
+                "smape": 200 * mean(shares),
+                "mase": mean(errors / naive, where=~np.isnan(naive)),
             }
             scores |= {
                 name: mean(values) for name, values in self._band_scores().items()
@@ -137,7 +135,7 @@ class BacktestResult(Bunch):
         context, truth = self._context, self.y_true
         bands = []
         if context.level is not None:
-            ends = np.array([1 - context.level, 1 + context.level]) / 2
+            ends = ends_of_interval(context.level)
             bands.append((ends, np.stack([self.lower, self.upper], axis=-1)))
         if len(context.probabilities):
             bands.append((context.probabilities, self.y_quantiles))

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._time._conversion import convert_ticks
 from .._time._stamps import StampType, read_stamps
+from .._time._steps import Stamps
 from .._time._zones import to_utc
 from .._utils._parameters import check_share, count_steps
 from ._course import Course
@@ -26,14 +27,19 @@ def _read_tick(start: Any, fitted: StampType) -> int:
     return int(to_utc(ticks, fitted.zone, fitted.ticks_per_second)[0])
 
 
+def _is_count(start: Any, stamps: Stamps, n_steps: int) -> bool:
+    """A number counts steps, unless it is too large for that and may be a stamp."""
+    if not isinstance(start, Integral) or int(start) <= n_steps:
+        return start is None or isinstance(start, Number)
+    if stamps.type.spelling:
+        return int(start) <= 9999
+    return stamps.type.kind != "integer"
+
+
 def steps_before(start: Any, course: Course) -> int:
     """The number of steps to fit on."""
     stamps, clock = course.panel.stamps, course.clock
-    is_count = start is None or isinstance(start, Number)
-    if stamps is not None and stamps.type.spelling and isinstance(start, Integral):
-        # A stamp such as 202212 is far more than the number of steps.
-        is_count = int(start) <= max(clock.max() + 1, 9999)
-    if is_count or stamps is None:
+    if stamps is None or _is_count(start, stamps, clock.max() + 1):
         check_share("start", start)
         return int(count_steps(start, clock.max() + 1))
     try:

@@ -31,8 +31,8 @@ def _labels(schema: Schema, panel: Panel) -> Ints:
 
 def _labels_count_all_rows(schema: Schema) -> bool:
     """Whether each label up to the last was seen once, whatever its series."""
-    first, last, step = schema.row_labels
-    n_labels = (last - first) // step + 1
+    first, last, _ = schema.row_labels
+    n_labels = last - first + 1
     return schema.n_steps is not None and bool(schema.n_steps.sum() == n_labels)
 
 

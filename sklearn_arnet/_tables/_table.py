@@ -204,7 +204,9 @@ class Table:
             return arrow_type(self._given.iloc[:, number])
         return self._given.schema[number].type if self.library == "pyarrow" else None
 
-    def numbers(self, columns: list[int], order: Ints | None = None) -> Floats:
+    def numbers(
+        self, columns: list[int], order: Ints | None = None, *, finite: bool = True
+    ) -> Floats:
         """These columns as the rows of a new array, with NaN for every null."""
         values = np.empty((len(columns), self.n_rows))
         names = self.names
@@ -226,7 +228,8 @@ class Table:
                     "`time` or `series_id`."
                 ) from None
             row[:] = floats if order is None else floats[order]
-            refuse_infinity(row, name)
+            if finite:
+                refuse_infinity(row, name)
         return values
 
     def take(self, rows: Ints, columns: list[int] | None = None) -> Any:

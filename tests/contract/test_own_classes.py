@@ -158,3 +158,47 @@ def test_a_subclass_may_fix_its_calibration():
 
     expected = model.fit(y).forecast_interval(3)
     assert_array_equal(Fixed().fit(y).forecast_interval(3), expected)
+
+
+class Unbounded:
+    """It hides the roles of the columns from a backtest."""
+
+    def __init__(self, model):
+        self.model = model
+
+    def fit(self, X):
+        self.model.fit(X)
+
+    def update(self, X):
+        self.model.update(X)
+
+    def forecast(self, horizon):
+        return self.model.forecast(horizon)
+
+    def forecast_interval(self, horizon, level):
+        return np.full(horizon, -np.inf), np.full(horizon, np.inf)
+
+
+def test_the_bounds_of_an_own_class_may_be_infinite():
+    result = backtest(Unbounded(make()), weekly_pattern(), level=0.9, **OPTIONS)
+    assert result.errors()["coverage"] == 1
+
+
+@pytest.mark.parametrize("shop", [1, True, "first"])
+def test_ids_in_two_columns_are_found(shop):
+    other = {bool: False, int: 2, str: "second"}[type(shop)]
+    table = pd.concat([panel().assign(shop=shop), panel().assign(shop=other)])
+    table = table[["id", "shop", "day", "y"]].reset_index(drop=True)
+    model = make(series_id=["id", "shop"])
+    expected = backtest(model, table, **OPTIONS).y_pred
+    assert_allclose(backtest(Unbounded(model), table, **OPTIONS).y_pred, expected)
+
+
+def test_an_array_that_could_forecast_any_column_is_refused():
+    class ByPrice(Unbounded):
+        def forecast(self, horizon, X):
+            return -3 * X.price.to_numpy()
+
+    model = ByPrice(make(series_id="id"))
+    with pytest.raises(ValueError, match="attributes `target`"):
+        backtest(model, priced_panel(), **OPTIONS)

@@ -171,3 +171,18 @@ if __name__ == "__main__":
     np.testing.assert_allclose(spread.y_pred, backtest(model, y, **options).y_pred)
 """)
     subprocess.run([sys.executable, script], check=True)
+
+
+def test_a_year_in_the_time_column_can_be_the_start():
+    table = pd.DataFrame({"year": np.arange(1920, 2020), "y": DAYS.to_numpy()})
+    for start in 2000, 80:
+        result = backtest(make(time="year"), table, horizon=2, start=start)
+        assert result.origin[0] == 2000
+
+
+def test_a_forecast_that_is_missing_does_not_improve_the_errors():
+    result = backtest(make(), DAYS, horizon=2, start=90)
+    result.y_pred[0, 1] = np.nan
+    errors = result.errors(by="step").set_index("step")
+    assert errors.loc[1].notna().all()
+    assert errors.loc[2].isna().all()
