@@ -31,7 +31,7 @@ def _first(flags: Mask) -> int:
 
 
 def _length_within_limit(leverage: Floats) -> int:
-    """A block's last row informs no prediction in it, so that row may be heavy."""
+    """How many rows fit in a block. The last is exempt: no prediction uses it."""
     return 1 + _first(~(np.cumsum(leverage[:-1]) <= _MOST_LEVERAGE))
 
 
@@ -73,7 +73,7 @@ def _corrections(whitened: Floats, errors: Floats) -> Floats:
 
 
 def _interpolate(solution: Solution, centred: Floats, batch: Batch) -> Floats:
-    """Predictions of the first rows, for as long as each opens a new direction.
+    """Predict the first rows, for as long as each is independent of all before it.
 
     Such a row is fitted exactly whatever its weight, by the shortest change of the
     coefficients that leaves all earlier rows alone. That is Gram-Schmidt on the rows.
@@ -139,7 +139,7 @@ def predict_and_absorb(
     """The summary after the batch, and each row's prediction from the rows before."""
     predictions = np.zeros_like(batch.targets)
     start, reach = 0, _SHORTEST_STRIP
-    if not summary.n_rows:  # With nothing learnt, the shortest solution is zero.
+    if not summary.n_rows:  # Until a row is learnt, the predictions stay at zero.
         start = _first(batch.precision > 0) + 1
         first = slice(start - 1, start)
         summary = absorb(summary, _take(batch, first), gamma)

@@ -11,7 +11,7 @@ from .._utils._types import Floats, Mask
 from ._discounted_summary import Summary, append_rows
 
 _EPS = np.finfo(float).eps
-# A spread that has faded below this has lost digits to underflow.
+# A column whose discounted spread is below this has lost digits to underflow.
 _FADED = 1e-290
 # The relative size below which a link between collinear columns is only rounding.
 _SLACK = 1e-8
@@ -39,7 +39,7 @@ class Solution(NamedTuple):
         return len(self.coef) - len(self.slack) + self.has_intercept
 
     def is_novel(self, centred: Floats) -> Mask:
-        """The rows that leave the span of all rows so far."""
+        """Which rows are not linear combinations of the rows seen so far."""
         rounding = _SLACK * (np.abs(centred) @ np.abs(self.constraints)) + self.slack
         return (np.abs(centred @ self.constraints) > rounding).any(axis=1)
 
@@ -60,9 +60,10 @@ def _solve_collinear(
 ) -> tuple[Floats, Floats]:
     """The coefficients of least norm, and a basis of the null space.
 
-    The pseudo-inverse alone would give a column that has faded an error of rounding
-    size in standard units, which is enormous in the data's. So it only shares the fit
-    out among the columns that are tied.
+    The pseudo-inverse alone would give every coefficient a rounding error in standard
+    units. For a column whose spread has been discounted to nearly 0, that is enormous
+    in the data's units. So the fit is solved by QR, and the pseudo-inverse only divides
+    it among the collinear columns.
     """
     size = columns.shape[1]
     order = linalg.qr(columns, mode="r", pivoting=True, check_finite=False)[1]
@@ -93,7 +94,7 @@ def _solve_standard(
 
 
 def solve(summary: Summary, n_columns: int, has_intercept: bool) -> Solution:
-    """Minimise the weighted squared residuals; of several minima take the shortest."""
+    """Minimise the weighted squared residuals. A tie goes to the least norm."""
     root, centre = summary.root, summary.mean
     if not has_intercept:
         root, centre = append_rows(root, centre[None]), np.zeros_like(centre)

@@ -29,7 +29,7 @@ class Summary(NamedTuple):
     """
 
     mean: Floats
-    remainder: Floats  # What `mean` cannot hold of the true mean, beside an offset.
+    remainder: Floats  # The rounding error of `mean`, which matters at a high level.
     root: Floats  # root.T @ root is the covariance.
     log_weight: float
     n_eff: float
@@ -52,7 +52,7 @@ class Batch(NamedTuple):
 
 
 def append_rows(upper: Floats, rows: Floats) -> Floats:
-    """The triangle of `upper` stacked on `rows`."""
+    """The triangular QR factor of `upper` stacked on `rows`."""
     return lapack.dtpqrt(0, min(len(upper), 8 + len(upper) // 32), upper, rows)[0]
 
 
@@ -71,7 +71,7 @@ def discounted_weights(precision: Floats, gamma: float) -> tuple[Floats, float]:
 
 
 def _moments_by_rows(cells: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
-    # From a row of the data, so that a constant column becomes exactly 0.
+    # Subtract a row of the data first, so that a constant column becomes exactly 0.
     anchor = cells[weights.argmax()]
     centred = cells - anchor
     remainder = weights @ centred
@@ -99,7 +99,7 @@ def _moments(
 
 
 def _merge(old: Summary, new: Summary) -> Summary:
-    """Pool two summaries of the same moment. Only the old root must be triangular."""
+    """Pool two summaries discounted to one time. Only `old.root` must be triangular."""
     log_weight = float(np.logaddexp(old.log_weight, new.log_weight))
     old_root, new_root = (math.exp((s.log_weight - log_weight) / 2) for s in (old, new))
     apart = (new.mean - old.mean) + (new.remainder - old.remainder)

@@ -15,16 +15,16 @@ from ._holes import carry_forward, fill_holes
 @stored("history")
 @dataclass(frozen=True)
 class History:
-    """The end of each series.
+    """The last values of each series, from which later rows take their lags.
 
     Attributes
     ----------
     values : ndarray of shape (n_columns, n_series, depth)
-        The last values, as the next row would see them.
+        The last values, oldest first, with holes filled as they are in the lags.
     n_missing : ndarray of shape (n_columns, n_series)
         For how many steps the last value has been carried forward.
     n_steps : ndarray of shape (n_series,)
-        How many of the last values lie after the series' start.
+        How many of those values are real steps. The rest precede the series' start.
     """
 
     values: Floats
@@ -61,7 +61,7 @@ class History:
         return merged
 
     def revised(self, codes: Ints, ages: Ints, values: Floats, carries: bool) -> Self:
-        """A copy with these values at so many steps before the end of these series."""
+        """A copy with some values replaced. Each lies `ages` steps before the end."""
         recent, n_missing = self.values.copy(), self.n_missing.copy()
         is_carried = np.arange(recent.shape[2])[::-1] < n_missing[..., None]
         recent[is_carried] = np.nan
@@ -94,9 +94,10 @@ class Buffers:
     bounds : ndarray of shape (n_series + 1,)
         The cells of each series, its history included.
     lapses : ndarray
-        The cells after which a column starts afresh, behind a new history.
+        The cells at which a gap grew too long to carry a value across. After each, a
+        new history is inserted in which that column is blank.
     start, end : History
-        What came before the panel, and what comes before the next.
+        The history before the panel's rows, and the history after them.
     carries : bool
         Whether missing values were carried forward.
     """
@@ -131,7 +132,7 @@ class Buffers:
 def _place_rows(panel: Panel, depth: int) -> tuple[Ints, Ints]:
     """The cell of each row, and the bounds of each series' cells."""
     n_rows = panel.values.shape[1]
-    # No lag sees across more than `depth` steps, so a longer gap need not be stored.
+    # No lag reaches back more than `depth` steps, so a longer gap is stored shortened.
     lead = depth + np.minimum(np.maximum(panel.gaps, 0), depth + 1)
     if panel.elapsed is None and len(lead) == 1:
         return np.arange(lead[0], lead[0] + n_rows), np.array([0, lead[0] + n_rows])
@@ -148,10 +149,11 @@ def _place_rows(panel: Panel, depth: int) -> tuple[Ints, Ints]:
 def _start_afresh(
     series: Floats, lapses: list[Ints], depth: int
 ) -> tuple[Floats, Ints]:
-    """Hide the past of a column from the rows after each of its lapses.
+    """Hide a column's past from the rows after each gap that was too long to fill.
 
-    Earlier rows must still see it, or they would depend on their future. So the
-    last `depth` cells are repeated after a lapse, blank where a column has lapsed.
+    Earlier rows must still see that past, or their lags would depend on later data. So
+    a copy of the last `depth` cells is inserted after each such lapse, with NaN in the
+    columns that have lapsed.
     """
     cuts = np.unique(np.concatenate(lapses))
     _check_size(len(series) * (series.shape[1] + 3 * len(cuts) * depth), depth)
@@ -173,7 +175,7 @@ def _check_size(n_cells: int, depth: int) -> None:
 
 
 def lay_out(panel: Panel, start: History, patience: int) -> Buffers:
-    """Put a panel after its history, carrying values for up to `patience` steps."""
+    """Put a panel after its history, and fill holes for up to `patience` steps."""
     n_columns, _, depth = start.values.shape
     position, bounds = _place_rows(panel, depth)
     _check_size(n_columns * int(bounds[-1]), depth)

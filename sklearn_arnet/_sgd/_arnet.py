@@ -16,7 +16,7 @@ from ._network import fit_network
 from ._settings import Result, Settings, Start
 from ._sparsity import Quadratic, Sparsity, choose_columns
 
-# Past twice this many columns, the choice is made among the most telling ones.
+# Past twice this many columns, only those with the largest t statistics compete.
 _SHORTLIST = 1024
 
 
@@ -100,7 +100,7 @@ def _prune(descent: Descent, loss: Loss, sparsity: Sparsity) -> tuple[Mask, bool
 
 
 def _shortlist(descent: Descent, sparsity: Sparsity, noise: float) -> Mask:
-    """The columns that would be missed most, and all that could pay their way."""
+    """The most significant columns, and all whose gain could outweigh their penalty."""
     core, coef = descent.core, descent.coef[:-1]
     n_rows, n_columns = core.problem.n_effective, core.problem.n_columns
     variance = diagonal(core.unpenalised.whitening, n_columns)

@@ -36,7 +36,7 @@ class Preconditioner:
         ridge = np.broadcast_to(ridge, problem.n_columns)
         self.ridge = np.append(ridge, 0.0)
         self.intercept_gain = float(problem.fit_intercept)
-        # About as many conjugate steps as an explicit whitening costs.
+        # Turn to an explicit whitening after conjugate steps have cost about as much.
         self.patience = 30 + problem.n_columns**2 // 100_000
         self._use(
             whitener.toeplitz(ridge) if free is None else whitener.explicit(ridge, free)
@@ -53,7 +53,7 @@ class Preconditioner:
     def doubt(self) -> float:
         """By how much a whitened gradient may understate what is left to gain.
 
-        A whitening in several parts is blind to directions in which they cancel.
+        Whitening groups of columns separately ignores the correlations between them.
         """
         n_parts = self.whitening.factors.any(axis=1).sum() + bool(
             len(self.whitening.root)

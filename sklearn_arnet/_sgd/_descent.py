@@ -81,7 +81,7 @@ class Descent:
         return True
 
     def approach(self, whiten: Preconditioner, centre: Floats, gain: float) -> None:
-        """Cut the excess of a ridge around `centre` by `gain`, off the record."""
+        """Cut the excess loss of a ridge around `centre` by `gain`. No pass counts."""
         objective = _Objective(whiten, centre)
         steps = self._conjugate_steps(objective)
         goal = self._excess(objective) / gain
@@ -97,7 +97,7 @@ class Descent:
         return self.at.gradient + objective.whiten.ridge * offset
 
     def _excess(self, objective: _Objective) -> float:
-        """What a Newton step would gain, were the whitening exact."""
+        """The loss above its minimum, estimated by a whitened Newton step's gain."""
         gradient = self._gradient(objective)
         curvature = max(self.at.curvature, 1 / self.core.problem.n_rows)
         return float(gradient @ objective.whiten(gradient) / (2 * curvature))
@@ -116,7 +116,7 @@ class Descent:
             raise divergence()
 
     def _run_epochs(self, objective: _Objective) -> bool:
-        """Run epochs while they pay, and say whether they reached the tolerance."""
+        """Run epochs while they progress fast, and say whether they converged."""
         whiten, state = objective.whiten, None
         excess = self._excess(objective)
         while not self.exhausted:

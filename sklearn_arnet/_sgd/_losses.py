@@ -1,4 +1,4 @@
-"""Every loss as a sequence of one kind: a square whose slope is clipped."""
+"""Every loss, minimised in stages that are each a square with a clipped slope."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple

@@ -57,9 +57,9 @@ class Sparsity(NamedTuple):
             return self.c_lambda * odds
         # The paper's sqrt(L) / 100 would outweigh the whole error of a smooth series.
         c_lambda = min(np.sqrt(noise) / 100, noise / 10)
-        # It also ignores n, and lets chance through on short series or a generous s.
-        # So it is raised to the strength that just removes a chance coefficient, which
-        # collapses once it has shrunk to about 0.4 of its size.
+        # It also ignores n, and keeps useless lags if the series is short or s is too
+        # large. So it is raised to the strength that just removes a coefficient of
+        # chance size, which collapses once it has shrunk to about 0.4 of that size.
         size = np.sqrt(_CHANCE * np.log(1 / self.share) / n_rows)
         against_chance = 1.2 * noise * size / self.penalty.slope(0.4 * size)
         return float(max(c_lambda * odds, against_chance))
@@ -151,8 +151,9 @@ def _ramp(
 ) -> Iterator[_Support]:
     """Supports from the dense one down, as the strength rises to `final`.
 
-    The penalty's slope is infinite at 0, so a dropped column never returns. Starting
-    below the gain of a useless column lets its neighbours take over its work first.
+    The penalty's slope is infinite at 0, so a dropped column never returns. The
+    strength starts below the gain of even a useless column, so that correlated columns
+    can take over each other's effect before any is dropped.
     """
     active = np.flatnonzero(model.dense)
     support = _Support(active, model.dense[active])
@@ -174,7 +175,7 @@ def _reweight(
     for _ in range(rounds):
         size = np.maximum(np.abs(coef), 1e-100)
         ridge = strength * penalty.slope(size) / (2 * size)
-        # Past this, in units of the column's own curvature, 0 is the only way out.
+        # Under a ridge of 100 times its variance, a column can only shrink to 0.
         alive = ridge < 100
         active, before = active[alive], coef[alive]
         coef = model.minimise(active, ridge[alive])

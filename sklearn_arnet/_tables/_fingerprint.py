@@ -1,9 +1,9 @@
-"""Recognition of the training rows, where there is no time to go by.
+"""Recognising the training rows by their values, in a table without time stamps.
 
-The rows themselves are not kept. A series is known by the marks of its first rows,
-if those are distinctive: a beginning that recurs within the series, as in one that is
-periodic or mostly zero, may well recur just after it. Such a series is known by a
-digest of all of its rows instead.
+Each row is reduced to one integer, its *mark*, and a series is recognised by the marks
+of its first rows. That is unsafe if its beginning recurs within the series, as in one
+that is periodic or mostly zero, because the rows that follow it may begin the same way.
+Such a series is recognised by a digest of all its rows instead.
 """
 
 from typing import Any
@@ -43,7 +43,7 @@ def _digest(marks: Any, bounds: Ints, n_rows: Ints) -> Any:
 
 
 def take_fingerprint(values: Floats, bounds: Ints) -> dict[str, Any]:
-    """What it takes to recognise each series, of one size whatever its length."""
+    """What is needed to recognise each series. It does not grow with their length."""
     marks, n_rows = _mark(values), bounds[1:] - bounds[:-1]
     first = _first_marks(marks, bounds)
     n_distinctive = np.ones_like(n_rows)

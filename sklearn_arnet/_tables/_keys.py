@@ -32,7 +32,7 @@ class Keys:
 
 
 def find_keys(table: Table, series_id: Any, time: Any) -> Keys:
-    """The keys that the arguments name, or else those that the table shows."""
+    """The ids and time that the arguments name, or else those found in the table."""
     is_label = isinstance(series_id, tuple) and series_id in table.names
     names = [series_id] if is_label else as_list(series_id)
     ids = [table.find_key(name, "series_id") for name in names]
@@ -139,7 +139,7 @@ def _ambiguity(table: Table, levels: list[int], what: str) -> ValueError:
 
 
 def warn_of_unread_index(table: Table, keys: Keys) -> None:
-    """Warn of an index that seems to say more than could be read from it."""
+    """Warn of an index that seems to hold dates or ids, but could not be read."""
     if len(table.levels) > 1 and not keys.ids and not _spells_one_date(table):
         warn_caller(
             "No level of the MultiIndex of X holds dates or integers, so the rows are "

@@ -33,21 +33,22 @@ class Panel:
     values : ndarray of shape (n_observed, n_rows)
         The columns that are lagged or forecast.
     covariates : ndarray of shape (n_covariates, n_rows)
-        What is known in advance, as numbers.
+        The covariates, encoded as numbers.
     stamps : Stamps or None
     grid : Grid or None
     elapsed : ndarray of shape (n_rows,) or None
-        The steps since the series' row before; 1 at its first. None if all are 1.
+        The steps since the series' previous row, and 1 at its first. None if all are 1.
     codes : ndarray of shape (n_series,)
         The number of each series among those seen before, or -1.
     gaps : ndarray of shape (n_series,)
-        The steps absent between what was seen and the series' first row here, or
-        `NOT_AFTER` if it is new or does not start after what was seen.
+        The number of absent steps between each series' cutoff and its first row here.
+        It is `NOT_AFTER` if the series is new or does not start after its cutoff.
     is_shuffled : bool
-        Whether the table's rows were out of order in time. Their order then means
-        nothing, so the series are sorted by id and all is as for the sorted table.
+        Whether the table's rows were out of order in time. The series are then sorted
+        by id, so that the results are the same however the rows were shuffled.
     between : callable or None
-        What `covariates_near` asks about absent steps. None leaves them unknown.
+        Computes the covariates of absent steps for `covariates_near`. Without it they
+        are NaN.
     """
 
     table: Table
@@ -73,7 +74,7 @@ class Panel:
         return self.bounds[1:] - self.bounds[:-1]
 
     def steps(self) -> Ints:
-        """Each row's step, counted from 0 just after what was seen of its series."""
+        """Each row's step, where 0 is the first step after the cutoff of its series."""
         if self.elapsed is None:
             within = count_within(self.bounds)
         else:
@@ -151,7 +152,7 @@ class Panel:
         return covariates
 
     def take(self, keep: Mask) -> "Panel":
-        """Some rows. Those left out before a series' first row count as seen."""
+        """A subset of the rows. Rows dropped from a series' start count as its past."""
         rows = np.flatnonzero(keep)
         counts = np.diff(rows.searchsorted(self.bounds))
         series = np.flatnonzero(counts)
@@ -206,9 +207,9 @@ def _read_time(table: Table, key: int) -> tuple[Ints, StampType]:
 def _in_time_order(stamps: Stamps, counts_rows: bool) -> tuple[Ints, Stamps] | None:
     """The order that sorts shuffled stamps by id and time, and the sorted stamps.
 
-    A few steps back are taken for a clock's where rows are counted or stamps repeat.
-    Counted rows with one stamp have no order but the one that they came in. All these
-    are left as they are, for `Stamps.check_order` to judge.
+    It returns None in two doubtful cases, and leaves them to `Stamps.check_order`. If
+    rows are counted or stamps repeat, a few backward steps may be a clock change and
+    not a shuffle. If both hold, sorting could not order the rows that share a stamp.
     """
     goes_back = stamps.ticks[1:] < stamps.ticks[:-1]
     goes_back[stamps.bounds[1:-1] - 1] = False

@@ -119,8 +119,9 @@ class Schema(Layout):
     ) -> Panel:
         """Read later rows, and find how each series follows what was seen of it.
 
-        Without time, a series starts anew if it begins as it did in training, for
-        `convincing_rows` rows at least.
+        Without time stamps, a series is taken to continue the training data. It is
+        taken to start again if its first rows, at least `convincing_rows` of them,
+        repeat its first training rows.
         """
         keys = self.keys_of(table, time_is_optional)
         observed = (
@@ -186,7 +187,7 @@ class Schema(Layout):
         return None if is_reset else NOT_AFTER
 
     def _holds_training_rows(self, panel: Panel) -> bool:
-        """Whether the training rows lie further on in one series, at their labels."""
+        """Whether one series starts earlier than the training rows, and holds them."""
         labels = integer_labels(panel) if self.is_labelled else None
         if labels is None or self.ids is not None or self.fingerprint is None:
             return False
@@ -202,7 +203,7 @@ class Schema(Layout):
         )
 
     def after(self, panel: Panel) -> tuple[Self, Panel]:
-        """The schema that has seen later rows, and those with codes for new series."""
+        """The schema after these rows, and the panel with codes for its new series."""
         is_new = panel.codes < 0
         codes = np.where(is_new, self.n_series - 1 + is_new.cumsum(), panel.codes)
         ids = (

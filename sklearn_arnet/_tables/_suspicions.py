@@ -9,16 +9,16 @@ from .._utils._segments import changes_within, series_name
 from .._utils._types import Ints
 from ._panel import Panel
 
-# A leap of fewer steps than this is an ordinary gap, however short the record.
+# A leap of fewer steps than this is an ordinary gap, however short the series.
 _SHORTEST_LEAP = 10
 _ABOUT_A_YEAR = np.timedelta64(360, "D")
-# More rows than this on the far side of a leap are a record that resumed.
+# With more rows than this after a leap, the series has resumed and they are no typos.
 _MOST_STRAYS = 3
 _FEWEST_TO_JUDGE = 8
 
 
 def warn_of_shuffled_index(panel: Panel) -> None:
-    """Warn of rows without stamps whose distinct numbers go up and down at random."""
+    """Warn if rows without stamps have a numeric index that looks shuffled."""
     index = panel.table.index
     if index is None or index.dtype.kind not in "iufm" or index.hasnans:
         return
@@ -42,7 +42,7 @@ def warn_of_shuffled_index(panel: Panel) -> None:
 
 
 def _is_leap(ends: Ints, span: int, stamps: StampType, grid: Grid | None) -> bool:
-    """Whether two stamps are further apart than a whole record, or than a year."""
+    """Whether two stamps are further apart than the data's `span`, or than a year."""
     is_beyond_span = int(ends[1]) - int(ends[0]) > span
     if grid is None:
         return is_beyond_span and span > 0
@@ -89,7 +89,7 @@ def warn_of_stray_end(panel: Panel) -> None:
         row = rows[panel.elapsed[rows].argmax()]
         if panel.elapsed[row] < _SHORTEST_LEAP:
             continue
-        # A series that rested while others went on has not left the record's span.
+        # Measure from the table's previous stamp: one series may pause as others go on.
         ends = np.array([ticks[ticks < ticks[row]].max(), ticks[row]])
         span = int(ends[0]) - int(ticks.min())
         if _is_leap(ends, span, panel.stamps.type, panel.grid):

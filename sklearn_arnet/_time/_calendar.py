@@ -1,4 +1,4 @@
-"""Reading the calendar of a record: what its stamps mean, and which times are steps."""
+"""Finding a table's calendar: what its stamps mean, and which times are steps."""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -29,7 +29,7 @@ _NUMBER_ADVICE = "If the stamps spell dates in another way, convert them to date
 
 @dataclass(frozen=True)
 class Calendar:
-    """A type of stamps with their grid. As a `freq`, it is taken as it is."""
+    """A type of stamps with their grid. Passed as `freq`, it turns inference off."""
 
     stamp_type: StampType
     grid: Grid
@@ -100,7 +100,7 @@ def find_calendar(stamps: Stamps, freq: Any) -> Reading:
 
 
 def _place(stamps: Stamps, freq: Any) -> Reading:
-    """On the likeliest plain grid, unless closures leave fewer steps absent."""
+    """Place stamps on a plain grid, or on opening hours if fewer steps are absent."""
     grids = candidate_grids(freq, stamps.ticks, stamps.bounds, stamps.type)
     try:
         readings = [Reading.of(stamps, *stamps.measure(grids))]
@@ -115,7 +115,7 @@ def _place(stamps: Stamps, freq: Any) -> Reading:
 
 
 def _with_closures(stamps: Stamps) -> list[Reading]:
-    """The stamps on the weeks that they keep: by their own clock, and by UTC."""
+    """The stamps on their weekly opening hours, learned in local time and in UTC."""
     ticks, per_day, zone = stamps.ticks, stamps.type.ticks_per_day, stamps.type.zone
     if not per_day:
         return []
@@ -138,7 +138,7 @@ def _with_closures(stamps: Stamps) -> list[Reading]:
 
 
 def _read_integers(stamps: Stamps, freq: Any) -> Reading:
-    """As the dates that leave the fewest steps absent or, failing that, as a count."""
+    """Read integers as the dates with the fewest absent steps, or else as a count."""
     numbers, form = stamps.ticks, stamps.type.form
     readings: dict[str, Reading] = {}
     refusals = []
@@ -166,7 +166,7 @@ def _read_integers(stamps: Stamps, freq: Any) -> Reading:
 
 
 def _choose(readings: list[Reading], stamps: Stamps) -> Reading:
-    """The first reading, unless another would go on differently."""
+    """The first reading, or an error if another would give different future stamps."""
     spellings = [SPELLINGS[str(reading.stamps.type.spelling)] for reading in readings]
     choices = {spelling.meaning: spelling.freq for spelling in spellings}
     if len(choices) == 1 or np.ptp(stamps.ticks % 100) == 0:

@@ -10,15 +10,15 @@ from ._week import FIRST_MONDAY, Week
 
 # Two repeats are common by chance: Christmas and New Year fall on one day of the week.
 FEWEST_REPEATS = 3
-# The greatest accepted chance that the record's outages alone made a closure.
+# A time counts as closed only if outages explain its absence with at most this chance.
 _MOST_CHANCE = 0.02
-# Times that are open without a stamp to show it are listed one by one.
+# Open times that have no stamp are listed one by one, so their number is limited.
 _MOST_UNSEEN = 200_000
 _FIRST_ROWS = 2**16
 
 
 class _Cycle(NamedTuple):
-    """A record folded on a day or a week.
+    """Time stamps reduced to their time of day, or their time of the week.
 
     Attributes
     ----------
@@ -27,10 +27,11 @@ class _Cycle(NamedTuple):
     widths : ndarray of shape (n_times,)
         The distance from each to the next.
     repeats : ndarray of shape (n_times,)
-        How often the record passed from each to the next. An outage longer than the
-        cycle says nothing of it, and is left out.
+        How often the stamps passed from each to the next. An outage longer than the
+        cycle says nothing about opening hours, and is not counted.
     outages : ndarray
-        The length, in times that were seen, of every shorter outage, in order.
+        The sorted lengths of the shorter outages, each as the number of `seen` times
+        that it skipped.
     """
 
     seen: Ints
@@ -60,7 +61,8 @@ class _Cycle(NamedTuple):
     def find_closures(self, n_absent: Ints) -> Mask:
         """Whether the `n_absent` steps that follow each time are closed.
 
-        They must be absent often, and more often than outages as long would explain.
+        They must be absent repeatedly, and more often than random outages of that
+        length would explain.
         """
         lost = np.append(self.outages[::-1].cumsum()[::-1], 0)
         rate = lost[self.outages.searchsorted(n_absent)] / max(self.repeats.sum(), 1)
@@ -71,7 +73,7 @@ class _Cycle(NamedTuple):
 
 
 def _find_spacing(local: Ints, bounds: Ints) -> int:
-    """The least distance between stamps that is common: nights may be as common."""
+    """The shortest common gap between stamps. The commonest might be the night."""
     changes = changes_within(local, bounds)
     distances, counts = np.unique(changes[changes > 0], return_counts=True)
     return int(distances[(2 * counts >= counts.max()).argmax()]) if len(counts) else 0
@@ -109,7 +111,7 @@ def _open_slots(times: Ints, spacing: int, per_day: int) -> Ints | None:
     n_absent = np.bincount(previous[is_absent], minlength=len(week.seen))
     is_skipped = week.find_closures(n_absent) | (week.widths <= spacing)
     is_closed = is_absent & is_skipped[previous]
-    # As for daily stamps, one weekend shows a business week, once its nights are known.
+    # If nights are closed, one absent weekend is enough to infer Monday to Friday.
     if is_night.any() and week.seen[-1] < 5 * per_day:
         has_weekend = times[-1] // (7 * per_day) > times[0] // (7 * per_day)
         is_closed |= has_weekend & (slots >= 5 * per_day)
@@ -125,11 +127,11 @@ def _as_sessions(slots: Ints, spacing: int, week: int) -> tuple[tuple[int, int],
 
 
 def learn_week(local: Ints, bounds: Ints, per_day: int) -> Week | None:
-    """The week that the local times of a panel keep, if some times are closed in it.
+    """The weekly opening hours of a panel's local times, or None if it never closes.
 
     A time is closed only if it is absent from all series.
     """
-    # Most records with holes fill the whole week evenly within their first rows.
+    # A shortcut: without closures, the first rows usually cover the week evenly.
     seen = np.unique(local[:_FIRST_ROWS] % (7 * per_day))
     if not np.ptp(np.diff(seen, append=seen[0] + 7 * per_day)):
         return None
@@ -137,7 +139,7 @@ def learn_week(local: Ints, bounds: Ints, per_day: int) -> Week | None:
     if not 0 < spacing < 7 * per_day or np.ptp(local) < 2 * per_day:
         return None
     if spacing >= per_day:
-        # The odd day has no midnight, and begins an hour late.
+        # A clock change can skip midnight, and that day's stamp is an hour late.
         spacing = per_day
         local = local - local % per_day + most_common(local % per_day)
     times = np.sort(local, kind="stable") - FIRST_MONDAY * per_day

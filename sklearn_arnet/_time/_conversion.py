@@ -19,7 +19,7 @@ def as_spelled(numbers: Ints, given: StampType, name: str) -> tuple[Ints, StampT
 def _spelled_as_in_fit(
     ticks: Ints, given: StampType, fitted: StampType
 ) -> tuple[Ints, StampType]:
-    """A few later rows cannot show their spelling, so they take that of training."""
+    """Read later stamps with the spelling found in fit: they may be too few to tell."""
     if fitted.spelling is None:
         # Text that is a date in ISO 8601 may follow dates.
         is_text = given.kind == "integer" and "{" in given.form and fitted.is_dated
@@ -65,8 +65,8 @@ def convert_ticks(ticks: Ints, given: StampType, fitted: StampType) -> Ints:
 def spells_dates(index: Any, fitted: StampType | None = None) -> bool:
     """Whether a pandas index that was not named as the time spells dates.
 
-    It must have the spelling of training, if there was one. Else there must be enough
-    of it to tell from row numbers and codes.
+    After a fit, it must have the spelling of the training data. Otherwise it must be
+    long enough to be told apart from row numbers and codes.
     """
     if hasattr(index, "step") or index.dtype.kind not in "iuO":
         return False

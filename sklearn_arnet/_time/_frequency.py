@@ -173,7 +173,7 @@ def _as_step(offset: Offset) -> Step | None:
 
 
 def _offset_grids(offset: Offset, ticks: Ints, stamps: StampType) -> Iterator[Grid]:
-    """Grids that go as pandas does. Its own walk is slow, and so the last resort."""
+    """Grids that match a pandas offset. Stepping by pandas is slow, and comes last."""
     per_second, zone = stamps.ticks_per_second, stamps.zone
     local = to_local(ticks, zone, per_second)
     is_relative = offset.name == "DateOffset"

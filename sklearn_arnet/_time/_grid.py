@@ -112,7 +112,7 @@ class Grid:
         return self.ticks(ordinals + steps * self.step)
 
     def _ticks_per_unit(self) -> float:
-        """Roughly, to foresee an overflow. A lattice watches for its own."""
+        """A unit's rough length, to foresee an overflow. A lattice checks its own."""
         if self.week is not None:
             return 7 * self.week.per_day / self.week.n_slots
         n_days = {"day": 1, "weekday": 1.4, "half month": 16, "month": 31}
@@ -138,7 +138,7 @@ class Grid:
         return elapsed, off
 
     def on_other_clock(self, zone: str | None) -> list["Grid"]:
-        """The grid, if any, that only a change of the clocks tells from this one."""
+        """The same step in UTC if this is in local time, or the reverse, if any."""
         if zone is None or self.unit not in ("tick", "day"):
             return []
         step = self.step * (self.per_day if self.unit == "day" else 1)

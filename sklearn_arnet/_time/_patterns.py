@@ -30,7 +30,7 @@ def _series_with_recurring_gaps(
         returns &= lengths[later] == lengths
         count = np.bincount(series[returns], minlength=len(n_gaps))
         is_regular = (3 * count >= 2 * (n_gaps - 1)) & (3 * count * period >= n_steps)
-        # Two whole nights are too few to learn from, but too many to pass in silence.
+        # Two absent nights are too few to learn opening hours, but deserve a warning.
         is_often = (count > FEWEST_REPEATS) | (is_much & (period in seasons))
         if (is_regular & is_often).any():
             return int((is_regular & is_often).argmax())

@@ -1,4 +1,8 @@
-"""Time stamps of every kind, read as integer ticks."""
+"""Time stamps of every kind, read as integers that are called *ticks*.
+
+A date's ticks are its microseconds or nanoseconds since 1970. A period's tick is its
+pandas ordinal, and an integer is its own tick.
+"""
 
 import datetime as dt
 import re
@@ -31,7 +35,7 @@ _PERIODS_PER_DAY = {"D": 1, "h": 24, "min": 1440, "s": 86_400}
 @stored("stamp type")
 @dataclass(frozen=True)
 class StampType:
-    """What kind of stamps a record has.
+    """What kind of time stamps a table has.
 
     Attributes
     ----------

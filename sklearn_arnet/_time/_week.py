@@ -17,7 +17,7 @@ _DAYS = "Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sun
 @stored("week")
 @dataclass(frozen=True)
 class Week:
-    """The open *slots* of every week, numbered in order through all time.
+    """Weekly opening hours. Each open time is a *slot*, and slots count consecutively.
 
     Attributes
     ----------
@@ -69,7 +69,7 @@ class Week:
         return self._time(ordinals - gained[era]) - offsets[era]
 
     def _changes(self, ticks: Ints, zone: str) -> tuple[ClockChanges, Ints]:
-        """The clock's changes, and the slots that they have added in each era."""
+        """The clock's changes, and the total of slots gained or lost after each."""
         span = np.array([ticks.min(), ticks.max(), self.anchor])
         changes = ClockChanges.around(span, zone, self.per_day // 86_400, n_days=365)
         moments, offsets = changes

@@ -30,7 +30,7 @@ def pandas_stamps(ticks: Ints, stamps: StampType) -> Any:
         has_library = plain_name(stamps.zone) != stamps.zone
         zone = as_tzinfo(stamps.zone) if has_library else stamps.zone
         index = index.tz_localize("UTC").tz_convert(zone)
-    # Several series, or a step that pandas spells otherwise, leave it without one.
+    # The index gets no freq if pandas rejects it, as for the stamps of several series.
     freq = stamps.offset.native() if stamps.offset else stamps.freq or "infer"
     with suppress(ValueError):
         index = pd.DatetimeIndex(index, freq=freq)

@@ -22,7 +22,7 @@ _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 _SECOND = dt.timedelta(seconds=1)
 _FINDERS = {"pytz": ("pytz", "timezone"), "dateutil": ("dateutil.tz", "gettz")}
 _LIBRARY = re.compile(r"^(pytz|dateutil|zoneinfo)/")
-# Changes are sought a year at a time, between probes that no two of them lie within.
+# Clock changes are sought a year at a time, by probes closer than any two changes.
 _PROBE, _YEAR = 5 * 86_400, 365 * 86_400
 _FIRST_YEAR, _LAST_YEAR = 1800 - 1970, 9998 - 1970
 
@@ -121,7 +121,7 @@ def to_local(ticks: Ints, zone: str | None, per_second: int) -> Ints:
 
 
 def to_utc(ticks: Ints, zone: str | None, per_second: int) -> Ints:
-    """When the local clock first shows these times, or would have but for a change."""
+    """Local times in UTC. A repeated or skipped time takes the earlier offset."""
     if zone is None or zone == "UTC":
         return ticks
     moments, offsets = ClockChanges.around(ticks, zone, per_second)

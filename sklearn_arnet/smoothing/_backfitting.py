@@ -31,7 +31,7 @@ def backfit(
     max_iter: int,
     tol: float,
 ) -> Outcome:
-    """Refit each column to what the others leave, until a sweep changes little.
+    """Refit each column to the others' residuals, until a sweep changes little.
 
     `smooth(j, residuals)` fits column j and returns its centred curve; its last calls
     are the result. `y` is centred and the weights sum to 1.

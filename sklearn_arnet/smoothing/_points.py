@@ -37,7 +37,7 @@ class Points(NamedTuple):
         return self._replace(**fields)
 
     def among(self, nodes: Floats, places: Ints) -> "Points":
-        """These points at `places` among nodes that have no value and no label."""
+        """All the nodes: these points at the indices `places`, and the rest empty."""
         y, weights = np.zeros((2, len(nodes)))
         labels = np.zeros(len(nodes), self.labels.dtype)
         y[places], weights[places], labels[places] = self.y, self.weights, self.labels
@@ -60,7 +60,7 @@ class Points(NamedTuple):
 def read_points(
     t: Any, y: Any, sample_weight: Any, step: Any
 ) -> tuple[Points, Floats, Ints | None]:
-    """The points, their coordinates, and each row's point unless it is its own."""
+    """The points, their coordinates, and the point of each row (None if in order)."""
     positions = read_positions(t)
     y, weights = read_target(y, sample_weight, len(positions.values), "t")
     axis = infer_axis(positions)
