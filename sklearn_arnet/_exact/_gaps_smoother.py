@@ -11,6 +11,7 @@ from scipy import fft, linalg
 from scipy.sparse.linalg import LinearOperator, cg
 
 from .._utils._arrays import magnitude
+from .._utils._fitting import warn_caller
 from .._utils._segments import count_within, series_means
 from .._utils._types import Floats, Ints, Mask
 from ._gaps_band import Holes, inverse_diagonal, precision_band
@@ -132,8 +133,11 @@ class Smoother:
         holes = gaps.holes
         width = min(holes.width, max(_MOST_BAND_CELLS // len(holes.cell), 1))
         self._is_whole = width == holes.width
-        band = precision_band(taps, holes, width)
-        band[0] = (band[0] + gaps.prior**2) * (1 + _JITTER)
+        # Each hole is solved for in units of about its deviation, whose square is safe.
+        weight = np.hypot.reduce(taps, axis=(0, 2), initial=0.0)
+        self._unit = 1 / weight[holes.column]
+        band = precision_band(taps / weight[:, None], holes, width)
+        band[0] = (band[0] + (gaps.prior * self._unit) ** 2) * (1 + _JITTER)
         self._factor = linalg.cholesky_banded(
             band, overwrite_ab=True, lower=True, check_finite=False
         )
@@ -141,7 +145,7 @@ class Smoother:
     @property
     def log_determinant(self) -> float:
         """That of the holes' precision or, if the band was cut, of what is left."""
-        return 2 * np.log(self._factor[0]).sum()
+        return 2 * np.log(self._factor[0] / self._unit).sum()
 
     def residuals(self, values: Floats) -> Floats:
         return self._convolution.apply(values) - self._drive
@@ -160,30 +164,38 @@ class Smoother:
     def variance(self, random: np.random.Generator) -> Floats:
         """Exact if the band fits in memory, and otherwise measured on draws."""
         if self._is_whole:
-            return inverse_diagonal(self._factor)
+            return inverse_diagonal(self._factor) * self._unit**2
         return sum(self.draw(random) ** 2 for _ in range(_N_DRAWS)) / _N_DRAWS
 
     def _pull(self, residuals: Floats) -> Floats:
         holes = self._gaps.holes
         return self._convolution.transpose(residuals)[holes.column, holes.cell]
 
-    def _multiply(self, changes: Floats) -> Floats:
-        gaps = self._gaps
+    def _multiply(self, scaled: Floats) -> Floats:
+        gaps, changes = self._gaps, scaled * self._unit
         values = np.zeros_like(gaps.guess)
         values[gaps.holes.column, gaps.holes.cell] = changes
-        return self._pull(self._convolution.apply(values)) + gaps.prior**2 * changes
+        pull = self._pull(self._convolution.apply(values))
+        return (pull + gaps.prior * changes * gaps.prior) * self._unit
 
     def _divide(self, side: Floats) -> Floats:
         return linalg.cho_solve_banded((self._factor, True), side, check_finite=False)
 
     def _solve(self, side: Floats) -> Floats:
         if self._is_whole:
-            return self._divide(side)
+            return self._divide(side * self._unit) * self._unit
         shape = len(side), len(side)
-        return cg(
+        scaled, has_failed = cg(
             LinearOperator(shape, self._multiply, dtype=float),
-            side,
+            side * self._unit,
             M=LinearOperator(shape, self._divide, dtype=float),
             rtol=1e-7,
             maxiter=_MOST_CONJUGATE_STEPS,
-        )[0]
+        )
+        if has_failed:
+            warn_caller(
+                f"The solve for {len(side):,} holes stopped short, so their values are "
+                "rough. Use fewer lags, or cut the record at its longest outages.",
+                RuntimeWarning,
+            )
+        return scaled * self._unit

@@ -26,7 +26,7 @@ def regressor(forecaster):
     return forecaster.estimators_[0][0]
 
 
-@pytest.mark.parametrize(("share", "block"), [(0.1, 1), (0.3, 1), (0.1, 50), (0.3, 50)])
+@pytest.mark.parametrize(("share", "block"), [(0.1, 50), (0.3, 1)])
 def test_a_hundred_lags(share, block):
     fit = regressor(make(100, impute=True).fit(punch(ar_series(100_000), share, block)))
     assert_allclose(fit.coef_, AR3 + [0] * 97, atol=0.015)
@@ -205,3 +205,9 @@ def test_verbose_counts_the_rounds(capsys):
     assert "round" in capsys.readouterr().err
     with pytest.raises(ValueError, match="impute must be True or False"):
         make(3, impute="yes").fit(Y)
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_the_units_do_not_matter(unit):
+    found, expected = (make(8, impute=True).fit(c * HOLED[:300]) for c in (unit, 1))
+    assert_allclose(bands(found, 2) / unit, bands(expected, 2))

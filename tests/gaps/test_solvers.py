@@ -86,3 +86,10 @@ def test_holes_before_the_first_equation_have_the_spread_of_their_draws():
     random = np.random.default_rng(0)
     draws = [smoother.draw(random) for _ in range(2000)]
     assert_allclose(np.var(draws, axis=0), smoother.variance(None), rtol=0.12)
+
+
+def test_an_iteration_that_stops_short_warns(monkeypatch):
+    monkeypatch.setattr(_gaps_smoother, "_MOST_BAND_CELLS", 120)
+    monkeypatch.setattr(_gaps_smoother, "_MOST_CONJUGATE_STEPS", 1)
+    with pytest.warns(RuntimeWarning, match="stopped short"):
+        two_series(CASES[2])
