@@ -165,7 +165,7 @@ class Smoother:
         """Exact if the band fits in memory, and otherwise measured on draws."""
         if self._is_whole:
             return inverse_diagonal(self._factor) * self._unit**2
-        return sum(self.draw(random) ** 2 for _ in range(_N_DRAWS)) / _N_DRAWS
+        return np.mean([self.draw(random) ** 2 for _ in range(_N_DRAWS)], axis=0)
 
     def _pull(self, residuals: Floats) -> Floats:
         holes = self._gaps.holes

@@ -45,7 +45,7 @@ def fill_series(values: Floats, lags: Ints | None, seed: int, with_std: bool) ->
     model, has_settled = _fit(standard[first : last + 1], lags, seed)
     means, deviations = _smooth(standard, model, seed, with_std)
     # Residuals understate the noise by as much as the coefficients' error adds to it.
-    n_fitted = np.count_nonzero(model.taps)
+    n_fitted = int(np.count_nonzero(model.taps))
     inflation = np.sqrt((len(known) + n_fitted) / max(len(known) - n_fitted, 1))
     return Filled(
         np.where(is_hole, level + unit * means, values),
@@ -66,7 +66,7 @@ def _choose_order(values: Floats, n_known: int) -> tuple[int, float]:
 
 
 def _fit(values: Floats, lags: Ints | None, seed: int) -> tuple[Fitted[float], bool]:
-    n_known = np.count_nonzero(~np.isnan(values))
+    n_known = int(np.count_nonzero(~np.isnan(values)))
     guess = bridge(values, np.array([0, len(values)]))[0]
     order, noise_share = _choose_order(guess, n_known)
     if lags is not None:

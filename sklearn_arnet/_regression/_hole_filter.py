@@ -92,7 +92,7 @@ class HoleFilter:
             past = cells[:, at[wave, None] + np.arange(-span, 0)]
             future = covariates.T[wave, None]
             paths, _ = self._model.paths(past, codes[wave], future, outputs)
-            own = np.ix_(outputs, at[wave])
+            own = np.c_[outputs], at[wave]
             is_used = is_hole[:, wave] & np.isfinite(paths[:, 0].T)
             cells[own] = np.where(is_used, paths[:, 0].T, cells[own])
         filled = zip(outages.items(), np.split(cells, ends[:-1], axis=1), strict=True)

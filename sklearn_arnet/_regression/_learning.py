@@ -64,7 +64,7 @@ def learn(
     may_leave_out = not spec.pooled and panel.n_series > 1
     if may_leave_out:
         work = partial(fit_unless_short, fit=work)
-    done = []
+    done: list[Any] = []
     with progress_bar(n_models * spec.n_fits, "fit", verbose) as bar:
         for fit in fit_steps(rows, n_models, template, spec, work, n_jobs):
             done.append(final.get(len(done), fit))

@@ -280,9 +280,9 @@ class Autoregression(Model):
         is_blank = np.isnan(past[..., -1])
         if is_blank.any():
             is_blank &= np.isnan(past).all(axis=2)
-            is_blank[np.ix_(self.spec.outputs, points.origins)] = False
+            is_blank[np.c_[self.spec.outputs], points.origins] = False
             if rewound:
-                is_blank[np.ix_(self.spec.endogenous, rewound.points.origins)] = False
+                is_blank[np.c_[self.spec.endogenous], rewound.points.origins] = False
             self._warn_of_blank_lags(is_blank, origins.codes)
         past[:, points.origins] = hole_filter.windows(points)
         paths, is_explosive = self.paths(
@@ -296,7 +296,7 @@ class Autoregression(Model):
         return paths, is_explosive
 
     def _warn_of_blank_lags(self, is_blank: Mask, codes: Ints) -> None:
-        is_blank = is_blank[: len(self.spec.features.lags)].any(axis=0)
+        is_blank = np.logical_or.reduce(is_blank[: len(self.spec.features.lags)])
         if is_blank.any():
             name = series_name(self.ids, codes[is_blank.argmax()])
             warn_caller(

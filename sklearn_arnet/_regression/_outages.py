@@ -92,7 +92,7 @@ class Outage:
 
 def series_with_holes(panel: Panel, outputs: list[int], n_last: int | None) -> Mask:
     """The series with a hole among their last rows or, for None, among any."""
-    is_broken = np.isnan(panel.values).take(outputs, axis=0).any(axis=0)
+    is_broken = np.logical_or.reduce(np.isnan(panel.values)[outputs])
     if panel.elapsed is not None:
         is_broken |= panel.elapsed > 1
     is_broken[panel.bounds[:-1]] |= panel.gaps > 0
@@ -137,7 +137,7 @@ def _open(
 ) -> Outage | None:
     """The outage that begins at the first hole in `values`, if there is one."""
     is_missing = np.isnan(values[outputs])
-    is_broken = is_missing.any(axis=0)
+    is_broken = np.logical_or.reduce(is_missing)
     if np.isnan(past[outputs]).all():
         # What is missing up to the first observation comes before the series.
         is_broken[: np.append(is_missing.all(axis=0), False).argmin() + 1] = False
