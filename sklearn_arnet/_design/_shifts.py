@@ -56,13 +56,15 @@ def _probable_runs(above: np.ndarray, below: np.ndarray) -> list[slice]:
     backwards = newest_first.sum() >= oldest_first.sum()
     linked = (newest_first if backwards else oldest_first) > 0.6
     edges = np.flatnonzero(np.diff(linked, prepend=False, append=False))
-    return [
+    runs = [
         slice(last, first - 1 if first else None, -1)
         if backwards
         else slice(first, last + 1)
         for first, last in edges.reshape(-1, 2)
         if last - first + 1 >= MIN_BLOCK
     ]
+    # One-hot columns seem to slide, since zeros repeat zeros.
+    return [run for run in runs if (below[:, run] != 0).mean() > 0.5] or runs
 
 
 def _series_by_series(window: np.ndarray) -> Ints:

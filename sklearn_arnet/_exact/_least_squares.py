@@ -55,7 +55,7 @@ def least_squares(problem: Problem, ridge: Floats | float = 0.0) -> LeastSquares
     factor = cholesky(gram(problem), ridge)
     coef = _by_cholesky(problem, ridge, factor)
     if coef is None:
-        return _by_qr(problem, ridge)
+        return _around_redundancy(problem, ridge) or _by_qr(problem, ridge)
     return LeastSquares(coef, full_rank, factor.upper)
 
 
@@ -74,6 +74,32 @@ def _by_cholesky(problem: Problem, ridge: Floats, factor: Cholesky) -> Floats | 
         if (np.abs(step).max(axis=0) <= 1e-9 * np.abs(coef).max(axis=0)).all():
             return coef
     return None
+
+
+def _around_redundancy(problem: Problem, ridge: Floats) -> LeastSquares | None:
+    """Solve by Cholesky after all, if only the columns beside the lags are collinear.
+
+    One-hot columns always are. QR of those few finds the directions in which the fit
+    does not change, and a penalty on just those leaves it as it is.
+    """
+    size, beside = problem.n_columns, np.sort(problem.stored.dense_columns)
+    if ridge.any() or not 0 < len(beside) < size:
+        return None
+    few = problem.take_columns(np.isin(np.arange(size), beside))
+    upper = qr_triangle(few)[: len(beside), : len(beside)]
+    inverse, rank = invert_columns(few, upper)
+    if rank == len(beside):
+        return None
+    idle = np.zeros((size, len(beside) - rank))
+    idle[beside] = linalg.svd(upper, check_finite=False)[2][rank:].T
+    factor = cholesky(gram(problem) + idle @ idle.T)
+    coef = _by_cholesky(problem, ridge, factor)
+    if coef is None:
+        return None
+    coef[beside] = inverse @ (upper @ coef[beside])  # The least norm, as QR would give.
+    root = linalg.qr(factor.upper - factor.upper @ idle @ idle.T, mode="r")[0]
+    n_live = int(np.count_nonzero(problem.x.gain))
+    return LeastSquares(coef, n_live - idle.shape[1], root)
 
 
 def _by_qr(problem: Problem, ridge: Floats) -> LeastSquares:
