@@ -150,7 +150,8 @@ class CovariateEncoder:
             for first, second in self.products
         ]
         copied = {groups[k][0] for k, t in enumerate(self.column_terms) if t.is_plain}
-        names, taken = [], set(copied)
+        names: list[str] = []
+        taken = set(copied)
         for number, group in enumerate(groups):
             is_copy = number < len(self.columns) and terms[number].is_plain
             names += group if is_copy else [_claim(name, taken) for name in group]
@@ -175,12 +176,12 @@ class CovariateEncoder:
 
     def encode(self, panel: Panel, schema: Schema) -> Floats:
         """The covariates of any rows, of shape (n_covariates, n_rows)."""
-        moments = self.clock and self.clock.of_rows(panel, schema)
+        moments = self.clock.of_rows(panel, schema) if self.clock else None
         return self.evaluate(self.read_inputs(panel, schema), moments)
 
     def encode_record(self, panel: Panel, schema: Schema, *, warns: bool) -> Floats:
         """The same for a record that begins with the training rows."""
-        moments = self.clock and self.clock.of_record(panel, schema)
+        moments = self.clock.of_record(panel, schema) if self.clock else None
         return self.evaluate(self.read_inputs(panel, schema, warns=warns), moments)
 
     def evaluate(self, inputs: Floats, moments: Moments | None) -> Floats:
@@ -232,17 +233,13 @@ class CovariateEncoder:
             covariates[own] = panel.covariates[own, rows]
         if self.clock is None:
             return self._completed(covariates, None)
-        if panel.stamps is None or panel.grid is None:
-            return covariates
-        ticks = panel.grid.advance(panel.stamps.ticks[rows], offsets)
-        return self._completed(
-            covariates, self.clock.on_grid(ticks, panel.grid, panel.stamps.type)
-        )
+        moments = self.clock.between(panel, rows, offsets)
+        return covariates if moments is None else self._completed(covariates, moments)
 
     def lacking(self, is_unknown: Mask) -> list[int]:
-        """The columns that are unknown, given which covariates are."""
+        """The columns that are unknown, given covariates marked along the last axis."""
         pairs = zip(self.columns, self.slices, strict=False)
-        return [column for column, own in pairs if is_unknown[own].any()]
+        return [column for column, own in pairs if is_unknown[..., own].any()]
 
 
 def _claim(name: str, taken: set[str]) -> str:

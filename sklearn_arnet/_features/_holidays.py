@@ -1,7 +1,7 @@
 """The term that marks the dates in a container."""
 
 import datetime as dt
-from collections.abc import Container, Mapping
+from collections.abc import Container, Mapping, Set
 from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
@@ -52,7 +52,7 @@ def read_holidays(holidays: Any) -> list[Holidays]:
 
 
 def _read_dates(dates: Any) -> Any:
-    is_listed = isinstance(dates, list | tuple | set | frozenset) or type(dates) is dict
+    is_listed = isinstance(dates, list | tuple | Set) or type(dates) is dict
     if is_listed or hasattr(dates, "__array__"):
         listed = dates.to_pylist() if hasattr(dates, "to_pylist") else dates
         return np.array([_read_date(date) for date in listed], dtype="M8[D]")

@@ -127,6 +127,17 @@ class Clock:
         counts = None if firsts is None else firsts.repeat(panel.n_rows) + panel.steps()
         return Moments(counts, ticks, schema.stamp_type)
 
+    def between(self, panel: Panel, rows: Ints, offsets: Ints) -> Moments | None:
+        """Absent steps near rows that were just read, or None if nothing dates them."""
+        if self.starts is None:
+            codes = panel.codes[panel.series_of(rows)].clip(max=len(self.n_seen))
+            firsts = np.append(self.n_seen, 0)[codes]
+            return Moments(firsts + panel.steps()[rows] + offsets, None, None)
+        if panel.stamps is None or panel.grid is None:
+            return None
+        ticks = panel.grid.advance(panel.stamps.ticks[rows], offsets)
+        return self.on_grid(ticks, panel.grid, panel.stamps.type)
+
     def _first_steps(self, panel: Panel, schema: Schema) -> Ints | None:
         """Where each series' count starts, when some do not follow their cutoff."""
         firsts = np.where(panel.gaps >= 0, self.n_seen[panel.codes], 0)

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._tables._fingerprint import CONVINCING_ROWS, begins_alike, take_fingerprint
+from .._tables._fingerprint import CONVINCING_ROWS
 from .._tables._panel import Panel
 from .._utils._state import stored
 from .._utils._types import Floats, Ints, Mask
@@ -25,7 +25,8 @@ class SeenInputs:
         They are NaN where no value was seen.
     last : ndarray of shape (n_columns, n_series, CONVINCING_ROWS)
     fingerprint : dict
-        That of the training rows.
+        For each series its number of training rows, and each column's first values and
+        sum over them.
     """
 
     low: Floats
@@ -37,7 +38,13 @@ class SeenInputs:
     def of(cls, inputs: Floats, panel: Panel) -> Self:
         ends = np.empty((len(inputs), 0))
         last = np.empty((len(inputs), 0, CONVINCING_ROWS))
-        fingerprint = take_fingerprint(inputs, panel.bounds)
+        firsts = panel.bounds[:-1]
+        rows = np.minimum(np.arange(CONVINCING_ROWS), panel.n_rows[:, None] - 1)
+        fingerprint = {
+            "n_rows": panel.n_rows,
+            "first": inputs[:, firsts[:, None] + rows].swapaxes(0, 1),
+            "total": _totals(inputs, firsts).T,
+        }
         return cls(ends, ends, last, fingerprint).after(inputs, panel)
 
     def after(self, inputs: Floats, panel: Panel) -> Self:
@@ -60,7 +67,7 @@ class SeenInputs:
     @property
     def is_constant(self) -> Mask:
         """Which columns have never changed within a series."""
-        return ~(self.low < self.high).any(axis=1)
+        return np.asarray(~(self.low < self.high).any(axis=1))
 
     def with_constants(self, inputs: Floats, codes: Ints) -> Floats:
         """Complete inputs of shape (n_columns, len(codes), n_steps).
@@ -83,16 +90,35 @@ class SeenInputs:
             return found
         constants = np.where(self.is_constant[:, None], self.low[:, codes], np.nan)
         inputs = np.where(np.isnan(inputs), constants.repeat(n_rows, axis=1), inputs)
-        fingerprint = self.fingerprint
-        restarts = begins_alike(fingerprint, codes, inputs, panel.bounds, 1)
-        restarts &= n_rows >= fingerprint["n_rows"].take(codes, mode="clip")
         for series in np.flatnonzero(n_rows > horizon):
-            own = inputs[:, panel.bounds[series] : panel.bounds[series + 1]]
-            before = own[:, :-horizon][:, -CONVINCING_ROWS:]
-            last = self.last[:, codes[series], -before.shape[1] :]
-            follows = np.array_equal(before, last, equal_nan=True) and any(
-                len(np.unique(row)) >= _TELLING_VALUES for row in last
-            )
-            is_moot = np.array_equal(own[:, :horizon], own[:, -horizon:])
-            found[series] = (restarts[series] or follows) and not is_moot
+            own, code = inputs[:, slice(*panel.bounds[series:][:2])], codes[series]
+            if not np.array_equal(own[:, :horizon], own[:, -horizon:]):
+                before = own[:, :-horizon]
+                found[series] = self._begins(own, code) or self._ends(before, code)
         return found
+
+    def _begins(self, inputs: Floats, code: int) -> bool:
+        """Whether a series' inputs begin with all its training rows."""
+        if code >= len(self.fingerprint["n_rows"]):
+            return False
+        n_rows, first, total = (
+            self.fingerprint[name][code] for name in ("n_rows", "first", "total")
+        )
+        own, n_first = inputs[:, :n_rows], min(n_rows, CONVINCING_ROWS)
+        return (
+            own.shape[1] == n_rows
+            and np.array_equal(own[:, :n_first], first[:, :n_first], equal_nan=True)
+            and np.allclose(_totals(own, [0])[:, 0], total, 1e-9, 0, equal_nan=True)
+        )
+
+    def _ends(self, inputs: Floats, code: int) -> bool:
+        """Whether a series' inputs end with the last rows seen of it."""
+        own = inputs[:, -CONVINCING_ROWS:]
+        last = self.last[:, code, -own.shape[1] :]
+        is_telling = any(len(np.unique(row)) >= _TELLING_VALUES for row in last)
+        return is_telling and np.array_equal(own, last, equal_nan=True)
+
+
+def _totals(inputs: Floats, firsts: Any) -> Floats:
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.add.reduceat(np.where(np.isnan(inputs), 0.0, inputs), firsts, axis=1)

@@ -182,7 +182,7 @@ def fit_time_terms(
 ) -> list[TimeTerm]:
     """The terms that the arguments ask for, in their order, from the training rows."""
     seasons = (covariates.seasons or {}).items()
-    terms: list[TimeTerm] = [Season.fit(*each, panel, moments) for each in seasons]
+    terms: list[TimeTerm] = [Season.fit(p, n, panel, moments) for p, n in seasons]
     terms += [CalendarField.fit(name, moments) for name in as_list(covariates.calendar)]
     terms += (holidays := read_holidays(covariates.holidays))
     is_open_ended = not all(isinstance(term.dates, np.ndarray) for term in holidays)

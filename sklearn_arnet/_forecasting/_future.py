@@ -83,7 +83,7 @@ def read_complete(X: Any, reader: Reader, horizon: int) -> Floats:
 
 def warn_of_unknown(is_unknown: Mask, reader: Reader) -> None:
     """Warn of covariates, marked along the last axis, that a forecast did without."""
-    lacking = reader.encoder.lacking(is_unknown.any(axis=(0, 1)))
+    lacking = reader.encoder.lacking(is_unknown)
     if lacking:
         warn_caller(
             f"The future {_names(reader.schema, lacking)} is absent or NaN at some "
@@ -161,6 +161,13 @@ def _refuse_past_rows(future: Future, reader: Reader, horizon: int) -> None:
         )
 
 
+def _has_numbers(table: Table, column: int) -> bool:
+    try:
+        return not np.isnan(table.numbers([column])).all()
+    except (TypeError, ValueError):  # A placeholder, which nothing else reads.
+        return False
+
+
 def _warn_of_unused(panel: Panel, reader: Reader) -> None:
     """Warn of values in X that the user most likely expects the forecast to use."""
     table, schema, encoder = panel.table, reader.schema, reader.encoder
@@ -170,8 +177,7 @@ def _warn_of_unused(panel: Panel, reader: Reader) -> None:
         for column in schema.observed
         if (at := schema.locate(table, column)) is not None
         and at not in used
-        and not holds_dates(table.column(at))
-        and not np.isnan(table.numbers([at])).all()
+        and _has_numbers(table, at)
     ]
     # Rows that hold all the targets are a test set, whose targets nobody means to pass.
     if set(reader.target_columns) <= set(given):
@@ -217,12 +223,14 @@ def _place(future: Future | None, codes: Ints, reader: Reader, horizon: int) -> 
 
 def _encode(steps: _Steps, reader: Reader) -> Floats:
     encoder, (n_series, horizon) = reader.encoder, steps.has_row.shape
-    moments = encoder.clock and encoder.clock.after_cutoffs(
-        steps.codes.repeat(horizon),
-        np.tile(np.arange(horizon), n_series),
-        reader.schema,
-        None if steps.ticks is None else steps.ticks.ravel(),
-    )
+    moments = None
+    if encoder.clock is not None:
+        moments = encoder.clock.after_cutoffs(
+            steps.codes.repeat(horizon),
+            np.tile(np.arange(horizon), n_series),
+            reader.schema,
+            None if steps.ticks is None else steps.ticks.ravel(),
+        )
     inputs = steps.inputs.reshape(len(steps.inputs), n_series * horizon)
     covariates = encoder.evaluate(inputs, moments)
     return covariates.T.reshape(n_series, horizon, len(covariates))

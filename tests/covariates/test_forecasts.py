@@ -8,13 +8,22 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn import config_context
 from sklearn.base import clone
-from sklearn.linear_model import Ridge
+from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import SplineTransformer, StandardScaler
 from statsmodels.tsa.ar_model import AutoReg
 
-from sklearn_arnet import ARIMA, Covariates, LagFeaturizer, LagMatrix, RidgeAR, backtest
+from sklearn_arnet import (
+    ARIMA,
+    ClassicARRegressor,
+    Covariates,
+    LagFeaturizer,
+    LagMatrix,
+    RidgeAR,
+    backtest,
+    summary,
+)
 from tests.forecasting.helpers import ar_series, covariate_table, long_table, make
 
 from .helpers import OF_TIME, by_hand, hourly, noise
@@ -233,3 +242,27 @@ def test_lags_beside_the_terms_are_never_written_out():
     assert isinstance(matrix, LagMatrix)
     assert len(pickle.dumps(matrix)) < 8 * matrix.size / 10
     assert_allclose(np.asarray(matrix)[:, 400:], FEATURES, atol=1e-9)
+
+
+@pytest.mark.parametrize("fit_intercept", [True, False])
+def test_one_hot_terms_keep_least_squares_on_its_fast_route(fit_intercept, monkeypatch):
+    known = Covariates(calendar=["weekday", "hour", "month"], trend=1)
+    features, y = LagFeaturizer(60, passthrough=known).fit_transform(TABLE), TABLE.y
+    regressor = ClassicARRegressor(fit_intercept=fit_intercept)
+    # In no order, the rows show no lags, and are solved by QR.
+    rows = np.random.default_rng(0).permutation(len(y))
+    expected = clone(regressor).fit(features[rows], y.iloc[rows])
+    monkeypatch.delattr("sklearn_arnet._exact._least_squares._by_qr")
+    found = regressor.fit(features, y)
+    plain = LinearRegression(fit_intercept=fit_intercept, tol=1e-12)
+    assert_allclose(found.coef_, plain.fit(features[60:], y[60:]).coef_, atol=1e-8)
+    assert_allclose(found.aic_, expected.aic_)
+    tables = (summary(fit).to_frame() for fit in (found, expected))
+    pd.testing.assert_frame_equal(*tables, atol=1e-7)
+
+
+def test_a_gap_in_an_integer_index_has_its_terms_too():
+    y = pd.Series(noise(100) + np.arange(100) % 5 + np.arange(100) / 10)
+    model = make(passthrough=Covariates(seasons={5: 2}, trend=1))
+    expected = model.fit(y[:90]).update(y[90:].where(y.index[90:] == 99)).forecast(3)
+    assert_allclose(model.fit(y[:90]).update(y[99:]).forecast(3), expected)

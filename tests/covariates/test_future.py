@@ -140,6 +140,7 @@ def test_a_test_set_is_no_cause_for_a_warning():
     make(passthrough="other").fit(TABLE[:100]).forecast(4, TABLE[100:])
     forecaster = make(target="y", passthrough="other").fit(TABLE[:100])
     forecaster.forecast(4, TABLE[100:].assign(heat=np.nan))
+    forecaster.forecast(4, TABLE[100:].assign(y=np.inf, heat="?"))
     forecaster.predict(TABLE[100:])
     dated = DATED[["day", "y"]]
     make(passthrough=Covariates(trend=1)).fit(dated[:100]).forecast(4, dated[100:])
@@ -150,3 +151,12 @@ def test_a_constant_that_is_revised_is_asked_for():
     forecaster.fit(table).update(table[-3:].assign(size=5.0), overlap="replace")
     with pytest.raises(ValueError, match="needs the future values"):
         forecaster.forecast(4)
+
+
+def test_flags_show_the_past_only_if_all_the_training_rows_are_there():
+    flags = np.isin(np.arange(104), [20, 50, 102]).astype(float)
+    forecaster = make(passthrough=1).fit(np.column_stack([TABLE.y, flags])[:100])
+    with pytest.raises(ValueError, match="already seen"):
+        forecaster.forecast(4, flags)
+    flags[20] = 0
+    assert_allclose(forecaster.forecast(4, flags), forecaster.forecast(4, flags[:4]))

@@ -142,6 +142,7 @@ def test_hours_and_times_of_day_follow_the_local_clock_when_it_goes_back():
         lambda days: np.array(days, "M8[D]"),
         lambda days: [str(day) for day in days],
         lambda days: dict.fromkeys(days, "a feast"),
+        lambda days: dict.fromkeys(days).keys(),
     ],
 )
 def test_any_container_of_dates_marks_whole_days(convert):

@@ -23,7 +23,7 @@ def plain_loop(forecaster, table, origins, horizon, refit=0):
             fitted = clone(forecaster).fit(table[:origin])
         else:
             fitted.update(table[reached:origin])
-        reached, future = origin, table[origin:]
+        reached, future = origin, table[origin:].drop(columns="other", errors="ignore")
         bounds = fitted.forecast_interval(horizon, future, level=0.8)
         results.append([part.y for part in (fitted.forecast(horizon, future), *bounds)])
     return np.swapaxes(results, 0, 1)

@@ -78,7 +78,7 @@ def test_several_columns_equal_var(steps):
 @pytest.mark.parametrize("regressor", [RidgeAR(5, standardize=False), Ridge(5)])
 def test_direct_forecasts_equal_one_regression_for_each_step(regressor):
     table = covariate_table()
-    train, future = table[:190], table[190:]
+    train, future = table[:190], table[["heat"]][190:]
     forecaster = make(
         2, regressor, passthrough="heat", target="y", strategy="direct", horizon=10
     ).fit(train)

@@ -146,7 +146,7 @@ def test_predict_never_reads_the_target():
     table = covariate_table()
     forecaster = make(passthrough="heat", target="y").fit(table[:180])
     later = table[180:]
-    expected = forecaster.forecast(20, later).y
+    expected = forecaster.forecast(20, later[["heat"]]).y
     for X in (
         later,
         later.assign(y=np.inf, other="?"),
