@@ -1,6 +1,9 @@
 """Forecasts, intervals, backtests and many series, beside skforecast and mlforecast."""
 
+import runpy
+from contextlib import chdir, redirect_stdout
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from scipy.signal import lfilter
@@ -88,6 +91,51 @@ def rolling(run):
         }
 
 
+def _lightgbm_backtest(table, start):
+    """One fit of LightGBM in mlforecast, and a day of forecasts from each midnight."""
+    from lightgbm import LGBMRegressor
+    from mlforecast import MLForecast
+
+    local = table.index.tz_localize("UTC").tz_convert("Australia/Melbourne")
+    # What the manual's model knows, and the covariates at some earlier times.
+    earlier = table[["temperature", "holiday"]].shift([1, 2, DAY, WEEK]).bfill()
+    table = (
+        table.join(earlier)
+        .assign(
+            recent=table.temperature.ewm(halflife=6).mean(),
+            lasting=table.temperature.ewm(halflife=DAY).mean(),
+            time_of_day=local.hour + local.minute / 60,
+            weekday=local.day_of_week,
+            day_of_year=local.day_of_year,
+            unique_id=0,
+        )
+        .reset_index()
+    )
+    regressor = LGBMRegressor(
+        n_estimators=500, learning_rate=0.05, n_jobs=1, verbose=-1
+    )
+    # With lags shorter than a day it feeds its own errors back, and does worse.
+    lags = range(DAY, WEEK + 1, DAY)
+    model = MLForecast(regressor, freq="30min", lags=lags)
+    model.fit(table[:start], static_features=[], as_numpy=True)
+    # With each origin as a series of its own, one call forecasts from them all.
+    origins = np.arange(start, len(table), DAY)
+
+    def windows(steps):
+        rows = table.iloc[(origins[:, None] + steps).ravel()]
+        return rows.assign(unique_id=origins.repeat(len(steps))).reset_index(drop=True)
+
+    future = windows(np.arange(DAY)).drop(columns="y")
+    forecasts = model.predict(DAY, new_df=windows(np.arange(-WEEK, 0)), X_df=future)
+    return forecasts.LGBMRegressor.to_numpy()
+
+
+def _manual_script(folder):
+    script = Path(__file__).resolve().parents[1] / "docs" / "day_ahead.py"
+    with chdir(folder), redirect_stdout(None):
+        return runpy.run_path(str(script))["result"].y_pred
+
+
 def day_ahead(run):
     """Day-ahead error on the last year of vic_elec, with the actual temperature."""
     table = _read_half_hours(run, "vic_elec")[run.size(0, -100 * DAY) :]
@@ -113,8 +161,11 @@ def day_ahead(run):
         "direct": partial(ours, table, strategy="direct", horizon=DAY),
         "recursive, covariates lagged too": partial(ours, table, lagged),
     }
-    for name, work in contenders.items():
-        seconds, forecasts = run.time(work)
+    slow = {"LightGBM in mlforecast": partial(_lightgbm_backtest, table, start)}
+    if not run.quick:  # The script has one size.
+        slow["ARIMA with Covariates"] = partial(_manual_script, run.data)
+    for name, work in (contenders | slow).items():
+        seconds, forecasts = run.time(work, 1 if name in slow else 3)
         errors = np.abs(forecasts.reshape(truth.shape) - truth)
         yield {
             "forecast": name,
@@ -122,22 +173,6 @@ def day_ahead(run):
             "MAPE %": f"{100 * np.mean(errors / truth):.2f}",
             "seconds": seconds,
         }
-
-
-def coverage(run):
-    """The share of the last 30% of real series inside 95% intervals, by step ahead."""
-    for name in run.size(["vic_elec", "nab_nyc_taxi"], ["nab_nyc_taxi"]):
-        y = _read_half_hours(run, name).y
-        for method, calibration in {"analytic": None, "conformal": 0.3}.items():
-            forecaster = _ridge(WEEK, horizon=DAY, calibration=calibration)
-            result = backtest(forecaster, y, horizon=DAY, start=0.7, level=0.95)
-            inside = (result.lower <= result.y_true) & (result.y_true <= result.upper)
-            yield {
-                "data": name,
-                "method": method,
-                **{f"step {h}": f"{inside[:, h - 1].mean():.1%}" for h in (1, 24, 48)},
-                "mean width": float(np.mean(result.upper - result.lower)),
-            }
 
 
 def _panel(n_series, n_steps):
@@ -207,4 +242,4 @@ def many_series(run):
         }
 
 
-TABLES = [rolling, day_ahead, coverage, many_series]
+TABLES = [rolling, day_ahead, many_series]
