@@ -17,9 +17,10 @@ from ._state import State
 # The usual gap in AICc past which a model has essentially no support.
 DECISIVE_AICC = 10
 _LEAST_DAMPING, _MOST_DAMPING = 1e-12, 1e12
-# After a head start, a descent is given up if `_PATIENCE` steps at its recent pace
-# would not catch up. That halves the work. A form without rivals keeps every start.
-_HEAD_START, _PATIENCE, _PACE_MEMORY = 5, 25, 0.4
+# After a head start, a descent rests while this many steps at its recent pace would not
+# catch up. The leading form gets far more, since its fit is the one that is kept.
+_HEAD_START, _PATIENCE, _PATIENCE_OF_LEADER = 5, 25, 10_000
+_PACE_MEMORY = 0.4
 _CELLS_AT_ONCE = 2**18
 
 
@@ -208,34 +209,34 @@ def _least_by(labels: Ints, values: Floats) -> Floats:
     return least[labels]
 
 
-def _race(groups: list[_Descents], owner: Ints, searches: list[Search]) -> None:
+def _race(
+    groups: list[_Descents], owner: Ints, searches: list[Search], max_iter: int
+) -> None:
     """Step until every descent has ended, or is too far behind to matter."""
     numbers: dict[Hashable, int] = {}
     contest = np.array([numbers.setdefault(s.contest, len(numbers)) for s in searches])
     n_seen = np.array([np.count_nonzero(~np.isnan(s.y)) for s in searches])[owner]
     handicap = np.array([search.handicap for search in searches])[owner]
-    is_alone = np.bincount(contest)[contest[owner]] == 1
     floor = np.concatenate([group.perfect_loss for group in groups])
     cuts = np.cumsum([len(group.owner) for group in groups])[:-1]
     active = np.ones(len(owner), dtype=bool)
     deviance, pace = np.full(len(owner), np.inf), n_seen / 10
-    for number in range(groups[0].rules.max_iter + 1):
+    while active.any():
         for group, own in zip(groups, np.split(active, cuts), strict=True):
             group.iterate(np.flatnonzero(own))
-        active &= ~np.concatenate([group.converged for group in groups])
         loss = np.concatenate([group.best.loss for group in groups])
         before, deviance = deviance, n_seen * np.log(np.maximum(loss, floor))
         gain = np.where(np.isfinite(before), before - deviance, 0.0)
         pace = np.where(gain > 0, np.maximum(gain, _PACE_MEMORY * pace), pace)
-        if number >= _HEAD_START:
-            hope = deviance - _PATIENCE * pace
-            leader = _least_by(contest[owner], deviance + handicap)
-            may_lead = hope <= _least_by(owner, deviance)
-            active &= is_alone | (
-                may_lead & (hope + handicap <= leader + DECISIVE_AICC)
-            )
-        if not active.any():
-            return
+
+        own_best = _least_by(owner, deviance)
+        leader = _least_by(contest[owner], deviance + handicap)
+        leads = own_best + handicap <= leader
+        hope = deviance - pace * np.where(leads, _PATIENCE_OF_LEADER, _PATIENCE)
+        may_matter = (hope <= own_best) & (hope + handicap <= leader + DECISIVE_AICC)
+        n_trials = np.concatenate([group.n_trials for group in groups])
+        active = ~np.concatenate([group.converged for group in groups])
+        active &= (may_matter | (n_trials <= _HEAD_START)) & (n_trials <= max_iter)
 
 
 def optimise(searches: list[Search], rules: Rules) -> list[Optimum]:
@@ -248,7 +249,7 @@ def optimise(searches: list[Search], rules: Rules) -> list[Optimum]:
     optima: dict[int, Optimum] = {}
     if groups:
         owners = [np.take(own, g.owner) for own, g in zip(members, groups, strict=True)]
-        _race(groups, np.concatenate(owners), searches)
+        _race(groups, np.concatenate(owners), searches, rules.max_iter)
     for own, group in zip(members, groups, strict=True):
         optima.update(zip(own, group.optima(), strict=True))
     return [optima[number] for number in range(len(searches))]
