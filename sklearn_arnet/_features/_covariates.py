@@ -81,7 +81,8 @@ def as_covariates(passthrough: Any) -> Covariates:
     """Any value of `passthrough` in its full form."""
     if isinstance(passthrough, Covariates):
         return passthrough
-    return Covariates(as_list(passthrough))
+    is_dict = isinstance(passthrough, Mapping)
+    return Covariates(passthrough if is_dict else as_list(passthrough))
 
 
 def column_keys(passthrough: Any) -> list[Any]:

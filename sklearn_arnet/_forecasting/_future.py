@@ -10,7 +10,6 @@ from .._tables._lazy import computed
 from .._tables._panel import Panel
 from .._tables._schema import Schema
 from .._tables._table import Table
-from .._time._stamps import holds_dates
 from .._utils._fitting import warn_caller
 from .._utils._segments import series_name
 from .._utils._types import Floats, Ints, Mask
@@ -34,7 +33,8 @@ class _Steps(NamedTuple):
 
 def read_future(X: Any, reader: Reader) -> Future:
     """The rows of X, which must follow what was seen."""
-    table, schema, encoder = Table(computed(X)), reader.schema, reader.encoder
+    table = Table(computed(X), may_be_index=True)
+    schema, encoder = reader.schema, reader.encoder
     inputs = encoder.read_table(table, _locate_columns(table, reader))
     try:
         panel = schema.read(table, with_values=False, time_is_optional=True)
@@ -184,13 +184,15 @@ def _warn_of_unused(panel: Panel, reader: Reader) -> None:
         given = [column for column in given if column not in reader.target_columns]
     names = [schema.names[column] for column in given]
     # Any other column may be meant for one that X lacks, or as a first covariate.
-    if table.labels and (not encoder.columns or None in used):
+    is_as_in_fit = table.labels is None and table.n_columns == schema.n_columns
+    if (table.labels and None in used) or not (encoder.columns or is_as_in_fit):
         known = [*schema.keys, *schema.observed, *encoder.columns]
         expected = [schema.name(column) for column in known]
+        keys = schema.keys_of(table, time_is_optional=True)
         names += [
             label
-            for column, label in enumerate(table.labels)
-            if label not in expected and not holds_dates(table.column(column))
+            for column, label in enumerate(table.names)
+            if label not in expected and column not in keys
         ]
     if names:
         warn_caller(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._time._conversion import spells_dates
-from .._time._stamps import StampType
+from .._time._stamps import StampType, holds_date_text
 from ._keys import Keys, dated_level, find_time
 from ._table import Table, default_names
 
@@ -117,6 +117,11 @@ class Layout:
             raise self._lack(self.time_column)
         if time is None:
             time = dated_level(table, ids)
-        if time is None:  # It may have moved, or changed its name.
-            time = find_time(table, None, ids)
-        return Keys(ids, time)
+        return Keys(ids, self._renamed_time(table, ids) if time is None else time)
+
+    def _renamed_time(self, table: Table, ids: list[int]) -> int | None:
+        """The column of dates in a table that lacks the time under its old name."""
+        new = [c for c in table.not_numeric if table.names[c] not in self.names]
+        if table.labels and len(new) == 1 and holds_date_text(table.column(new[0])):
+            return None if new[0] in ids else new[0]
+        return find_time(table, None, ids)

@@ -64,7 +64,8 @@ class Table:
     index : pandas.Index or None
     """
 
-    def __init__(self, X: Any, name: str = "X") -> None:
+    def __init__(self, X: Any, name: str = "X", *, may_be_index: bool = False) -> None:
+        """`may_be_index` admits a pandas table that has an index and no column."""
         self.labels: list[Any] | None = None
         self.index = None
         self.library = "numpy"
@@ -92,7 +93,9 @@ class Table:
         self.is_vector = len(X.shape) == 1
         self.n_rows: int = len(X)
         self.n_columns: int = 1 if self.is_vector else X.shape[1]
-        self._check_shape(name)
+        is_index = self.index is not None and self.n_rows and not self.n_columns
+        if not (may_be_index and is_index):
+            self._check_shape(name)
 
     def _check_shape(self, name: str) -> None:
         for count, what in ((self.n_rows, "sample"), (self.n_columns, "feature")):

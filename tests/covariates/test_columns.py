@@ -29,6 +29,7 @@ ONE_HOT = [[0, 0, 1], [0, 1, 0], [np.nan] * 3, [0, 0, 1], [1, 0, 0], [0, 1, 0]]
 def test_a_transformer_is_a_clone_fitted_on_the_training_rows():
     spline = SplineTransformer()
     found = terms(Covariates({"heat": spline}), TABLE[:50], TABLE[50:])
+    assert_array_equal(terms({"heat": spline}, TABLE[:50], TABLE[50:]), found)
     assert not hasattr(spline, "bsplines_")
     heat = TABLE[["heat"]]
     assert_allclose(found, spline.fit(heat[:50]).transform(heat[50:]))

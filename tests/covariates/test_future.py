@@ -160,3 +160,28 @@ def test_flags_show_the_past_only_if_all_the_training_rows_are_there():
         forecaster.forecast(4, flags)
     flags[20] = 0
     assert_allclose(forecaster.forecast(4, flags), forecaster.forecast(4, flags[:4]))
+
+
+def test_dates_as_text_place_the_rows_under_any_name():
+    table = DATED.astype({"day": str})
+    forecaster = make(passthrough="heat", time="day").fit(table[:100])
+    renamed = table.rename(columns={"day": "date"})
+    expected = forecaster.forecast(4, table[100:]).y
+    assert_allclose(forecaster.forecast(4, renamed[100:]).y, expected)
+    with pytest.raises(ValueError, match="overlap or precede"):
+        forecaster.forecast(4, renamed)
+
+
+@pytest.mark.parametrize("freq", ["infer", None])
+@pytest.mark.parametrize("train", [TABLE[["y"]], TABLE.y, TABLE.y.rename(None)])
+def test_an_index_is_future_enough_for_terms_of_time(train, freq):
+    forecaster = make(passthrough=Covariates(seasons={"1D": 1}), freq=freq)
+    expected = forecaster.fit(train[:100]).predict(train[100:])
+    assert_allclose(forecaster.predict(TABLE[100:][[]]), expected)
+    assert_allclose(np.ravel(forecaster.forecast(4, TABLE[100:][[]])), expected)
+
+
+def test_an_array_that_no_term_needs_is_not_ignored_in_silence():
+    forecaster = make(passthrough=Covariates(trend=1)).fit(TABLE.y.to_numpy())
+    with pytest.warns(UserWarning, match="in X are ignored"):
+        forecaster.forecast(4, np.ones((4, 2)))
