@@ -1,6 +1,7 @@
 """The fitted model of a panel, as a plain function of that panel."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,7 @@ from .._tables._panel import Panel
 from .._time._periods import natural_periods
 from .._utils._state import stored
 from ._periods import find_periods
-from ._search import Outcome, search
+from ._search import search
 from ._task import Task
 
 _DAYS_IN_YEAR = 365.2425
@@ -55,15 +56,42 @@ def fit_ensembles(
     series = [each for own in by_series for each in own]
     year = _steps_in_year(panel, reader)
     if periods is None:
-        periods = find_periods(
-            [each.y for each in series], _calendar_periods(reader, year)
-        )
+        periods = periods_of(panel, reader)
     outcomes = search(series, Task(horizon, periods, year, seed), n_jobs, verbose)
     ensembles = (outcome.ensemble for outcome in outcomes)
     models = [
         [LocalModel.after(next(ensembles), each) for each in own] for own in by_series
     ]
-    return Ensembles(models, reader.targets, periods, _leaderboard(outcomes))
+    return Ensembles(
+        models,
+        reader.targets,
+        periods,
+        _leaderboard([outcome.scores for outcome in outcomes]),
+    )
+
+
+def periods_of(panel: Panel, reader: Reader) -> tuple[int, ...]:
+    """The seasonal periods of the series that have a value of every target."""
+    by_series = (
+        [each.y for each in own] for own in split_series(panel, reader.targets)
+    )
+    series = [
+        y for own in by_series if not np.isnan(own).all(axis=1).any() for y in own
+    ]
+    proposed = _calendar_periods(reader, _steps_in_year(panel, reader))
+    return find_periods(series, proposed)
+
+
+def merge_leaderboards(parts: Sequence[Ensembles]) -> np.ndarray:
+    """Each part counts by the number of its ensembles."""
+    outcomes = [
+        {name: (error, weight) for name, error, weight in part.leaderboard.tolist()}
+        for part in parts
+    ]
+    sizes = [sum(map(len, part.models)) for part in parts]
+    return _leaderboard(
+        [own for own, n in zip(outcomes, sizes, strict=True) for _ in range(n)]
+    )
 
 
 def _steps_in_year(panel: Panel, reader: Reader) -> float | None:
@@ -89,12 +117,13 @@ def _calendar_periods(reader: Reader, year: float | None) -> list[int]:
     return periods
 
 
-def _leaderboard(outcomes: list[Outcome]) -> np.ndarray:
+def _leaderboard(scores: list[dict[str, tuple[float, float]]]) -> np.ndarray:
+    """From the error and the weight of each candidate in each ensemble."""
     errors, weights = defaultdict(list), defaultdict(float)
-    for outcome in outcomes:
-        for name, (error, weight) in outcome.scores.items():
+    for own in scores:
+        for name, (error, weight) in own.items():
             errors[name] += [] if np.isnan(error) else [error]
-            weights[name] += weight / len(outcomes)
+            weights[name] += weight / len(scores)
     rows = [
         (name, np.mean(own) if own else np.nan, weights[name])
         for name, own in errors.items()

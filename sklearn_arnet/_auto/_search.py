@@ -17,7 +17,7 @@ from ._running import delayed, mean_change
 from ._task import Task
 from ._validation import Group, try_view
 
-_LARGEST_GROUP = 100
+LARGEST_GROUP = 100
 _LENGTH_RATIO = 3
 _MOST_STEPS = 60_000
 
@@ -65,10 +65,10 @@ def _group(histories: tuple[History, ...], task: Task) -> Iterator[Ints]:
         alike, order = np.split(
             order, [np.sum(lengths[order] * _LENGTH_RATIO >= lengths[order[0]])]
         )
-        if len(alike) > _LARGEST_GROUP:
+        if len(alike) > LARGEST_GROUP:
             roughness = [_roughness(histories[i].y, task) for i in alike]
             alike = alike[np.argsort(roughness, kind="stable")]
-        yield from np.array_split(alike, -(-len(alike) // _LARGEST_GROUP))
+        yield from np.array_split(alike, -(-len(alike) // LARGEST_GROUP))
 
 
 def _roughness(y: Floats, task: Task) -> float:

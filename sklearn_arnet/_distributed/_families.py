@@ -4,6 +4,9 @@ from typing import Any, TypeGuard
 
 from sklearn.base import clone
 
+from .._auto._forecaster import AutoForecaster
+from .._auto._model import periods_of
+from .._auto._search import LARGEST_GROUP
 from .._features._reader import Reader
 from .._forecasting._base import BaseForecaster
 from .._regression._forecaster import Forecaster
@@ -44,11 +47,14 @@ def for_workers(forecaster: BaseForecaster) -> Any:
 
 def fewest_series(forecaster: BaseForecaster) -> int:
     """How many series a block should have, since they learn from each other."""
-    return 1
+    return LARGEST_GROUP if isinstance(forecaster, AutoForecaster) else 1
 
 
 def settle_choices(forecaster: BaseForecaster, pilot: Panel, reader: Reader) -> Any:
     """The forecaster, with what it chooses once for a whole panel made an argument."""
+    is_auto = isinstance(forecaster, AutoForecaster)
+    if is_auto and isinstance(forecaster.get_params()["periods"], str):
+        return forecaster.set_params(periods=list(periods_of(pilot, reader)))
     return forecaster
 
 

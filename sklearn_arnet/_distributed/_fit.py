@@ -8,7 +8,7 @@ import numpy as np
 
 from .._ets._rows import RowsSeen
 from .._features._reader import Reader
-from .._forecasting._base import BaseForecaster
+from .._forecasting._base import BaseForecaster, fitted_parts
 from .._forecasting._parts import check_arguments, install
 from .._forecasting._predictor import Predictor, transformed
 from .._forecasting._sources import Source
@@ -88,6 +88,7 @@ def _fit(forecaster: BaseForecaster, partitions: list[Task]) -> None:
     survey = Survey.of(partitions, blank)
     if survey is None or not (targets := survey.blocks(fewest_series(blank))).any():
         vars(forecaster).update(run(partial(_fit_whole, blank), [partitions])[0])
+        fitted_parts(forecaster)[0].describe_input(forecaster)
         return
     refuse_unsupported(blank)
     blocks, pilot = route(survey, targets), _block_of(survey, survey.pilot())

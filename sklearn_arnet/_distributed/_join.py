@@ -11,6 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._auto._model import Ensembles, merge_leaderboards
 from .._ets._rows import RowsSeen
 from .._features._buffers import History
 from .._features._encoder import CovariateEncoder
@@ -195,6 +196,11 @@ def _(
     names = Solution._fields if first.is_pooled else ()
     shared = {name: getattr(first, name) for name in names}
     return join_fields(parts, arrangement, outages=outages, **shared)
+
+
+@join_rule
+def _(first: Ensembles, parts: Sequence[Ensembles], arrangement: Arrangement) -> Any:
+    return join_fields(parts, arrangement, leaderboard=merge_leaderboards(parts))
 
 
 def join_rows_seen(

@@ -64,6 +64,9 @@ def assert_same_state(found, expected, tolerance, path="state"):
         assert len(found) == len(expected), path
         for number, pair in enumerate(zip(found, expected, strict=True)):
             assert_same_state(*pair, tolerance, f"{path}[{number}]")
+    elif names := np.asarray(expected).dtype.names:
+        for name in names:
+            assert_same_state(found[name], expected[name], tolerance, f"{path}.{name}")
     elif np.asarray(expected).dtype.kind == "f":
         assert np.shape(found) == np.shape(expected), path
         if np.asarray(expected).dtype == np.float32:

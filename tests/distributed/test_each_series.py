@@ -1,12 +1,19 @@
 """A model for each series, fitted where its rows are."""
 
 import numpy as np
+import pandas as pd
 import pytest
-from pandas.testing import assert_frame_equal
+from pandas.testing import assert_frame_equal, assert_series_equal
 from sklearn.base import clone
 from sklearn.tree import DecisionTreeRegressor
 
-from sklearn_arnet import ARIMA, DiscountedLSRegressor, ExponentialSmoothing
+from sklearn_arnet import (
+    ARIMA,
+    AutoForecaster,
+    DiscountedLSRegressor,
+    ExponentialSmoothing,
+)
+from sklearn_arnet._distributed import _families
 
 from .cases import assert_fits_as_in_memory, long_table, make, partitioned
 
@@ -44,6 +51,33 @@ def test_a_partition_of_short_or_constant_series_gets_the_naive_forecast(name):
     cuts = np.flatnonzero(table.id != table.id.shift())[1:]
     found = assert_fits_as_in_memory(FORECASTERS[name], table, cuts)
     assert (found.forecast(1).set_index("id").y[constant]) == pytest.approx(7)
+
+
+def weekly_table():
+    table = long_table(4, 70)
+    return table.assign(y=table.y + 6 * (table.day.dt.weekday == 5))
+
+
+def test_the_automatic_forecaster_keeps_a_small_panel_together():
+    assert_fits_as_in_memory(AutoForecaster(3, series_id="id"), weekly_table())
+
+
+def test_the_automatic_forecaster_searches_each_block_with_the_same_periods(
+    monkeypatch,
+):
+    monkeypatch.setattr(_families, "LARGEST_GROUP", 2)
+    table = weekly_table()
+    found = AutoForecaster(3, series_id="id").fit(partitioned(table))
+    assert found.periods_ == [7]
+    halves = [
+        AutoForecaster(3, series_id="id", periods=[7]).fit(table[table.id.isin(ids)])
+        for ids in np.split(table.id.unique(), 2)
+    ]
+    expected = pd.concat([half.forecast(3) for half in halves], ignore_index=True)
+    assert_frame_equal(found.forecast(3), expected)
+    boards = pd.concat([pd.DataFrame(half.leaderboard_) for half in halves])
+    weights = pd.DataFrame(found.leaderboard_).set_index("name").weight
+    assert_series_equal(weights.sort_index(), boards.groupby("name").weight.sum() / 2)
 
 
 def test_a_panel_of_constants_is_fitted():
