@@ -87,7 +87,7 @@ def _fit(forecaster: BaseForecaster, partitions: list[Task]) -> None:
     blank = for_workers(forecaster)
     survey = Survey.of(partitions, blank)
     if survey is None or not (targets := survey.blocks(fewest_series(blank))).any():
-        vars(forecaster).update(run(partial(_fit_whole, blank), [partitions])[0])
+        forecaster.__dict__.update(run(partial(_fit_whole, blank), [partitions])[0])
         fitted_parts(forecaster)[0].describe_input(forecaster)
         return
     refuse_unsupported(blank)

@@ -30,12 +30,15 @@ def check_regressor(regressor: Any) -> None:
 
 
 def fit_moments(template: Any, moments: Moments) -> Any:
-    """A clone, as its `fit` on the rows would leave it. One target counts as 1-D."""
-    regressor = clone(template)
+    """A clone, as its `fit` on the rows would leave it. One target counts as 1-D.
+
+    The solver is the exact one, since there are no rows to descend on.
+    """
+    regressor = clone(template).set_params(solver="auto")
     problem = moments.as_problem(regressor.fit_intercept)
     regressor.n_features_in_ = problem.n_columns
     data = Data(
         problem.stored, problem.targets, problem.weights, problem.n_targets == 1
     )
     regressor._fit(problem, data)
-    return regressor
+    return regressor.set_params(solver=template.solver)

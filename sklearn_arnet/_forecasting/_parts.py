@@ -59,7 +59,7 @@ def install(
     attributes: dict[str, Any],
 ) -> None:
     """Leave a forecaster as a fit in memory with this outcome would."""
-    vars(forecaster).update(attributes)
+    forecaster.__dict__.update(attributes)
     forecaster._reader, forecaster._predictor = reader, predictor
     warn_of_unfitted(predictor, reader.schema.ids)
     forecaster._publish(None, is_update=False)
