@@ -119,7 +119,7 @@ def calibrate(
         compute(task(partial(_refuse, share), shared(reading), pilot))
     n_models = 1 if model.is_pooled else len(ids)
     origins = OriginSample.of(ids, ends.n_origins, n_models, horizon)
-    model.check_horizon(len(origins.chosen), horizon)
+    model.check_horizon(origins.size, horizon)
     early_rows = partial(task, partial(_early_rows, share), shared(reading))
     try:
         early = Recipe.prepare(

@@ -24,21 +24,28 @@ class OriginSample:
     ----------
     ids, firsts : ndarray of shape (n_series,)
         The series in their final order, and the number of each one's first origin.
-    chosen : ndarray
-        The numbers of those that are worth a forecast.
+    chosen : ndarray or None
+        The numbers of the `size` origins that are worth a forecast. None stands for
+        all, which would be many to send to the workers.
     """
 
     ids: Any
     firsts: Ints
-    chosen: Ints
+    size: int
+    chosen: Ints | None
 
     @classmethod
     def of(cls, ids: Any, counts: Ints, n_models: int, horizon: int) -> Self:
         chosen = sample_evenly(int(counts.sum()), n_models, horizon)
-        return cls(ids, counts.cumsum() - counts, chosen)
+        is_all = len(chosen) == counts.sum()
+        return cls(
+            ids, counts.cumsum() - counts, len(chosen), None if is_all else chosen
+        )
 
     def among(self, panel: Panel, rows: Ints) -> Ints:
         """The chosen ones among all possible origins of a block."""
+        if self.chosen is None:
+            return rows
         numbers = self.firsts[match_ids(panel.ids, self.ids)][panel.series_of(rows)]
         numbers += count_within(rows.searchsorted(panel.bounds))
         found = self.chosen.take(self.chosen.searchsorted(numbers), mode="clip")
