@@ -67,7 +67,7 @@ class HoleFilter:
         kept = {}
         for code, outage in outages.items():
             start = max(outage.n_steps - n_steps, 0)
-            if outage.is_missing[self._spec.outputs, start:].any():
+            if outage.is_missing[:, start:].any():
                 (belief,) = self._beliefs(code, outage, np.array([start]))
                 kept[code] = outage.since(start, belief)
         return kept

@@ -67,8 +67,8 @@ class Autoregression(Model):
     history : History
         It is neither scaled nor differenced.
     outages : dict
-        By code, for each series whose history has a hole in a column that is forecast.
-        Its forecasts start from there, and not from the history.
+        By code, for each series whose history has a hole. If that is in a column that
+        is forecast, its forecasts start from there and not from the history.
     covariate_effect : ndarray of shape (n_models, n_outputs) or None
         How much the covariates move a linear model's first step, as a deviation.
     imputes : bool
@@ -253,7 +253,7 @@ class Autoregression(Model):
         self, panel: Panel, history: History | None, n_last: int | None
     ) -> tuple[dict[int, Outage], Ints]:
         """The outages that are open, or that a hole in the last rows opens."""
-        chosen = series_with_holes(panel, self.spec.outputs, n_last)
+        chosen = series_with_holes(panel, n_last)
         if self.outages:
             chosen |= np.isin(panel.codes, list(self.outages))
         if chosen.any():
@@ -284,7 +284,8 @@ class Autoregression(Model):
             if rewound:
                 is_blank[np.c_[self.spec.endogenous], rewound.points.origins] = False
             self._warn_of_blank_lags(is_blank, origins.codes)
-        past[:, points.origins] = hole_filter.windows(points)
+        if len(points.origins):
+            past[:, points.origins] = hole_filter.windows(points)
         paths, is_explosive = self.paths(
             past, origins.codes, origins.covariates, targets
         )

@@ -90,9 +90,9 @@ class Outage:
         )
 
 
-def series_with_holes(panel: Panel, outputs: list[int], n_last: int | None) -> Mask:
+def series_with_holes(panel: Panel, n_last: int | None) -> Mask:
     """The series with a hole among their last rows or, for None, among any."""
-    is_broken = np.logical_or.reduce(np.isnan(panel.values)[outputs])
+    is_broken = np.logical_or.reduce(np.isnan(panel.values))
     if panel.elapsed is not None:
         is_broken |= panel.elapsed > 1
     is_broken[panel.bounds[:-1]] |= panel.gaps > 0
@@ -115,7 +115,7 @@ def _on_grid(
     elapsed[0] += max(panel.gaps[series], 0)
     steps = elapsed.clip(max=1 + max(_MOST_ABSENT_STEPS, 8 * spec.span)).cumsum() - 1
     if n_back is not None:
-        is_known = ~np.isnan(panel.values[:, rows][spec.outputs])
+        is_known = ~np.isnan(panel.values[:, rows])
         last = len(rows) - 1 - is_known[:, ::-1].argmax(axis=1).max()
         first = max(steps.searchsorted(steps[last] - n_back) - 1, 0)
         rows, steps = rows[first:], steps[first:] - steps[first]
@@ -136,11 +136,11 @@ def _open(
     past: Floats, values: Floats, covariates: Floats, level: Floats, outputs: list[int]
 ) -> Outage | None:
     """The outage that begins at the first hole in `values`, if there is one."""
-    is_missing = np.isnan(values[outputs])
-    is_broken = np.logical_or.reduce(is_missing)
+    is_broken = np.logical_or.reduce(np.isnan(values))
     if np.isnan(past[outputs]).all():
         # What is missing up to the first observation comes before the series.
-        is_broken[: np.append(is_missing.all(axis=0), False).argmin() + 1] = False
+        is_blank = np.append(np.isnan(values[outputs]).all(axis=0), False)
+        is_broken[: is_blank.argmin() + 1] = False
     if not is_broken.any():
         return None
     start = is_broken.argmax()

@@ -53,6 +53,8 @@ class Points(NamedTuple):
         reach: int,
     ) -> "Points":
         """Those of some origins with a hole among the `reach` steps before them."""
+        if not outages:
+            return cls(outages, codes[:0], codes[:0], codes[:0])
         inside = np.flatnonzero(steps > 0)
         inside = inside[np.lexsort([steps[inside], codes[inside]])]
         points = cls(outages, inside, codes[inside], steps[inside])
@@ -94,7 +96,7 @@ class Rewound(NamedTuple):
     @classmethod
     def of(cls, points: Points, future: Floats, spec: Specification) -> Self | None:
         """`future` holds the covariates of all origins. None if none is moved."""
-        if spec.n_steps == 1:
+        if spec.n_steps == 1 or not len(points.origins):
             return None
         n_missed = np.empty_like(points.steps)
         for _, outage, own in points.by_series():

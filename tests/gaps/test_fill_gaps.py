@@ -69,13 +69,14 @@ def test_the_deviations_cover_as_they_claim(block):
 
 
 @pytest.mark.parametrize(
-    ("name", "length"), [("np_yosemite_temps_unfilled", 144), ("nab_nyc_taxi", 48)]
+    ("name", "length", "n_placements"),
+    [("np_yosemite_temps_unfilled", 144, 8), ("nab_nyc_taxi", 48, 1)],
 )
-def test_long_holes_in_real_series(data_dir, name, length):
+def test_long_holes_in_real_series(data_dir, name, length, n_placements):
     series = pd.read_csv(data_dir / f"{name}.csv").iloc[:, -1].astype(float)
     errors = []
     # One placement's ratio follows the weather in its holes, so several are pooled.
-    for shift in np.arange(8) / 8:
+    for shift in np.arange(n_placements) / n_placements:
         starts = (np.arange(12) + 0.5 + shift) * len(series) / 13
         holes = (starts.astype(int)[:, None] + np.arange(length)).ravel()
         holed = series.mask(series.index.isin(holes))

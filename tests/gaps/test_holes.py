@@ -159,6 +159,20 @@ def test_a_backtest_of_a_panel_with_absent_stamps(options):
         forecaster.update(table[table.ds.isin(days[day : day + 3])])
 
 
+@pytest.mark.parametrize("missing", ["ffill", "nan"])
+def test_a_backtest_with_holes_in_a_column_that_is_not_forecast(missing):
+    values = weather_table(160)[["load", "other"]].to_numpy(copy=True)
+    values[[122, 133, 141, 152], 0] = np.nan
+    values[[*range(126, 132), 138, 139, 149], 1] = np.nan
+    options = {"target": 0, "strategy": "direct", "horizon": 2, "missing": missing}
+    with pytest.warns(UserWarning, match="no observation as recent"):
+        result = backtest(make(3, **options), values, horizon=2, start=120)
+    for origin in (134, 135, 142, 153):
+        fitted = make(3, **options).fit(values[:120]).update(values[120 : origin - 2])
+        expected = fitted.update(values[origin - 2 : origin]).forecast(2)
+        assert_allclose(result.y_pred[origin - 120], expected.ravel())
+
+
 def test_the_stored_state_is_bounded_and_ends_with_the_holes():
     forecaster = make(10).fit(ar_series(300))
     whole = len(pickle.dumps(forecaster))

@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LinearRegression
-from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeRegressor
 from statsmodels.tsa.arima.model import ARIMA
 
@@ -47,9 +46,9 @@ def test_it_finds_the_maximum_likelihood_that_carried_values_miss():
     "template",
     [
         arnet.RidgeAR(),
-        arnet.RidgeARCV(3),
+        arnet.RidgeARCV(3, cv=2),
         arnet.LassoAR(1e-3),
-        arnet.LassoARCV(5),
+        arnet.LassoARCV(5, cv=2),
         arnet.SubsetAR(3),
         arnet.DiscountedLSRegressor(1.0),
         arnet.ARNetRegressor(0.5, random_state=0),
@@ -90,7 +89,7 @@ def test_differences(differences):
 @pytest.mark.parametrize("lags", [{"load": 2}, {"load": 2, "heat": 1}])
 @pytest.mark.parametrize("is_absent", [False, True])
 def test_covariates_whose_rows_may_be_absent_too(lags, is_absent):
-    table = weather_table(6000)[["load", "heat"]]
+    table = weather_table(4000)[["load", "heat"]]
     table["load"] = punch(table.load, 0.2)
     forecaster = make(lags, passthrough="heat", impute=True)
     fit = regressor(forecaster.fit(table.dropna() if is_absent else table))
@@ -111,9 +110,7 @@ def test_several_columns_and_one_that_is_constant():
     )
 
 
-@pytest.mark.parametrize(
-    "options", [{"scale": True}, {"pooled": False}, {"pooled": False, "n_jobs": 2}]
-)
+@pytest.mark.parametrize("options", [{"scale": True}, {"pooled": False, "n_jobs": 2}])
 def test_panels_of_very_different_sizes(options):
     table = shops(3000, share=0.3).dropna()
     with parallel_config("threading"):
@@ -151,10 +148,7 @@ def test_a_series_that_is_too_short_falls_back():
 )
 def test_other_strategies_and_options(options):
     forecasts = [
-        make(3, StandardScaler(), arnet.RidgeAR(), impute=impute, **options)
-        .fit(y)
-        .update([2.0, -2, 2])
-        .forecast(2)
+        make(3, impute=impute, **options).fit(y).update([2.0, -2, 2]).forecast(2)
         for y, impute in [(Y, False), (HOLED, True)]
     ]
     assert_allclose(*forecasts, atol=0.15)

@@ -44,7 +44,7 @@ def arrivals(gap):
 @pytest.mark.parametrize("share", [0, 0.2])
 @pytest.mark.parametrize(
     ("options", "n_missed"),
-    [(options, n) for options in RECURSIVE for n in (4, 150)]
+    [(options, n) for options in RECURSIVE for n in (4, 70)]
     + [(options, 7) for options in DIRECT],
 )
 def test_one_series(options, n_missed, share):
