@@ -31,6 +31,8 @@ _TRACKED_LEVELS = np.array([0.5, 0.8, 0.95])
 _SHARES = np.array([0, 1 / 3, 2 / 3, 1])
 # One wild value, or a stuck sensor, must not decide the scale.
 _RELATIVE_SIZES = (0.01, 20)
+# Corrections multiply a width, so equal errors must leave some. In typical errors.
+_LEAST_WIDTH = 0.1
 _MEANS, _CORRECTIONS = slice(2), slice(2, None)
 # Single precision halves what each series stores.
 AT_REST: Any = np.array([1, 1, 0, 0, 0], dtype=np.float32)[:, None, None]
@@ -175,6 +177,10 @@ class Adaptive:
                 for sign in (-1, 1)
             )
             below[:, 0] = above[:, 0] = (below[:, 0] + above[:, 0]) / 2
+            least = _LEAST_WIDTH * _at_every_step(typical, tracked)[:, None]
+            least = least * LEVELS[:, None, None] / 1000
+            below = np.minimum(below, below[:, :1] - least)
+            above = np.maximum(above, above[:, :1] + least)
         return cls(typical, share, below, above), state
 
     def follow(self, state: Floats, seen: Outcomes, is_due: Mask) -> Floats:

@@ -160,3 +160,11 @@ def test_pooled_analytic_intervals_cover_employment_as_they_say():
         model, table, horizon=12, start=int(table.t.max()) - 23, step=12, level=0.8
     )
     assert result.errors().coverage == pytest.approx(0.8, abs=0.05)
+
+
+def test_coverage_recovers_from_a_calibration_on_a_stuck_sensor():
+    y = np.r_[ar_series(150), np.full(150, 7.0), ar_series(1500, 1)]
+    model = make(horizon=2, calibration=0.3)
+    result = backtest(model, y, horizon=2, start=300, level=0.8, method="adaptive")
+    is_inside = (result.lower <= result.y_true) & (result.y_true <= result.upper)
+    assert is_inside[500:].mean() == pytest.approx(0.8, abs=0.05)
