@@ -80,6 +80,8 @@ def learn(
     model = replace(model, covariate_effect=_covariate_effect(fits, spec, panel))
     if differences.lags and not spec.is_recursive and fits.coef is not None:
         noise = _training_deviation(model, panel, buffers, reader)
+        # The errors of a step that passes through its rows hide in all later sums.
+        noise[np.logical_or.accumulate(fits.noise == np.inf, axis=1)] = np.inf
         model = replace(model, fits=replace(fits, noise=noise))
     if spec.pooled and panel.ids is not None and fits.coef is not None:
         series_noise = SeriesNoise.fit(model.fits, spec, panel, buffers, series)

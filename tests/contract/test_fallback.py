@@ -157,3 +157,9 @@ def test_no_regressor_claims_a_noise_that_its_few_rows_cannot_show(regressor):
         model.fit(long_table(a=GOOD, b=short))
     lower, upper = (by_series(end)["b"] for end in model.forecast_interval(1))
     assert 2 < upper - lower < 10
+
+
+@pytest.mark.parametrize("strategy", ["direct", "multioutput"])
+def test_differences_do_not_hide_that_the_noise_is_unknown(strategy):
+    model = make(7, strategy=strategy, horizon=2, differences=(1,)).fit(GOOD[:14])
+    assert np.isinf(model.forecast_interval(2)).all()
