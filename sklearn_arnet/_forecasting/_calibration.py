@@ -10,6 +10,7 @@ from .._utils._state import stored
 from .._utils._types import Floats, Ints
 from ._adaptive import AT_REST, Adaptive, Outcomes
 from ._conformal import Conformal
+from ._last_values import LastValues
 from ._model import Model, Origins, Revision
 from ._monitor import Monitor
 from ._statistics import Statistics
@@ -70,11 +71,14 @@ class Calibration:
         monitor = self.monitor and self.monitor.update(panel, statistics.change.T)
         return replace(self, statistics=statistics, monitor=monitor)
 
-    def revise(self, revision: Revision, like: Panel) -> Self:
-        units = self.statistics.change.T
-        return replace(
-            self, monitor=self.monitor and self.monitor.revise(revision, like, units)
-        )
+    def revise(
+        self, revision: Revision, like: Panel, old: LastValues, new: LastValues
+    ) -> Self:
+        """`old` and `new` are the last values before the revision and after it."""
+        statistics = self.statistics.revise(revision.codes, old.windows, new.windows)
+        units = statistics.change.T
+        monitor = self.monitor and self.monitor.revise(revision, like, units)
+        return replace(self, statistics=statistics, monitor=monitor)
 
     def track(self, panel: Panel) -> Floats:
         """The state of the adaptive intervals after each of these later rows."""

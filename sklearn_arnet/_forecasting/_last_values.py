@@ -51,6 +51,10 @@ class LastValues:
             self.values[chosen], self.ages[chosen], self.first_age[chosen]
         )
 
+    def windows(self, codes: Ints) -> Floats:
+        """The values of these series, of shape (n_targets, n_series, n_kept)."""
+        return self.values[codes].swapaxes(0, 1)
+
     def after(self, panel: Panel, targets: list[int], rows: Ints) -> "LastValues":
         """As seen from just after each of these later rows."""
         series, steps = panel.series_of(rows), panel.steps()

@@ -79,13 +79,12 @@ class Predictor:
         panel = transformed(panel, self.transform)
         codes = panel.codes.repeat(panel.n_rows)
         revision = Revision(codes, ages[is_within], panel.values, panel.covariates)
-        return replace(
-            self,
-            model=self.model.revise(revision),
-            calibration=self.calibration and self.calibration.revise(revision, panel),
-            last_values=self.last_values
-            and self.last_values.revise(revision, self.targets),
-        )
+        revised = replace(self, model=self.model.revise(revision))
+        if (old := self.last_values) is None:
+            return revised
+        new, calibration = old.revise(revision, self.targets), self.calibration
+        calibration = calibration and calibration.revise(revision, panel, old, new)
+        return replace(revised, calibration=calibration, last_values=new)
 
     def track(self, panel: Panel, method: str = "auto") -> Any:
         """As `Model.track`, for forecasts whose quantiles come by this method."""

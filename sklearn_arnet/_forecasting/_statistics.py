@@ -1,5 +1,6 @@
 """The level and size of each series, by which targets and errors are scaled."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -49,10 +50,34 @@ def _merge(early: Floats, late: Floats) -> Floats:
     """The tally of the rows behind two tallies."""
     count = early[0] + late[0]
     share = late[0] / np.maximum(count, 1)
-    level, _, change = early[1:4] + share * (late[1:4] - early[1:4])
+    level = early[1] + share * (late[1] - early[1])
+    # A series has one change fewer than values.
+    late_changes = np.where(early[0] > 0, late[0] / np.maximum(count - 1, 1), 1.0)
+    change = early[3] + late_changes * (late[3] - early[3])
     within = np.hypot(np.sqrt(1 - share) * early[2], np.sqrt(share) * late[2])
     between = np.sqrt(share * (1 - share)) * (late[1] - early[1])
     return np.array([count, level, np.hypot(within, between), change, late[4]])
+
+
+def _tally_windows(windows: Floats) -> Floats:
+    n_columns, n_series, width = windows.shape
+    none = np.full((n_columns, n_series), np.nan)
+    return _tally(windows.reshape(n_columns, -1), width * np.arange(n_series + 1), none)
+
+
+def _exchange(whole: Floats, old: Floats, new: Floats) -> Floats:
+    """The tally of the whole, with the rows behind `new` for its last ones, `old`."""
+    counts, levels, deviations, changes, _ = np.stack([whole, old, new], axis=1)
+    signs = np.array([1, -1, 1])[:, None, None]
+    count = (signs * counts).sum(axis=0)
+    shares = signs * counts / np.maximum(count, 1)
+    level = (shares * levels).sum(axis=0)
+    sizes = np.hypot(deviations, levels - level)
+    unit = magnitude(sizes, axis=0)
+    deviation = unit * np.sqrt((shares * (sizes / unit) ** 2).sum(axis=0).clip(0))
+    total = (signs * np.maximum(counts - 1, 0) * changes).sum(axis=0).clip(0)
+    latest = np.where(np.isnan(new[4]), whole[4], new[4])
+    return np.array([count, level, deviation, total / np.maximum(count - 1, 1), latest])
 
 
 @stored("statistics")
@@ -98,6 +123,11 @@ class Statistics:
         level = np.where(np.isnan(self.level), np.nan_to_num(overall), self.level)
         return replace(self, level=level, change=_or_typical(self.change, self.change))
 
+    @property
+    def n_fitted(self) -> int:
+        """The number of series that fit saw. Later rows do not change theirs."""
+        return self.level.shape[1] - self.tally.shape[2]
+
     def take(self, codes: Ints) -> "Statistics":
         """Those of some of the training series."""
         level, spread, change = self.level, self.spread, self.change
@@ -107,23 +137,39 @@ class Statistics:
 
     def update(self, values: Floats, bounds: Ints, codes: Ints) -> "Statistics":
         """The statistics once later rows of these series are seen."""
-        n_fitted = self.level.shape[1] - self.tally.shape[2]
-        is_late = codes >= n_fitted
+        is_late = codes >= self.n_fitted
         if not is_late.any():
             return self
         n_new = int(np.count_nonzero(codes >= self.level.shape[1]))
         blank = np.zeros((5, len(values), n_new))
         blank[4] = np.nan
         tally = np.concatenate([self.tally, blank], axis=2)
-        own = codes[is_late] - n_fitted
+        own = codes[is_late] - self.n_fitted
         n_rows = np.diff(bounds)
         later = (
             values[:, is_late.repeat(n_rows)],
             np.append(0, n_rows[is_late].cumsum()),
         )
         tally[..., own] = _merge(tally[..., own], _tally(*later, tally[4][:, own]))
+        return self._with(tally)
 
-        fitted = np.array([self.level, self.spread, self.change])[..., :n_fitted]
+    def revise(
+        self, codes: Ints, old: Callable[[Ints], Floats], new: Callable[[Ints], Floats]
+    ) -> "Statistics":
+        """The statistics once the last values of these series are corrected.
+
+        `old` and `new` give those of some series, as (n_columns, n_series, n_values).
+        """
+        late = np.unique(codes[codes >= self.n_fitted])
+        if not len(late):
+            return self
+        tally, own = self.tally.copy(), late - self.n_fitted
+        windows = _tally_windows(old(late)), _tally_windows(new(late))
+        tally[..., own] = _exchange(tally[..., own], *windows)
+        return self._with(tally)
+
+    def _with(self, tally: Floats) -> "Statistics":
+        fitted = np.array([self.level, self.spread, self.change])[..., : self.n_fitted]
         count, level, deviation, change, _ = tally
         level = np.where(count > 0, level, fitted[0].mean(axis=1, keepdims=True))
         spread = _or_typical(deviation * _varies(deviation, level), fitted[1])

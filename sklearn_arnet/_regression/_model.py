@@ -1,7 +1,7 @@
 """Fitted regressions and the history that they forecast from."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -26,6 +26,7 @@ from ._online import learn_online
 from ._outages import (
     Outage,
     extend_outages,
+    observed_windows,
     revise_outage,
     series_with_holes,
 )
@@ -156,8 +157,15 @@ class Autoregression(Model):
         others = {
             code: own for code, own in self.outages.items() if code not in revised
         }
-        later = replace(self, history=history, outages=others)
-        return later._with({code: own for code, own in revised.items() if own})
+        opened = {code: own for code, own in revised.items() if own}
+        statistics = self.scaling.statistics.revise(
+            revision.codes,
+            partial(observed_windows, self.history, self.outages),
+            partial(observed_windows, history, opened),
+        )
+        scaling = replace(self.scaling, statistics=statistics)
+        later = replace(self, history=history, scaling=scaling, outages=others)
+        return later._with(opened)
 
     def _with(self, outages: dict[int, Outage]) -> Self:
         """With these outages, as far as the history reaches, in place of the old."""

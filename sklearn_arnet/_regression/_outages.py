@@ -185,6 +185,20 @@ def extend_outages(
     return extended, reached
 
 
+def observed_windows(
+    history: History, outages: dict[int, Outage], codes: Ints
+) -> Floats:
+    """The history of these series, with NaN for each value that was only carried."""
+    windows = history.values[:, codes]
+    depth = windows.shape[2]
+    windows[:, np.arange(depth)[::-1] >= history.n_steps[codes, None]] = np.nan
+    for number, code in enumerate(codes.tolist()):
+        if outage := outages.get(code):
+            is_missing = outage.is_missing[:, -depth:]
+            windows[:, number, depth - is_missing.shape[1] :][is_missing] = np.nan
+    return windows
+
+
 def revise_outage(
     outage: Outage | None,
     past: Floats,

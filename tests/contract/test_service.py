@@ -180,3 +180,17 @@ def test_a_panel_without_stamps_skips_only_what_its_index_shows_was_seen():
         is_early = table.index % 120 < 100
         with pytest.raises(ValueError, match="which rows were seen of each series"):
             model.fit(table[is_early]).update(table[~is_early], overlap="skip")
+
+
+@pytest.mark.parametrize("wrong", [1e4, np.nan])
+@pytest.mark.parametrize("age", [0, 2])
+def test_a_series_that_joined_later_is_scaled_without_a_replaced_value(wrong, age):
+    late = panel().query("id == 'west'")[-10:].assign(id="late")
+    received = late.assign(y=late.y.mask(np.arange(10)[::-1] == age, wrong))
+    expected, found = (
+        make(5, series_id="id", scale=True, **CALIBRATED).fit(panel()) for _ in range(2)
+    )
+    expected.update(late)
+    found.update(received[:1]).update(received[1:]).update(late, overlap="replace")
+    # Adaptive intervals have also scored the rows that came after the first.
+    assert_allclose(bands(found)[:2], bands(expected)[:2], rtol=1e-6)

@@ -163,4 +163,4 @@ def test_a_late_series_is_scaled_by_all_its_rows_however_they_come(size):
         upper = forecaster.forecast_interval(1, method="analytic")[1].y.iloc[-1]
         assert_allclose(upper - expected, 1.959964 * std * model.noise_std_, rtol=1e-6)
     widths = [f.forecast_interval(1)[1].y - f.forecast(1).y for f in (at_once, by_rows)]
-    assert_allclose(*widths, rtol=0.05)
+    assert_allclose(*widths)
