@@ -46,9 +46,9 @@ def blank_unfitted(
         np.array(flags).reshape(len(is_constant), -1).any(axis=1)
         for flags in ([fit is None for fit in fits], list(map(_is_exact, fits)))
     )
-    is_unfitted = has_failed | is_exact | is_constant
+    is_unfitted = np.asarray(has_failed | is_exact | is_constant)
     if is_unfitted.all():
-        is_unfitted = has_failed
+        is_unfitted = np.asarray(has_failed)
     is_blank = np.repeat(is_unfitted, len(fits) // len(is_constant))
     kept = [None if blank else fit for fit, blank in zip(fits, is_blank, strict=True)]
     like = next(filter(None, kept), None)
