@@ -38,20 +38,21 @@ def explain_no_row(
     is_complete = ~design.incomplete_rows
     has_target = ~np.isnan(targets).any(axis=1)
     if (is_complete & has_target).any():
-        cause = (
-            "those without NaN all have a sample_weight of 0. Give weight to some of "
-            "them"
-        )
+        cause = "Those without NaN have a sample_weight of 0. Give weight to some"
     elif not has_target.any():
-        cause = "all have NaN in y. Pass observed values of every target"
+        cause = "Pass observed values of every target"
     elif is_complete.any():
         cause = (
-            f"the {is_complete.sum()} without NaN in X all have NaN in y. Pass a "
+            f"The {is_complete.sum()} without NaN in X all have NaN in y. Pass a "
             "record in which the target is observed beyond the first lags"
         )
     else:
         cause = _explain_features(count_known(design), is_score)
-    return NoRowError(f"No row is left: of {design.n_rows} sample(s), {cause}.")
+    return NoRowError(
+        f"No row is left: of {design.n_rows} sample(s), {(~is_complete).sum()} have "
+        f"NaN in X, {(~has_target).sum()} have NaN in y and {(weights == 0).sum()} "
+        f"have no weight. {cause}."
+    )
 
 
 def _explain_features(counts: Ints, is_score: bool) -> str:
@@ -59,17 +60,17 @@ def _explain_features(counts: Ints, is_score: bool) -> str:
     if is_score:
         remedy = "Pass the earlier rows too, or rows that follow the training data"
     if _runs_out(counts):
-        return f"none has enough rows before it to fill its lags. {remedy}"
+        return f"None has enough rows before it to fill its lags. {remedy}"
     empty = np.flatnonzero(counts == 0).tolist()
     if not empty:
         return (
-            "each has NaN somewhere in X. Fill the holes: LagFeaturizer does so for "
-            "lags with missing='ffill', but never for passthrough columns"
+            "Fill the holes in X: LagFeaturizer does so for lags with "
+            "missing='ffill', but never for passthrough columns"
         )
     shown = ", ".join(map(str, empty[:5])) + ", ..." * (len(empty) > 5)
     reach = "pass the earlier rows too" if is_score else "pass a longer series"
     return (
-        f"all have NaN in column(s) {shown} of X, counted from 0. Fill or drop a "
+        f"All have NaN in column(s) {shown} of X, counted from 0. Fill or drop a "
         "column that has no values. For a lag that reaches before the first row, "
         f"{reach}"
     )
