@@ -50,6 +50,8 @@ def _read_lags(lags: Any, name: str, n_columns: int = 1) -> Ints:
             f"{name}={lags!r}",
             "Use fewer lags, or list only those that matter, as in lags=[1, 2, 8760].",
         )
+        if is_count and count > 0:
+            return np.arange(1, count + 1)
     given = [] if isinstance(lags, str | bytes | Mapping) else as_list(lags)
     if not given or not all(
         isinstance(lag, Integral) and not isinstance(lag, bool) for lag in given
@@ -64,8 +66,6 @@ def _read_lags(lags: Any, name: str, n_columns: int = 1) -> Ints:
             "predicted and a negative lag is its future, so either would leak the "
             "target. Name columns that are known in advance in `passthrough`."
         )
-    if is_count:
-        return np.arange(1, int(lags) + 1)
     check_memory(4 * int(max(given)), f"A lag of {max(given):,}", "Use shorter lags.")
     return np.unique(np.array(given, dtype=np.intp))
 

@@ -37,6 +37,8 @@ class Reader:
         """Read the training table. No covariate may equal a target or `y`."""
         schema, panel = Schema.open(table, roles.keys, roles.observed, roles.freq)
         targets = [roles.observed.index(column) for column in roles.targets]
+        if roles.covariates is None and not roles.passthrough:
+            return cls(schema, CovariateEncoder.of_numbers([]), targets), panel
         described = roles.covariates or Covariates(roles.passthrough)
         encoder, inputs, covariates = CovariateEncoder.fit(
             described, roles.passthrough, panel, schema
@@ -123,6 +125,8 @@ class Reader:
                 forecaster.set_params(**{name: Calendar(stamps, grid)})
 
     def _with_covariates(self, panel: Panel) -> Panel:
+        if not self.encoder.slices:
+            return panel
         return self._with(panel, self.encoder.encode(panel, self.schema))
 
     def _with(self, panel: Panel, covariates: Floats) -> Panel:

@@ -196,7 +196,9 @@ class Table:
         if self.is_vector:
             return self.data
         if self.library == "pandas":
-            return self.data.iloc[:, number]
+            # By name is several times quicker, but only text is never a position.
+            label = self.names[number]
+            return self.data[label] if type(label) is str else self.data.iloc[:, number]
         return self.data[:, number]
 
     def arrow_type(self, number: int) -> Any:

@@ -241,6 +241,8 @@ def _from_pandas(column: Any) -> tuple[Ints, StampType]:
 def _find_nulls(column: Any) -> Any:
     if isinstance(column, nw.Series):
         return column.is_null().to_numpy()
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuM":
+        column = np.asarray(column)
     if isinstance(column, np.ndarray):
         if column.dtype == object:
             return np.array([stamp is None or stamp != stamp for stamp in column])
