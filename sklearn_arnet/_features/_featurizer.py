@@ -214,9 +214,10 @@ class LagFeaturizer(TransformerMixin, StoredEstimator):
         return np.array(self._features.names(buffers, covariates), dtype=object)
 
     def _fit(self, table: Table, y: Any) -> tuple[Panel, Buffers]:
-        reader, panel = Reader.open(table, assign_roles(self, table), y)
+        roles, lags = _find_lags(self, table)
+        reader, panel = Reader.open(table, roles, y)
         refuse_shuffled(panel)
-        features, buffers = fit_features(self, panel)
+        features, buffers = _fit_lags(self, panel, roles, lags)
         self._store(reader, features, buffers.end)
         return panel, buffers
 
@@ -275,11 +276,14 @@ class LagFeaturizer(TransformerMixin, StoredEstimator):
 def _warn_of_no_history(panel: Panel, reader: Reader, reach: int) -> None:
     """Warn if no row of a series has all its lags, because its past is unknown.
 
-    New series and long gaps are usual in the folds of a panel, so they cause a warning
-    only if every series in X lacks its past.
+    New series, long gaps and rows from before training are usual in the folds of a
+    panel, so they cause a warning only if every series in X lacks its past.
     """
+    if not panel.gaps.any():
+        return
     is_cut = reader.schema.starts_midway(panel)
     has_no_past = is_cut | (panel.codes < 0) | (panel.gaps > reach)
+    has_no_past |= reader.schema.ends_before_start(panel)
     if not has_no_past.any():
         return
     is_short = panel.steps()[panel.bounds[1:] - 1] - np.maximum(panel.gaps, 0) < reach
@@ -295,9 +299,14 @@ def _warn_of_no_history(panel: Panel, reader: Reader, reach: int) -> None:
 
 
 def _find_lags(featurizer: LagFeaturizer, table: Table) -> tuple[Roles, list[Ints]]:
+    check_option("missing", featurizer.missing, ("ffill", "nan"))
+    check_option("warmup", featurizer.warmup, ("nan", "mean"))
+    check_flag("lazy", featurizer.lazy)
     keys = find_keys(table, featurizer.series_id, featurizer.time)
-    covariates = as_covariates(featurizer.passthrough)
-    passthrough = find_columns(table, column_keys(covariates), "passthrough", keys)
+    covariates, passthrough = None, []
+    if featurizer.passthrough is not None:
+        covariates = as_covariates(featurizer.passthrough)
+        passthrough = find_columns(table, column_keys(covariates), "passthrough", keys)
     lags = plan_lags(table, featurizer.lags, passthrough, keys)
     roles = Roles(keys, list(lags), [], passthrough, featurizer.freq, covariates)
     return roles, list(lags.values())
@@ -305,9 +314,6 @@ def _find_lags(featurizer: LagFeaturizer, table: Table) -> tuple[Roles, list[Int
 
 def assign_roles(featurizer: LagFeaturizer, table: Table) -> Roles:
     """Each column's role under the featurizer's arguments. It marks no target."""
-    check_option("missing", featurizer.missing, ("ffill", "nan"))
-    check_option("warmup", featurizer.warmup, ("nan", "mean"))
-    check_flag("lazy", featurizer.lazy)
     return _find_lags(featurizer, table)[0]
 
 
@@ -320,6 +326,17 @@ def fit_features(
     taken `delay` steps early.
     """
     roles, lags = _find_lags(featurizer, panel.table)
+    return _fit_lags(featurizer, panel, roles, lags, reach, delay)
+
+
+def _fit_lags(
+    featurizer: LagFeaturizer,
+    panel: Panel,
+    roles: Roles,
+    lags: list[Ints],
+    reach: int = 0,
+    delay: int = 0,
+) -> tuple[FeatureSet, Buffers]:
     lagged, fills_warmup = panel.values[: len(lags)], featurizer.warmup == "mean"
     is_empty = np.isnan(lagged).all(axis=1)
     if is_empty.any() if fills_warmup else is_empty.all():

@@ -50,7 +50,19 @@ def find_keys(table: Table, series_id: Any, time: Any) -> Keys:
         time_key = _counting_level(table, ids)
     if series_id is None and time_key in table.levels:
         ids = [level for level in table.levels if level != time_key]
+        _refuse_parts_of_time(table, ids, time_key)
     return Keys(ids, time_key)
+
+
+def _refuse_parts_of_time(table: Table, ids: list[int], time: int) -> None:
+    """Refuse to take a level such as "hour", beside one of days, for the ids."""
+    for name in map(table.name, ids):
+        if _DATE_PART.fullmatch(str(name)):
+            raise ValueError(
+                f"The time seems to be split between the levels {table.name(time)!r} "
+                f"and {name!r} of the index of X. Join them into one level of dates. "
+                f"If each {name!r} is a series of its own, list it in series_id."
+            )
 
 
 def find_time(table: Table, time: Any, ids: list[int]) -> int | None:

@@ -24,6 +24,7 @@ from ._suspicions import (
     warn_of_leap_in_labels,
     warn_of_shuffled_index,
     warn_of_stray_end,
+    warn_of_unnamed_time,
 )
 from ._table import Table
 
@@ -77,6 +78,7 @@ class Schema(Layout):
             )
         if stamps is None and is_inferred(freq):
             warn_of_unread_index(table, keys)
+            warn_of_unnamed_time(panel, observed)
         if stamps is None and has_labels and labels is None:
             warn_of_shuffled_index(panel)
         warn_of_stray_end(panel)
@@ -269,6 +271,15 @@ class Schema(Layout):
         starts = self.starts.take(panel.codes, mode="clip")
         is_later = panel.stamps.ticks[panel.bounds[:-1]] > starts
         return is_early & (is_later | (panel.codes >= len(self.starts)))
+
+    def ends_before_start(self, panel: Panel) -> Mask:
+        """Which series of a panel lie wholly before their training rows."""
+        if panel.stamps is not None and self.starts is not None:
+            ends = panel.stamps.ticks[panel.bounds[1:] - 1]
+            return ends < self.starts.take(panel.codes, mode="clip")
+        labels = integer_labels(panel) if self.is_labelled else None
+        is_before = labels is not None and labels[1] < self.row_labels[0]
+        return (panel.gaps == NOT_AFTER) & is_before
 
     def check_follows(self, panel: Panel, remedy: str) -> None:
         """Refuse a panel in which a known series does not start after its end."""

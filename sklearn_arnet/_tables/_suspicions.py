@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._time._grid import Grid
+from .._time._spelling import possible_spellings
 from .._time._stamps import StampType
 from .._utils._fitting import warn_caller
 from .._utils._segments import changes_within, series_name
@@ -15,6 +16,8 @@ _ABOUT_A_YEAR = np.timedelta64(360, "D")
 # With more rows than this after a leap, the series has resumed and they are no typos.
 _MOST_STRAYS = 3
 _FEWEST_TO_JUDGE = 8
+# Half of all six-digit numbers spell a week, so a few may do so by chance.
+_FEWEST_DATES = 20
 
 
 def warn_of_shuffled_index(panel: Panel) -> None:
@@ -39,6 +42,28 @@ def warn_of_shuffled_index(panel: Panel) -> None:
             "reset_index(drop=True).",
             UserWarning,
         )
+
+
+def warn_of_unnamed_time(panel: Panel, observed: list[int]) -> None:
+    """Warn of a column of values that rises through dates such as 202212."""
+    if panel.table.n_columns == 1 or panel.table.n_rows < _FEWEST_DATES:
+        return
+    firsts = panel.values[:, 0]
+    for row in np.flatnonzero((firsts >= 190_001) & (firsts <= 22_001_231)):
+        values = panel.values[row]
+        if not ((np.floor(values) == values) & (np.abs(values) < 1e8)).all():
+            continue
+        changes = changes_within(values, panel.bounds)
+        # Dates take small steps, with a leap at the end of each month or year.
+        passes_end = len(changes) and 0 < 10 * changes.min() < changes.max()
+        if passes_end and possible_spellings(values.astype(np.int64), ""):
+            name = panel.table.name(observed[row])
+            warn_caller(
+                f"Column {name!r} of X looks like dates ({values[0]:.0f}), but is read "
+                f"as a series of values. Pass time={name!r} to read it as the time, or "
+                "freq=None if it does hold values.",
+                UserWarning,
+            )
 
 
 def _is_leap(ends: Ints, span: int, stamps: StampType, grid: Grid | None) -> bool:

@@ -83,4 +83,6 @@ def spells_dates(index: Any, fitted: StampType | None = None) -> bool:
         return True
     numbers, n_digits = np.unique(numbers), SPELLINGS[names[0]].n_digits
     spans_years = np.ptp(numbers // 10 ** (n_digits - 4)) > 0
-    return len(numbers) > 4 and (n_digits % 2 == 0 or bool(spans_years))
+    # A short piece of a long table has row numbers such as 180005 to 180044.
+    is_likely = n_digits % 2 == 0 and (n_digits > 6 or index.name is not None)
+    return len(numbers) > 4 and (is_likely or bool(spans_years))

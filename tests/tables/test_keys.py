@@ -185,3 +185,11 @@ def test_values_in_sample_keep_the_multiindex():
     y = PLAIN.set_index(KEYS).y
     lower, _ = ExponentialSmoothing().fit(y).deviation_bands()
     assert_index_equal(lower.index, y.index)
+
+
+def test_hours_beside_days_are_not_taken_for_ids():
+    days = pd.date_range("2024", periods=10)
+    y = on_product(days, range(24), names=["date", "hour"])
+    with pytest.raises(ValueError, match="split between the levels 'date' and 'hour'"):
+        make(2).fit(y)
+    assert len(make(2, series_id="hour").fit(y).forecast(1)) == 24

@@ -135,3 +135,23 @@ def test_a_series_may_rest_while_the_others_go_on():
         warnings.filterwarnings("ignore", "(?!.*far ahead)")
         make(series_id="id").fit(rested)
         make(series_id="id").fit(rested[:-3]).update(rested[-3:])
+
+
+@pytest.mark.parametrize("y", [DATED, NUMBERED], ids=["dated", "numbered"])
+def test_a_few_rows_from_before_training_are_reported(y):
+    model = pipeline().fit(y[100:], y[100:])
+    with pytest.warns(UserWarning, match="earlier rows too, at least 20"):
+        model.predict(y[40:50])
+    model.predict(y[20:50])
+
+
+@pytest.mark.parametrize(("step", "form"), [("MS", "%Y%m"), ("D", "%Y%m%d")])
+def test_a_column_of_spelled_dates_that_is_not_named_is_reported(step, form):
+    stamps = pd.date_range("2020", periods=40, freq=step).strftime(form).astype(int)
+    table = pd.DataFrame({"when": stamps, "y": NUMBERED[:40]})
+    with pytest.warns(UserWarning, match="Pass time='when'"):
+        make(2).fit(table)
+    make(2, time="when").fit(table)
+    make(2, freq=None).fit(table)
+    for values in 200_001 + np.arange(40), 200_001 + np.arange(40) ** 2:
+        make(2).fit(table.assign(when=values))
