@@ -1,4 +1,4 @@
-"""The code in the README, the manual and the docstrings prints what it shows."""
+"""The README, the manual and the docstrings print what they show, and never warn."""
 
 import doctest
 import inspect
@@ -10,6 +10,8 @@ import pytest
 
 from tests.release.surface import public_objects
 
+# The package's other classes of warning are errors in every test.
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.rst", *sorted(ROOT.glob("docs/*.rst"))]
 FLAGS = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS

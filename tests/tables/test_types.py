@@ -79,9 +79,8 @@ def test_a_record_batch_is_a_table():
     assert assert_reads_alike(ARROW.to_batches()[0]).column_names == ["id", "ds", "y"]
 
 
-def test_a_lazy_table_gets_its_remedy():
-    with pytest.raises(ValueError, match=r"X\.collect\(\)"):
-        make().fit(pl.from_pandas(TABLE).lazy())
+def test_a_lazy_table_is_collected():
+    assert isinstance(assert_reads_alike(pl.from_pandas(TABLE).lazy()), pl.DataFrame)
 
 
 @pytest.mark.parametrize("convert", [pa.table, pa.record_batch])

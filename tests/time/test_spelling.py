@@ -195,7 +195,7 @@ with pytest.raises(ValueError, match="with pandas installed"):
 @pytest.mark.parametrize("n_rows", [10, 40])
 def test_row_numbers_from_a_long_table_are_not_dates(n_rows):
     y = noise(np.arange(n_rows + 30) + 200_001)
-    model = forecaster(2).fit(y.iloc[:n_rows]).update(y.iloc[n_rows:])
+    model = ExponentialSmoothing().fit(y.iloc[:n_rows]).update(y.iloc[n_rows:])
     assert model.calendar_ == "one step for each row"
     assert model.forecast(1).index[0] == y.index[-1] + 1
     named = y.iloc[:40].rename_axis("week")
