@@ -22,9 +22,11 @@ def _or_typical(sizes: Floats, others: Floats) -> Floats:
 
 def _deviation(values: Floats, level: Floats, bounds: Ints) -> Floats:
     """The standard deviation of each series about its `level`, or NaN."""
-    deviations = values - level.repeat(np.diff(bounds), axis=1)
+    deviations = level.repeat(np.diff(bounds), axis=1)
+    deviations -= values
     unit = magnitude(deviations, axis=1)[:, None]
-    return unit * np.sqrt(series_means((deviations / unit) ** 2, bounds))
+    deviations /= unit
+    return unit * np.sqrt(series_means(np.square(deviations, out=deviations), bounds))
 
 
 def _varies(deviation: Floats, level: Floats) -> Mask:
@@ -109,9 +111,10 @@ class Statistics:
     def measure(cls, values: Floats, bounds: Ints) -> Self:
         """What each series shows by itself, which may be no level and no change."""
         level = series_means(values, bounds)
-        changes = np.abs(np.diff(values, append=np.nan))
+        changes = np.empty_like(values)
+        np.subtract(values[:, 1:], values[:, :-1], out=changes[:, :-1])
         changes[:, bounds[1:] - 1] = np.nan
-        change = series_means(changes, bounds)
+        change = series_means(np.abs(changes, out=changes), bounds)
         deviation = _deviation(values, level, bounds)
         spread = np.where(_varies(deviation, level), deviation, 1.0)
         tally = np.zeros((5, len(values), 0))

@@ -8,7 +8,6 @@ import numpy as np
 from .._design._recover import as_design
 from .._features._buffers import Buffers
 from .._tables._panel import Panel
-from .._utils._segments import count_within
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
 from ._fits import Fits
@@ -31,35 +30,32 @@ def tally_errors(
     assert fits.coef is not None
     assert fits.intercept is not None
     assert fits.noise is not None
-    n_after = panel.n_rows.repeat(panel.n_rows) - count_within(panel.bounds)
-    rows = np.flatnonzero(n_after <= _BLOCKS[-1])
+    # The edges of each series' blocks, oldest first, among the rows that are used.
+    n_used = panel.n_rows.clip(max=_BLOCKS[-1])
+    ends = n_used.cumsum()
+    edges = ends[:, None] - np.minimum(np.append(_BLOCKS[::-1], 0), n_used[:, None])
+    rows = np.arange(ends[-1]) + (panel.bounds[1:] - ends).repeat(n_used)
     cells, coef, means = (
         buffers.position[rows],
         fits.coef[0, 0, spec.targets],
         fits.fill[0],
     )
     design = as_design(spec.features.at(series, cells, panel.covariates.T[rows]))
-    fitted = (
-        design.predict(coef.T, means)
-        + fits.intercept[0, 0, spec.targets]
-        + coef @ means
-    )
-    errors = series[spec.target_buffers][:, cells].T - fitted
+    errors = design.predict(coef.T, means).T
+    errors += (fits.intercept[0, 0, spec.targets] + coef @ means)[:, None]
+    errors -= series[spec.target_buffers].take(cells, axis=1)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        squares = (errors / fits.noise[0, 0, spec.targets]) ** 2
-    is_used = np.isfinite(squares) & ~design.incomplete_rows[:, None]
-    is_used &= ~np.isnan(panel.values[spec.target_buffers][:, rows].T)
-    shape = len(_BLOCKS), panel.n_series
-    series_of_row = np.arange(panel.n_series).repeat(panel.n_rows.clip(max=_BLOCKS[-1]))
-    cell = _BLOCKS.searchsorted(n_after[rows]) * panel.n_series + series_of_row
-    sums = [
-        [
-            np.bincount(cell, column, shape[0] * shape[1]).reshape(shape)
-            for column in part.T
-        ]
-        for part in (is_used, np.where(is_used, squares, 0.0))
-    ]
-    return np.transpose(sums, (2, 0, 3, 1))
+        errors /= fits.noise[0, 0, spec.targets, None]
+        squares = np.square(errors, out=errors)
+    is_used = np.isfinite(squares) & ~design.incomplete_rows
+    is_used &= ~np.isnan(panel.values)[spec.target_buffers].take(rows, axis=1)
+    squares[~is_used] = 0.0
+    is_filled = np.diff(edges) > 0
+    sums = np.zeros((2, len(squares), *is_filled.shape))
+    for total, part in zip(sums, (is_used, squares), strict=True):
+        starts = edges[:, :-1][is_filled]
+        total[:, is_filled] = np.add.reduceat(part, starts, axis=1, dtype=float)
+    return sums.transpose(3, 0, 2, 1)[::-1]
 
 
 def _log_ratio(tally: Floats) -> tuple[Floats, Floats]:

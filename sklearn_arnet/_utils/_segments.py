@@ -34,6 +34,9 @@ def most_common(values: Any) -> int:
 
 def series_means(values: Floats, bounds: Ints) -> Floats:
     """The mean of each series' known values, or NaN, for each row of `values`."""
+    totals = np.add.reduceat(values, bounds[:-1], axis=1)
+    if not np.isnan(totals).any():
+        return totals / np.diff(bounds)
     is_known = ~np.isnan(values)
     totals = np.add.reduceat(np.where(is_known, values, 0.0), bounds[:-1], axis=1)
     counts = np.add.reduceat(is_known, bounds[:-1], axis=1, dtype=np.intp)
