@@ -127,7 +127,7 @@ class LagBlock:
         for part in parts:
             rows = _stretch(values, part.start * hop, part.stop * hop).reshape(-1, hop)
             padded[: len(rows), :hop] = rows
-            total += np.vecdot(np.fft.rfft(padded[: len(rows)]), spectra[part], axis=0)
+            total += np.vecdot(np.fft.rfft(padded[: len(rows)]).T, spectra[part].T)
         return np.fft.irfft(total, size)[: self.span]
 
     def averages(self, weights: Floats) -> Floats:

@@ -102,10 +102,11 @@ def one_step_forecasts(form: Form, points: Floats, y: Floats) -> Floats:
     values, weights = np.where(seen, y.T, 0.0).copy(), seen.astype(float, order="C")
     means = np.zeros((y.shape[1], points.shape[1], len(points)))
     n_steps = np.flatnonzero(seen.any(axis=1))[-1] + 1
-    is_whole = seen.all(axis=1).tolist()
+    is_whole = list(map(bool, weights.min(axis=1)))
 
     def error_of(t: int, mean: Floats) -> Floats:
         return values[t] - mean if is_whole[t] else (values[t] - mean) * weights[t]
 
     _recurse(form, points.T.copy(), means[:n_steps], error_of)
-    return means.T.copy()
+    # Time must be the last axis in memory. Moving it alone is the quickest way there.
+    return np.moveaxis(means, 0, -1).copy().swapaxes(0, 1)

@@ -175,9 +175,11 @@ def _quadratic(
 
     `means` holds a point's forecasts and then its neighbours'. The loss is a sum of
     squared errors that falls as the likelihood rises. For that, relative errors are
-    multiplied by the geometric mean of the forecasts.
+    multiplied by the geometric mean of the forecasts. `means` is overwritten, since a
+    new array of its size costs as much as all the arithmetic.
     """
-    mean, changes = means[:, 0], means[:, 1:] - means[:, :1]
+    mean, changes = means[:, 0].copy(), means[:, 1:]
+    changes -= mean[:, None]
     seen = ~np.isnan(y)
     n_seen, relative = seen.sum(axis=1, keepdims=True), seen & is_relative[:, None]
     unit = np.where(relative, np.abs(mean), 1.0)
@@ -185,11 +187,13 @@ def _quadratic(
     residuals = np.where(seen, (y - mean) * factor, 0.0)
     growth = np.vecdot(changes, np.where(relative, 1 / mean / n_seen, 0.0)[:, None])
     changes *= np.where(relative, -factor * y / mean, -1.0 * seen)[:, None]
+    means[:, 0] = residuals
+    loss, products = np.vecdot(residuals, residuals), changes @ means.mT
     # The geometric mean adds `outer(growth, residuals)` to the changes, which is
     # cheaper to add to their products.
-    loss, pull = np.vecdot(residuals, residuals), np.vecdot(changes, residuals[:, None])
-    mixed = growth[:, :, None] * (pull + growth * loss[:, None] / 2)[:, None]
-    return loss, pull + growth * loss[:, None], changes @ changes.mT + mixed + mixed.mT
+    pull, growth_of_loss = products[:, :, 0], growth * loss[:, None]
+    mixed = growth[:, :, None] * (pull + growth_of_loss / 2)[:, None]
+    return loss, pull + growth_of_loss, products[:, :, 1:] + mixed + mixed.mT
 
 
 def _padded_length(y: Floats) -> int:

@@ -147,7 +147,7 @@ def _solve_covariates(moments: Floats, ridge: Floats) -> tuple[Floats, Floats] |
         or (np.linalg.eigvalsh(system) < _MIN_EIGENVALUE).any()
     ):
         return None
-    slopes = np.linalg.solve(system, moments[:, :size, size:]).mT
+    slopes: np.ndarray = np.linalg.solve(system, moments[:, :size, size:]).mT
     least = moments[:, size:, size:] - slopes @ moments[:, :size, size:]
     return slopes, least.diagonal(axis1=1, axis2=2)
 
