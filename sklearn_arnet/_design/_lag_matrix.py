@@ -154,6 +154,9 @@ class LagMatrix:
 
     __setitem__ = _refuse_writing
 
+    # Above a DataFrame's, which would otherwise take this for a list of rows.
+    __pandas_priority__ = 5000
+
     __add__, __radd__, __iadd__ = _operators(operator.add)
     __sub__, __rsub__, __isub__ = _operators(operator.sub)
     __mul__, __rmul__, __imul__ = _operators(operator.mul)

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
+from functools import lru_cache
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -66,6 +67,7 @@ def _add_terms(terms: list[tuple[Any, str]]) -> Step | None:
     return None if total % 1 else Step(unit, int(total))
 
 
+@lru_cache
 def _parse_alias(text: str) -> Step | None:
     if half := _HALF_MONTHS.fullmatch(text):
         day = int(half[3] or 15)

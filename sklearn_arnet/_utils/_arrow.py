@@ -56,13 +56,13 @@ def with_plain_types(X: Any) -> Any:
     pa: Any = sys.modules.get("pyarrow")
     if pa is None or isinstance(X, np.ndarray):
         return X
-    if nw.dependencies.is_pandas_dataframe(X):
+    if nw.dependencies.is_pandas_series(X):
+        X = _plain_series(X) if _is_awkward(arrow_type(X)) else X
+    elif nw.dependencies.is_pandas_dataframe(X):
         kinds = [getattr(dtype, "pyarrow_dtype", None) for dtype in X.dtypes]
         for number in (n for n, kind in enumerate(kinds) if _is_awkward(kind)):
             X = X.copy(deep=False)
             X.isetitem(number, _plain_series(X.iloc[:, number]).array)
-    elif nw.dependencies.is_pandas_series(X) and _is_awkward(arrow_type(X)):
-        X = _plain_series(X)
     elif isinstance(X, pa.Table | pa.RecordBatch):
         columns = [_plain_column(column, keeps_categories=True) for column in X.columns]
         X = pa.table(columns, X.column_names)

@@ -198,3 +198,9 @@ def test_a_pipeline_predicts_the_same_past_working_memory(step):
     small = model.fit(TABLE, TABLE[:, 0]).predict(TABLE)
     with sklearn.config_context(working_memory=0):
         assert_allclose(model.fit(TABLE, TABLE[:, 0]).predict(TABLE), small)
+
+
+@pytest.mark.parametrize("function", [operator.sub, operator.mul, operator.lt])
+def test_a_pandas_table_meets_it_as_it_does_an_array(function):
+    frame = pd.DataFrame(DENSE[::-1])
+    pd.testing.assert_frame_equal(function(frame, LAZY), function(frame, DENSE))
