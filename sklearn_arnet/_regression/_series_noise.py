@@ -40,7 +40,8 @@ def tally_errors(
         fits.coef[0, 0, spec.targets],
         fits.fill[0],
     )
-    design = as_design(spec.features.at(series, cells, panel.covariates.T[rows]))
+    covariates = panel.covariates[: spec.n_covariates, rows].T
+    design = as_design(spec.features.at(series, cells, covariates))
     errors = design.predict(coef.T, means).T
     errors += (fits.intercept[0, 0, spec.targets] + coef @ means)[:, None]
     errors -= series[spec.target_buffers].take(cells, axis=1)

@@ -7,8 +7,15 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
-from sklearn_arnet import ClassicARRegressor, Forecaster, LagFeaturizer, RidgeAR
+from sklearn_arnet import (
+    ClassicARRegressor,
+    Covariates,
+    Forecaster,
+    LagFeaturizer,
+    RidgeAR,
+)
 from sklearn_arnet._estimators import _horizon
 from sklearn_arnet._regression import _learning
 from tests.estimators.cases import ar3, lstsq, real_series
@@ -40,6 +47,12 @@ CASES = {
     "covariates": (table(), {"y": 20}, {"passthrough": ["load", "never"]}, {}),
     "two outputs": (table(), {"y": 20, "heat": 13}, {}, {}),
     "panel": (table(3), {"y": 20}, {"passthrough": "load"}, {}),
+    "lagged and transformed": (
+        table(2),
+        {"y": 20, "load": 2},
+        {"passthrough": Covariates({"load": FunctionTransformer(np.abs)})},
+        {},
+    ),
     "model for each": (table(2), {"y": 20}, {}, {"pooled": False}),
     "holes": (table(2, 0.01, 0.01), {"y": 20}, {"passthrough": "load"}, {}),
     "dropped rows": (table(1, 0.005), {"y": 20}, {"missing": "nan"}, {}),
