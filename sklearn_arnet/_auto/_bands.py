@@ -1,9 +1,8 @@
 """Quantiles about a forecast, learned from the validation errors.
 
 The likely size of an error above the forecast, and of one below it, is a positive sum
-of signs of risk: how far the candidates disagree, how much the series moved lately, and
-where it lay at that phase of earlier cycles. A quantile is that size times a quantile
-of the validation errors, each divided by its own likely size.
+of signs of risk. A quantile is that size times a quantile of the validation errors,
+each divided by its own likely size.
 """
 
 from typing import NamedTuple
@@ -13,77 +12,17 @@ from scipy.special import ndtr, ndtri, stdtrit
 
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
-from ._running import delayed, running_mean
+from ._risk import N_SIGNS
 from ._steps import between_knots, step_ranges
-from ._task import Task
 
 _RANGE_RATIO = 3
 _MOST_ERRORS = 12_000
-_N_CYCLES = (14, 8)
-N_SIGNS = 9
 # The normal scores at which the errors' quantiles are kept.
 _SCORES = np.linspace(-3, 3, 25)
 # Student's t with four degrees of freedom has a mean size of 1, as scaled errors have.
 _PRIOR = stdtrit(4, ndtr(_SCORES))
 _PRIOR_ERRORS = 3
 _EVEN_SHARE = 0.15
-
-
-@stored("auto risk")
-class Risk(NamedTuple):
-    """Measures the signs of risk, given the main and longest period, or stand-ins."""
-
-    periods: tuple[int, int]
-    horizon: int
-
-    @classmethod
-    def of(cls, task: Task) -> "Risk":
-        longest = task.longest if task.periods else max(task.horizon // 4, 1)
-        return cls((task.period, longest), task.horizon)
-
-    @property
-    def widths(self) -> tuple[int, int]:
-        period = self.periods[0]
-        return max(period // 8, 8), max(2 * self.horizon, 7 * period, 24)
-
-    @property
-    def reach(self) -> int:
-        cycles = (n * period for n, period in zip(_N_CYCLES, self.periods, strict=True))
-        return max(self.widths[1] + self.periods[0], *cycles)
-
-    def signs(
-        self,
-        y: Floats,
-        ends: Ints,
-        steps: Ints,
-        forecast: Floats,
-        paths: Floats,
-        weights: Floats,
-    ) -> Floats:
-        """All but the constant, below and above: (2, n_signs, n_origins, n_steps)."""
-        first = max(int(ends.min()) - self.reach, 0)
-        y, last = y[first : ends.max()], ends[:, None] - 1 - first
-        signs = np.empty((2, N_SIGNS - 1, *forecast.shape))
-        departures = paths - forecast
-        signs[:, 0] = (np.abs(departures) * weights).sum(axis=0)
-        signs[:, 1] = _sides(
-            departures, np.sqrt(weights) / np.sqrt(weights).sum(axis=0)
-        )
-        for row, lag, width in zip(
-            (2, 3), (1, self.periods[0]), self.widths, strict=True
-        ):
-            signs[:, row] = running_mean(np.abs(y - delayed(y, lag)), width)[last]
-        for row, period, n_cycles in zip((4, 6), self.periods, _N_CYCLES, strict=True):
-            phases, of_step = np.unique(-steps % period, return_inverse=True)
-            sources = last - phases - period * np.arange(n_cycles)[:, None, None]
-            shares = (sources >= 0) / np.maximum((sources >= 0).sum(axis=0), 1)
-            earlier = y[np.maximum(sources, 0)]
-            signs[:, row] = _sides(
-                earlier[..., of_step] - forecast, shares[..., of_step]
-            )
-            changes = np.abs(np.diff(earlier, axis=0)) * shares[1:]
-            signs[:, row + 1] = changes.sum(axis=0)[:, of_step]
-        return signs
 
 
 @stored("auto bands")
@@ -115,13 +54,17 @@ class Bands(NamedTuple):
         coef[..., -1] = 1.0
         return cls(np.ones(1), coef, _PRIOR[None], 0.5, np.array([size]))
 
-    def offsets(self, signs: Floats, steps: Ints, probabilities: Floats) -> Floats:
-        """How far each quantile lies from the forecast: (n_origins, n_steps, -1)."""
+    def sizes(self, signs: Floats, steps: Ints) -> Floats:
+        """The likely size of an error below and above: (2, n_origins, n_steps)."""
         shares = between_knots(self.knots, steps)
         coef = np.tensordot(shares, self.coef, 1)
         constant = shares @ (self.coef[..., -1] * self.typical[:, None])
         sizes = np.einsum("sjoh,hsj->soh", signs, coef[..., :-1]) + constant.T[:, None]
-        sizes *= np.maximum(steps / self.knots[-1], 1) ** self.growth
+        return sizes * np.maximum(steps / self.knots[-1], 1) ** self.growth
+
+    def offsets(self, sizes: Floats, probabilities: Floats) -> Floats:
+        """How far each quantile lies from the forecast: (n_origins, horizon, -1)."""
+        shares = between_knots(self.knots, np.arange(1, sizes.shape[2] + 1))
         scores = ndtri(probabilities)
         kept = scores.clip(_SCORES[0], _SCORES[-1])
         factors = shares @ np.array(
@@ -178,13 +121,6 @@ def learn_bands(
         )
     shared = knots, np.array(coef), np.array(shape), _growth(knots, typical)
     return [Bands(*shared, row) for row in typical]
-
-
-def _sides(departures: Floats, weights: Floats) -> Floats:
-    """The weighted sums, over the first axis, of the parts below and above zero."""
-    weighted = departures * weights
-    above = np.maximum(weighted, 0).sum(axis=0)
-    return np.array([np.maximum(above - weighted.sum(axis=0), 0), above])
 
 
 def _mean_size(errors: Floats) -> float:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+from ._analogues import fit_analogues
 from ._day_ahead import fit_day_ahead
 from ._direct import fit_direct
 from ._effects import fit_regression
@@ -20,9 +21,12 @@ Learner = Callable[[list[Sample], Task], Sequence[Rule | None]]
 
 
 class Candidate(NamedTuple):
+    """One that is `favoured` wins where validation can hardly tell."""
+
     name: str
     view: View
     learn: Learner
+    favoured: bool = False
 
 
 def each(fit: Callable[..., Rule | None], **options: Any) -> Learner:
@@ -72,6 +76,7 @@ def candidates(task: Task) -> list[Candidate]:
             VALUES,
             each(fit_profile, period=longest, n_cycles=5),
         ),
+        ("analogues", VALUES, each(fit_analogues)),
         ("direct", VALUES, direct()),
         (
             "ridge on seasonal log differences",
@@ -110,4 +115,6 @@ def candidates(task: Task) -> list[Candidate]:
         ("day ahead with covariates", VALUES, each(fit_day_ahead)),
         ("day ahead with covariates, on logs", LOGS, each(fit_day_ahead)),
     ]
-    return [Candidate(*row) for row in table]
+    # These minimise the absolute error from origins all over the series. So they have
+    # met states, such as a burst, in which no validation origin may lie.
+    return [Candidate(*row, favoured="direct" in row[0]) for row in table]

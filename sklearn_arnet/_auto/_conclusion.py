@@ -7,13 +7,15 @@ import numpy as np
 
 from .._forecasting._local import Series
 from .._utils._types import Floats, Ints
-from ._bands import Bands, Risk, learn_bands
-from ._ensemble import Committee, Ensemble, Reading, weights_at
+from ._bands import Bands, learn_bands
+from ._committee import Committee, Reading, weights_at
+from ._ensemble import Ensemble
 from ._history import History
-from ._running import mean_change
+from ._risk import Risk
+from ._running import following, mean_change
 from ._steps import scored_steps
 from ._task import Task
-from ._validation import Group, Trial, following
+from ._validation import Group, Trial
 from ._weights import combine, learn_weights
 
 
@@ -36,7 +38,9 @@ def conclude(
     ]
     n_windows = np.array([each.n_steps / task.horizon for each in validated])
     errors = [each.truth - each.paths for each in validated]
-    knots, weights = learn_weights(errors, n_windows, steps)
+    knots, weights = learn_weights(
+        errors, n_windows, steps, np.isin(names, list(group.favoured))
+    )
 
     risk = Risk.of(task)
     misses, signs = [], []
@@ -80,7 +84,7 @@ class _Validated(NamedTuple):
         names: list[str],
         steps: Ints,
     ) -> Self:
-        truth = following(np.where(history.is_observed, history.y, np.nan), ends, steps)
+        truth = following(history.seen, ends, steps)
         made = {name: path for each in trials for name, path in each.paths.items()}
         paths = np.array([made.get(name, truth * np.nan) for name in names])
         paths = reading.tame(paths, history, ends, steps)
@@ -110,7 +114,9 @@ class _Validated(NamedTuple):
             self._committee(knots, weights),
             Series(blank.y, blank.covariates),
         )
-        ensemble = Ensemble(self.reading, committee, risk, bands, blank, nothing)
+        ensemble = Ensemble(
+            self.reading, committee, risk, bands, blank, nothing, self.history.stop
+        )
         shares = weights_at(knots, weights, np.arange(1, task.horizon + 1)).mean(
             axis=(1, 2)
         )

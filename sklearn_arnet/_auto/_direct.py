@@ -15,6 +15,7 @@ from ._task import Task
 
 _KNOT_RATIO = 2.5
 _FEWEST_STEPS = 12
+_FEWEST_ROWS = 700
 
 
 @stored("auto direct")
@@ -69,7 +70,9 @@ def fit_direct(
     generator = np.random.default_rng(task.seed)
     tables = []
     for history in histories:
-        n_drawn = min(max(n_rows // len(histories), 8), len(history.y))
+        # Origins that lie close together tell much the same.
+        most = max(len(history.y) // 3, min(len(history.y), _FEWEST_ROWS))
+        n_drawn = min(max(n_rows // len(histories), 8), most)
         last, steps = _draw(history, task, edges, n_drawn, recency, generator)
         tables.append(_tabulate(history, summaries, last, steps))
     table = np.concatenate(tables, axis=2) if len(tables) > 1 else tables[0]

@@ -1,7 +1,8 @@
 """The fitted model of one series: its weighted candidates, its bands and its end."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -9,78 +10,16 @@ from .._design._matrix import row_chunks
 from .._forecasting._local import Series, SeriesModel
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
-from ._bands import Bands, Risk
-from ._history import FILL_CYCLES, Fences, History, carry_forward
-from ._steps import between_knots
-from ._views import Lens, Rule
+from ._bands import Bands
+from ._committee import Committee, Reading, weights_at
+from ._history import FILL_CYCLES, History, carry_forward
+from ._risk import Risk
+from ._running import following
 from ._weights import combine
 
-_RANGES_TO_EXPLOSION = 10
-
-
-@stored("auto reading")
-class Reading(NamedTuple):
-    """How one series' values become its history.
-
-    Attributes
-    ----------
-    unit : float
-        A power of two, by which the values are divided to keep their squares safe.
-    """
-
-    fences: Fences
-    unit: float
-    periods: tuple[int, ...]
-
-    def extend(self, history: History, later: Series) -> History:
-        before = history.y[-1] * self.unit if len(history.y) else np.nan
-        y = self.fences.screen(later.y, before) / self.unit
-        return history.followed_by(y, later.covariates, self.periods)
-
-    def tame(self, paths: Floats, history: History, ends: Ints, steps: Ints) -> Floats:
-        """Give a candidate that exploded, or has no forecast, the others' median.
-
-        `paths` has shape (n_candidates, n_origins, n_steps).
-        """
-        least, most = self.fences.least / self.unit, self.fences.most / self.unit
-        last = history.y[ends - 1, None]
-        span = np.maximum(most, last) - np.minimum(least, last)
-        limit = _RANGES_TO_EXPLOSION * span * (1 + steps / 100)
-        is_sane = np.abs(paths - last) <= limit
-        if is_sane.all():
-            return paths
-        ranked = np.sort(np.where(is_sane, paths, np.inf), axis=0)
-        n_sane = is_sane.sum(axis=0, keepdims=True)
-        middle = np.take_along_axis(ranked, np.maximum(n_sane - 1, 0) // 2, axis=0)
-        return np.where(is_sane, paths, np.where(n_sane, middle, last))
-
-
-@stored("auto committee")
-class Committee(NamedTuple):
-    """The candidates that have weight, by the lens that they share.
-
-    Attributes
-    ----------
-    weights : ndarray of shape (n_knots, n_rules)
-    """
-
-    members: list[tuple[Lens, list[Rule]]]
-    knots: Floats
-    weights: Floats
-
-    @property
-    def reach(self) -> int:
-        return max(lens.reach(rules) for lens, rules in self.members)
-
-    def paths(self, history: History, ends: Ints, ahead: Floats) -> Floats:
-        return np.concatenate(
-            [lens.forecast(rules, history, ends, ahead) for lens, rules in self.members]
-        )
-
-
-def weights_at(knots: Floats, weights: Floats, steps: Ints) -> Floats:
-    """The weights at each step, of shape (n_candidates, 1, n_steps)."""
-    return (between_knots(knots, steps) @ weights).T[:, None]
+# Adaptive bands review this many earlier origins, and cap each miss at a multiple of
+# its likely size.
+_N_REVIEWED, _WORST_MISS = 48, 10
 
 
 @stored("auto ensemble")
@@ -94,8 +33,10 @@ class Ensemble(SeriesModel):
         The last `memory` steps up to that value.
     pending : Series
         The steps since, as they came.
-    floor : float
-        Zero until a negative value is seen, and minus infinity from then on.
+    fitted_until : int
+        The position after the last step that the fit saw.
+    lowest : float
+        The lowest value seen so far.
     """
 
     reading: Reading
@@ -104,12 +45,14 @@ class Ensemble(SeriesModel):
     bands: Bands
     history: History
     pending: Series
-    floor: float = 0.0
+    fitted_until: int
+    lowest: float = np.inf
 
     @property
     def memory(self) -> int:
         longest = max(self.reading.periods, default=1)
-        return max(self.committee.reach, self.risk.reach, FILL_CYCLES * longest + 1)
+        reach = max(self.committee.reach, self.risk.reach) + self._review
+        return max(reach, FILL_CYCLES * longest + 1)
 
     @property
     def reach(self) -> int:
@@ -118,12 +61,11 @@ class Ensemble(SeriesModel):
     def update(self, series: Series) -> Self:
         later = self.pending.followed_by(series)
         history = self.reading.extend(self.history, later)
-        is_negative = (history.y[history.is_observed] < 0).any()
         return replace(
             self,
             history=history.last(self.memory),
             pending=later.between(history.stop - self.history.stop),
-            floor=-np.inf if is_negative else self.floor,
+            lowest=float(history.y[history.is_observed].min(initial=self.lowest)),
         )
 
     def forecast(self, ahead: Floats) -> Floats:
@@ -156,38 +98,106 @@ class Ensemble(SeriesModel):
         )
         horizon, gaps = ahead.shape[1], stops - ends
         results = np.empty((len(ends), horizon, 1 + len(probabilities)))
-        # Origins whose outages are of like length share one longer forecast.
+        for own in self._batches(gaps, horizon):
+            # From the last observed step, through any outage, to the steps wanted.
+            rows = ends[own, None] + np.arange(horizon + gaps[own].max())
+            wanted = np.arange(len(own))[:, None], gaps[own, None] + np.arange(horizon)
+            covariates = known.take(rows, axis=0, mode="clip")
+            covariates[wanted] = ahead[own]
+            results[own] = self._from(
+                history, ends[own], covariates, probabilities, method
+            )[wanted]
+        lowest = np.minimum.accumulate(np.where(history.is_observed, history.y, np.inf))
+        lowest = np.minimum(lowest[ends - 1], self.lowest)
+        return _bounded(results, lowest[:, None, None]) * self.reading.unit
+
+    def _batches(self, gaps: Ints, horizon: int) -> Iterator[Ints]:
+        """Origins whose outages are of like length, in batches that fit in memory."""
         classes = np.ceil(np.log2(1 + gaps / horizon))
         for kind in np.unique(classes):
             alike = np.flatnonzero(classes == kind)
-            n_steps = horizon + int(gaps[alike].max())
-            for chunk in row_chunks(len(alike), 4 * n_steps + self.memory // 50):
-                own = alike[chunk]
-                rows = np.minimum(ends[own, None] + np.arange(n_steps), len(known) - 1)
-                wanted = (
-                    np.arange(len(own))[:, None],
-                    gaps[own, None] + np.arange(horizon),
-                )
-                covariates = known[rows]
-                covariates[wanted] = ahead[own]
-                results[own] = self._from(
-                    history, ends[own], covariates, probabilities
-                )[wanted]
-        is_negative = np.logical_or.accumulate(history.is_observed & (history.y < 0))
-        floors = np.where(is_negative[ends - 1], -np.inf, self.floor)
-        return np.maximum(results, floors[:, None, None]) * self.reading.unit
+            width = 4 * (horizon + int(gaps[alike].max())) + self.memory // 50
+            yield from (alike[chunk] for chunk in row_chunks(len(alike), width))
 
     def _from(
-        self, history: History, ends: Ints, ahead: Floats, probabilities: Floats
+        self,
+        history: History,
+        ends: Ints,
+        ahead: Floats,
+        probabilities: Floats,
+        method: str,
     ) -> Floats:
+        """Forecasts and quantiles from just after observed steps."""
+        if not len(probabilities):
+            return self._combine(history, ends, ahead)[0][..., None]
+        forecast, sizes = self._with_sizes(history, ends, ahead)
+        if method == "adaptive":
+            sizes *= self._corrections(history, ends)[:, None]
+        offsets = self.bands.offsets(sizes, probabilities)
+        return forecast[..., None] + np.pad(offsets, [(0, 0), (0, 0), (1, 0)])
+
+    def _combine(
+        self, history: History, ends: Ints, ahead: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """The forecast, the candidates' paths and their weights."""
         steps, committee = np.arange(1, ahead.shape[1] + 1), self.committee
         paths = self.reading.tame(
             committee.paths(history, ends, ahead), history, ends, steps
         )
         weights = weights_at(committee.knots, committee.weights, steps)
-        forecast = combine(paths, weights)
-        if not len(probabilities):
-            return forecast[..., None]
-        signs = self.risk.signs(history.y, ends, steps, forecast, paths, weights)
-        offsets = self.bands.offsets(signs, steps, probabilities)
-        return forecast[..., None] + np.pad(offsets, [(0, 0), (0, 0), (1, 0)])
+        return combine(paths, weights), paths, weights
+
+    def _with_sizes(
+        self, history: History, ends: Ints, ahead: Floats
+    ) -> tuple[Floats, Floats]:
+        steps, combined = (
+            np.arange(1, ahead.shape[1] + 1),
+            self._combine(history, ends, ahead),
+        )
+        signs = self.risk.signs(history.y, ends, steps, *combined)
+        return combined[0], self.bands.sizes(signs, steps)
+
+    def _corrections(self, history: History, ends: Ints) -> Floats:
+        """By how much the errors known at each origin, since the fit, beat their sizes.
+
+        The earlier forecasts are made again, so that `update` need not make any.
+        """
+        window, steps = self._review, np.arange(1, self.risk.horizon + 1)
+        earlier = np.arange(
+            max(ends.min() - window, self.fitted_until - history.start, 1), ends.max()
+        )
+        is_due = (earlier + history.start) % -(-window // _N_REVIEWED) == 0
+        earlier = earlier[is_due & history.is_observed[earlier - 1]]
+        if not len(earlier):
+            return np.ones(len(ends))
+        forecast, sizes = self._with_sizes(
+            history, earlier, following(history.covariates, earlier, steps)
+        )
+        errors = following(history.seen, earlier, steps) - forecast
+        likely = np.where(errors < 0, *sizes) * (np.abs(errors) > 0)
+        actual = np.fmin(np.abs(errors), _WORST_MISS * likely)
+        corrections = np.ones(len(ends))
+        for k, end in enumerate(ends):
+            own = slice(*earlier.searchsorted([end - window, end]))
+            is_known = earlier[own, None] + steps <= end
+            if (total := likely[own][is_known].sum()) > 0:
+                trust = is_known.sum() / (is_known.sum() + _N_REVIEWED * len(steps) / 4)
+                corrections[k] += trust * (actual[own][is_known].sum() / total - 1)
+        return corrections
+
+    @property
+    def _review(self) -> int:
+        """How many steps back adaptive bands look."""
+        return max(6 * self.risk.horizon, 2 * _N_REVIEWED)
+
+
+def _bounded(results: Floats, lowest: Floats) -> Floats:
+    """Keep a series that was never negative so, and one that was never zero above it.
+
+    Below half the forecast, the quantiles of the latter only approach zero.
+    """
+    half = results[..., :1] / 2
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        bent = half / (2 - results / half)
+    results = np.where((lowest > 0) & (results < half) & (half > 0), bent, results)
+    return np.where(lowest < 0, results, np.maximum(results, 0))

@@ -51,6 +51,11 @@ class History(NamedTuple):
         )
 
     @property
+    def seen(self) -> Floats:
+        """The values, with NaN for those that were made up."""
+        return np.where(self.is_observed, self.y, np.nan)
+
+    @property
     def stop(self) -> int:
         return self.start + len(self.y)
 

@@ -1,6 +1,7 @@
 """Least absolute deviations with a ridge, for a stack of small problems."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._utils._types import Floats
 
@@ -32,7 +33,6 @@ def median_regression(tables: Floats, penalties: Floats) -> Floats:
             products = weighted @ weighted.T
             diagonal = products.reshape(-1)[:: len(products) + 1]
             diagonal += penalty + 1e-9 * diagonal
-            own += stride * (
-                np.linalg.solve(products[:-1, :-1], products[-1, :-1]) - own
-            )
+            solution = lapack.dposv(products[:-1, :-1], products[-1, :-1])[1]
+            own += stride * (solution - own)
     return coef

@@ -78,7 +78,11 @@ class _State(NamedTuple):
             totals[:, : scores.shape[1]] += scores
         peaks = np.argsort(-totals, axis=1, kind="stable")[:, :3].ravel().tolist()
         best = next(
-            filter(self.is_clear, dict.fromkeys(p for p in peaks if p > 1)), None
+            filter(
+                self.is_clear,
+                dict.fromkeys(p for p in peaks if p > 1 and self._is_new(p)),
+            ),
+            None,
         )
         if best is None:
             return None
@@ -129,7 +133,10 @@ class _State(NamedTuple):
         return max(passed, key=self.merit, default=None)
 
     def _is_new(self, period: int) -> bool:
-        return all(each % period for each in self.found)
+        """A cycle of unsteady length is one period, and not several close ones."""
+        return all(
+            each % period and abs(each - period) > 0.1 * each for each in self.found
+        )
 
     def _matters(self, period: int, among: Mask) -> Mask:
         """For which of these series it explains enough of the swings in a period."""

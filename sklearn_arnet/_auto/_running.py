@@ -56,6 +56,12 @@ def same_phase(last: Ints, steps: Ints, period: int) -> Ints:
     return np.maximum(last - (-steps) % period, 0)
 
 
+def following(values: Floats, ends: Ints, steps: Ints) -> Floats:
+    """The values at these steps after each origin, and NaN past the last."""
+    padded = np.concatenate([values, np.full((1, *values.shape[1:]), np.nan)])
+    return padded[np.minimum(ends[:, None] + steps - 1, len(values))]
+
+
 def harmonics(positions: Ints, period: float, count: int) -> Floats:
     """Cosines and then sines, along a new last axis."""
     angles = (

@@ -10,8 +10,8 @@ from .._forecasting._local import Series
 from .._utils._arrays import magnitude
 from .._utils._parallel import map_tasks, progress_bar
 from .._utils._types import Floats, Ints
+from ._committee import Reading
 from ._conclusion import Outcome, conclude
-from ._ensemble import Reading
 from ._history import Fences, History
 from ._running import delayed, mean_change
 from ._task import Task

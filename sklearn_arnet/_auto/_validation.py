@@ -9,6 +9,7 @@ from .._utils._types import Floats, Ints
 from ._candidates import Candidate, candidates
 from ._day_ahead import suits_day_ahead
 from ._history import History
+from ._running import following
 from ._sample import Sample
 from ._steps import scored_steps
 from ._task import Task
@@ -42,6 +43,10 @@ class Group(NamedTuple):
                 for each in zip(histories, origins, strict=True)
             ]
         return cls(histories, origins, task)
+
+    @property
+    def favoured(self) -> set[str]:
+        return {each.name for each in candidates(self.task) if each.favoured}
 
     @property
     def views(self) -> list[View]:
@@ -88,24 +93,19 @@ def try_view(work: tuple[Group, int]) -> list[Trial]:
     return trials
 
 
-def following(values: Floats, ends: Ints, steps: Ints) -> Floats:
-    """The values at these steps after each origin, and NaN past the last."""
-    padded = np.concatenate([values, np.full((1, *values.shape[1:]), np.nan)])
-    return padded[np.minimum(ends[:, None] + steps - 1, len(values))]
-
-
 def _origins(history: History, span: int, horizon: int, count: int) -> Ints:
     """Origins spread over the last `span` observed steps, each just after one."""
     ends = np.flatnonzero(history.is_observed) + 1
     span = min(span, len(ends) // 2)
     if not span:
         return ends
+    ends = ends[-1 - span : -max(min(horizon, span) // 2, 1)]
+    # Candidates differ most in a burst, which evenly spread origins would often miss.
+    departures = np.abs(history.y[ends - 1] - np.median(history.y[ends - 1]))
+    density = 1 + (departures / (departures.mean() or 1.0) - 8).clip(0, 40) / 2
     # Golden-ratio offsets keep the origins from falling in step with a period.
     shares = (np.arange(count) + np.arange(count) * 0.618034 % 1) / count
-    ages = span - (shares * (span + 1 - max(min(horizon, span) // 2, 1))).astype(
-        np.intp
-    )
-    return np.unique(ends[-1 - ages])
+    return np.unique(ends[density.cumsum().searchsorted(shares * density.sum())])
 
 
 def _mostly_in_phase(history: History, ends: Ints, period: int) -> Ints:
@@ -129,7 +129,7 @@ def _fit(
     ]
     samples = [sample for sample, _ in applies]
     own: list[Candidate] = [each for each in candidates(task) if each.view == view]
-    for name, _, learn in own if samples else ():
+    for name, _, learn, _ in own if samples else ():
         for (_, rules), rule in zip(applies, learn(samples, task), strict=True):
             if rule is not None:
                 rules[name] = rule

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._utils._types import Floats, Ints
+from .._utils._types import Floats, Ints, Mask
 from ._steps import step_ranges
 
 _RANGE_RATIO = 4
@@ -15,12 +15,14 @@ _WORST_RATIO = 5
 # With this many separate validation windows, a series' own errors count as much as
 # those of its group.
 _WINDOWS_FOR_HALF = 16
+# By how much the errors of a candidate that is not favoured are raised.
+_DOUBT, _DOUBT_IN_SELECTION = 0.06, 0.01
 _LEAST_WEIGHT = 0.02
 _MIDDLE = 0.6
 
 
 def learn_weights(
-    errors: list[Floats], n_windows: Floats, steps: Ints
+    errors: list[Floats], n_windows: Floats, steps: Ints, is_favoured: Mask
 ) -> tuple[Floats, Floats]:
     """Weigh the candidates for each series of a group and each range of steps.
 
@@ -34,6 +36,7 @@ def learn_weights(
     n_windows : ndarray of shape (n_series,)
         The horizons that each series' validation spans.
     steps : ndarray of shape (n_steps,)
+    is_favoured : ndarray of shape (n_candidates,)
 
     Returns
     -------
@@ -43,7 +46,10 @@ def learn_weights(
     is_short = steps[-1] <= _SHORT_HORIZON
     ranges = [slice(None)] if is_short else step_ranges(steps, _RANGE_RATIO)
     trust = (n_windows / (n_windows + _WINDOWS_FOR_HALF))[:, None]
-    weights = [_weigh([each[..., own] for each in errors], trust) for own in ranges]
+    weights = [
+        _weigh([each[..., own] for each in errors], trust, ~is_favoured)
+        for own in ranges
+    ]
     return np.array([steps[own].mean() for own in ranges]), np.stack(weights, axis=1)
 
 
@@ -59,7 +65,7 @@ def combine(paths: Floats, weights: Floats) -> Floats:
     return middle + (shares * (paths - middle)).sum(axis=0)
 
 
-def _weigh(errors: list[Floats], trust: Floats) -> Floats:
+def _weigh(errors: list[Floats], trust: Floats, is_doubted: Mask) -> Floats:
     n_series, n_candidates = len(errors), len(errors[0])
     losses = np.full((n_series, n_candidates), np.nan)
     picks = np.full((n_series, n_candidates), np.nan)
@@ -73,14 +79,16 @@ def _weigh(errors: list[Floats], trust: Floats) -> Floats:
             losses[series] = np.log(
                 (sizes / unit).clip(1 / _WORST_RATIO**2, _WORST_RATIO)
             )
-            picks[series] = _select(own, _N_PICKS)
+            picks[series] = _select(own, _N_PICKS, is_doubted)
             shared.append(own[:, :: 1 + own.shape[1] * n_series // _MOST_ROWS])
     if not shared:
         return np.full((n_series, n_candidates), 1 / n_candidates)
-    losses = _blend(losses, np.nanmean(losses, axis=0), trust)
+    losses = _blend(losses, np.nanmean(losses, axis=0), trust) + _DOUBT * is_doubted
     merits = np.exp(-_SHARPNESS * (losses - losses.min(axis=1, keepdims=True)))
     if n_series > 1:
-        picks = _blend(picks, _select(np.hstack(shared), 2 * _N_PICKS), trust)
+        picks = _blend(
+            picks, _select(np.hstack(shared), 2 * _N_PICKS, is_doubted), trust
+        )
     weights = (merits / merits.sum(axis=1, keepdims=True) + picks) / 2
     weights[weights < _LEAST_WEIGHT] = 0.0
     return weights / weights.sum(axis=1, keepdims=True)
@@ -90,11 +98,12 @@ def _blend(own: Floats, shared: Floats, trust: Floats) -> Floats:
     return np.where(np.isnan(own), shared, trust * own + (1 - trust) * shared)
 
 
-def _select(errors: Floats, n_picks: int) -> Floats:
+def _select(errors: Floats, n_picks: int, is_doubted: Mask) -> Floats:
     """Keep adding the candidate that most lowers the mean's absolute error."""
     total, counts = np.zeros(errors.shape[1]), np.zeros(len(errors))
-    for _ in range(n_picks):
-        best = np.abs(total + errors).sum(axis=1).argmin()
+    for count in range(1, n_picks + 1):
+        handicaps = 1 + _DOUBT_IN_SELECTION / count * is_doubted
+        best = (np.abs(total + errors).sum(axis=1) * handicaps).argmin()
         total += errors[best]
         counts[best] += 1
     return counts / n_picks

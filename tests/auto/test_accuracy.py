@@ -69,3 +69,50 @@ def test_half_hourly_demand(data_dir):
     y = pd.read_csv(data_dir / "taylor.csv", index_col="ds", parse_dates=True).y
     result = backtest(AutoForecaster(48), y, horizon=48, start=len(y) - 672, step=48)
     assert mae(result.y_pred, result.y_true) < 0.7 * y.diff(336)[-672:].abs().mean()
+
+
+def test_the_forecast_is_the_median_and_the_bands_are_lopsided():
+    y, levels = np.exp(noise(4000)), [0.1, 0.5, 0.9]
+    result = backtest(
+        AutoForecaster(5), y, horizon=5, start=3000, step=5, quantiles=levels
+    )
+    low, middle, high = np.median(result.y_quantiles, axis=(0, 1))
+    # The mean is 1.65, and the true quantiles are 0.28, 1 and 3.6.
+    assert middle == pytest.approx(1, abs=0.1)
+    assert low == pytest.approx(0.28, abs=0.1)
+    assert high == pytest.approx(3.6, abs=0.6)
+    assert result.y_quantiles.min() > 0
+
+
+def test_adaptive_bands_are_corrected_by_the_outcomes():
+    y = noise(2600).cumsum()
+    y[2000:] += lfilter([1], [1, -1.9, 0.9], 0.3 * noise(600, 1))
+    options = {"horizon": 8, "start": 2000, "step": 5, "level": 0.8}
+    plain, adaptive = (
+        backtest(AutoForecaster(8), y, method=method, **options)
+        for method in ("auto", "adaptive")
+    )
+    assert adaptive.upper[0] == pytest.approx(plain.upper[0])
+    covered = [
+        np.mean((r.lower < r.y_true) & (r.y_true < r.upper)) for r in (plain, adaptive)
+    ]
+    assert covered[0] < 0.76 < covered[1] < 0.84
+    model = AutoForecaster(8).fit(y[:2000]).update(y[2000:2500])
+    upper = model.forecast_interval(8, level=0.8, method="adaptive")[1]
+    assert upper == pytest.approx(adaptive.upper[100])
+
+
+def test_cycles_of_unsteady_length_are_followed():
+    lengths = np.random.default_rng(0).integers(45, 75, 60)
+    y = np.concatenate([np.arange(n) < 20 for n in lengths]) * 10.0
+    y += 0.1 * noise(len(y))
+    result = backtest(AutoForecaster(16), y, horizon=16, start=3000, step=3)
+    # From inside a pulse, its end is certain.
+    is_inside = y[result.origin - 1] > 5
+    assert mae(result.y_pred[is_inside], result.y_true[is_inside]) < 0.4
+
+
+def test_rain_is_not_forecast_to_last():
+    rain = lfilter([1, 0.6, 0.3], [1], (noise(4000) > 2.3) * np.exp(noise(4000, 1)))
+    model = AutoForecaster(48).fit(rain).update([6.0, 5.0])
+    assert model.forecast(48)[8:].max() < 0.1

@@ -86,15 +86,19 @@ def test_no_validation_window_leaks_into_its_own_fit():
     def validation_forecasts(y):
         covariates = noise(len(y), 2)[:, None]
         history = History.blank(1).followed_by(y, covariates, (24,))
-        group = _validation.Group.of([history] * 2, Task(12, (24,), None, 0))
+        group = _validation.Group([history] * 2, [origins] * 2, task)
         trials = [_validation.try_view((group, k))[0] for k in range(len(group.views))]
         paths = [path for trial in trials for path in trial.paths.values()]
-        return group.origins[0], np.array(paths)
+        return np.array(paths)
 
-    y = wandering(600)
-    origins, before = validation_forecasts(y)
+    y, origins, task = (
+        wandering(600),
+        np.arange(450, 590, 9),
+        Task(12, (24,), None, 0, 600),
+    )
+    before = validation_forecasts(y)
     y[origins[5] :] *= 3
-    after = validation_forecasts(y)[1]
+    after = validation_forecasts(y)
     assert_allclose(after[:, :6], before[:, :6], rtol=1e-12)
     assert (np.abs(after - before)[:, -1].max(axis=1) > 1).all()
 

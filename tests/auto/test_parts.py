@@ -96,7 +96,7 @@ def test_weights_go_to_the_best_candidate_of_each_range_of_steps():
         [np.where(steps < 16, 1, 9), np.where(steps < 16, 9, 1), 9 + 0 * steps]
     )
     errors = noise(3 * 60 * 48).reshape(3, 60, 48) * sizes[:, None]
-    weights = learn_weights([errors], np.array([30.0]), steps)[1][0]
+    weights = learn_weights([errors], np.array([30.0]), steps, np.ones(3, bool))[1][0]
     assert_allclose(weights, [[1, 0, 0], [1, 0, 0], [0, 1, 0]], atol=0.05)
 
 
