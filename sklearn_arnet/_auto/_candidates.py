@@ -92,6 +92,7 @@ def candidates(task: Task) -> list[Candidate]:
         ("recent direct on logs", LOGS, direct(recency=2.5, by_phase=True)),
         ("pooled direct on logs", LOGS, pooled(fit_direct, n_rows=8000, recency=1.5)),
         ("damped trend", ADJUSTED, smoothing(grid=DAMPED_TREND)),
+        ("smoothing with drift", ADJUSTED, smoothing(grid=LEVEL, drift=1.0)),
         ("theta on logs", ADJUSTED_LOGS, smoothing(grid=LEVEL, drift=0.5)),
         (
             "pooled ridge on adjusted logs",
