@@ -22,7 +22,10 @@ _SCORES = np.linspace(-3, 3, 25)
 # Student's t with four degrees of freedom has a mean size of 1, as scaled errors have.
 _PRIOR = stdtrit(4, ndtr(_SCORES))
 _PRIOR_ERRORS = 3
+_ENOUGH_ORIGINS = 6
 _EVEN_SHARE = 0.15
+# The coefficients that heed no sign but the constant.
+_CONSTANT = np.eye(N_SIGNS)[[-1, -1]]
 
 
 @stored("auto bands")
@@ -50,9 +53,7 @@ class Bands(NamedTuple):
     @classmethod
     def guess(cls, size: float) -> "Bands":
         """With no errors to learn from: a random walk's, with steps of this size."""
-        coef = np.zeros((1, 2, N_SIGNS))
-        coef[..., -1] = 1.0
-        return cls(np.ones(1), coef, _PRIOR[None], 0.5, np.array([size]))
+        return cls(np.ones(1), _CONSTANT[None], _PRIOR[None], 0.5, np.array([size]))
 
     def sizes(self, signs: Floats, steps: Ints) -> Floats:
         """The likely size of an error below and above: (2, n_origins, n_steps)."""
@@ -94,7 +95,7 @@ def learn_bands(
     n_windows : float
         The horizons that a series' validation spans.
     sizes : ndarray of shape (n_series,)
-        The mean absolute change, for a series without errors.
+        The mean absolute change, for a series with few errors.
     """
     n_known = sum((~np.isnan(each)).sum(axis=0) for each in errors)
     if not np.any(n_known):
@@ -103,29 +104,38 @@ def learn_bands(
     ranges = step_ranges(steps, _RANGE_RATIO)
     knots = np.array([steps[own].mean() for own in ranges])
     typical = np.array(
-        [[_mean_size(each[:, own]) for own in ranges] for each in errors]
+        [
+            _typical(own, ranges, knots, size)
+            for own, size in zip(errors, sizes, strict=True)
+        ]
     )
-    for row, size in zip(typical, sizes, strict=True):
-        for k in np.flatnonzero(np.isnan(row)):
-            row[k] = row[k - 1] * np.sqrt(knots[k] / knots[k - 1]) if k else size
     # The weights were fitted to these very errors, which are therefore too small.
     caution = 1.04 + 0.2 / (1 + n_windows)
     coef, shape = [], []
     for own, units, knot in zip(ranges, typical.T, knots, strict=True):
         outcomes, risks = _pool(errors, signs, own, units)
+        n_origins = len(outcomes) / (own.stop - own.start)
         own_coef, scaled = _fit_sizes(outcomes, risks)
-        coef.append(own_coef)
-        shape.append(
-            caution
-            * _fit_shape(scaled, len(scaled) / (own.stop - own.start) / np.sqrt(knot))
-        )
+        trust = min(n_origins / _ENOUGH_ORIGINS, 1) ** 2
+        coef.append(trust * own_coef + (1 - trust) * _CONSTANT)
+        shape.append(caution * _fit_shape(outcomes, scaled, n_origins / np.sqrt(knot)))
     shared = knots, np.array(coef), np.array(shape), _growth(knots, typical)
     return [Bands(*shared, row) for row in typical]
 
 
-def _mean_size(errors: Floats) -> float:
-    known = errors[~np.isnan(errors)]
-    return float(np.abs(known).mean()) if len(known) else np.nan
+def _typical(errors: Floats, ranges: list[slice], knots: Floats, size: float) -> Floats:
+    """The mean absolute error in each range.
+
+    A few errors may be lucky, so they lean on the range before, as in a random walk.
+    """
+    typical, step = [], 1.0
+    for own, knot in zip(ranges, knots, strict=True):
+        known = np.abs(errors[:, own][~np.isnan(errors[:, own])])
+        trust = min(len(known) / (own.stop - own.start) / _ENOUGH_ORIGINS, 1)
+        mean = known.sum() / max(len(known), 1)
+        size, step = trust * mean + (1 - trust) * size * np.sqrt(knot / step), knot
+        typical.append(size)
+    return np.array(typical)
 
 
 def _pool(
@@ -148,8 +158,7 @@ def _pool(
 
 def _fit_sizes(errors: Floats, signs: Floats) -> tuple[Floats, Floats]:
     """Each side's coefficients, and the errors divided by the sizes that those give."""
-    coef, scaled = np.zeros((2, N_SIGNS)), np.zeros(len(errors))
-    coef[:, -1] = 1.0
+    coef, scaled = _CONSTANT.copy(), np.zeros(len(errors))
     for side, is_own in enumerate((errors < 0, errors > 0)):
         if not is_own.any():
             continue
@@ -164,16 +173,17 @@ def _fit_sizes(errors: Floats, signs: Floats) -> tuple[Floats, Floats]:
     return coef, scaled
 
 
-def _fit_shape(scaled: Floats, n_distinct: float) -> Floats:
+def _fit_shape(errors: Floats, scaled: Floats, n_distinct: float) -> Floats:
     """The quantiles at `_SCORES`. Where few errors lie beyond, the prior has a say."""
     if not len(scaled):
         return _PRIOR
     n_beyond = n_distinct * ndtr(-np.abs(_SCORES))
     trust = n_beyond / (n_beyond + _PRIOR_ERRORS)
     sizes = (np.quantile(scaled, ndtr(_SCORES)) * np.sign(_SCORES)).clip(min=0)
-    sizes = trust * sizes + (1 - trust) * np.maximum(
-        np.abs(_PRIOR), sizes * (n_beyond < 1)
-    )
+    # Where most errors are all but zero, as between bursts, so are most quantiles.
+    side = min((np.count_nonzero(np.abs(errors) > 0.02) + 1) / (len(errors) + 1), 0.5)
+    prior = -stdtrit(4, np.minimum(ndtr(-np.abs(_SCORES)) / side, 1) / 2)
+    sizes = trust * sizes + (1 - trust) * np.maximum(prior, sizes * (n_beyond < 1))
     middle = len(sizes) // 2
     below, above = map(
         np.maximum.accumulate, (sizes[middle - 1 :: -1], sizes[middle + 1 :])

@@ -16,37 +16,44 @@ from ._smoothing import DAMPED_TREND, LEVEL, fit_smoothing
 from ._task import Task
 from ._views import Rule, Scale, View
 
-# A learner gives each sample a rule, or None where it does not apply.
-Learner = Callable[[list[Sample], Task], Sequence[Rule | None]]
+
+class Learner(NamedTuple):
+    """`fit` gives each sample a rule, or None where it does not apply.
+
+    A learner that is favoured wins where validation can hardly tell.
+    """
+
+    fit: Callable[[list[Sample], Task], Sequence[Rule | None]]
+    is_favoured: bool = False
 
 
 class Candidate(NamedTuple):
-    """One that is `favoured` wins where validation can hardly tell."""
-
     name: str
     view: View
-    learn: Learner
-    favoured: bool = False
+    learner: Learner
 
 
 def each(fit: Callable[..., Rule | None], **options: Any) -> Learner:
     """The learner that fits each series on its own."""
-    return lambda samples, task: [fit(sample, task, **options) for sample in samples]
+    return Learner(lambda samples, task: [fit(own, task, **options) for own in samples])
 
 
 def pooled(fit: Callable[..., Rule | None], **options: Any) -> Learner:
     """The learner that fits one rule to all series, if there are several."""
-    return lambda samples, task: (
-        [fit(samples, task, **options) if len(samples) > 1 else None] * len(samples)
-    )
+
+    def fit_all(samples: list[Sample], task: Task) -> list[Rule | None]:
+        rule = fit(samples, task, **options) if len(samples) > 1 else None
+        return [rule] * len(samples)
+
+    return Learner(fit_all)
 
 
-def _fit_own_direct(sample: Sample, task: Task, **options: Any) -> Rule | None:
-    return fit_direct([sample], task, **options)
-
-
-def _fit_naive(sample: Sample, task: Task) -> Rule:
-    return Profile(task.period)
+def direct(*, is_pooled: bool = False, **options: Any) -> Learner:
+    """It is favoured, since it has met states in which no validation origin may lie."""
+    if is_pooled:
+        return Learner(pooled(fit_direct, n_rows=8000, **options).fit, is_favoured=True)
+    learner = each(lambda sample, task: fit_direct([sample], task, **options))
+    return Learner(learner.fit, is_favoured=True)
 
 
 VALUES = View(Scale.linear)
@@ -62,60 +69,52 @@ def candidates(task: Task) -> list[Candidate]:
     """The candidates for a task. Within a view, the one with most lags comes first."""
     long, short = long_memory(task), short_memory(task)
     period, longest = task.period, task.longest
-    direct = partial(each, _fit_own_direct)
-    ridge = partial(each, fit_ridge)
-    smoothing = partial(each, fit_smoothing)
-    pooled_ridge = partial(pooled, fit_pooled_ridge, lags=long, penalty=5.0)
-    table = [
-        ("seasonal naive", VALUES, each(_fit_naive)),
-        ("ridge", VALUES, ridge(lags=long)),
-        ("short ridge on differences", VALUES, ridge(lags=short, difference=1)),
-        ("median of 7 periods", VALUES, each(fit_profile, period=period, n_cycles=7)),
-        (
-            "median of 5 longest periods",
-            VALUES,
-            each(fit_profile, period=longest, n_cycles=5),
-        ),
-        ("analogues", VALUES, each(fit_analogues)),
-        ("direct", VALUES, direct()),
-        (
-            "ridge on seasonal log differences",
-            LOGS,
-            ridge(lags=long, difference=period),
-        ),
-        ("pooled ridge on log differences", LOGS, pooled_ridge(difference=1)),
-        (
-            "pooled ridge on seasonal log differences",
-            LOGS,
-            pooled_ridge(difference=period),
-        ),
-        ("recent direct on logs", LOGS, direct(recency=2.5, by_phase=True)),
-        ("pooled direct on logs", LOGS, pooled(fit_direct, n_rows=8000, recency=1.5)),
-        ("damped trend", ADJUSTED, smoothing(grid=DAMPED_TREND)),
-        ("smoothing with drift", ADJUSTED, smoothing(grid=LEVEL, drift=1.0)),
-        ("theta on logs", ADJUSTED_LOGS, smoothing(grid=LEVEL, drift=0.5)),
-        (
-            "pooled ridge on adjusted logs",
-            ADJUSTED_LOGS,
-            pooled_ridge(lags=short, difference=1),
-        ),
-        ("ridge on anomalies", ANOMALIES, ridge(lags=short)),
-        ("direct on anomalies", ANOMALIES, direct(anchored=True)),
-        ("linear covariates, ridge", LINEAR_ERRORS, ridge(lags=long)),
-        (
-            "linear covariates, smoothing",
-            LINEAR_ERRORS,
-            smoothing(grid=LEVEL, drift=0.5),
-        ),
-        ("curved covariates, ridge", CURVED_ERRORS, ridge(lags=long)),
-        (
-            "curved covariates, direct",
-            CURVED_ERRORS,
-            direct(recency=1.5, by_phase=True),
-        ),
-        ("day ahead with covariates", VALUES, each(fit_day_ahead)),
-        ("day ahead with covariates, on logs", LOGS, each(fit_day_ahead)),
+    ridge = partial(each, fit_ridge, lags=long)
+    pooled_ridge = partial(pooled, fit_pooled_ridge, lags=long, difference=1)
+    smoothing = partial(each, fit_smoothing, grid=LEVEL)
+    median = partial(each, fit_profile)
+    table = {
+        VALUES: {
+            "seasonal naive": each(lambda sample, task: Profile(period)),
+            "ridge": ridge(),
+            "short ridge on differences": ridge(lags=short, difference=1),
+            "median of 7 periods": median(period=period, n_cycles=7),
+            "median of 5 longest periods": median(period=longest, n_cycles=5),
+            "analogues": each(fit_analogues),
+            "direct": direct(),
+            "day ahead with covariates": each(fit_day_ahead),
+        },
+        LOGS: {
+            "ridge on seasonal log differences": ridge(difference=period),
+            "pooled ridge on log differences": pooled_ridge(),
+            "pooled ridge on seasonal log differences": pooled_ridge(difference=period),
+            "recent direct on logs": direct(recency=2.5, by_phase=True),
+            "pooled direct on logs": direct(is_pooled=True, recency=1.5),
+            "day ahead with covariates, on logs": each(fit_day_ahead),
+        },
+        ADJUSTED: {
+            "damped trend": smoothing(grid=DAMPED_TREND),
+            "smoothing with drift": smoothing(drift=1.0),
+        },
+        ADJUSTED_LOGS: {
+            "theta on logs": smoothing(drift=0.5),
+            "pooled ridge on adjusted logs": pooled_ridge(lags=short),
+        },
+        ANOMALIES: {
+            "ridge on anomalies": ridge(lags=short),
+            "direct on anomalies": direct(anchored=True),
+        },
+        LINEAR_ERRORS: {
+            "linear covariates, ridge": ridge(),
+            "linear covariates, theta": smoothing(drift=0.5),
+        },
+        CURVED_ERRORS: {
+            "curved covariates, ridge": ridge(),
+            "curved covariates, direct": direct(recency=1.5, by_phase=True),
+        },
+    }
+    return [
+        Candidate(name, view, learner)
+        for view, learners in table.items()
+        for name, learner in learners.items()
     ]
-    # These minimise the absolute error from origins all over the series. So they have
-    # met states, such as a burst, in which no validation origin may lie.
-    return [Candidate(*row, favoured="direct" in row[0]) for row in table]

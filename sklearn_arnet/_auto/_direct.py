@@ -93,8 +93,8 @@ def _draw(
     """For each knot, the indices of some origins and a step after each."""
     length, shape = len(history.y), (len(edges) - 1, n_drawn)
     first = min(max(task.longest, min(28 * task.period, length // 8)), length // 2)
-    steps = generator.uniform(edges[:-1, None], edges[1:, None], shape).round()
-    steps = steps.clip(1, length - first - 2).astype(np.intp)
+    drawn = generator.uniform(edges[:-1, None], edges[1:, None], shape).round()
+    steps = drawn.clip(1, length - first - 2).astype(np.intp)
     ages = ((np.arange(n_drawn) + generator.random(shape)) / n_drawn) ** recency
     return length - 1 - steps - (ages * (length - steps - first)).astype(np.intp), steps
 

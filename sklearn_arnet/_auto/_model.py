@@ -44,7 +44,7 @@ def fit_ensembles(
     """Search and combine for each target of each series. None finds the periods."""
     by_series = list(split_series(panel, reader.targets))
     is_empty = np.array([[np.isnan(each.y).all() for each in own] for own in by_series])
-    if (is_unfitted := is_empty.any(axis=1)).all():
+    if all(is_unfitted := [own.any() for own in is_empty]):
         raise ValueError(
             f"The target {reader.target_names[is_empty[0].argmax()]!r} has no value to "
             "forecast from, only NaN. Drop it, or name the others as `target`."
@@ -119,7 +119,8 @@ def _calendar_periods(reader: Reader, year: float | None) -> list[int]:
 
 def _leaderboard(scores: list[dict[str, tuple[float, float]]]) -> np.ndarray:
     """From the error and the weight of each candidate in each ensemble."""
-    errors, weights = defaultdict(list), defaultdict(float)
+    errors: dict[str, list[float]] = defaultdict(list)
+    weights: dict[str, float] = defaultdict(float)
     for own in scores:
         for name, (error, weight) in own.items():
             errors[name] += [] if np.isnan(error) else [error]

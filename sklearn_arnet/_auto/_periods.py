@@ -37,12 +37,10 @@ def find_periods(series: Sequence[Floats], proposed: Sequence[int]) -> tuple[int
             state = state.without(period)
     if state.found and (within := start.period_within(state.found[0])):
         state = state.without(within)
-    while len(state.found) < _MOST_PERIODS and (period := state.best_period()):
+    while len(state.found) < _MOST_PERIODS and (best := state.best_period()):
         # A week may win before its day does, and a product before its two factors.
         is_last = len(state.found) == _MOST_PERIODS - 1
-        state = state.without(
-            period if is_last else state.period_within(period) or period
-        )
+        state = state.without(best if is_last else state.period_within(best) or best)
     return tuple(sorted(state.found))
 
 

@@ -12,7 +12,7 @@ from ._task import Task
 
 # Past this order, a coarser step costs less and forecasts as well.
 _MOST_LAGS = 700
-_PENALTY_GROWTH = 1.3
+_PENALTY, _PENALTY_GROWTH = 5.0, 1.3
 
 
 class Lags(NamedTuple):
@@ -39,13 +39,17 @@ def short_memory(task: Task) -> Lags:
 
 def long_memory(task: Task) -> Lags:
     """A week and a day, or their like, and a few horizons."""
-    n_cycles = 8 if len(task.periods) > 1 or task.year is None or task.year > 400 else 3
-    wanted = task.longest + task.period, n_cycles * task.period + 1
+    wanted = task.longest + task.period, 8 * task.period + 1
     return Lags.covering(max(*wanted, min(4 * task.horizon, 400), 24), task)
 
 
 def fit_ridge(
-    sample: Sample, task: Task, *, lags: Lags, difference: int = 0, penalty: float = 5.0
+    sample: Sample,
+    task: Task,
+    *,
+    lags: Lags,
+    difference: int = 0,
+    penalty: float = _PENALTY,
 ) -> Recursion | None:
     """On the levels, or on the differences at the lag `difference`."""
     moments = sample.moments(*lags)
@@ -64,7 +68,12 @@ def fit_ridge(
 
 
 def fit_pooled_ridge(
-    samples: list[Sample], task: Task, *, lags: Lags, difference: int, penalty: float
+    samples: list[Sample],
+    task: Task,
+    *,
+    lags: Lags,
+    difference: int,
+    penalty: float = _PENALTY,
 ) -> Recursion | None:
     """One autoregression for the differences of all samples, each in its own units."""
     lag = max(difference // lags.stride, 1)

@@ -18,7 +18,7 @@ N_HARMONICS = 64
 
 def whiten(y: Floats) -> Floats:
     """A first-order filter flattens the spectrum, so that little leaks along it."""
-    memory = y[1:] @ y[:-1] / (y @ y + 1e-300)
+    memory = float(y[1:] @ y[:-1] / (y @ y + 1e-300))
     changes = np.append(0, y[1:] - max(memory, -0.5) * y[:-1])
     return changes - changes.mean()
 

@@ -46,7 +46,7 @@ class Group(NamedTuple):
 
     @property
     def favoured(self) -> set[str]:
-        return {each.name for each in candidates(self.task) if each.favoured}
+        return {each.name for each in candidates(self.task) if each.learner.is_favoured}
 
     @property
     def views(self) -> list[View]:
@@ -129,8 +129,8 @@ def _fit(
     ]
     samples = [sample for sample, _ in applies]
     own: list[Candidate] = [each for each in candidates(task) if each.view == view]
-    for name, _, learn, _ in own if samples else ():
-        for (_, rules), rule in zip(applies, learn(samples, task), strict=True):
+    for name, _, learner in own if samples else ():
+        for (_, rules), rule in zip(applies, learner.fit(samples, task), strict=True):
             if rule is not None:
                 rules[name] = rule
     return fits

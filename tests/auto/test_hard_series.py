@@ -36,10 +36,12 @@ def test_a_straight_line_continues():
 def test_mostly_zeros_have_a_median_of_zero_and_a_tail():
     y = np.random.default_rng(0).poisson(0.15, 500) * 4.0
     quantiles = (
-        AutoForecaster(7).fit(y).forecast_quantiles(7, quantiles=[0.05, 0.5, 0.97])
+        AutoForecaster(7)
+        .fit(y)
+        .forecast_quantiles(7, quantiles=[0.05, 0.5, 0.75, 0.97])
     )
-    assert_allclose(quantiles[:, :2], 0, atol=0.05)
-    assert (quantiles[:, 2] > 1).all()
+    assert_allclose(quantiles[:, :3], 0, atol=0.05)
+    assert (quantiles[:, 3] > 1).all()
 
 
 def test_no_forecast_is_negative_until_a_value_is():
@@ -129,3 +131,10 @@ def test_an_exploding_candidate_does_no_harm(monkeypatch):
     assert "exploding" in model.leaderboard_["name"]
     assert mae(model.forecast(700), np.resize(WEEK, 700)) < 2
     assert np.isfinite(model.forecast_quantiles(700)).all()
+
+
+def test_a_lucky_error_does_not_narrow_the_bands_of_a_short_series():
+    lower, upper = (
+        AutoForecaster(3).fit([1035.0, 1133.0, 1133.1]).forecast_interval(3, level=0.8)
+    )
+    assert (upper - lower > 50).all()

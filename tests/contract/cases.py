@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sklearn_arnet import ARIMA, ExponentialSmoothing, RidgeAR
+from sklearn_arnet import ARIMA, AutoForecaster, ExponentialSmoothing, RidgeAR
 from sklearn_arnet._forecasting._naive import SeasonalNaive
 from tests.forecasting.helpers import ar_series, make
 
@@ -23,6 +23,9 @@ FORECASTERS = {
     "naive": partial(SeasonalNaive, PERIOD),
 }
 each_forecaster = pytest.mark.parametrize("new", FORECASTERS.values(), ids=FORECASTERS)
+# AutoForecaster chooses its own transform and limits, and has no analytic bands.
+WITH_AUTO = FORECASTERS | {"auto": partial(AutoForecaster, horizon=PERIOD)}
+also_auto = pytest.mark.parametrize("new", WITH_AUTO.values(), ids=WITH_AUTO)
 
 
 def weekly_pattern(n=120, seed=0):

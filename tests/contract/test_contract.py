@@ -14,12 +14,12 @@ from sklearn.model_selection import TimeSeriesSplit, cross_val_score
 from sklearn_arnet import backtest
 from sklearn_arnet._forecasting._naive import SeasonalNaive
 
-from .cases import each_forecaster, panel, weekly_pattern
+from .cases import also_auto, each_forecaster, panel, weekly_pattern
 
 Y = weekly_pattern()
 
 
-@each_forecaster
+@also_auto
 def test_forecasts_come_in_the_kind_of_the_input(new):
     dated = new().fit(Y[:113]).forecast(7)
     pd.testing.assert_index_equal(dated.index, Y.index[113:])
@@ -31,7 +31,7 @@ def test_forecasts_come_in_the_kind_of_the_input(new):
     assert_allclose(forecast["y"], dated)
 
 
-@each_forecaster
+@also_auto
 def test_a_panel_is_forecast_series_by_series(new):
     table = panel()
     model = new(series_id="id").fit(table[:220]).update(table[220:225])
@@ -45,7 +45,7 @@ def test_a_panel_is_forecast_series_by_series(new):
     assert_allclose(model.predict(later), expected)
 
 
-@each_forecaster
+@also_auto
 def test_updates_may_come_in_any_batches(new):
     model = new().fit(Y[:80])
     once = pickle.loads(pickle.dumps(model)).update(Y[80:])
@@ -54,7 +54,7 @@ def test_updates_may_come_in_any_batches(new):
     assert_allclose(model.forecast_interval(9), once.forecast_interval(9))
 
 
-@each_forecaster
+@also_auto
 @pytest.mark.parametrize("calibration", [None, 40])
 def test_a_backtest_of_a_panel_with_holes_equals_the_loop(new, calibration):
     table = panel()
@@ -81,7 +81,7 @@ def test_conformal_intervals_are_order_statistics_of_held_out_errors(new):
     assert_allclose(bounds, [centre - width, centre + width])
 
 
-@each_forecaster
+@also_auto
 def test_a_search_scores_true_forecasts(new):
     scores = cross_val_score(new(), Y, Y, cv=TimeSeriesSplit(2, test_size=14))
     model = new().fit(Y[:106])

@@ -13,7 +13,7 @@ from sklearn.neighbors import KNeighborsRegressor
 from sklearn_arnet import DiscountedLSRegressor
 from tests.forecasting.helpers import covariate_table, make
 
-from .cases import each_forecaster, panel, weekly_pattern
+from .cases import also_auto, each_forecaster, panel, weekly_pattern
 
 Y = weekly_pattern()
 CALIBRATED = {"horizon": 4, "calibration": 45}
@@ -25,7 +25,7 @@ def bands(model):
     return [table.filter(like="_q") for table in tables]
 
 
-@each_forecaster
+@also_auto
 def test_the_cutoff_is_the_last_time_seen(new):
     assert new().fit(Y[:100]).update(Y[100:103]).cutoff_ == Y.index[102]
     model = new(series_id="id").fit(panel()[:201])
@@ -149,7 +149,7 @@ def test_an_overlap_that_cannot_be_placed_is_refused(first, later, options, mess
         model.update(later, overlap="ignore")
 
 
-@each_forecaster
+@also_auto
 def test_an_empty_batch_changes_nothing(new):
     model = new().fit(Y)
     before = pickle.dumps(model)
