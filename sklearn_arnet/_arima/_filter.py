@@ -64,6 +64,11 @@ class Process(NamedTuple):
             state = stretch.end
         return state
 
+    def sum_of_squares(self, state: State, values: Floats) -> float:
+        """That of the values' innovations, each scaled to the size of the noise."""
+        stretches = self._stretches(state, values, horizon=0)
+        return sum(stretch.sum_of_squares() for stretch in stretches)
+
     def forecast(
         self, state: State, values: Floats, origins: Ints, horizon: int
     ) -> Paths:
@@ -119,6 +124,9 @@ class _Run:
         self.residuals, end = signal.lfilter(*process, values, zi=-state.mean)
         self.end = State(-end, state.spread)
 
+    def sum_of_squares(self) -> float:
+        return float(self.residuals @ self.residuals)
+
     def paths(self, origins: Ints) -> Paths:
         (ar, ma), size = self.process, self.process.size
         width = min(size, self.horizon)
@@ -158,6 +166,10 @@ class _Leap(_Run):
             self.end.mean + whitened[:, 0] @ whitened[:, 1:],
             _compact(whitened[:, 1:], has_grown=False),
         )
+        self.explained = whitened[:, 0]
+
+    def sum_of_squares(self) -> float:
+        return super().sum_of_squares() - float(self.explained @ self.explained)
 
     @staticmethod
     def suits(process: Process, state: State, length: int) -> bool:
@@ -241,6 +253,9 @@ class _Block:
             end[0] + self.innovations @ to_end[:n_observed],
             _compact(to_end[n_observed:], has_grown=n_observed < length),
         )
+
+    def sum_of_squares(self) -> float:
+        return float(self.innovations @ self.innovations)
 
     def paths(self, origins: Ints) -> Paths:
         n_seen = np.searchsorted(self.observed, origins)[:, None]

@@ -14,7 +14,7 @@ from .._utils._types import Floats, Ints
 from ._estimate import Estimate, Settings, estimate
 from ._filter import Process, State
 from ._polynomials import is_stable
-from ._start import first_state
+from ._start import first_state, needs_diffuse_start
 
 # A forecast is explosive if the lags multiply a shock by this much within its horizon.
 _EXPLOSIVE_GROWTH = 10
@@ -32,6 +32,8 @@ class ArimaSeries(SeriesModel):
     level : float
         What the state is measured from: the intercept, or under differences the
         average error, which is the forecast for a season that was never observed.
+    starts_diffuse : bool
+        Whether the first state is unknown, and not drawn from the stationary process.
     state : State or None
         None until a value has been observed.
     """
@@ -40,6 +42,7 @@ class ArimaSeries(SeriesModel):
     means: Floats
     level: float
     is_stationary: bool
+    starts_diffuse: bool = False
     state: State | None = None
 
     @classmethod
@@ -52,7 +55,15 @@ class ArimaSeries(SeriesModel):
         if settings.orders.n_differenced:
             level = float(shares @ np.nan_to_num(errors))
         means = shares @ np.nan_to_num(covariates)
-        return cls(found, means, level, is_stationary=not _grows(found, 1.0))
+        is_stationary = not _grows(found, 1.0)
+        starts_diffuse = (
+            is_stationary
+            and found.noise_std > 0
+            and needs_diffuse_start(
+                found.orders, found.lag_coef, (errors - level) / found.noise_std
+            )
+        )
+        return cls(found, means, level, is_stationary, starts_diffuse)
 
     @cached_property
     def process(self) -> Process:
@@ -69,7 +80,8 @@ class ArimaSeries(SeriesModel):
         if np.isnan(errors).all():
             return self
         errors = errors[np.isnan(errors).argmin() :]
-        state = first_state(self.estimate.orders, self.estimate.lag_coef, errors)
+        orders, coef = self.estimate.orders, self.estimate.lag_coef
+        state = first_state(orders, coef, errors, is_diffuse=self.starts_diffuse)
         return replace(self, state=state)
 
     def filled(self, ahead: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """The state of an ARIMA process after the first values of a series."""
 
 import numpy as np
-from scipy import linalg, signal
+from scipy import linalg, signal, special
 
 from .._utils._types import Floats
 from ._filter import Process, State
@@ -15,31 +15,70 @@ _DIFFUSE = 1e7
 _FORGOTTEN = 1e-10
 # A larger state starts as the fit does, since its covariance would take too long.
 _MAX_EXACT_SIZE = 1500
+# A start whose effect shrinks by this factor cannot mislead a forecast.
+_HARMLESS = 1e-6
+# The chance of rejecting a stationary start that is true.
+_FALSE_ALARM = 1e-4
+# It is kept unless it multiplies the fit's squared errors by more than this.
+_WORST_RATIO = 2
 
 
-def first_state(orders: Orders, coef: Floats, u: Floats) -> State:
+def first_state(
+    orders: Orders, coef: Floats, u: Floats, *, is_diffuse: bool = False
+) -> State:
     """The state after a series' first values, some of which are observed.
 
     As in statsmodels, the differenced series starts in its stationary distribution,
-    and nothing is known of the levels before it.
+    unless `is_diffuse`, and nothing is known of the levels before it.
     """
     factors, process = orders.factors(coef), Process.of(orders, coef)
-    ar, ma, size = product(*factors[:2]), product(*factors[2:]), process.size
+    ma = product(*factors[2:])
     missing = np.isnan(u)
     last_run = u[np.flatnonzero(missing).max(initial=-1) + 1 :]
     n_residuals = len(last_run) - orders.n_conditioned
     if n_residuals > orders.ma_reach and is_stable(ma, _FORGOTTEN ** (1 / n_residuals)):
         first, rest = np.split(last_run, [orders.n_conditioned])
         return process.advance(_conditional_state(process, first), rest)
-    if size > _MAX_EXACT_SIZE:
+    if process.size > _MAX_EXACT_SIZE:
         period = int(orders.differences.max(initial=1))
         filled = interpolate(u[None], np.flatnonzero(~missing), period)[0]
         first, rest = filled[: orders.n_conditioned], u[orders.n_conditioned :]
         return process.advance(_conditional_state(process, first), rest)
+    return process.advance(_prior(orders, coef, is_diffuse=is_diffuse), u)
 
+
+def needs_diffuse_start(orders: Orders, coef: Floats, u: Floats) -> bool:
+    """Whether a stationary start would contradict the fit, and spoil its forecasts.
+
+    The fit takes the first values as given, however far they lie from its mean. Where
+    an autoregressive root nearly cancels a moving-average one, it can draw a trend as
+    their slow decay. A stationary start rules that decay out and is never forgotten, so
+    the forecast would jump to the distant mean. `u` is in units of the noise.
+    """
+    process, observed = Process.of(orders, coef), np.flatnonzero(~np.isnan(u))
+    ma = product(*orders.factors(coef)[2:])
+    if process.size > _MAX_EXACT_SIZE or is_stable(
+        ma, _HARMLESS ** (1 / len(observed))
+    ):
+        return False
+    prior = _prior(orders, coef, is_diffuse=False)
+    squares = process.sum_of_squares(prior, u[observed[0] : observed[-1] + 1])
+    # The fit's own squares average 1, and the start adds those of `size` normals.
+    allowed = _WORST_RATIO * (len(observed) - orders.n_conditioned)
+    return bool(squares > allowed + special.chdtri(process.size, _FALSE_ALARM))
+
+
+def _prior(orders: Orders, coef: Floats, *, is_diffuse: bool) -> State:
+    """The state before the first value."""
+    factors, size = orders.factors(coef), Process.of(orders, coef).size
+    ar, ma = product(*factors[:2]), product(*factors[2:])
+    reach = max(len(ar), len(ma)) - 1
+    if is_diffuse or not (reach and is_stable(ar, 1 - 1e-7)):
+        spread = _DIFFUSE * np.eye(reach)
+    else:
+        spread = _stationary_spread(ar, ma)
     levels = _DIFFUSE * shifts(ar, orders.n_differenced, size)
-    spread = np.vstack([levels, resized(_stationary_spread(ar, ma), size)])
-    return process.advance(State(np.zeros(size), spread), u)
+    return State(np.zeros(size), np.vstack([levels, resized(spread, size)]))
 
 
 def _conditional_state(process: Process, first: Floats) -> State:
@@ -49,10 +88,8 @@ def _conditional_state(process: Process, first: Floats) -> State:
 
 
 def _stationary_spread(ar: Floats, ma: Floats) -> Floats:
-    """A root of the covariance of the state, if there is a stationary one."""
+    """A root of the covariance of the state in the stationary distribution."""
     size = max(len(ar), len(ma)) - 1
-    if not (size and is_stable(ar, 1 - 1e-7)):
-        return _DIFFUSE * np.eye(size)
     # The first values satisfy `ar(L) w = ma(L) e + state`, with zeros before them.
     by_ar, by_ma = shifts(ar, size, size), shifts(ma, size, size)
     values = linalg.toeplitz(_autocovariances(resized(ar, size + 1), ma)[:size])

@@ -10,7 +10,7 @@ from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 
 from sklearn_arnet import ARIMA, backtest
 from sklearn_arnet._arima import _start
-from tests.arima.helpers import exact_forecast, lag_coef, simulate, with_holes
+from tests.arima.helpers import exact_forecast, lag_coef, sarimax, simulate, with_holes
 
 MODELS = [
     ((0, 0, 0), None),
@@ -204,3 +204,28 @@ def test_bad_arguments_are_refused_and_lose_nothing(options, message):
     with pytest.raises(ValueError, match=message):
         model.set_params(**options).fit(series(50, seed=1))
     assert_allclose(model.forecast(2), expected)
+
+
+@pytest.mark.parametrize("order", [(1, 0, 1), (2, 0, 2)])
+@pytest.mark.parametrize("share", [0, 0.05])
+def test_a_trend_without_a_difference_is_not_forecast_at_a_distant_mean(order, share):
+    line = 100 + 0.1 * np.arange(105)
+    intercepts = []
+    for seed in range(8):
+        y = with_holes(line + simulate(105, seed=seed), share)[:100]
+        model = pickle.loads(pickle.dumps(ARIMA(order).fit(y)))
+        assert_allclose(model.forecast(5), line[100:], atol=3)
+        intercepts.append(model.intercept_)
+    assert np.abs(np.array(intercepts) - 105).max() > 50
+
+
+def test_a_start_that_the_data_reject_is_unknown_as_in_statsmodels():
+    y = 100 + 0.1 * np.arange(100) + simulate(100, seed=0)
+    model = ARIMA((1, 0, 1)).fit(y)
+    assert abs(exact_forecast(model, y, 1)[0, 0] - 110) > 10
+    diffuse = sarimax(model, (y - model.intercept_) / model.noise_std_)
+    diffuse.ssm.initialize_approximate_diffuse(1e12)
+    expected = diffuse.filter([*lag_coef(model), 1.0], cov_type="none").forecast(5)
+    assert_allclose(
+        model.forecast(5), model.intercept_ + model.noise_std_ * expected, atol=1e-3
+    )
