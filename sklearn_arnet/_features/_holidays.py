@@ -1,7 +1,7 @@
 """The term that marks the dates in a container."""
 
 import datetime as dt
-from collections.abc import Container, Mapping, Set
+from collections.abc import Container, Mapping, Sequence, Set, ValuesView
 from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
@@ -51,9 +51,19 @@ def read_holidays(holidays: Any) -> list[Holidays]:
     return [Holidays(str(name), _read_dates(dates)) for name, dates in named.items()]
 
 
+def _is_listed(dates: Any) -> bool:
+    """Whether it holds just the dates that it lists, in whatever spelling.
+
+    Asked about a date, such a container would miss its time stamps and its text.
+    """
+    if isinstance(dates, dict):  # A calendar answers for itself.
+        return type(dates).__contains__ is dict.__contains__
+    is_text = isinstance(dates, str | bytes)
+    return isinstance(dates, Sequence | Set | ValuesView) and not is_text
+
+
 def _read_dates(dates: Any) -> Any:
-    is_listed = isinstance(dates, list | tuple | Set) or type(dates) is dict
-    if is_listed or hasattr(dates, "__array__"):
+    if _is_listed(dates) or hasattr(dates, "__array__"):
         listed = dates.to_pylist() if hasattr(dates, "to_pylist") else dates
         return np.array([_read_date(date) for date in listed], dtype="M8[D]")
     if isinstance(dates, str | bytes) or not isinstance(dates, Container):
@@ -78,6 +88,7 @@ def _read_date(date: Any) -> Any:
     except (TypeError, ValueError):
         pass
     raise ValueError(
-        f"holidays must hold dates, or text such as '2024-12-25'; got {date!r}. To use "
-        "a column of flags, name it in `columns`."
+        f"holidays must hold dates, or text such as '2024-12-25'; got {date!r}. In a "
+        "dict, give each name a list of dates. To use a column of flags, name it in "
+        "`columns`."
     )

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import pickle
+from collections import OrderedDict, deque
 
 import holidays
 import numpy as np
@@ -143,6 +144,9 @@ def test_hours_and_times_of_day_follow_the_local_clock_when_it_goes_back():
         lambda days: [str(day) for day in days],
         lambda days: dict.fromkeys(days, "a feast"),
         lambda days: dict.fromkeys(days).keys(),
+        lambda days: deque(pd.to_datetime(days)),
+        lambda days: OrderedDict.fromkeys(map(str, days), "a feast"),
+        lambda days: dict(enumerate(pd.to_datetime(days))).values(),
     ],
 )
 def test_any_container_of_dates_marks_whole_days(convert):
@@ -183,6 +187,7 @@ def test_a_calendar_of_holidays_knows_years_that_fit_did_not_see():
         ({"holidays": "FR"}, "holidays must be a container"),
         ({"holidays": [0, 1]}, "holidays must hold dates"),
         ({"holidays": [pd.NaT]}, "holidays must hold dates"),
+        ({"holidays": {"feast": "2024-01-02"}}, "give each name a list"),
         ({"trend": -1}, "trend must be"),
         ({"trend": 50}, "more pieces"),
         ({"trend": 1, "interactions": [("trend", "1D")]}, r"terms are \['trend'\]"),
