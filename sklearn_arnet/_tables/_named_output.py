@@ -30,12 +30,15 @@ def write_named(
     named = dict(zip(names, values.reshape(-1, len(names)).T.copy(), strict=True))
     targets = [schema.names[column] for column in columns]
     if schema.library == "pandas":
+        import pandas as pd
+
         keys = (
             written.to_frame()[[]]
             if schema.is_vector
             else written.drop(columns=targets)
         )
-        return keys.set_axis(keys.columns.to_flat_index(), axis=1).assign(**named)
+        keys = keys.set_axis(keys.columns.to_flat_index(), axis=1)
+        return pd.concat([keys, pd.DataFrame(named, keys.index)], axis=1)
     keys = {}
     if not schema.is_vector:
         keys = nw.from_native(written).drop(targets).to_dict(as_series=True)

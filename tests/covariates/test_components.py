@@ -176,3 +176,12 @@ def test_the_plot_takes_one_series_at_a_time(columns):
     with pytest.raises(ValueError, match="pass the rows of one"):
         plot_components(found, ax=Figure().subplots())
     assert len(plot_components(found[:3], ax=Figure().subplots()).figure.axes) == 2
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_wide_table_has_hundreds_of_parts_without_a_warning():
+    wide = pd.DataFrame(noise(30 * 60).reshape(30, 60)).add_prefix("s")
+    model = ARIMA((0, 0, 0), passthrough=Covariates(trend=1)).fit(wide)
+    parts = model.components(2)
+    assert_allclose(parts.to_numpy().reshape(2, 60, 3).sum(axis=2), model.forecast(2))
+    assert model.forecast_quantiles(2).shape == (2, 180)
