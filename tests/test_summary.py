@@ -157,6 +157,18 @@ def test_imputed_values_do_not_pass_for_data():
     model = Forecaster(lags(), impute=True).fit(with_holes(Y, 0.1))
     assert summary(model).to_frame()["std_error"].isna().all()
     assert "impute=True" in text(model)
+    assert summary(model.fit(Y)).to_frame()["std_error"].notna().all()
+
+
+def test_carried_values_get_a_note():
+    dated = pd.Series(np.asarray(Y), pd.date_range("2000-01-01", periods=len(Y)))
+    is_hole = np.arange(len(Y)) % 10 == 5
+    model = Forecaster(lags())
+    assert "carried" not in text(model.fit(dated))
+    for record in dated.mask(is_hole), dated[~is_hole]:
+        assert "10% of the values are missing" in text(model.fit(record))
+    model.set_params(pipeline__lagfeaturizer__missing="nan")
+    assert "carried" not in text(model.fit(dated.mask(is_hole)))
 
 
 def test_a_very_wide_fit_needs_its_covariance_stored():

@@ -45,6 +45,7 @@ def learn(
     scaling = Scaling(statistics, spec.endogenous if scale else [])
     differences = Differences(lags_of_differences, spec.endogenous)
     history, final = buffers.end, dict[int, SampleFit]()
+    hole_share = _hole_share(panel) if impute or buffers.carries else 0.0
     if impute:
         buffers, final = draw_holes(
             panel,
@@ -77,7 +78,8 @@ def learn(
     model = Autoregression(
         spec, scaling, differences, fits, history, panel.ids, imputes=impute
     )
-    model = replace(model, covariate_effect=_covariate_effect(fits, spec, panel))
+    effect = _covariate_effect(fits, spec, panel)
+    model = replace(model, covariate_effect=effect, hole_share=hole_share)
     if differences.lags and not spec.is_recursive and fits.coef is not None:
         noise = _training_deviation(model, panel, buffers, reader)
         # The errors of a step that passes through its rows hide in all later sums.
@@ -87,6 +89,15 @@ def learn(
         series_noise = SeriesNoise.fit(model.fits, spec, panel, buffers, series)
         model = replace(model, series_noise=series_noise)
     return model.with_outages(panel, None)
+
+
+def _hole_share(panel: Panel) -> float:
+    """The share of the lagged columns' steps that are NaN or absent."""
+    n_columns, n_steps = panel.values.shape
+    n_observed = panel.values.size - np.count_nonzero(np.isnan(panel.values))
+    if panel.elapsed is not None:
+        n_steps = int((panel.steps()[panel.bounds[1:] - 1] + 1).sum())
+    return float(1 - n_observed / (n_columns * n_steps))
 
 
 def _covariate_effect(fits: Fits, spec: Specification, panel: Panel) -> Floats | None:

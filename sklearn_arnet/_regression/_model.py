@@ -74,6 +74,8 @@ class Autoregression(Model):
         How much the covariates move a linear model's first step, as a deviation.
     imputes : bool
         Whether the fit went through the holes, and must not learn from carried values.
+    hole_share : float
+        The share of the training steps whose values were drawn or carried forward.
     """
 
     spec: Specification
@@ -86,6 +88,7 @@ class Autoregression(Model):
     covariate_effect: Floats | None = None
     imputes: bool = False
     series_noise: SeriesNoise | None = None
+    hole_share: float = 0.0
 
     @property
     def is_pooled(self) -> bool:

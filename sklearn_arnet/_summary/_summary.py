@@ -15,6 +15,9 @@ from .._regression._regressors import stages
 from ._regressors import read_regressor, regressor_notes
 from ._report import Regression, Summary
 
+# Carrying values into a smaller share of holes is not worth a note.
+_FEW_HOLES = 0.01
+
 
 def summary(model: Any) -> Summary:
     """Tabulate a linear model's coefficients, with standard errors where they hold.
@@ -138,12 +141,19 @@ def _read_forecaster(model: Forecaster) -> tuple[str, list[Regression], list[str
             caveat = fit.caveat
             if step and not caveat:
                 caveat = "beyond step 1 the errors of neighbouring rows are correlated"
-            elif autoregression.imputes and not caveat:
+            elif autoregression.imputes and autoregression.hole_share and not caveat:
                 caveat = "impute=True counts the values drawn for the holes as observed"
             regressions.append(fit._replace(labels=labels, caveat=caveat))
     first = next(each for own in model.estimators_ for each in own)
     title = f"Forecaster of {type(stages(first)[-1]).__name__}"
-    return title, regressions, _notes(model) + regressor_notes(first)
+    notes = _notes(model) + regressor_notes(first)
+    if autoregression.hole_share > _FEW_HOLES and not autoregression.imputes:
+        notes.append(
+            f"{autoregression.hole_share:.0%} of the values are missing, and the fit "
+            "carried earlier ones into their lags. That biases the coefficients, which "
+            "no standard error allows for. Use impute=True, or missing='nan'."
+        )
+    return title, regressions, notes
 
 
 def _series_ids(model: ARIMA | Forecaster) -> list[Any]:
