@@ -91,6 +91,11 @@ def with_targets(roles: Roles, table: Table, target: Any) -> Roles:
         targets = [c for c in roles.observed if c not in roles.passthrough]
     else:
         targets = find_columns(table, target, "target", roles.keys)
+    if not targets and target is None:
+        raise ValueError(
+            "X has no target: each of its columns is in passthrough, or is an id or "
+            "the time. Put the series to forecast in X as a column of its own."
+        )
     if not targets or any(column in roles.passthrough for column in targets):
         raise ValueError(
             "target must name one or more columns that are not in passthrough, where "

@@ -1,7 +1,8 @@
 """The public description of what is known in advance."""
 
 from collections.abc import Mapping
-from typing import Any
+from copy import deepcopy
+from typing import Any, Self
 
 from .._tables._table import as_list
 from .._utils._classes import public
@@ -23,7 +24,8 @@ class Covariates(StoredEstimator):
         Columns of the table. Numbers are used as they are, and text and categories are
         one-hot encoded. A dict gives each column a scikit-learn transformer, or None.
         A clone of the transformer is fitted on the training rows. It must treat each
-        row on its own. Each term has its column's name.
+        row on its own. Each term has its column's name. A search can reach the
+        transformer's arguments, as in ``columns__temperature__n_knots``.
     seasons : dict, default=None
         For each period, its number of harmonics: pairs of a sine and a cosine. A number
         is a period in steps, and need not be whole. "1D", "1W", "1Y" and other counts
@@ -75,6 +77,42 @@ class Covariates(StoredEstimator):
         self.holidays = holidays
         self.trend = trend
         self.interactions = interactions
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Get the arguments, and if `deep` each column's transformer and its own."""
+        params = super().get_params(deep)
+        if deep and isinstance(self.columns, Mapping):
+            for column, transformer in self.columns.items():
+                params[prefix := f"columns__{column}"] = transformer
+                if hasattr(transformer, "get_params"):
+                    own = transformer.get_params().items()
+                    params |= {f"{prefix}__{name}": value for name, value in own}
+        return params
+
+    def set_params(self, **params: Any) -> Self:
+        """Set any of the arguments that `get_params` lists."""
+        nested = {name: params[name] for name in params if name.startswith("columns__")}
+        super().set_params(**{k: v for k, v in params.items() if k not in nested})
+        # A transformer is replaced before its own arguments are set.
+        for name in sorted(nested, key=len):
+            self.columns = _with_argument(self.columns, name, nested[name])
+        return self
+
+
+def _with_argument(columns: Any, name: str, value: Any) -> dict[Any, Any]:
+    """A copy of `columns`, since several of them may share one transformer."""
+    for column, transformer in columns.items() if isinstance(columns, Mapping) else ():
+        prefix = f"columns__{column}"
+        if name == prefix:
+            return {**columns, column: value}
+        if name.startswith(f"{prefix}__") and hasattr(transformer, "set_params"):
+            changed = deepcopy(transformer)
+            changed.set_params(**{name.removeprefix(f"{prefix}__"): value})
+            return {**columns, column: changed}
+    raise ValueError(
+        f"Invalid parameter {name!r} for Covariates: columns must be a dict that gives "
+        f"that column a transformer; got {columns!r}."
+    )
 
 
 def as_covariates(passthrough: Any) -> Covariates:

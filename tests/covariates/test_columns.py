@@ -7,14 +7,16 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.impute import SimpleImputer
+from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.preprocessing import (
     FunctionTransformer,
     OneHotEncoder,
+    PolynomialFeatures,
     SplineTransformer,
     StandardScaler,
 )
 
-from sklearn_arnet import Covariates, LagFeaturizer
+from sklearn_arnet import ARIMA, Covariates, LagFeaturizer
 from tests.forecasting.helpers import covariate_table
 
 from .helpers import noise, terms, waves
@@ -122,3 +124,29 @@ def test_names_are_distinct_and_free_of_punctuation():
         *["y_lag1", "heat", "sky_a_b", "sky_a_b_", "1D_sin1", "1D_cos1"],
         *["trend", "trend_change1", "heat_x_1D_sin1", "heat_x_1D_cos1"],
     ]
+
+
+def test_a_search_reaches_the_arguments_of_a_transformer():
+    curves = {"heat": PolynomialFeatures(include_bias=False)}
+    model = ARIMA((0, 0, 0), passthrough=Covariates(curves))
+    table = TABLE.assign(y=TABLE.heat**3)
+    grid = {"passthrough__columns__heat__degree": [1, 3, 2]}
+    search = GridSearchCV(model, grid, cv=TimeSeriesSplit(2)).fit(table, table.y)
+    assert search.best_index_ == 1
+    assert model.get_params()["passthrough__columns__heat__degree"] == 2
+
+
+def test_an_argument_is_set_for_one_column_of_those_that_share_a_transformer():
+    curves = dict.fromkeys(["a", "b"], SplineTransformer(5))
+    known = Covariates(curves).set_params(columns__a__n_knots=3, trend=1)
+    assert [each.n_knots for each in known.columns.values()] == [3, 5]
+    assert curves["a"].n_knots == 5
+    assert known.set_params(**known.get_params()).trend == 1
+    assert known.set_params(columns__b=None).columns["b"] is None
+    with pytest.raises(ValueError, match=r"'columns__b__n_knots'.*a transformer"):
+        known.set_params(columns__b__n_knots=3)
+
+
+def test_a_table_of_covariates_alone_is_told_to_hold_the_target():
+    with pytest.raises(ValueError, match="Put the series to forecast in X"):
+        ARIMA(passthrough="heat").fit(TABLE[["heat"]])
