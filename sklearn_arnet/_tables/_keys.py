@@ -48,7 +48,7 @@ def find_keys(table: Table, series_id: Any, time: Any) -> Keys:
     # Beside a column of ids, integers in the index are most likely row numbers.
     if time_key is None and len(table.levels) > 1 and set(ids) <= set(table.levels):
         time_key = _counting_level(table, ids)
-    if series_id is None and time_key in table.levels:
+    if series_id is None and time_key is not None and time_key in table.levels:
         ids = [level for level in table.levels if level != time_key]
         _refuse_parts_of_time(table, ids, time_key)
     return Keys(ids, time_key)

@@ -6,7 +6,7 @@ pandas ordinal, and an integer is its own tick.
 
 import datetime as dt
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -224,8 +224,12 @@ def _from_pandas(column: Any) -> tuple[Ints, StampType]:
     if isinstance(column.dtype, pd.PeriodDtype):
         periods = pd.PeriodIndex(column)
         return periods.asi8, StampType("period", freq=periods.freqstr)
+    source = "X.index" if isinstance(column, pd.Index) else f"X[{column.name!r}]"
     if column.dtype.kind != "M":
-        return _from_array(np.asarray(column))
+        ticks, stamp_type = _from_array(np.asarray(column))
+        if stamp_type.kind == "datetime":
+            stamp_type = replace(stamp_type, source=f"pd.to_datetime({source})")
+        return ticks, stamp_type
     index = column if isinstance(column, pd.DatetimeIndex) else pd.DatetimeIndex(column)
     moments = index.asi8.view(f"M8[{index.unit}]")
     is_plain = index.freq is None or isinstance(index.freq, pd.offsets.Tick)
@@ -234,7 +238,7 @@ def _from_pandas(column: Any) -> tuple[Ints, StampType]:
         zone_name(index.tz),
         freq=index.freqstr,
         offset=None if is_plain else Offset.of(index.freq),
-        source="X.index" if isinstance(column, pd.Index) else f"X[{column.name!r}]",
+        source=source,
     )
 
 

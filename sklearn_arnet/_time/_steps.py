@@ -26,11 +26,12 @@ def _advise_zone(source: str) -> str:
             f"ambiguous=pl.when({source}.is_first_distinct())"
             ".then(pl.lit('earliest')).otherwise(pl.lit('latest'))))"
         )
-    elif source.startswith(("X[", "X.index")):
-        stamps = source if source == "X.index" else f"{source}.dt"
-        line = f"{source} = {stamps}.tz_localize('Europe/Paris', ambiguous='infer')"
+    elif source:
+        place = source.removeprefix("pd.to_datetime(").removesuffix(")")
+        stamps = source if place == "X.index" else f"{source}.dt"
+        line = f"{place} = {stamps}.tz_localize('Europe/Paris', ambiguous='infer')"
     else:
-        line = "stamps = pandas.DatetimeIndex(stamps).tz_localize('Europe/Paris', "
+        line = "stamps = pd.DatetimeIndex(stamps).tz_localize('Europe/Paris', "
         line += "ambiguous='infer')"
     return f"{advice}, series by series and with your own zone's name:\n    {line}"
 

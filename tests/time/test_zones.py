@@ -33,14 +33,16 @@ def test_forecasts_keep_the_zone_and_its_rules_after_2037(find, freq):
     assert type(forecast.index.tz) is type(stamps.tz)
 
 
-@pytest.mark.parametrize("kind", ["index", "column", "polars"])
+@pytest.mark.parametrize("kind", ["index", "column", "polars", "text", "text index"])
 def test_the_refusal_of_a_repeated_hour_has_the_line_that_mends_it(kind):
     local = pd.date_range("2023", "2024", freq="h", tz="Europe/Paris").tz_localize(None)
     X = pd.DataFrame({"t": local, "y": np.arange(len(local))})
-    X = {"index": X.set_index("t"), "column": X, "polars": pl.from_pandas(X)}[kind]
+    X = X.astype({"t": str}) if "text" in kind else X
+    X = pl.from_pandas(X) if kind == "polars" else X
+    X = X.set_index("t") if "index" in kind else X
     with pytest.raises(ValueError, match="duplicate") as refusal:
-        LagFeaturizer().fit(X)
-    names = {"X": X, "pl": pl}
+        LagFeaturizer(time="t").fit(X)
+    names = {"X": X, "pd": pd, "pl": pl}
     exec(str(refusal.value).splitlines()[-1].strip(), names)
     lags = LagFeaturizer(2).fit_transform(names["X"])
     assert_array_equal(lags[2:, 1], np.arange(len(local) - 2))
