@@ -159,8 +159,14 @@ class ARIMA(DecomposableForecaster):
         with one_blas_pool(settings.orders.n_coef + len(panel.covariates)):
             model = LocalModels.fit(panel, reader.targets, fit)
         estimates = estimates_of(model)
-        if not all(estimate.converged for estimate in estimates if estimate):
-            warn_unconverged(self)
+        if n_failed := sum(not each.converged for each in estimates if each):
+            more = " If that does not help, take a difference or use lower orders."
+            if len(estimates) > 1:
+                more += (
+                    f" This concerns {n_failed:,} of {len(estimates):,} series, and "
+                    "n_iter_ has the steps of each."
+                )
+            warn_unconverged(self, more)
         reports = [_report(estimate) if estimate else {} for estimate in estimates]
         is_single = panel.ids is None and len(reports) == 1
         for name in max(reports, key=len):

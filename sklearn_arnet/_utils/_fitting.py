@@ -81,9 +81,9 @@ def warn_caller(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def warn_unconverged(estimator: Any) -> None:
+def warn_unconverged(estimator: Any, more: str = "") -> None:
     warn_caller(
         f"{type(estimator).__name__} stopped short of tol={estimator.tol:g} within "
-        f"max_iter={estimator.max_iter} iterations. Raise max_iter or tol.",
+        f"max_iter={estimator.max_iter} iterations. Raise max_iter or tol.{more}",
         ConvergenceWarning,
     )

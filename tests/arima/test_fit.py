@@ -253,6 +253,8 @@ def test_a_fit_that_stops_early_says_so():
     with pytest.warns(ConvergenceWarning, match="max_iter=1 "):
         model = ARIMA((2, 0, 2), max_iter=1).fit(real_series("sunspots"))
     assert model.n_iter_ == 1
+    with pytest.warns(ConvergenceWarning, match="1 of 2 series"):
+        model.fit(np.column_stack([simulate(100, [0.5]), np.ones(100)]))
 
 
 @pytest.mark.parametrize(
