@@ -39,7 +39,7 @@ _SERIES_AXES: dict[type, dict[str, int]] = {
     LastValues: {"values": 0, "ages": 0, "first_age": 0},
     History: {"values": 1, "n_missing": 1, "n_steps": 0},
     LocalModels: {"models": 0},
-    Autoregression: {"ids": 0, "covariate_effect": 0},
+    Autoregression: {"ids": 0, "covariate_effect": 0, "filled": 0},
     Fits: {field.name: 0 for field in fields(Fits)},
 }
 

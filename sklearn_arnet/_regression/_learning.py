@@ -45,7 +45,7 @@ def learn(
     scaling = Scaling(statistics, spec.endogenous if scale else [])
     differences = Differences(lags_of_differences, spec.endogenous)
     history, final = buffers.end, dict[int, SampleFit]()
-    hole_share = _hole_share(panel) if impute or buffers.carries else 0.0
+    filled = count_holes(panel) if impute or buffers.carries else None
     if impute:
         buffers, final = draw_holes(
             panel,
@@ -79,7 +79,7 @@ def learn(
         spec, scaling, differences, fits, history, panel.ids, imputes=impute
     )
     effect = _covariate_effect(fits, spec, panel)
-    model = replace(model, covariate_effect=effect, hole_share=hole_share)
+    model = replace(model, covariate_effect=effect, filled=filled)
     if differences.lags and not spec.is_recursive and fits.coef is not None:
         noise = _training_deviation(model, panel, buffers, reader)
         # The errors of a step that passes through its rows hide in all later sums.
@@ -91,13 +91,17 @@ def learn(
     return model.with_outages(panel, None)
 
 
-def _hole_share(panel: Panel) -> float:
-    """The share of the lagged columns' steps that are NaN or absent."""
-    n_columns, n_steps = panel.values.shape
-    n_observed = panel.values.size - np.count_nonzero(np.isnan(panel.values))
+def count_holes(panel: Panel) -> Ints:
+    """For each series, how many values are NaN or absent, and out of how many."""
+    n_steps = panel.n_rows
     if panel.elapsed is not None:
-        n_steps = int((panel.steps()[panel.bounds[1:] - 1] + 1).sum())
-    return float(1 - n_observed / (n_columns * n_steps))
+        n_steps = panel.steps()[panel.bounds[1:] - 1] + 1
+    holes = np.isnan(panel.values).nonzero()[1]
+    n_nan = np.bincount(panel.series_of(holes), minlength=panel.n_series)
+    n_columns = len(panel.values)
+    return np.column_stack(
+        [n_nan + n_columns * (n_steps - panel.n_rows), n_columns * n_steps]
+    )
 
 
 def _covariate_effect(fits: Fits, spec: Specification, panel: Panel) -> Floats | None:

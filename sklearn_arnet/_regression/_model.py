@@ -74,8 +74,8 @@ class Autoregression(Model):
         How much the covariates move a linear model's first step, as a deviation.
     imputes : bool
         Whether the fit went through the holes, and must not learn from carried values.
-    hole_share : float
-        The share of the training steps whose values were drawn or carried forward.
+    filled : ndarray of shape (n_series, 2) or None
+        How many training values were drawn or carried forward, and out of how many.
     """
 
     spec: Specification
@@ -88,7 +88,12 @@ class Autoregression(Model):
     covariate_effect: Floats | None = None
     imputes: bool = False
     series_noise: SeriesNoise | None = None
-    hole_share: float = 0.0
+    filled: Ints | None = None
+
+    @property
+    def hole_share(self) -> float:
+        n_filled, n_values = (0, 1) if self.filled is None else self.filled.sum(axis=0)
+        return float(n_filled / n_values)
 
     @property
     def is_pooled(self) -> bool:

@@ -22,7 +22,7 @@ from .._tables._panel import Panel
 from .._utils._types import Floats, Ints
 from ._fits import Fits, SampleFit, mixing_of
 from ._forecaster import Forecaster, read_differences
-from ._learning import training_errors
+from ._learning import count_holes, training_errors
 from ._model import Autoregression, to_fit_scale
 from ._regressors import split_pipeline
 from ._samples import Sample, make_samples
@@ -173,6 +173,7 @@ class Pooling:
         """The model of one part's series, and their tally for `SeriesNoise.of`."""
         model, buffers, series = self._bare_model(panel, statistics, solution)
         tally = tally_errors(solution.fits, self.spec, panel, buffers, series)
+        model = replace(model, filled=count_holes(panel) if buffers.carries else None)
         return model.with_outages(panel, None), tally
 
     def _bare_model(

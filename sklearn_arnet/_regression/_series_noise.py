@@ -18,6 +18,7 @@ from ._specification import Specification
 _BLOCKS = np.array([24, 60, 120, 240, 400])
 # How many standard errors a shorter memory must gain, in how many series at least.
 _DECISIVE_GAIN, _FEWEST_SERIES = 3, 10
+_FEWEST_ERRORS = 10
 
 
 def tally_errors(
@@ -151,11 +152,13 @@ class SeriesNoise:
         expected = np.exp(
             self.centre + doubt * precision * (logs - self.centre) + doubt
         )
+        # A few errors may be small by chance, or because the fit bent to meet them.
+        expected = np.where(
+            precision < 2 * _FEWEST_ERRORS, np.maximum(expected, 1), expected
+        )
         # The pooled noise is that of the one series fitted, or all that is known.
-        is_pooled = (precision == 0) | ((codes < self.n_fitted) & (self.n_fitted == 1))[
-            :, None
-        ]
-        return np.where(is_pooled, 1.0, expected)
+        is_alone = (codes < self.n_fitted) & (self.n_fitted == 1)
+        return np.where((precision == 0) | is_alone[:, None], 1.0, expected)
 
     def _up_to(self, code: np.integer) -> Floats:
         """A copy of the tally, with zeros for the series that it does not have."""

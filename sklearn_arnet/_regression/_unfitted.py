@@ -7,10 +7,12 @@ import numpy as np
 from .._design._recover import as_design
 from .._utils._types import Mask
 from ._fits import SampleFit
+from ._regressors import stages
 from ._samples import Sample
 
 # Cross-validation and early stopping fail on fewer rows, however few the features.
 _FEWEST_ROWS = 10
+_FEWEST_DEGREES_OF_FREEDOM = 5
 
 
 def _is_short(sample: Sample) -> bool:
@@ -44,7 +46,7 @@ def blank_unfitted(
     fits = [fit if isinstance(fit, SampleFit) else None for fit in outcomes]
     has_failed, is_exact = (
         np.array(flags).reshape(len(is_constant), -1).any(axis=1)
-        for flags in ([fit is None for fit in fits], list(map(_is_exact, fits)))
+        for flags in ([fit is None for fit in fits], list(map(_hides_noise, fits)))
     )
     is_unfitted = np.asarray(has_failed | is_exact | is_constant)
     if is_unfitted.all():
@@ -59,6 +61,10 @@ def blank_unfitted(
     return [fit or blank for fit in kept]
 
 
-def _is_exact(fit: SampleFit | None) -> bool:
-    """Whether it passes through its rows, which leaves their noise unknown."""
-    return fit is not None and fit.noise is not None and bool(np.isinf(fit.noise).any())
+def _hides_noise(fit: SampleFit | None) -> bool:
+    """Whether it passes through its rows, or so nearly that their noise is unknown."""
+    if fit is None or fit.noise is None or fit.coef is None:
+        return False
+    n_rows = getattr(stages(fit.estimators[0])[-1], "n_samples_used_", np.inf)
+    n_free = n_rows - np.count_nonzero(fit.coef, axis=1).max() - 1
+    return bool(np.isinf(fit.noise).any() or 0 < n_free < _FEWEST_DEGREES_OF_FREEDOM)

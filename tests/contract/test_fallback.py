@@ -72,8 +72,9 @@ def test_short_constant_and_empty_series_fall_back_with_one_warning(model):
     assert (forecast["empty"], forecast["flat"]) == (8, 5)
 
 
-def test_a_series_with_no_degrees_of_freedom_left_gets_no_interval_of_zero_width():
-    noise = np.random.default_rng(0).normal(size=212)
+@pytest.mark.parametrize("n_short", [12, 16, 19])
+def test_a_series_with_hardly_a_degree_of_freedom_left_gets_no_narrow_interval(n_short):
+    noise = np.random.default_rng(0).normal(size=200 + n_short)
     table = long_table(long=50 + noise[:200], short=50 + noise[200:])
     with pytest.warns(UserWarning, match="1 of the 2 series.*'short'"):
         model = make(7, pooled=False, **KEYS).fit(table)
@@ -103,6 +104,13 @@ def test_no_season_is_invented_for_a_series_younger_than_its_differences():
     model.update(long_table(new=np.arange(18.0, 30)))
     with warnings.catch_warnings(action="error"):
         assert_allclose(by_series(model.forecast(2))["new"], [30, 31], atol=0.1)
+
+
+def test_a_short_series_that_a_pooled_fit_bends_to_is_not_taken_for_quiet():
+    table = long_table(small=GOOD[:80], huge=[5e6, 5.1e6, 4.9e6, 5e6, 5.2e6])
+    lower, upper = make(3, **KEYS).fit(table).forecast_interval(1)
+    small, huge = upper.y - lower.y
+    assert huge >= 0.95 * small > 2
 
 
 def staggered():
