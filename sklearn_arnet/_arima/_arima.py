@@ -15,7 +15,7 @@ from .._utils._classes import public
 from .._utils._fitting import warn_unconverged
 from .._utils._parameters import check_flag, check_integer, check_number
 from .._utils._threads import one_blas_pool
-from ._estimate import Estimate, Settings
+from ._estimate import ArimaFit, FitOptions
 from ._model import ArimaSeries, estimates_of
 from ._orders import read_orders
 
@@ -148,7 +148,7 @@ class ARIMA(DecomposableForecaster):
         super()._check_parameters()
 
     def _fit_model(self, panel: Panel, reader: Reader) -> Model:
-        settings = Settings(
+        settings = FitOptions(
             read_orders(self.order, self.seasonal_order),
             bool(self.fit_intercept),
             float(self.alpha),
@@ -190,7 +190,7 @@ class ARIMA(DecomposableForecaster):
         return tags
 
 
-def _report(estimate: Estimate) -> dict[str, Any]:
+def _report(estimate: ArimaFit) -> dict[str, Any]:
     """The public attributes of one series' fit."""
     names = "ar_coef_", "seasonal_ar_coef_", "ma_coef_", "seasonal_ma_coef_"
     lag_coef = estimate.orders.split(estimate.lag_coef.copy())

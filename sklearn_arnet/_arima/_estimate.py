@@ -12,7 +12,7 @@ from .._utils._types import Floats, Ints
 from ._covariates import Basis, find_basis
 from ._holes import interpolate
 from ._minimize import Minimum
-from ._objective import Objective, Point
+from ._objective import Evaluation, Objective
 from ._orders import Orders
 from ._polynomials import multiply
 from ._search import search
@@ -22,7 +22,7 @@ from ._standard_errors import standard_errors
 _UNIT_ROOT_MARGIN = 1e-9
 
 
-class Settings(NamedTuple):
+class FitOptions(NamedTuple):
     orders: Orders
     fit_intercept: bool
     alpha: float
@@ -31,7 +31,7 @@ class Settings(NamedTuple):
 
 
 @stored("arima estimate")
-class Estimate(NamedTuple):
+class ArimaFit(NamedTuple):
     """A fit in the data's units.
 
     `std_errors` follows `lag_coef`, `coef` and `intercept`. It is NaN for a coefficient
@@ -52,7 +52,7 @@ class Estimate(NamedTuple):
     converged: bool
 
 
-def estimate(settings: Settings, y: Floats, covariates: Floats) -> Estimate:
+def estimate(settings: FitOptions, y: Floats, covariates: Floats) -> ArimaFit:
     """Fit y on covariates of shape (n_covariates, n_steps). NaN makes a step a hole."""
     orders = settings.orders
     observed = np.flatnonzero(~(np.isnan(y) | np.isnan(covariates).any(axis=0)))
@@ -111,7 +111,7 @@ def _check_rows(
 
 def _in_data_units(
     objective: Objective, minimum: Minimum, basis: Basis, centre: float, unit: float
-) -> Estimate:
+) -> ArimaFit:
     orders, point, n_used = objective.orders, minimum.point, objective.n_used
     lag_coef = point.parameters[: orders.n_coef].copy()
     coef = basis.to_coef @ point.parameters[objective.slopes] * unit
@@ -133,7 +133,7 @@ def _in_data_units(
     std_errors[orders.n_coef :] *= unit
     std_errors[orders.n_coef :][basis.aliased] = np.nan
     noise_std = float(np.sqrt(point.residuals @ point.residuals / n_used) * unit)
-    return Estimate(
+    return ArimaFit(
         orders,
         lag_coef,
         coef,
@@ -156,7 +156,7 @@ def _leave_unit_root(ar_coef: Floats) -> float:
 
 
 def _criteria(
-    objective: Objective, point: Point, noise_std: float
+    objective: Objective, point: Evaluation, noise_std: float
 ) -> tuple[float, float]:
     """AIC and BIC, from the deviance of a residual times all the differenced values.
 

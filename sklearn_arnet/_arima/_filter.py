@@ -26,7 +26,7 @@ _MAX_GROWTH = 1e4
 
 
 @stored("arima state")
-class State(NamedTuple):
+class FilterState(NamedTuple):
     """Its mean, and rows that each add a standard normal times the noise's size."""
 
     mean: Floats
@@ -58,19 +58,19 @@ class Process(NamedTuple):
     def size(self) -> int:
         return len(self.ar) - 1
 
-    def advance(self, state: State, values: Floats) -> State:
+    def advance(self, state: FilterState, values: Floats) -> FilterState:
         """The state after more values, which may be NaN."""
         for stretch in self._stretches(state, values, horizon=0):
             state = stretch.end
         return state
 
-    def sum_of_squares(self, state: State, values: Floats) -> float:
+    def sum_of_squares(self, state: FilterState, values: Floats) -> float:
         """That of the values' innovations, each scaled to the size of the noise."""
         stretches = self._stretches(state, values, horizon=0)
         return sum(stretch.sum_of_squares() for stretch in stretches)
 
     def forecast(
-        self, state: State, values: Floats, origins: Ints, horizon: int
+        self, state: FilterState, values: Floats, origins: Ints, horizon: int
     ) -> Paths:
         """Forecast after each number of `values` in `origins`, from those alone."""
         paths = Paths(*np.empty((2, len(origins), horizon)))
@@ -93,7 +93,7 @@ class Process(NamedTuple):
         return np.cumsum(impulse_response(self.ma, self.ar, horizon) ** 2)
 
     def _stretches(
-        self, state: State, values: Floats, horizon: int
+        self, state: FilterState, values: Floats, horizon: int
     ) -> Iterator["_Run | _Block"]:
         holes = np.append(np.flatnonzero(np.isnan(values)), len(values))
         longest_run = max(256, 2**20 // (self.size + horizon)) if horizon else np.inf
@@ -117,12 +117,12 @@ class _Run:
     """Observed values that follow a known state."""
 
     def __init__(
-        self, process: Process, state: State, values: Floats, horizon: int
+        self, process: Process, state: FilterState, values: Floats, horizon: int
     ) -> None:
         self.process, self.start, self.values = process, state.mean, values
         self.length, self.horizon = len(values), horizon
         self.residuals, end = signal.lfilter(*process, values, zi=-state.mean)
-        self.end = State(-end, state.spread)
+        self.end = FilterState(-end, state.spread)
 
     def sum_of_squares(self) -> float:
         return float(self.residuals @ self.residuals)
@@ -145,7 +145,7 @@ class _Leap(_Run):
     The residuals are linear in the unknown normals, so this is a ridge regression.
     """
 
-    def __init__(self, process: Process, state: State, values: Floats) -> None:
+    def __init__(self, process: Process, state: FilterState, values: Floats) -> None:
         super().__init__(process, state, values, horizon=0)
         n, size, spread = len(values), process.size, state.spread
         response = impulse_response(np.ones(1), process.ma, n)
@@ -162,7 +162,7 @@ class _Leap(_Run):
             [spread @ moments, -last @ _carried(process.ma, size, size)]
         )
         whitened = linalg.solve_triangular(root, effects, lower=True)
-        self.end = State(
+        self.end = FilterState(
             self.end.mean + whitened[:, 0] @ whitened[:, 1:],
             _compact(whitened[:, 1:], has_grown=False),
         )
@@ -172,7 +172,7 @@ class _Leap(_Run):
         return super().sum_of_squares() - float(self.explained @ self.explained)
 
     @staticmethod
-    def suits(process: Process, state: State, length: int) -> bool:
+    def suits(process: Process, state: FilterState, length: int) -> bool:
         """Whether it is faster than blocks, and its normal equations are accurate."""
         if length < 2 * max(process.size, _BLOCK_LENGTH) or process.size > 2048:
             return False
@@ -222,7 +222,7 @@ class _Block:
     """
 
     def __init__(
-        self, responses: _Responses, state: State, values: Floats, horizon: int
+        self, responses: _Responses, state: FilterState, values: Floats, horizon: int
     ) -> None:
         self.length, self.horizon = length, _ = len(values), horizon
         self.noise_variance = responses.noise_variance[:horizon]
@@ -249,7 +249,7 @@ class _Block:
                 packed[:n_observed], surprise, trans="T", check_finite=False
             )
         self.loadings, to_end = loadings[:, :width], loadings[:, width:]
-        self.end = State(
+        self.end = FilterState(
             end[0] + self.innovations @ to_end[:n_observed],
             _compact(to_end[n_observed:], has_grown=n_observed < length),
         )

@@ -7,7 +7,7 @@ from scipy.linalg import lapack
 
 from .._utils._types import Floats
 from ._barrier import Barrier, invertibility_barrier
-from ._objective import Objective, Point
+from ._objective import Evaluation, Objective
 
 _LEAST_DAMPING, _MOST_DAMPING = 1e-13, 1e8
 # The weight of the barrier, in units of deviance, falls from the first to the last.
@@ -21,7 +21,7 @@ _EXACT, _NEARLY_EXACT = 1e-22, 1e-12
 
 
 class Minimum(NamedTuple):
-    point: Point
+    point: Evaluation
     n_iter: int
     converged: bool
 
@@ -29,7 +29,7 @@ class Minimum(NamedTuple):
 class _Quadratic(NamedTuple):
     """A model of the objective plus `weight` times the barrier, around a point."""
 
-    point: Point
+    point: Evaluation
     barrier: Barrier
     weight: float
     slope: Floats
@@ -39,7 +39,7 @@ class _Quadratic(NamedTuple):
 class _Move(NamedTuple):
     """Where a step led, and the damping to begin the next one with."""
 
-    point: Point
+    point: Evaluation
     barrier: Barrier
     damping: float
 

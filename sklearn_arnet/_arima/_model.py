@@ -11,8 +11,8 @@ from .._forecasting._model import with_gaussian_quantiles
 from .._utils._fitting import warn_caller
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
-from ._estimate import Estimate, Settings, estimate
-from ._filter import Process, State
+from ._estimate import ArimaFit, FitOptions, estimate
+from ._filter import FilterState, Process
 from ._polynomials import is_stable
 from ._start import first_state, needs_diffuse_start
 
@@ -34,19 +34,19 @@ class ArimaSeries(SeriesModel):
         average error, which is the forecast for a season that was never observed.
     starts_diffuse : bool
         Whether the first state is unknown, and not drawn from the stationary process.
-    state : State or None
+    state : FilterState or None
         None until a value has been observed.
     """
 
-    estimate: Estimate
+    estimate: ArimaFit
     means: Floats
     level: float
     is_stationary: bool
     starts_diffuse: bool = False
-    state: State | None = None
+    state: FilterState | None = None
 
     @classmethod
-    def fit(cls, series: Series, settings: Settings) -> Self:
+    def fit(cls, series: Series, settings: FitOptions) -> Self:
         y, covariates = series
         found = estimate(settings, y, covariates.T)
         errors = y - covariates @ found.coef
@@ -134,7 +134,7 @@ class ArimaSeries(SeriesModel):
             return mean, self.estimate.noise_std * np.sqrt(variance)
 
 
-def estimates_of(model: Any) -> list[Estimate | None]:
+def estimates_of(model: Any) -> list[ArimaFit | None]:
     """Those of some `LocalModels`, by series and then target. None if there is none."""
     return [
         own[target].settled.estimate if own else None
@@ -143,7 +143,7 @@ def estimates_of(model: Any) -> list[Estimate | None]:
     ]
 
 
-def _grows(found: Estimate, rate: float) -> bool:
+def _grows(found: ArimaFit, rate: float) -> bool:
     """Whether the autoregression multiplies some shock by `rate` or more a step."""
     factors = found.orders.factors(found.lag_coef)
     return not (is_stable(factors.ar, rate) and is_stable(factors.seasonal_ar, rate))

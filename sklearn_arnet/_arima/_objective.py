@@ -33,7 +33,7 @@ _SMALLEST_VARIANCE = 1e-26
 _MAX_DENSE = 2**17
 
 
-class Point(NamedTuple):
+class Evaluation(NamedTuple):
     """The objective at some parameters, with what its derivatives need."""
 
     parameters: Floats
@@ -75,7 +75,7 @@ class Objective:
         """Where the covariates' coefficients are among the parameters."""
         return slice(self.orders.n_coef, self.orders.n_coef + len(self.covariates))
 
-    def at(self, parameters: Floats, near: Point | None = None) -> Point:
+    def at(self, parameters: Floats, near: Evaluation | None = None) -> Evaluation:
         """Evaluate the objective. The holes are sought from their values `near`."""
         factors, slopes = self.orders.factors(parameters), parameters[self.slopes]
         constant = parameters[-1] if self.has_constant else 0.0
@@ -101,11 +101,11 @@ class Objective:
         total = float(residuals @ residuals + penalty)
         total += self.n_used * _SMALLEST_VARIANCE
         value = self.n_used * np.log(total / self.n_used) + log_determinant
-        return Point(
+        return Evaluation(
             parameters, value, total, factors, errors, residuals, values, hole_gram
         )
 
-    def gradient(self, point: Point) -> Floats:
+    def gradient(self, point: Evaluation) -> Floats:
         factors, residuals = point.factors, point.residuals
         by_coef, before_ma = self._pull_back(
             factors, point.errors, residuals, residuals
@@ -124,7 +124,7 @@ class Objective:
             gradient[: len(by_coef)] += by_coef
         return gradient
 
-    def curvature(self, point: Point) -> Floats:
+    def curvature(self, point: Evaluation) -> Floats:
         """The Gauss-Newton matrix, as if the holes' values had been observed."""
         matrix = _gram(self._jacobian(point))
         matrix[self.slopes, self.slopes] += self.ridge
@@ -132,7 +132,7 @@ class Objective:
         return matrix
 
     def regression_on_lags(
-        self, zero: Point, innovations: Floats
+        self, zero: Evaluation, innovations: Floats
     ) -> tuple[Floats, Floats]:
         """Normal equations for the errors on their lags and those of `innovations`.
 
@@ -167,7 +167,7 @@ class Objective:
         ]
         return -np.concatenate(by_coef), before_ma
 
-    def _jacobian(self, point: Point) -> Design:
+    def _jacobian(self, point: Evaluation) -> Design:
         """Minus the derivatives of the residuals. A long list of lags is a block."""
         factors, errors, residuals = point.factors, point.errors, point.residuals
         n_rows = len(residuals)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg, signal, special
 
 from .._utils._types import Floats
-from ._filter import Process, State
+from ._filter import FilterState, Process
 from ._holes import interpolate
 from ._orders import Orders
 from ._polynomials import impulse_response, is_stable, product, resized, shifts
@@ -25,7 +25,7 @@ _WORST_RATIO = 2
 
 def first_state(
     orders: Orders, coef: Floats, u: Floats, *, is_diffuse: bool = False
-) -> State:
+) -> FilterState:
     """The state after a series' first values, some of which are observed.
 
     As in statsmodels, the differenced series starts in its stationary distribution,
@@ -68,7 +68,7 @@ def needs_diffuse_start(orders: Orders, coef: Floats, u: Floats) -> bool:
     return bool(squares > allowed + special.chdtri(process.size, _FALSE_ALARM))
 
 
-def _prior(orders: Orders, coef: Floats, *, is_diffuse: bool) -> State:
+def _prior(orders: Orders, coef: Floats, *, is_diffuse: bool) -> FilterState:
     """The state before the first value."""
     factors, size = orders.factors(coef), Process.of(orders, coef).size
     ar, ma = product(*factors[:2]), product(*factors[2:])
@@ -78,13 +78,13 @@ def _prior(orders: Orders, coef: Floats, *, is_diffuse: bool) -> State:
     else:
         spread = _stationary_spread(ar, ma)
     levels = _DIFFUSE * shifts(ar, orders.n_differenced, size)
-    return State(np.zeros(size), np.vstack([levels, resized(spread, size)]))
+    return FilterState(np.zeros(size), np.vstack([levels, resized(spread, size)]))
 
 
-def _conditional_state(process: Process, first: Floats) -> State:
+def _conditional_state(process: Process, first: Floats) -> FilterState:
     """The state after the `first` values, if their residuals were zero."""
     carried = signal.convolve(process.ar, first)[len(first) :] if len(first) else first
-    return State(-resized(carried, process.size), np.empty((0, process.size)))
+    return FilterState(-resized(carried, process.size), np.empty((0, process.size)))
 
 
 def _stationary_spread(ar: Floats, ma: Floats) -> Floats:

@@ -13,7 +13,7 @@ from ._block import LagBlock
 _NOISE_FLOOR = 1e-13
 
 
-class Autoregression(NamedTuple):
+class ErrorFilter(NamedTuple):
     """A prediction-error filter (1, -phi_1, ...) and the variance that it leaves."""
 
     filter: Floats
@@ -27,7 +27,7 @@ class Autoregression(NamedTuple):
         return self.innovation < 1e3 * _NOISE_FLOOR * self.variance
 
 
-def burg(series: Floats, order: int) -> Autoregression:
+def burg(series: Floats, order: int) -> ErrorFilter:
     """Fit a series that is not all zero, in O(n log n + order^2).
 
     This is Vos's form (A Fast Implementation of Burg's Method, 2013). With R the sum
@@ -53,7 +53,7 @@ def burg(series: Floats, order: int) -> Autoregression:
         a_reversed, g_reversed = a[::-1].copy(), g[::-1].copy()
         cross, energy = ddot(a, g_reversed), ddot(a, g)
         if abs(cross) >= energy:
-            return Autoregression(error_filter, 0.0, reflections, 1.0)
+            return ErrorFilter(error_filter, 0.0, reflections, 1.0)
         reflections[m - 1] = k = -cross / energy
         daxpy(a_reversed, a, a=k)
         daxpy(g_reversed, g, a=k)
@@ -65,10 +65,10 @@ def burg(series: Floats, order: int) -> Autoregression:
         image[m + 1] = ddot(row, a)
     variance = products[0] / (2 * len(series))
     innovation = variance * float(np.prod(1 - reflections**2))
-    return Autoregression(error_filter, innovation, reflections, variance)
+    return ErrorFilter(error_filter, innovation, reflections, variance)
 
 
-def autocovariance(model: Autoregression) -> Floats:
+def autocovariance(model: ErrorFilter) -> Floats:
     """The model's covariance up to its order, by Levinson's recursion reversed."""
     order = len(model.reflections)
     backwards = np.zeros(order + 1)
@@ -83,7 +83,7 @@ def autocovariance(model: Autoregression) -> Floats:
     return backwards[::-1]
 
 
-def inverse_column(model: Autoregression, ridge: float) -> Floats:
+def inverse_column(model: ErrorFilter, ridge: float) -> Floats:
     """The first column of the inverse of the model's covariance plus ridge * I."""
     if ridge == 0:
         return model.filter / model.innovation

@@ -15,7 +15,7 @@ from scipy.fft import next_fast_len
 from .._utils._memory import fits_in_memory
 from .._utils._types import Floats, Mask
 from ._block import LagBlock
-from ._burg import Autoregression, burg, inverse_column
+from ._burg import ErrorFilter, burg, inverse_column
 from ._factor import NEARLY_SINGULAR, cholesky, invert_columns, qr_triangle
 from ._gram import gram
 from ._problem import Problem
@@ -129,10 +129,10 @@ class Whitener:
         return Whitening(spectra, slots, np.zeros(slots.shape), none, np.zeros((0, 0)))
 
     @cached_property
-    def _models(self) -> list[Autoregression | None]:
+    def _models(self) -> list[ErrorFilter | None]:
         return [self._model(block) for block in self.problem.stored.blocks]
 
-    def _model(self, block: LagBlock) -> Autoregression | None:
+    def _model(self, block: LagBlock) -> ErrorFilter | None:
         """Burg's fit to a block's series, if a Toeplitz matrix is the better choice."""
         problem = self.problem
         if not problem.x.gain[block.columns].all():

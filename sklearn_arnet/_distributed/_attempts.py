@@ -9,7 +9,7 @@ import numpy as np
 from .._regression._model import Autoregression
 from .._utils._segments import never_varies
 from ._blocks import Block, join_blocks
-from ._recipe import Fitted
+from ._recipe import BlockFit
 from ._tasks import Task, run, shared, task
 
 
@@ -22,7 +22,7 @@ class _Attempt(NamedTuple):
 
 
 def fit_blocks(
-    work: Callable[[Any, Block], tuple[Fitted, Any]],
+    work: Callable[[Any, Block], tuple[BlockFit, Any]],
     context: Any,
     blocks: list[Task],
     block_of: Callable[[Any], Task],

@@ -23,8 +23,8 @@ from ._attempts import fit_blocks
 from ._blocks import Block
 from ._join import Arrangement, join
 from ._origins import OriginSample, count_by_series
-from ._reading import Reading
-from ._recipe import Fitted, Recipe
+from ._reading import Pilot
+from ._recipe import BlockFit, Shared
 from ._tasks import Task, compute, shared, task
 
 
@@ -46,7 +46,7 @@ class Ends(NamedTuple):
     statistics: Statistics
 
     @classmethod
-    def of(cls, fitted: Fitted, share: Any) -> "Ends":
+    def of(cls, fitted: BlockFit, share: Any) -> "Ends":
         panel = transformed(fitted.panel, fitted.predictor.transform)
         rows, last = split_each_series(panel, share)[1], panel.bounds[1:] - 1
         return cls(
@@ -75,16 +75,16 @@ class _Errors(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Trial:
+class _EarlyFit:
     """The fit on the early rows, and the origins from which it forecasts."""
 
-    reading: Reading
-    early: Recipe
+    reading: Pilot
+    early: Shared
     share: Any
     horizon: int
     origins: OriginSample
 
-    def errors(self, block: Block) -> tuple[Fitted, _Errors]:
+    def errors(self, block: Block) -> tuple[BlockFit, _Errors]:
         panel = self.reading.place(block)[1]
         is_early, rows = split_each_series(panel, self.share)
         fitted = self.early.fit(block.take(panel.table_rows(is_early)))
@@ -104,7 +104,7 @@ class _Trial:
 
 
 def calibrate(
-    recipe: Recipe,
+    recipe: Shared,
     model: Model,
     ids: Any,
     ends: Ends,
@@ -122,15 +122,15 @@ def calibrate(
     model.check_horizon(origins.size, horizon)
     early_rows = partial(task, partial(_early_rows, share), shared(reading))
     try:
-        early = Recipe.prepare(
+        early = Shared.prepare(
             clone(forecaster).set_params(calibration=None),
             reading.roles,
             ids,
             early_rows(pilot),
             list(map(early_rows, blocks)),
         )
-        trial = _Trial(reading, early, share, horizon, origins)
-        parts = fit_blocks(_Trial.errors, trial, blocks, block_of)
+        trial = _EarlyFit(reading, early, share, horizon, origins)
+        parts = fit_blocks(_EarlyFit.errors, trial, blocks, block_of)
     except ValueError as error:
         raise ValueError(
             f"The rows before calibration={share!r} cannot be fitted, so use a shorter "
@@ -141,11 +141,11 @@ def calibrate(
     return replace(calibration, statistics=ends.statistics)
 
 
-def _refuse(share: Any, reading: Reading, pilot: Block) -> None:
+def _refuse(share: Any, reading: Pilot, pilot: Block) -> None:
     split_for_calibration(reading.place(pilot)[1], share)
 
 
-def _early_rows(share: Any, reading: Reading, block: Block) -> Block:
+def _early_rows(share: Any, reading: Pilot, block: Block) -> Block:
     panel = reading.place(block)[1]
     return block.take(panel.table_rows(split_each_series(panel, share)[0]))
 

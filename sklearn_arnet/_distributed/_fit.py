@@ -33,7 +33,7 @@ from ._families import (
 )
 from ._join import Arrangement, in_final_order, join, join_rows_seen
 from ._reading import with_own_past
-from ._recipe import Fitted, Recipe
+from ._recipe import BlockFit, Shared
 from ._survey import Survey
 from ._tasks import Task, run
 
@@ -96,7 +96,7 @@ def _fit(forecaster: BaseForecaster, partitions: list[Task]) -> None:
     def block_of(ids: Any) -> Task:
         return _block_of(survey, match_ids(ids, survey.ids))
 
-    recipe = Recipe.prepare(blank, survey.roles, survey.ids, pilot, blocks)
+    recipe = Shared.prepare(blank, survey.roles, survey.ids, pilot, blocks)
     parts: list[_Part] = fit_blocks(_fit_block, recipe, blocks, block_of)
     ids = in_final_order(survey.ids, any(part.is_shuffled for part in parts))
     arrangement = Arrangement.of([part.reader.schema.ids for part in parts], ids)
@@ -133,7 +133,7 @@ def _block_of(survey: Survey, codes: Ints) -> Task:
     return route(survey, np.isin(np.arange(len(survey.ids)), codes) - 1)[0]
 
 
-def _fit_block(recipe: Recipe, block: Block) -> tuple[Fitted, _Part]:
+def _fit_block(recipe: Shared, block: Block) -> tuple[BlockFit, _Part]:
     reader, panel, predictor, attributes, tally = fitted = recipe.fit(block)
     share = recipe.forecaster.calibration
     has_rows = any(isinstance(value, RowsSeen) for value in attributes.values())

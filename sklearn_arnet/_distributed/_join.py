@@ -23,7 +23,7 @@ from .._forecasting._pointwise import Pointwise
 from .._forecasting._statistics import Statistics
 from .._regression._fits import Fits
 from .._regression._model import Autoregression
-from .._regression._pooling import Solution
+from .._regression._pooling import PooledFit
 from .._tables._ids import match_ids, sort_ids
 from .._tables._schema import Schema
 from .._time._conversion import convert_ticks
@@ -193,7 +193,7 @@ def _(
         for code, outage in part.outages.items()
         if codes[code] >= 0
     }
-    names = Solution._fields if first.is_pooled else ()
+    names = PooledFit._fields if first.is_pooled else ()
     shared = {name: getattr(first, name) for name in names}
     return join_fields(parts, arrangement, outages=outages, **shared)
 

@@ -42,7 +42,7 @@ class _Column(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Reading:
+class Pilot:
     """The roles with the calendar as their `freq`, and the reader of the pilot.
 
     The pilot is a sample of whole series. Its encoder knows the categories and the

@@ -15,7 +15,7 @@ from .._forecasting._pointwise import Pointwise, complete_powers, own_powers
 from .._forecasting._predictor import Predictor, transformed
 from .._forecasting._statistics import Statistics
 from .._regression._learning import training_origins
-from .._regression._pooling import Measures, Pooling, Solution
+from .._regression._pooling import Measures, PooledFit, Pooling
 from .._tables._ids import match_ids
 from .._tables._panel import Panel
 from .._utils._types import Floats, Ints
@@ -23,11 +23,11 @@ from ._blocks import Block
 from ._families import is_pooled, settle_choices
 from ._join import Arrangement, in_final_order, join
 from ._origins import OriginSample, count_by_series
-from ._reading import Reading, Term, fit_terms
+from ._reading import Pilot, Term, fit_terms
 from ._tasks import Task, compute, reduce_in_tree, run, shared, task
 
 
-class Fitted(NamedTuple):
+class BlockFit(NamedTuple):
     """The fit of one block, while it is still on its worker."""
 
     reader: Reader
@@ -57,11 +57,11 @@ class _Pooled:
 
     pooling: Pooling
     statistics: Statistics
-    solution: Solution
+    solution: PooledFit
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Shared:
     """All that the fit of a block takes from the other blocks.
 
     Attributes
@@ -77,7 +77,7 @@ class Recipe:
     """
 
     forecaster: BaseForecaster
-    reading: Reading
+    reading: Pilot
     ids: Any
     powers: Floats
     pooled: _Pooled | None = None
@@ -100,7 +100,7 @@ class Recipe:
             recipe = replace(recipe, powers=recipe._find_powers(blocks))
         return recipe._solved(pooling, blocks) if pooling else recipe
 
-    def fit(self, block: Block) -> Fitted:
+    def fit(self, block: Block) -> BlockFit:
         reader, panel, transform = self.open(block)
         model, tally = None, None
         if pooled := self.pooled:
@@ -110,7 +110,7 @@ class Recipe:
                 pooled.solution,
             )
         parts = fit_part(clone(self.forecaster), reader, panel, transform, model)
-        return Fitted(reader, panel, *parts, tally)
+        return BlockFit(reader, panel, *parts, tally)
 
     def open(self, block: Block) -> tuple[Reader, Panel, Pointwise | None]:
         reader, panel = self.reading.open(block)
@@ -123,7 +123,7 @@ class Recipe:
 
     def _find_powers(self, blocks: list[Task]) -> Floats:
         recipe = shared(self)
-        found = compute(*(task(Recipe._own_powers, recipe, own) for own in blocks))
+        found = compute(*(task(Shared._own_powers, recipe, own) for own in blocks))
         ids, parts = zip(*found, strict=True)
         powers = Arrangement.of(ids, self.ids).stack(parts, axis=1)
         return complete_powers(powers, powers[:, :0])
@@ -151,15 +151,15 @@ class Recipe:
 
 def _plan(
     forecaster: BaseForecaster, roles: Roles, pilot: Block, *terms: Term
-) -> tuple[BaseForecaster, Reading, Pooling | None]:
-    reading, forecaster = Reading.of(roles, pilot, terms), clone(forecaster)
+) -> tuple[BaseForecaster, Pilot, Pooling | None]:
+    reading, forecaster = Pilot.of(roles, pilot, terms), clone(forecaster)
     reader, panel = reading.open(pilot)
     if is_pooled(forecaster):
         return forecaster, reading, Pooling.plan(forecaster, panel, reader)
     return settle_choices(forecaster, panel, reader), reading, None
 
 
-def _measure(pooling: Pooling, recipe: Recipe, block: Block) -> _Measured:
+def _measure(pooling: Pooling, recipe: Shared, block: Block) -> _Measured:
     _, panel, transform = recipe.open(block)
     panel = transformed(panel, transform)
     statistics = Statistics.measure(panel.values, panel.bounds)
@@ -178,7 +178,7 @@ def _merge(*parts: _Measured) -> _Measured:
 
 
 def _errors(
-    recipe: Recipe, pooled: _Pooled, origins: OriginSample, block: Block
+    recipe: Shared, pooled: _Pooled, origins: OriginSample, block: Block
 ) -> Floats:
     reader, panel, transform = recipe.open(block)
     rows = np.flatnonzero(training_origins(pooled.pooling.spec, panel))

@@ -14,7 +14,7 @@ from .._design._delays import Delays
 from .._design._lag_matrix import LagMatrix
 from .._design._problem import standardize
 from .._design._recover import as_design
-from .._exact._horizon import Solution, solve_delays, solve_windows
+from .._exact._horizon import StepFit, solve_delays, solve_windows
 from .._utils._memory import fits_in_memory
 from .._utils._threads import one_blas_pool
 from ._classic import ClassicARRegressor, information_criteria
@@ -77,7 +77,7 @@ def _penalty(template: Any) -> tuple[float, bool]:
     return 0.0, True
 
 
-def _agree(fitted: Any, solution: Solution) -> bool:
+def _agree(fitted: Any, solution: StepFit) -> bool:
     expected = np.atleast_2d(fitted.coef_) * solution.scale
     error = np.abs(solution.coef * solution.scale - expected).max(axis=1)
     return bool(
@@ -87,7 +87,7 @@ def _agree(fitted: Any, solution: Solution) -> bool:
     )
 
 
-def _holding(like: Any, solutions: list[Solution]) -> list[Any]:
+def _holding(like: Any, solutions: list[StepFit]) -> list[Any]:
     """For each solution, a regressor like this fitted one that holds it."""
     blank, regressors = clone(like), []
     blank.n_features_in_, blank.n_iter_ = like.n_features_in_, like.n_iter_

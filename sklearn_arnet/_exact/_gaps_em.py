@@ -12,7 +12,7 @@ import numpy as np
 
 from .._utils._arrays import magnitude
 from .._utils._types import Floats
-from ._gaps_smoother import Convolution, Gaps, Smoother
+from ._gaps_smoother import Convolution, Gaps, HoleSolver
 
 MOST_ROUNDS = 100
 _PATIENCE = 2
@@ -37,7 +37,7 @@ def undo_differences(taps: Floats, differencing: Floats) -> Floats:
     return levels
 
 
-class Fitted(NamedTuple, Generic[Result]):
+class FittedTaps(NamedTuple, Generic[Result]):
     """An autoregression, with residuals ``sum(taps[..., k] @ w[t - k]) - drive[t]``.
 
     Attributes
@@ -84,7 +84,7 @@ class Posterior(NamedTuple):
 
     Attributes
     ----------
-    smoother : Smoother
+    smoother : HoleSolver
     mean : ndarray of shape (n_holes,)
     spread : ndarray of shape (n_holes,)
         What the smoother's draws and deviations are to be multiplied by.
@@ -92,15 +92,15 @@ class Posterior(NamedTuple):
         The log likelihood of the observed values, less a constant.
     """
 
-    smoother: Smoother
+    smoother: HoleSolver
     mean: Floats
     spread: Floats
     likelihood: float
 
     @classmethod
-    def of(cls, gaps: Gaps, model: Fitted, white: Floats) -> Self:
+    def of(cls, gaps: Gaps, model: FittedTaps, white: Floats) -> Self:
         taps = np.tensordot(white, model.level_taps, 1)
-        smoother = Smoother(gaps, taps, white @ model.drive)
+        smoother = HoleSolver(gaps, taps, white @ model.drive)
         mean = smoother.mean()
         # Series that share coefficients need not share the size of their noise. What
         # is left at the mean measures it, with one equation spent on each hole.
@@ -127,14 +127,14 @@ class StochasticEM(Generic[Result]):
     ----------
     values : ndarray of shape (n_columns, n_cells)
         The series, with the last draw in their holes.
-    fitted : Fitted
+    fitted : FittedTaps
         The fit to them.
-    imputer : Fitted
+    imputer : FittedTaps
         The part of that fit from which the next holes are drawn.
     """
 
     def __init__(
-        self, gaps: Gaps, fit: Callable[[Floats], Fitted[Result]], seed: int
+        self, gaps: Gaps, fit: Callable[[Floats], FittedTaps[Result]], seed: int
     ) -> None:
         self._gaps, self._fit = gaps, fit
         self._random = np.random.default_rng(seed)
@@ -154,7 +154,7 @@ class StochasticEM(Generic[Result]):
                 return self._share_of_pairs() >= _FEWEST_PAIRS
         return False
 
-    def sample(self) -> Iterator[Fitted[Result]]:
+    def sample(self) -> Iterator[FittedTaps[Result]]:
         """Further fits, whose mean has little of the noise of any one draw."""
         share = len(self._gaps.prior) / self._gaps.guess.size
         for _ in range(min(math.ceil(share / _SHARE_PER_DRAW), _MOST_DRAWS)):
@@ -189,7 +189,7 @@ class StochasticEM(Generic[Result]):
         is_known[self._gaps.holes.column, self._gaps.holes.cell] = False
         return (is_known[:, 1:] & is_known[:, :-1]).mean(axis=1).min()
 
-    def _without_idle_lags(self) -> Fitted[Result]:
+    def _without_idle_lags(self) -> FittedTaps[Result]:
         """The last fit, less its distant lags for as long as they are only noise.
 
         Draws echo that noise into the next fit. With three values in ten missing, the

@@ -120,7 +120,7 @@ class Convolution:
         return fft.irfft(product, self._size)[:, : values.shape[1]]
 
 
-class Smoother:
+class HoleSolver:
     """Solves for holes, where ``sum(taps[..., k] @ x[t - k]) - drive[t]`` is N(0, I).
 
     `taps` has shape (n_columns, n_columns, order + 1) and `drive` that of the series.

@@ -27,7 +27,7 @@ _USUAL_STEPS, _MAX_STEPS = 12, 60
 _ROW_COST, _FIXED_COST = 1500, 2e7
 
 
-class Solution(NamedTuple):
+class StepFit(NamedTuple):
     """One regression in the data's units. `coef` has a row for each target."""
 
     coef: Floats
@@ -39,9 +39,7 @@ class Solution(NamedTuple):
     rank: int
 
 
-def solve_windows(
-    features: Problem, targets: Problem, ridge: Floats
-) -> Solution | None:
+def solve_windows(features: Problem, targets: Problem, ridge: Floats) -> StepFit | None:
     """Regress each column of `targets` on those of `features`, over the same rows."""
     factor = cholesky(gram(features), ridge)
     if factor.rcond < NEARLY_SINGULAR:
@@ -54,7 +52,7 @@ def solve_windows(
     x, y = features.x, targets.x
     coef = coef.T * y.scale[:, None] / x.scale
     noise, rank = np.sqrt(unexplained) * y.scale, int(np.count_nonzero(x.gain))
-    return Solution(
+    return StepFit(
         coef, y.centre - coef @ x.centre, noise, x.mean, x.scale, features.n_rows, rank
     )
 
@@ -92,7 +90,7 @@ class _Columns(NamedTuple):
 
 def solve_delays(
     delays: Delays, alpha: float, standardize: bool, fit_intercept: bool
-) -> list[Solution] | None:
+) -> list[StepFit] | None:
     """The regression at each delay, with the penalty that `RidgeAR` defines."""
     sides = split_sides(delays, fit_intercept)
     if sides is None or not _sharing_pays(*sides, delays.n_steps):
@@ -237,7 +235,7 @@ def _in_data_units(
     unexplained: Floats,
     means: Floats,
     n_rows: Floats,
-) -> list[Solution]:
+) -> list[StepFit]:
     """Each delay's solution. `means` are those of the features and then the targets."""
     lags, own = (side.problem for side in sides)
     units, size = Units(*map(np.append, lags.x, own.x)), coef.shape[2]
@@ -250,6 +248,6 @@ def _in_data_units(
         int(np.count_nonzero(units.gain[:size])),
     )
     return [
-        Solution(coef[k], intercept[k], noise[k], x_means[k], x_scale, int(n), rank)
+        StepFit(coef[k], intercept[k], noise[k], x_means[k], x_scale, int(n), rank)
         for k, n in enumerate(n_rows)
     ]

@@ -16,7 +16,7 @@ from .._utils._state import stored
 from .._utils._types import Floats, Ints, Mask
 from ._column_terms import UNSEEN, ColumnTerm
 from ._covariates import Covariates, column_keys, transformers_of
-from ._moments import Clock, Moments
+from ._moments import Clock, Instants
 from ._seen_inputs import SeenInputs
 from ._time_terms import TimeTerm, asks_for_time, fit_time_terms
 
@@ -184,7 +184,7 @@ class CovariateEncoder:
         moments = self.clock.of_record(panel, schema) if self.clock else None
         return self.evaluate(self.read_inputs(panel, schema, warns=warns), moments)
 
-    def evaluate(self, inputs: Floats, moments: Moments | None) -> Floats:
+    def evaluate(self, inputs: Floats, moments: Instants | None) -> Floats:
         """The covariates of these inputs at these moments."""
         is_plain = all(term.is_plain for term in self.column_terms)
         if is_plain and not (self.time_terms or self.products):
@@ -202,7 +202,7 @@ class CovariateEncoder:
             covariates[number] = self.column_terms[place].as_numbers(inputs[place])
         return self._completed(covariates, moments)
 
-    def _completed(self, covariates: Floats, moments: Moments | None) -> Floats:
+    def _completed(self, covariates: Floats, moments: Instants | None) -> Floats:
         """Write the terms of time and the products beside those of the columns."""
         slices = iter(self.slices[len(self.columns) :])
         for term in self.time_terms:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._utils._state import stored
 from .._utils._types import Floats
-from ._moments import Moments
+from ._moments import Instants
 
 
 @stored("holiday term")
@@ -29,7 +29,7 @@ class Holidays:
     def suffixes(self) -> list[str]:
         return [""]
 
-    def features(self, moments: Moments) -> Floats:
+    def features(self, moments: Instants) -> Floats:
         days = moments.local.astype("M8[D]")
         if isinstance(self.dates, np.ndarray):
             return np.isin(days, self.dates)[None].astype(float)

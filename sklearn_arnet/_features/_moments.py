@@ -16,7 +16,7 @@ from .._utils._types import Ints
 
 
 @dataclass(frozen=True)
-class Moments:
+class Instants:
     """Some points in time. Either way to tell them may be unknown.
 
     Attributes
@@ -89,32 +89,34 @@ class Clock:
         n_seen[panel.codes] += panel.steps()[panel.bounds[1:] - 1] + 1
         return replace(self, n_seen=n_seen)
 
-    def on_grid(self, ticks: Ints, grid: Grid, stamp_type: StampType | None) -> Moments:
+    def on_grid(
+        self, ticks: Ints, grid: Grid, stamp_type: StampType | None
+    ) -> Instants:
         assert self.starts is not None
         first = grid.ordinals(self.starts.min(keepdims=True))
         counts = (grid.ordinals(ticks) - first) // grid.step
-        return Moments(counts, ticks, stamp_type)
+        return Instants(counts, ticks, stamp_type)
 
     def after_cutoffs(
         self, codes: Ints, steps: Ints, schema: Schema, ticks: Ints | None = None
-    ) -> Moments:
+    ) -> Instants:
         """These steps of these series, counted from 0 just after the cutoff.
 
         `ticks` serve where there is no grid to tell the stamps.
         """
         if schema.grid is None or schema.cutoffs is None:
-            return Moments(self.n_seen[codes] + steps, ticks, schema.stamp_type)
+            return Instants(self.n_seen[codes] + steps, ticks, schema.stamp_type)
         ticks = schema.grid.advance(schema.cutoffs[codes], steps + 1)
         return self.on_grid(ticks, schema.grid, schema.stamp_type)
 
-    def of_record(self, panel: Panel, schema: Schema) -> Moments:
+    def of_record(self, panel: Panel, schema: Schema) -> Instants:
         """The rows of series that begin where the training rows began."""
         if panel.stamps is None or panel.grid is None:
             ticks = None if panel.stamps is None else panel.stamps.ticks
-            return Moments(panel.steps(), ticks, schema.stamp_type)
+            return Instants(panel.steps(), ticks, schema.stamp_type)
         return self.on_grid(panel.stamps.ticks, panel.grid, schema.stamp_type)
 
-    def of_rows(self, panel: Panel, schema: Schema) -> Moments:
+    def of_rows(self, panel: Panel, schema: Schema) -> Instants:
         """Any rows that `Schema.read` has placed."""
         stamps = panel.stamps if schema.stamp_type else None
         ticks = None if stamps is None else stamps.ticks
@@ -125,14 +127,14 @@ class Clock:
             return self.after_cutoffs(codes, panel.steps(), schema, ticks)
         firsts = None if schema.grid else self._first_steps(panel, schema)
         counts = None if firsts is None else firsts.repeat(panel.n_rows) + panel.steps()
-        return Moments(counts, ticks, schema.stamp_type)
+        return Instants(counts, ticks, schema.stamp_type)
 
-    def between(self, panel: Panel, rows: Ints, offsets: Ints) -> Moments | None:
+    def between(self, panel: Panel, rows: Ints, offsets: Ints) -> Instants | None:
         """Absent steps near rows that were just read, or None if nothing dates them."""
         if self.starts is None:
             codes = panel.codes[panel.series_of(rows)].clip(max=len(self.n_seen))
             firsts = np.append(self.n_seen, 0)[codes]
-            return Moments(firsts + panel.steps()[rows] + offsets, None, None)
+            return Instants(firsts + panel.steps()[rows] + offsets, None, None)
         if panel.stamps is None or panel.grid is None:
             return None
         ticks = panel.grid.advance(panel.stamps.ticks[rows], offsets)

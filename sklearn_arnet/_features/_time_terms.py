@@ -22,7 +22,7 @@ from .._utils._state import stored
 from .._utils._types import Floats, Ints
 from ._covariates import Covariates
 from ._holidays import Holidays, read_holidays
-from ._moments import Moments
+from ._moments import Instants
 
 # Lengths of time in microseconds. The year is the Gregorian calendar's mean.
 _MINUTE = 60 * 10**6
@@ -57,7 +57,9 @@ class Season:
     waves: list[int]
 
     @classmethod
-    def fit(cls, period: Any, n_harmonics: Any, panel: Panel, moments: Moments) -> Self:
+    def fit(
+        cls, period: Any, n_harmonics: Any, panel: Panel, moments: Instants
+    ) -> Self:
         check_integer(f"seasons[{period!r}]", n_harmonics)
         length, unit = _read_period(period)
         n_steps = length
@@ -88,7 +90,7 @@ class Season:
     def suffixes(self) -> list[str]:
         return [f"_{'cos' if w % 2 else 'sin'}{w // 2 + 1}" for w in self.waves]
 
-    def features(self, moments: Moments) -> Floats:
+    def features(self, moments: Instants) -> Floats:
         times = moments.steps if self.unit == "step" else _count(moments, self.unit)
         phases, inverse = np.unique(times % self.period, return_inverse=True)
         harmonic, is_cosine = np.divmod(np.array(self.waves)[:, None], 2)
@@ -107,7 +109,7 @@ class CalendarField:
     levels: Ints
 
     @classmethod
-    def fit(cls, name: str, moments: Moments) -> Self:
+    def fit(cls, name: str, moments: Instants) -> Self:
         check_option("calendar", name, ("time_of_day", *_LEVELS))
         if name in _LEVELS:
             return cls(name, np.arange(len(_LEVELS[name])))
@@ -123,7 +125,7 @@ class CalendarField:
         form = "_%H%M%S.%f" if (self.levels % _MINUTE).any() else "_%H%M"
         return [time.strftime(form).removesuffix(".000000") for time in times]
 
-    def features(self, moments: Moments) -> Floats:
+    def features(self, moments: Instants) -> Floats:
         is_level = _read_field(self.name, moments) == self.levels[:, None]
         if not is_level.any(axis=0).all():
             unseen = moments.local[is_level.any(axis=0).argmin()].item().time()
@@ -144,7 +146,7 @@ class Trend:
     name: str = "trend"
 
     @classmethod
-    def fit(cls, n_pieces: int, moments: Moments) -> Self:
+    def fit(cls, n_pieces: int, moments: Instants) -> Self:
         last = int(moments.steps.max())
         if n_pieces > max(last, 1):
             raise ValueError(
@@ -157,7 +159,7 @@ class Trend:
     def suffixes(self) -> list[str]:
         return ["", *(f"_change{number + 1}" for number in range(len(self.knots)))]
 
-    def features(self, moments: Moments) -> Floats:
+    def features(self, moments: Instants) -> Floats:
         steps = moments.steps
         return np.vstack([steps, np.maximum(steps - self.knots[:, None], 0.0)])
 
@@ -178,7 +180,7 @@ def asks_for_time(covariates: Covariates) -> bool:
 
 
 def fit_time_terms(
-    covariates: Covariates, panel: Panel, moments: Moments
+    covariates: Covariates, panel: Panel, moments: Instants
 ) -> list[TimeTerm]:
     """The terms that the arguments ask for, in their order, from the training rows."""
     seasons = (covariates.seasons or {}).items()
@@ -209,12 +211,12 @@ def _read_period(period: Any) -> tuple[Any, str]:
     )
 
 
-def _count(moments: Moments, unit: str) -> Ints:
+def _count(moments: Instants, unit: str) -> Ints:
     """The whole units of the local clock since 1970."""
     return moments.local.astype(f"M8[{unit}]").view(np.int64)
 
 
-def _usual_step(panel: Panel, moments: Moments) -> float:
+def _usual_step(panel: Panel, moments: Instants) -> float:
     """The median time between successive steps, in microseconds."""
     changes = changes_within(_count(moments, "us"), panel.bounds)
     changes = changes / changes_within(panel.steps(), panel.bounds)
@@ -228,7 +230,7 @@ def _counts_months(panel: Panel) -> bool:
     return is_period or (panel.grid is not None and panel.grid.unit == "month")
 
 
-def _read_field(name: str, moments: Moments) -> Ints:
+def _read_field(name: str, moments: Instants) -> Ints:
     if name == "month":
         return _count(moments, "M") % 12
     if name == "weekday":

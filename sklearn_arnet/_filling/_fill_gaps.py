@@ -18,7 +18,7 @@ from .._utils._parameters import as_generator, check_flag
 from .._utils._segments import series_name
 from .._utils._threads import one_blas_pool
 from .._utils._types import Floats, Ints
-from ._rows import Layout
+from ._rows import StepRows
 from ._series import fill_series
 
 # A series needs one observed value in this many steps.
@@ -100,7 +100,7 @@ def fill_gaps(
     ]
     _refuse_too_few_values(panel, names)
 
-    layout = Layout.of(panel)
+    layout = StepRows.of(panel)
     filled, deviations, unsettled = {}, {}, []
     for column, name, observed in zip(columns, names, panel.values, strict=True):
         values, own_lags = layout.spread(observed), stated.get(column)

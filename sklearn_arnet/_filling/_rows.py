@@ -15,7 +15,7 @@ from .._utils._types import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Layout:
+class StepRows:
     """The steps of all series end to end, absent ones included.
 
     Attributes

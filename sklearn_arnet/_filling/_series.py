@@ -8,7 +8,7 @@ from scipy.signal import oaconvolve
 from .._design._burg import burg
 from .._design._lag_matrix import LagMatrix
 from .._estimators._ridge import RidgeAR
-from .._exact._gaps_em import Fitted, Posterior, StochasticEM
+from .._exact._gaps_em import FittedTaps, Posterior, StochasticEM
 from .._exact._gaps_smoother import Gaps, bridge
 from .._utils._arrays import magnitude
 from .._utils._types import Floats, Ints
@@ -65,7 +65,9 @@ def _choose_order(values: Floats, n_known: int) -> tuple[int, float]:
     return best + 1, float(left[best])
 
 
-def _fit(values: Floats, lags: Ints | None, seed: int) -> tuple[Fitted[float], bool]:
+def _fit(
+    values: Floats, lags: Ints | None, seed: int
+) -> tuple[FittedTaps[float], bool]:
     n_known = int(np.count_nonzero(~np.isnan(values)))
     guess = bridge(values, np.array([0, len(values)]))[0]
     order, noise_share = _choose_order(guess, n_known)
@@ -81,19 +83,21 @@ def _fit(values: Floats, lags: Ints | None, seed: int) -> tuple[Fitted[float], b
 
 def _run_em(
     values: Floats, lags: Ints, noise_share: float, seed: int
-) -> tuple[Fitted[float], bool, Floats]:
+) -> tuple[FittedTaps[float], bool, Floats]:
     """The model with its noise, whether it settled, and the series with a draw."""
     order = int(lags[-1])
     rows = np.arange(order, len(values))
     regressor = RidgeAR(noise_share * len(lags) / _PRIOR_SIZE)
 
-    def fit(series: Floats) -> Fitted[float]:
+    def fit(series: Floats) -> FittedTaps[float]:
         features = LagMatrix(series, rows, np.zeros_like(lags), lags)
         regressor.fit(features, series[0, order:])
         taps = np.zeros((1, 1, order + 1))
         taps[..., 0], taps[..., lags] = 1.0, -regressor.coef_
         drive = np.full((1, 1), regressor.intercept_)
-        return Fitted(taps, np.ones((1, 1)), drive, max(regressor.noise_std_, 1e-12))
+        return FittedTaps(
+            taps, np.ones((1, 1)), drive, max(regressor.noise_std_, 1e-12)
+        )
 
     if not np.isnan(values).any():
         return fit(values[None]), True, values
@@ -108,7 +112,9 @@ def _run_em(
     return em.imputer._replace(taps=taps, drive=drive), has_settled, em.values[0]
 
 
-def _smooth(values: Floats, model: Fitted[float], seed: int, with_std: bool) -> Floats:
+def _smooth(
+    values: Floats, model: FittedTaps[float], seed: int, with_std: bool
+) -> Floats:
     """The mean and the deviation of every value, as two rows."""
     result = _smooth_forward(values, model, seed, with_std)
     if np.isnan(values[: model.taps.shape[2] - 1]).any():
@@ -125,7 +131,7 @@ def _smooth(values: Floats, model: Fitted[float], seed: int, with_std: bool) -> 
 
 
 def _smooth_forward(
-    values: Floats, model: Fitted[float], seed: int, with_std: bool
+    values: Floats, model: FittedTaps[float], seed: int, with_std: bool
 ) -> Floats:
     order = model.taps.shape[2] - 1
     # Holes before the first value would only blur the equations that follow.

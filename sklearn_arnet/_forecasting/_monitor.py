@@ -19,7 +19,7 @@ from ._model import Model, Origins, Revision
 
 
 @stored("window")
-class Window(NamedTuple):
+class RecentRows(NamedTuple):
     """The last rows of every series, by code and step. Its last row has step 0.
 
     The first row of a series only marks where the trailing model stands.
@@ -35,8 +35,8 @@ class Window(NamedTuple):
     def is_first(self) -> Mask:
         return np.diff(self.codes, prepend=-1) > 0
 
-    def take(self, chosen: Ints | Mask) -> "Window":
-        return Window._make(field[chosen] for field in self)
+    def take(self, chosen: Ints | Mask) -> "RecentRows":
+        return RecentRows._make(field[chosen] for field in self)
 
     def last_up_to(self, codes: Ints, steps: Ints) -> Ints:
         """The latest row of each of these series that is not after its step."""
@@ -44,9 +44,9 @@ class Window(NamedTuple):
         clock = self.codes * spacing + self.steps
         return clock.searchsorted(codes * spacing + steps, side="right") - 1
 
-    def merge(self, other: "Window") -> tuple["Window", Ints]:
+    def merge(self, other: "RecentRows") -> tuple["RecentRows", Ints]:
         """With other rows, which replace any at the same step, and where they went."""
-        both = Window._make(map(np.concatenate, zip(self, other, strict=True)))
+        both = RecentRows._make(map(np.concatenate, zip(self, other, strict=True)))
         order = np.lexsort((both.steps, both.codes))
         is_last = np.ones(len(order), dtype=bool)
         is_last[:-1] = np.diff([both.codes[order], both.steps[order]]).any(axis=0)
@@ -86,7 +86,7 @@ class Monitor:
     adaptive: Adaptive
     targets: list[int]
     trailing: Model
-    window: Window
+    window: RecentRows
 
     @classmethod
     def start(
@@ -111,7 +111,7 @@ class Monitor:
         steps, n_steps = panel.steps() + 1, np.zeros(len(units), dtype=np.intp)
         n_steps[panel.codes] = steps[panel.bounds[1:] - 1]
         state = np.tile(AT_REST, (len(codes), 1, *window.state.shape[2:]))
-        later = Window(codes, steps, panel.values.T, panel.covariates.T, state)
+        later = RecentRows(codes, steps, panel.values.T, panel.covariates.T, state)
         window, rows = window.merge(later)
         is_due = window.steps > 0
         window = window._replace(steps=window.steps - n_steps[window.codes])
@@ -145,7 +145,9 @@ class Monitor:
             trailing = trailing.revise(older)
         codes, ages, values, covariates = revision.take(~is_older)
         state = window.state[window.last_up_to(codes, -ages)]
-        window = window.merge(Window(codes, -ages, values.T, covariates.T, state))[0]
+        window = window.merge(RecentRows(codes, -ages, values.T, covariates.T, state))[
+            0
+        ]
         earliest = np.ones(len(units), dtype=np.intp)
         np.minimum.at(earliest, codes, -ages)
         earliest = np.maximum(earliest, 1 - self.adaptive.tracked[-1])
@@ -202,7 +204,7 @@ class Monitor:
         return replace(self, trailing=trailing, window=window.take(n_after < n_kept))
 
 
-def _marks(panel: Panel, state: Floats) -> Window:
+def _marks(panel: Panel, state: Floats) -> RecentRows:
     last = panel.bounds[1:] - 1
     values, covariates = panel.values.T[last], panel.covariates.T[last]
-    return Window(panel.codes, np.zeros_like(last), values, covariates, state)
+    return RecentRows(panel.codes, np.zeros_like(last), values, covariates, state)

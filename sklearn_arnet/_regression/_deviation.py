@@ -9,7 +9,7 @@ from .._utils._types import Floats, Ints
 from ._filter import impulse_response
 from ._hole_filter import HoleFilter
 from ._paths import kernel_of
-from ._points import Points, Rewound
+from ._points import HoleOrigins, Rewound
 
 if TYPE_CHECKING:
     from ._model import Autoregression
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 def linear_deviation(model: "Autoregression", origins: Origins) -> Floats:
     """Of shape (n_origins, horizon, n_targets). The coefficients count as exact."""
-    points = Points.of(origins, model.outages, model.spec)
+    points = HoleOrigins.of(origins, model.outages, model.spec)
     deviation = _deviation(model, origins.codes, origins.horizon, points)
     if rewound := Rewound.of(points, origins.covariates, model.spec):
         earlier = rewound.points._replace(origins=np.arange(len(rewound.n_missed)))
@@ -27,7 +27,7 @@ def linear_deviation(model: "Autoregression", origins: Origins) -> Floats:
 
 
 def _deviation(
-    model: "Autoregression", codes: Ints, horizon: int, points: Points
+    model: "Autoregression", codes: Ints, horizon: int, points: HoleOrigins
 ) -> Floats:
     """That of the noise to come and, at these points, of the holes."""
     spec, fits = model.spec, model.fits

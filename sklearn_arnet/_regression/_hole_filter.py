@@ -17,7 +17,7 @@ from .._exact._gaps_filter import Belief, Filter
 from .._utils._types import Floats, Ints
 from ._outages import Outage
 from ._paths import kernel_of
-from ._points import Points
+from ._points import HoleOrigins
 
 if TYPE_CHECKING:
     from ._model import Autoregression
@@ -30,7 +30,7 @@ class HoleFilter:
         self._model, self._spec = model, model.spec
         self._last_built: tuple[int, Filter, Floats, float] | None = None
 
-    def windows(self, points: Points) -> Floats:
+    def windows(self, points: HoleOrigins) -> Floats:
         """The values before each point, of shape (n_buffers, n_points, span)."""
         spec = self._spec
         windows = np.empty((spec.n_buffers, len(points.steps), spec.span))
@@ -42,7 +42,7 @@ class HoleFilter:
         windows[np.isnan(windows)] = np.inf
         return windows
 
-    def deviation(self, points: Points, horizon: int) -> Floats:
+    def deviation(self, points: HoleOrigins, horizon: int) -> Floats:
         """What the holes add to a linear model's errors, on the scale of the fit."""
         spec, table = self._spec, None
         deviation = np.empty((len(points.steps), horizon * len(spec.targets)))

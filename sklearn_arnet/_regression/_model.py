@@ -31,7 +31,7 @@ from ._outages import (
     series_with_holes,
 )
 from ._paths import kernel_of, run_paths
-from ._points import Points, Rewound
+from ._points import HoleOrigins, Rewound
 from ._regressors import learns_online
 from ._series_noise import SeriesNoise
 from ._specification import Specification
@@ -290,7 +290,10 @@ class Autoregression(Model):
         return sliding_window_view(series, span, axis=1)[:, cells - span]
 
     def _forecast(self, origins: Origins) -> tuple[Floats, Mask]:
-        past, points = self._past(origins), Points.of(origins, self.outages, self.spec)
+        past, points = (
+            self._past(origins),
+            HoleOrigins.of(origins, self.outages, self.spec),
+        )
         hole_filter, targets = HoleFilter(self), self.spec.target_buffers
         rewound = Rewound.of(points, origins.covariates, self.spec)
         is_blank = np.isnan(past[..., -1])

@@ -9,7 +9,7 @@ from .._features._buffers import Buffers
 from .._tables._panel import Panel
 from .._utils._types import Floats
 from ._fits import Fits, learn_samples
-from ._points import Points
+from ._points import HoleOrigins
 from ._samples import make_samples
 from ._specification import Specification
 
@@ -36,7 +36,7 @@ def _without_rows_after_holes(model: "Autoregression", panel: Panel) -> Panel:
     """The panel with no target in the rows whose lags hold a hole."""
     outages, steps = model.extend_outages(panel, model.history, None)
     codes, depth = panel.codes.repeat(panel.n_rows), model.history.values.shape[2]
-    points = Points.among(outages, codes, steps - 1, model.spec.outputs, depth)
+    points = HoleOrigins.among(outages, codes, steps - 1, model.spec.outputs, depth)
     values = panel.values.copy()
     values[:, points.origins] = np.nan
     return replace(panel, values=values)

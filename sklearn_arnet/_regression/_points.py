@@ -12,7 +12,7 @@ from ._outages import Outage
 from ._specification import Specification
 
 
-class Points(NamedTuple):
+class HoleOrigins(NamedTuple):
     """Origins inside outages, by series and then by time.
 
     Attributes
@@ -32,7 +32,7 @@ class Points(NamedTuple):
     @classmethod
     def of(
         cls, origins: Origins, outages: dict[int, Outage], spec: Specification
-    ) -> "Points":
+    ) -> "HoleOrigins":
         """Those origins whose lags hold a hole, given the outages at the cutoffs."""
         codes, steps = origins.codes, np.zeros_like(origins.codes)
         if outages:
@@ -51,7 +51,7 @@ class Points(NamedTuple):
         steps: Ints,
         outputs: list[int],
         reach: int,
-    ) -> "Points":
+    ) -> "HoleOrigins":
         """Those of some origins with a hole among the `reach` steps before them."""
         if not outages:
             return cls(outages, codes[:0], codes[:0], codes[:0])
@@ -63,8 +63,8 @@ class Points(NamedTuple):
             n_whole[own] = outage.n_whole(points.steps[own], outputs)
         return points.take(n_whole < reach)
 
-    def take(self, chosen: Mask) -> "Points":
-        return Points(
+    def take(self, chosen: Mask) -> "HoleOrigins":
+        return HoleOrigins(
             self.outages, self.origins[chosen], self.codes[chosen], self.steps[chosen]
         )
 
@@ -83,18 +83,20 @@ class Rewound(NamedTuple):
 
     Attributes
     ----------
-    points : Points
+    points : HoleOrigins
     n_missed : ndarray of shape (n_points,)
     covariates : ndarray of shape (n_points, n_steps, n_covariates)
         Those of the missed steps, and then those of the steps to forecast.
     """
 
-    points: Points
+    points: HoleOrigins
     n_missed: Ints
     covariates: Floats
 
     @classmethod
-    def of(cls, points: Points, future: Floats, spec: Specification) -> Self | None:
+    def of(
+        cls, points: HoleOrigins, future: Floats, spec: Specification
+    ) -> Self | None:
         """`future` holds the covariates of all origins. None if none is moved."""
         if spec.n_steps == 1 or not len(points.origins):
             return None

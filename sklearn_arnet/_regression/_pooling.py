@@ -81,13 +81,13 @@ class Measures(NamedTuple):
         )
 
 
-class Solution(NamedTuple):
+class PooledFit(NamedTuple):
     """What the series of all parts share. The fields are an `Autoregression`'s."""
 
     fits: Fits
     covariate_effect: Floats | None
 
-    def with_noise(self, errors: list[Floats]) -> "Solution":
+    def with_noise(self, errors: list[Floats]) -> "PooledFit":
         """From what `Pooling.errors` found in each part."""
         counts, norms = np.swapaxes(errors, 0, 1)
         noise = np.hypot.reduce(norms) / np.sqrt(np.maximum(counts.sum(axis=0), 1))
@@ -138,10 +138,10 @@ class Pooling:
             covariates = Moments.of(Design.from_dense(known), np.zeros((len(known), 1)))
         return Measures([SampleMoments.of(s, self.spec) for s in samples], covariates)
 
-    def solve(self, measures: Measures) -> Solution:
+    def solve(self, measures: Measures) -> PooledFit:
         fits = Fits.gather(list(map(self._solve, measures.samples)), self.spec)
         if measures.covariates is None or fits.coef is None:
-            return Solution(fits, None)
+            return PooledFit(fits, None)
         own = slice(self.spec.features.n_lagged, None)
         # What the covariates add is the residual of a target of zeros.
         effects = [
@@ -149,13 +149,13 @@ class Pooling:
             for slopes in fits.coef[0, 0, :, None, own]
         ]
         sizes = np.hypot.reduce(effects, axis=1) / np.sqrt(len(effects[0]))
-        return Solution(fits, sizes[None])
+        return PooledFit(fits, sizes[None])
 
     def errors(
         self,
         panel: Panel,
         statistics: Statistics,
-        solution: Solution,
+        solution: PooledFit,
         reader: Reader,
         rows: Ints,
     ) -> Floats:
@@ -168,7 +168,7 @@ class Pooling:
         return np.array([counts, np.hypot.reduce(np.abs(np.nan_to_num(errors)))])
 
     def model(
-        self, panel: Panel, statistics: Statistics, solution: Solution
+        self, panel: Panel, statistics: Statistics, solution: PooledFit
     ) -> tuple[Autoregression, Floats]:
         """The model of one part's series, and their tally for `SeriesNoise.of`."""
         model, buffers, series = self._bare_model(panel, statistics, solution)
@@ -177,7 +177,7 @@ class Pooling:
         return model.with_outages(panel, None), tally
 
     def _bare_model(
-        self, panel: Panel, statistics: Statistics, solution: Solution
+        self, panel: Panel, statistics: Statistics, solution: PooledFit
     ) -> tuple[Autoregression, Buffers, Floats]:
         scaling, buffers, series = self._lay_out(panel, statistics)
         model = Autoregression(

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._estimators._ridge import RidgeAR
-from .._exact._gaps_em import Fitted, StochasticEM
+from .._exact._gaps_em import FittedTaps, StochasticEM
 from .._exact._gaps_smoother import Gaps, persistence
 from .._forecasting._transforms import Differences
 from .._utils._segments import count_within
@@ -44,7 +44,7 @@ class Stretches(NamedTuple):
     order: Ints
 
 
-class Outcome(NamedTuple):
+class Draw(NamedTuple):
     """The values with a draw in their holes, and the fit if it is the one asked for."""
 
     values: Floats
@@ -82,7 +82,7 @@ class _Round:
         sample = Sample(features, series[spec.outputs].T[cells], "")
         return fit_sample(sample, template, spec)
 
-    def equations(self, fit: SampleFit) -> Fitted[SampleFit]:
+    def equations(self, fit: SampleFit) -> FittedTaps[SampleFit]:
         assert fit.coef is not None
         assert fit.intercept is not None
         spec, outputs, n_buffers = self._spec, self._spec.outputs, self._spec.n_buffers
@@ -108,7 +108,7 @@ class _Round:
 
         differencing = np.eye(1, self._differences.reach + 1).repeat(n_columns, axis=0)
         differencing[:n_buffers] = spec.differencing(self._differences.lags)
-        return Fitted(taps, differencing, drive, fit)
+        return FittedTaps(taps, differencing, drive, fit)
 
     def _order_one(self, values: Floats) -> tuple[float, float]:
         level, _, memory = persistence(values, np.array([0, len(values)]))
@@ -121,7 +121,7 @@ def fit_through_holes(
     spec: Specification,
     differences: Differences,
     on_round: Callable[[], Any] | None,
-) -> Outcome | None:
+) -> Draw | None:
     """None if the regressor refuses the rows, which the ordinary fit then reports."""
     step = _Round(stretches, spec, differences)
     gaps = Gaps.of(step.values, stretches.bounds, spec.span)
@@ -132,7 +132,7 @@ def fit_through_holes(
     is_linear = first[0].coef is not None
     regressor, first = (template, first) if is_linear else (_STAND_IN, [])
 
-    def fit(values: Floats) -> Fitted[SampleFit]:
+    def fit(values: Floats) -> FittedTaps[SampleFit]:
         if on_round is not None:
             on_round()
         return step.equations(first.pop() if first else step.regress(values, regressor))
@@ -143,7 +143,7 @@ def fit_through_holes(
         fits = [fitted.result for fitted in em.sample()]
     drawn, final = em.values[: spec.n_buffers], fits[-1]
     if not (is_linear and spec.is_recursive):
-        return Outcome(drawn, None, has_settled)
+        return Draw(drawn, None, has_settled)
     if is_ours(template) and not learns_online(template):
         mean = _average(fits)
         own, other = (
@@ -156,7 +156,7 @@ def fit_through_holes(
             np.hypot.reduce(other, 1) <= np.sqrt(allowed) * np.hypot.reduce(own, 1)
         ).all():
             final = _adopt(mean)
-    return Outcome(drawn, final, has_settled)
+    return Draw(drawn, final, has_settled)
 
 
 def _average(fits: list[Any]) -> SampleFit:

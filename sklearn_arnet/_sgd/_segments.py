@@ -35,7 +35,7 @@ class Segments(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class Segmentation:
     """Where each of the problem's rows lies among the segments."""
 
     design: Design
@@ -105,7 +105,7 @@ def pad_whitening(whitening: Whitening) -> Whitening:
     )
 
 
-def cut(problem: Problem, batch_size: int | None) -> tuple[Segments, Layout]:
+def cut(problem: Problem, batch_size: int | None) -> tuple[Segments, Segmentation]:
     """Every shape comes from rounded sizes, so that similar problems share programs."""
     design = _one_row_for_each_point(problem.stored)
     span = max((block.span for block in design.blocks), default=1)
@@ -128,7 +128,7 @@ def cut(problem: Problem, batch_size: int | None) -> tuple[Segments, Layout]:
         f"Cutting {design.n_rows:,} rows into minibatches of {length:,}",
         "Raise batch_size, or use fewer rows or columns.",
     )
-    layout = Layout(design, capacity, length, room)
+    layout = Segmentation(design, capacity, length, room)
     spectra = np.zeros((capacity, len(design.blocks), size // 2 + 1), dtype=complex)
     slots = np.zeros((len(design.blocks), n_slots), dtype=np.intp)
     slot_used = np.zeros(slots.shape)

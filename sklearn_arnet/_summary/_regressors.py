@@ -12,7 +12,7 @@ from .._estimators._subset import SubsetAR
 from .._features._featurizer import LagFeaturizer
 from .._regression._regressors import stages
 from .._utils._types import Floats
-from ._report import Regression
+from ._report import Equation
 
 _STATISTICS = {
     "n_samples": "n_samples_used_",
@@ -22,7 +22,7 @@ _STATISTICS = {
 }
 
 
-def read_regressor(estimator: Any, names: Any = None) -> list[Regression]:
+def read_regressor(estimator: Any, names: Any = None) -> list[Equation]:
     """An equation for each target. `names` are those of the estimator's input."""
     *transformers, regressor = stages(estimator)
     if not hasattr(regressor, "coef_") or len(getattr(regressor, "hidden_coefs_", ())):
@@ -43,7 +43,7 @@ def read_regressor(estimator: Any, names: Any = None) -> list[Regression]:
         if hasattr(regressor, attribute)
     }
     return [
-        Regression(
+        Equation(
             {},
             names,
             coef[target].astype(float),

@@ -21,7 +21,7 @@ _STATISTICS = {
 }
 
 
-class Regression(NamedTuple):
+class Equation(NamedTuple):
     """One target's equation.
 
     `labels` tells it from the model's others. Where `caveat` gives a reason why
@@ -49,7 +49,7 @@ class Summary:
     """What :func:`summary` returns."""
 
     title: str
-    regressions: list[Regression]
+    regressions: list[Equation]
     notes: list[str]
 
     def to_frame(self) -> Any:
@@ -118,7 +118,7 @@ class Summary:
             )
 
 
-def _headings(fit: Regression) -> list[str]:
+def _headings(fit: Equation) -> list[str]:
     labels = ", ".join(f"{level} {label}" for level, label in fit.labels.items())
     statistics = ", ".join(
         f"{word} {fit.statistics[name]:{form}}"
@@ -128,7 +128,7 @@ def _headings(fit: Regression) -> list[str]:
     return [line for line in (labels, statistics) if line]
 
 
-def _cells(fit: Regression) -> list[list[str]]:
+def _cells(fit: Equation) -> list[list[str]]:
     """The header and the rows. A long table loses its zeros, and then its middle."""
     columns = {"coef": fit.coef} if fit.caveat else fit.columns()
     shown = np.arange(len(fit.names))

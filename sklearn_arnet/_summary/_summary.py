@@ -7,13 +7,13 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._arima._arima import ARIMA
-from .._arima._estimate import Estimate
+from .._arima._estimate import ArimaFit
 from .._arima._model import estimates_of
 from .._forecasting._base import fitted_parts
 from .._regression._forecaster import Forecaster
 from .._regression._regressors import stages
 from ._regressors import read_regressor, regressor_notes
-from ._report import Regression, Summary
+from ._report import Equation, Summary
 
 # Carrying values into a smaller share of holes is not worth a note.
 _FEW_HOLES = 0.01
@@ -76,7 +76,7 @@ def summary(model: Any) -> Summary:
     return Summary(title, _without_shared_labels(regressions), notes)
 
 
-def _read_arima(model: ARIMA) -> tuple[str, list[Regression], list[str]]:
+def _read_arima(model: ARIMA) -> tuple[str, list[Equation], list[str]]:
     reader, predictor = fitted_parts(model)
     labels = product(_series_ids(model), model.targets_)
     regressions = [
@@ -93,8 +93,8 @@ def _read_arima(model: ARIMA) -> tuple[str, list[Regression], list[str]]:
 
 
 def _read_estimate(
-    estimate: Estimate, covariates: list[str], **labels: Any
-) -> Regression:
+    estimate: ArimaFit, covariates: list[str], **labels: Any
+) -> Equation:
     """In statsmodels' order, and with its names for the lags."""
     orders, n_lags = estimate.orders, estimate.orders.n_coef
     prefixes = "ar.L", "ar.S.L", "ma.L", "ma.S.L"
@@ -115,7 +115,7 @@ def _read_estimate(
         "aic": estimate.aic,
         "bic": estimate.bic,
     }
-    return Regression(
+    return Equation(
         labels,
         [names[row] for row in rows],
         coef[rows],
@@ -125,7 +125,7 @@ def _read_estimate(
     )
 
 
-def _read_forecaster(model: Forecaster) -> tuple[str, list[Regression], list[str]]:
+def _read_forecaster(model: Forecaster) -> tuple[str, list[Equation], list[str]]:
     reader, predictor = fitted_parts(model)
     autoregression: Any = predictor.model
     spec, schema = autoregression.spec, reader.schema
@@ -176,7 +176,7 @@ def _notes(model: ARIMA | Forecaster) -> list[str]:
     return notes
 
 
-def _without_shared_labels(regressions: list[Regression]) -> list[Regression]:
+def _without_shared_labels(regressions: list[Equation]) -> list[Equation]:
     """Keep the labels that tell the equations apart, and any series' id."""
     kept = [
         level

@@ -51,7 +51,7 @@ class Calendar:
         return words
 
 
-class Reading(NamedTuple):
+class Placement(NamedTuple):
     """Stamps on a grid: the steps from each row's predecessor, and the absent ones."""
 
     stamps: Stamps
@@ -60,7 +60,7 @@ class Reading(NamedTuple):
     n_absent: int
 
     @classmethod
-    def of(cls, stamps: Stamps, grid: Grid, elapsed: Ints) -> "Reading":
+    def of(cls, stamps: Stamps, grid: Grid, elapsed: Ints) -> "Placement":
         return cls(stamps, grid, elapsed, int(elapsed.sum()) - len(elapsed))
 
 
@@ -69,7 +69,7 @@ def check_freq(freq: Any) -> None:
         check_step(freq)
 
 
-def read_calendar(stamps: Stamps, freq: Any) -> Reading:
+def read_calendar(stamps: Stamps, freq: Any) -> Placement:
     """Place the stamps of training, and warn if an inferred calendar is in doubt."""
     reading = find_calendar(stamps, freq)
     if is_inferred(freq) and reading.n_absent:
@@ -89,21 +89,21 @@ def read_calendar(stamps: Stamps, freq: Any) -> Reading:
     return reading
 
 
-def find_calendar(stamps: Stamps, freq: Any) -> Reading:
+def find_calendar(stamps: Stamps, freq: Any) -> Placement:
     """Place stamps that increase. Integers come back as dates if they spell them."""
     if isinstance(freq, Calendar):
         ticks = convert_ticks(stamps.ticks, stamps.type, freq.stamp_type)
         stamps = replace(stamps, ticks=ticks, type=freq.stamp_type)
-        return Reading.of(stamps, *stamps.measure([freq.grid]))
+        return Placement.of(stamps, *stamps.measure([freq.grid]))
     may_spell = stamps.type.kind == "integer" and not isinstance(freq, Integral)
     return _read_integers(stamps, freq) if may_spell else _place(stamps, freq)
 
 
-def _place(stamps: Stamps, freq: Any) -> Reading:
+def _place(stamps: Stamps, freq: Any) -> Placement:
     """Place stamps on a plain grid, or on opening hours if fewer steps are absent."""
     grids = candidate_grids(freq, stamps.ticks, stamps.bounds, stamps.type)
     try:
-        readings = [Reading.of(stamps, *stamps.measure(grids))]
+        readings = [Placement.of(stamps, *stamps.measure(grids))]
     except ValueError:
         if not (is_inferred(freq) and (readings := _with_closures(stamps))):
             raise
@@ -114,7 +114,7 @@ def _place(stamps: Stamps, freq: Any) -> Reading:
     return min(readings, key=lambda reading: reading.n_absent)
 
 
-def _with_closures(stamps: Stamps) -> list[Reading]:
+def _with_closures(stamps: Stamps) -> list[Placement]:
     """The stamps on their weekly opening hours, learned in local time and in UTC."""
     ticks, per_day, zone = stamps.ticks, stamps.type.ticks_per_day, stamps.type.zone
     if not per_day:
@@ -133,14 +133,14 @@ def _with_closures(stamps: Stamps) -> list[Reading]:
         grid = Grid("slot", 1, per_second, clock, week=week)
         elapsed, off = grid.measure(ticks, stamps.bounds[:-1])
         if not off.any():
-            readings.append(Reading.of(stamps, grid, elapsed))
+            readings.append(Placement.of(stamps, grid, elapsed))
     return readings
 
 
-def _read_integers(stamps: Stamps, freq: Any) -> Reading:
+def _read_integers(stamps: Stamps, freq: Any) -> Placement:
     """Read integers as the dates with the fewest absent steps, or else as a count."""
     numbers, form = stamps.ticks, stamps.type.form
-    readings: dict[str, Reading] = {}
+    readings: dict[str, Placement] = {}
     refusals = []
     names = possible_spellings(numbers, form)
     if is_inferred(freq) and not is_marked(form) and resembles_weeks(numbers, 31):
@@ -165,7 +165,7 @@ def _read_integers(stamps: Stamps, freq: Any) -> Reading:
     return _choose([own for own in readings.values() if own.n_absent == fewest], stamps)
 
 
-def _choose(readings: list[Reading], stamps: Stamps) -> Reading:
+def _choose(readings: list[Placement], stamps: Stamps) -> Placement:
     """The first reading, or an error if another would give different future stamps."""
     spellings = [SPELLINGS[str(reading.stamps.type.spelling)] for reading in readings]
     choices = {spelling.meaning: spelling.freq for spelling in spellings}

@@ -30,7 +30,7 @@ def _is_text(field: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Table:
+class Fields:
     """Rows of `n_fields` fields, of which `columns` hold x, y and perhaps sigma."""
 
     delimiter: str
@@ -83,7 +83,7 @@ def named_columns(header: str, n_columns: int) -> tuple[tuple[int, ...], int] | 
     return None
 
 
-def find_table(headings: list[str], line: str, n_columns: int) -> Table | None:
+def find_table(headings: list[str], line: str, n_columns: int) -> Fields | None:
     """The table that starts with this line, unless its fields are simply the point's.
 
     Its columns are those that a heading names, or else the only ones without text.
@@ -94,7 +94,7 @@ def find_table(headings: list[str], line: str, n_columns: int) -> Table | None:
         for columns, n_fields in filter(None, named):
             last = "".join(fields[n_fields - 1 : n_fields])
             ends_in_text = n_fields - 1 not in columns and not is_numeric(last)
-            table = Table(delimiter, columns, n_fields, ends_in_text)
+            table = Fields(delimiter, columns, n_fields, ends_in_text)
             if table.fits(fields) and all(is_numeric(fields[i]) for i in columns):
                 is_plain = columns == tuple(range(n_fields))
                 return None if is_plain else table
@@ -108,5 +108,5 @@ def find_table(headings: list[str], line: str, n_columns: int) -> Table | None:
         # Text between two numbers may stand for a missing one.
         is_point = len(columns) == n_columns == columns[-1] - columns[0] + 1
         if is_sure and is_point and all(map(_is_text, spare)):
-            return Table(delimiter, columns, len(fields), not is_numeric(fields[-1]))
+            return Fields(delimiter, columns, len(fields), not is_numeric(fields[-1]))
     return None

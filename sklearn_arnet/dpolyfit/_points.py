@@ -6,7 +6,7 @@ from decimal import Decimal
 from itertools import takewhile
 from typing import NamedTuple
 
-from ._layout import Table, find_table, named_columns, split_row
+from ._layout import Fields, find_table, named_columns, split_row
 from ._marks import DecimalMark, is_numeric
 from ._text import DECIMAL_COMMA, NUMBER_START, InputError, is_number, parse_number
 
@@ -115,7 +115,7 @@ class _Reader:
         self.has_begun = False
         self._n_columns = n_columns
         self._raw_headings: list[str] = []
-        self._table: Table | None = None
+        self._table: Fields | None = None
         self._delimiter = " "
         self._mark = DecimalMark()
 

@@ -49,7 +49,7 @@ def _rescaled_solution(bands: Floats, right: Floats, rough: Floats) -> Floats:
     return dgbsv(width, width, scaled, right / terms, overwrite_ab=True)[2]
 
 
-class Differences:
+class UnevenDifferences:
     """The differences of order `degree` + 1 at weighted, increasing positions.
 
     They vanish on polynomials of that degree, and are the plain differences where

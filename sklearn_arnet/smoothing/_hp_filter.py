@@ -9,7 +9,7 @@ from .._utils._classes import public
 from .._utils._parameters import check_number
 from .._utils._types import Floats
 from ._base import Smoother
-from ._differences import Differences
+from ._differences import UnevenDifferences
 from ._points import Points
 
 _TARGET_ERROR = 1e-10
@@ -110,7 +110,7 @@ def _solve(
     x: Floats, y: Floats, weights: Floats, alpha: float
 ) -> tuple[Floats, Floats]:
     """The trend at three or more observed points, and alpha times its curvature."""
-    differences = Differences(x, weights, degree=1)
+    differences = UnevenDifferences(x, weights, degree=1)
     compliance = _compliance(differences.spacings[0]) / alpha
     level = y.mean()
     trend, offset = y - level, np.zeros(len(x) - 2)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import LinAlgError
 
 from .._utils._types import Floats, Mask
-from ._differences import Differences, Solve
+from ._differences import Solve, UnevenDifferences
 
 # Row 0 of `parts` and `slacks` is for the rises, and row 1 for the falls.
 _SIGN = np.array([[1.0], [-1.0]])
@@ -33,7 +33,7 @@ class Solution(NamedTuple):
 
 
 def minimize(
-    differences: Differences, y: Floats, bound: float, max_iter: int, tol: float
+    differences: UnevenDifferences, y: Floats, bound: float, max_iter: int, tol: float
 ) -> Solution:
     """Iterate until the duality gap is at most `tol` times the objective.
 
@@ -50,7 +50,7 @@ def minimize(
 
 
 def _iterate(
-    differences: Differences,
+    differences: UnevenDifferences,
     y: Floats,
     bound: float,
     max_iter: int,
@@ -117,7 +117,7 @@ def _iterate(
 
 
 def _try_quick(
-    differences: Differences, compliance: Floats, curve: Floats, allowance: float
+    differences: UnevenDifferences, compliance: Floats, curve: Floats, allowance: float
 ) -> tuple[Solve, Floats] | None:
     """Cholesky's solver and its predictor, unless they err by more than allowed."""
     try:

@@ -10,7 +10,7 @@ from .._utils._fitting import warn_unconverged
 from .._utils._parameters import check_integer, check_number
 from .._utils._types import Floats
 from ._base import Smoother
-from ._differences import Differences
+from ._differences import UnevenDifferences
 from ._interior_point import Solution, minimize
 from ._points import Points
 
@@ -129,7 +129,7 @@ class TrendFilter(Smoother):
         if len(x) <= self.order + 1:
             return no_knots
         rest = np.interp(points.x, x, y - polynomial[points.weights > 0])
-        differences = Differences(points.x, points.weights, self.order)
+        differences = UnevenDifferences(points.x, points.weights, self.order)
         bound = points.relative(float(self.alpha) / 2 / points.unit)
         needed = np.abs(differences.multiplier_of(points.weights * rest)).max()
         if needed <= bound or np.abs(rest).max() <= _ROUNDING:

@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from statsmodels.tsa.arima.model import ARIMA
 
 from sklearn_arnet import fill_gaps
-from sklearn_arnet._exact._gaps_em import Fitted
+from sklearn_arnet._exact._gaps_em import FittedTaps
 from sklearn_arnet._filling import _series
 
 from .helpers import AR3, ar_series, punch, shops
@@ -36,7 +36,7 @@ def smoothed(result):
 def test_with_the_same_coefficients_it_is_the_kalman_smoother(monkeypatch):
     y, taps = holed_at_both_ends(3000), np.r_[1, -np.array(AR3)]
     mean, std = smoothed(ARIMA(y, order=(3, 0, 0)).smooth([np.nanmean(y), *AR3, 1]))
-    model = Fitted(taps[None, None], np.ones((1, 1)), np.zeros((1, 1)), 1.0)
+    model = FittedTaps(taps[None, None], np.ones((1, 1)), np.zeros((1, 1)), 1.0)
     monkeypatch.setattr(_series, "_fit", lambda *arguments: (model, True))
     filled, found = fill_gaps(y, 3, return_std=True)
     assert_allclose(filled, mean, atol=2e-3)

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from sklearn_arnet._exact import _gaps_smoother
 from sklearn_arnet._exact._gaps_filter import Belief, Filter
-from sklearn_arnet._exact._gaps_smoother import Gaps, Smoother
+from sklearn_arnet._exact._gaps_smoother import Gaps, HoleSolver
 
 from .helpers import dense_posterior, punch
 
@@ -58,7 +58,7 @@ def two_series(case):
     gaps = Gaps.of(values, np.array([0, cut, values.shape[1]]), order)
     mean = np.concatenate([mean for mean, _ in parts])
     variance = np.concatenate([covariance.diagonal() for _, covariance in parts])
-    smoother = Smoother(gaps, taps, drive)
+    smoother = HoleSolver(gaps, taps, drive)
     return smoother, gaps.filled(smoother.mean()).T[np.isnan(values.T)], mean, variance
 
 
@@ -82,7 +82,7 @@ def test_a_band_too_large_for_memory_is_solved_by_iteration(case, monkeypatch):
 def test_holes_before_the_first_equation_have_the_spread_of_their_draws():
     taps, drive, values = system(2, 6, 0.3, 1, n_cells=20)
     values[0, :2] = values[1, 4] = np.nan
-    smoother = Smoother(Gaps.of(values, np.array([0, 20]), 6), 5 * taps, drive)
+    smoother = HoleSolver(Gaps.of(values, np.array([0, 20]), 6), 5 * taps, drive)
     random = np.random.default_rng(0)
     draws = [smoother.draw(random) for _ in range(2000)]
     assert_allclose(np.var(draws, axis=0), smoother.variance(None), rtol=0.12)

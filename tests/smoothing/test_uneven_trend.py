@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from sklearn_arnet.smoothing import TrendFilter
-from sklearn_arnet.smoothing._differences import Differences
+from sklearn_arnet.smoothing._differences import UnevenDifferences
 
 from ._helpers import wave, with_holes
 from .test_trend_filter import difference_matrix
@@ -46,13 +46,13 @@ def test_order_3_finds_the_same_optimum_from_either_end(seed):
 def test_solves_that_fail_raise_and_keep_the_last_fit(monkeypatch, error):
     t, _, y = wave(60)
     model = TrendFilter(1.0, order=2).fit(t, y)
-    before, exact = model.trend_.copy(), Differences.stable_solver
+    before, exact = model.trend_.copy(), UnevenDifferences.stable_solver
 
     def faulty(*args, **kwargs):
         solve = exact(*args, **kwargs)
         return lambda target, offset: solve(target * (1 + error), offset)
 
-    monkeypatch.setattr(Differences, "stable_solver", faulty)
+    monkeypatch.setattr(UnevenDifferences, "stable_solver", faulty)
     with pytest.raises(ValueError, match=r"diverged.*lower the order"):
         model.fit(t, with_holes(y))
     assert_array_equal(model.trend_, before)
