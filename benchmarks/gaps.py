@@ -48,7 +48,7 @@ def bias(run):
                 "impute": impute,
                 **{f"lag {k + 1}": f"{fit.coef_[k]:.3f}" for k in range(3)},
                 "largest error": f"{np.abs(fit.coef_ - truth).max():.3f}",
-                "noise_std_": f"{fit.noise_std_:.3f}",
+                "noise": f"{fit.noise_std_:.3f}",
             }
 
 
