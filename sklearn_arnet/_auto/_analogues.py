@@ -67,5 +67,5 @@ def fit_analogues(sample: Sample, task: Task) -> Analogues | None:
     if length < _FEWEST_STEPS:
         return None
     stride = max(min(task.horizon, length // 10) // _N_POINTS, 1)
-    reach = 28 * task.period if task.periods else 1500
+    reach = 28 * task.period if task.periods else 800
     return Analogues(stride, task.horizon, max(reach, 8 * task.horizon, _FEWEST_STEPS))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._design._matrix import row_chunks
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
 from ._effects import Terms
@@ -18,10 +19,12 @@ from ._sample import Sample
 from ._task import Task
 
 _MOST_STEPS = 96
-_MOST_TERMS = 40
+_MOST_COVARIATES, _MOST_TERMS = 12, 40
 _MOST_DAYS, _FEWEST_DAYS = 1500, 100
 _DAYS_BACK = 28
 _MOST_LAGS = 24
+_HALF_LIFE = 500
+_PENALTY = 5.0
 
 
 def suits_day_ahead(task: Task, n_covariates: int) -> bool:
@@ -29,7 +32,7 @@ def suits_day_ahead(task: Task, n_covariates: int) -> bool:
     period = task.period
     is_whole = period > 1 and task.horizon % period == 0 and task.horizon <= _MOST_STEPS
     is_long = task.length >= (_FEWEST_DAYS + _DAYS_BACK) * period
-    return is_whole and is_long and 0 < n_covariates <= _MOST_TERMS
+    return is_whole and is_long and 0 < n_covariates <= _MOST_COVARIATES
 
 
 @stored("auto day ahead")
@@ -69,6 +72,14 @@ class DayAhead(NamedTuple):
         self, history: History, ends: Ints, ahead: Floats
     ) -> tuple[Floats, Floats]:
         """The last day's mean, and the features: (n_steps, n_features, n_origins)."""
+        chunks = row_chunks(len(ends), self.reach * (1 + ahead.shape[2]))
+        parts = [self._features(history, ends[own], ahead[own]) for own in chunks]
+        levels, features = zip(*parts, strict=True)
+        return np.concatenate(levels), np.concatenate(features, axis=2)
+
+    def _features(
+        self, history: History, ends: Ints, ahead: Floats
+    ) -> tuple[Floats, Floats]:
         period, n_steps = self.period, ahead.shape[1]
         rows = np.maximum(ends + np.arange(-self.reach, 0)[:, None], 0)
         level = history.y[rows[-period:]].mean(axis=0)
@@ -80,8 +91,9 @@ class DayAhead(NamedTuple):
         # The target and the covariates, by day, time of day, origin and column.
         days = np.dstack([y, plain]).reshape(_DAYS_BACK, period, len(ends), -1)
         weekday = (history.start + ends) // period % self.week
+        stride = -(-period // _MOST_LAGS)
         shared = [
-            running_mean(y[-period:], stride := -(-period // _MOST_LAGS))[::-stride].T,
+            running_mean(y[-period:], stride)[::-stride].T,
             level[:, None],
             np.eye(self.week)[weekday],
             *(days[-n:].mean(axis=(0, 1)) for n in (2, 3, 7, _DAYS_BACK)),
@@ -97,6 +109,7 @@ class DayAhead(NamedTuple):
             ]
         )
         so_far = np.concatenate([plain[-3:], future[..., :n_plain]])
+        # The covariates at each step and just before, and that time on other days.
         own = [
             future,
             past[phases],
@@ -114,28 +127,26 @@ class DayAhead(NamedTuple):
         return level, features.swapaxes(1, 2)
 
 
-def fit_day_ahead(
-    sample: Sample, task: Task, *, penalty: float = 5.0, half_life: float = 500
-) -> DayAhead | None:
-    """A day's weight halves with every `half_life` days of age."""
+def fit_day_ahead(sample: Sample, task: Task) -> DayAhead | None:
+    """For the time of day at which the sample ends. Recent days count for more."""
     history, period = sample.history, task.period
-    if not suits_day_ahead(
-        task._replace(length=len(history.y)), history.covariates.shape[1]
-    ):
+    own_task = task._replace(length=len(history.y))
+    if not suits_day_ahead(own_task, history.covariates.shape[1]):
         return None
     terms = Terms.fit(history.covariates, (1,))
     terms = terms if terms.size <= _MOST_TERMS else terms._replace(curved=[])
     week = task.longest // period if task.longest % period == 0 else 1
     week = week if week <= 7 else 1
     rule = DayAhead(terms, period, week, history.stop % period, np.empty((0, 0)))
-    ends = np.arange(len(history.y) - task.horizon, rule.reach - 1, -period)[
-        :_MOST_DAYS
-    ]
+    last = len(history.y) - task.horizon
+    ends = np.arange(last, max(rule.reach - 1, last - _MOST_DAYS * period), -period)
     rows = ends[:, None] + np.arange(task.horizon)
     level, features = rule.features(history, ends, history.covariates[rows])
     changes = history.y[rows.T] - level
-    weights = history.is_observed[rows.T] * 0.5 ** (np.arange(len(ends)) / half_life)
+    weights = history.is_observed[rows.T] * 0.5 ** (np.arange(len(ends)) / _HALF_LIFE)
     tables = np.concatenate([features, changes[:, None]], axis=1)
     # An absolute error is weighted by scaling its row.
     tables *= weights[:, None] / (np.abs(changes * weights).mean() or 1.0)
-    return rule._replace(coef=median_regression(tables, np.full(task.horizon, penalty)))
+    return rule._replace(
+        coef=median_regression(tables, np.full(task.horizon, _PENALTY))
+    )

@@ -13,7 +13,7 @@ from .._utils._types import Floats, Ints
 from ._committee import Reading
 from ._conclusion import Outcome, conclude
 from ._history import Fences, History
-from ._running import delayed, mean_change
+from ._running import mean_change
 from ._task import Task
 from ._validation import Group, try_view
 
@@ -38,9 +38,8 @@ def search(
             for each in islice(trials, len(group.views)):
                 by_view.append(each)
                 bar.update()
-            found = conclude(
-                group, [readings[i] for i in own], list(zip(*by_view, strict=True))
-            )
+            by_series = list(zip(*by_view, strict=True))
+            found = conclude(group, [readings[i] for i in own], by_series)
             outcomes.update(zip(own.tolist(), found, strict=True))
     return [outcomes[i] for i in range(len(series))]
 
@@ -52,9 +51,8 @@ def _read(series: Series, task: Task) -> tuple[Reading, History]:
     history = reading.extend(History.blank(series.covariates.shape[1]), series)
     kept = max(_MOST_STEPS, 8 * task.longest)
     observed = np.flatnonzero(history.is_observed)
-    return reading, history.between(
-        int(observed[observed.searchsorted(len(history.y) - kept)])
-    )
+    first = observed[observed.searchsorted(len(history.y) - kept)]
+    return reading, history.between(int(first))
 
 
 def _group(histories: tuple[History, ...], task: Task) -> Iterator[Ints]:
@@ -62,9 +60,8 @@ def _group(histories: tuple[History, ...], task: Task) -> Iterator[Ints]:
     lengths = np.array([each.is_observed.sum() for each in histories])
     order = np.argsort(-lengths, kind="stable")
     while len(order):
-        alike, order = np.split(
-            order, [np.sum(lengths[order] * _LENGTH_RATIO >= lengths[order[0]])]
-        )
+        n_alike = np.sum(lengths[order] * _LENGTH_RATIO >= lengths[order[0]])
+        alike, order = order[:n_alike], order[n_alike:]
         if len(alike) > LARGEST_GROUP:
             roughness = [_roughness(histories[i].y, task) for i in alike]
             alike = alike[np.argsort(roughness, kind="stable")]
@@ -72,9 +69,8 @@ def _group(histories: tuple[History, ...], task: Task) -> Iterator[Ints]:
 
 
 def _roughness(y: Floats, task: Task) -> float:
-    """How much of the change over several periods is there after one."""
-    period = task.period if len(y) > 3 * task.period else 1
-    changes = (y - delayed(y, period))[period:] if period > 1 else y
-    return mean_change(changes, 1) / (
-        np.abs(changes - (period == 1) * y.mean()).mean() or 1.0
-    )
+    """The size of single steps beside that of the slower swings, seasons aside."""
+    period = task.period
+    is_seasonal = 1 < period < len(y) / 3
+    swings = y[period:] - y[:-period] if is_seasonal else y - y.mean()
+    return mean_change(swings, 1) / (np.abs(swings).mean() or 1.0)

@@ -102,17 +102,14 @@ class Summaries(NamedTuple):
         return Features(y, levels, curves, surprises)
 
     def _widths(self, period: int, n_cycles: int) -> list[int]:
+        """Over how many last steps to average a profile: most for a steady one."""
         if n_cycles == 1:
             return [1, self.period]
-        if n_cycles != max(
-            k for each, k in self.profiles if each == period and k in (1, 3, 7, 9)
-        ):
+        own = (k for each, k in self.profiles if each == period and k in (3, 7, 9))
+        if n_cycles != max(own):
             return [1]
-        return [
-            1,
-            *(width for width in (4, 16, 64) if width < self.period),
-            self.period,
-        ]
+        shorter = [width for width in (1, 4, 16, 64) if width < self.period]
+        return [*shorter, self.period]
 
 
 class _Curve(NamedTuple):

@@ -31,8 +31,10 @@ class Task(NamedTuple):
 
     @property
     def period(self) -> int:
-        """The main period: the day in (day, week) and in (hour, day, week). Else 1."""
-        return self.periods[-2:][0] if self.periods else 1
+        """The main period, or 1: the shortest, but the day in (hour, day, week)."""
+        periods = self.periods or (1,)
+        has_ripple = len(periods) > 2 and periods[1] > 12 * periods[0]
+        return periods[1] if has_ripple else periods[0]
 
     @property
     def longest(self) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._utils._threads import one_blas_pool
 from .._utils._types import Floats, Ints
-from ._candidates import Candidate, candidates
+from ._candidates import candidates
 from ._day_ahead import suits_day_ahead
 from ._history import History
 from ._running import following
@@ -71,12 +71,14 @@ class Trial(NamedTuple):
 
 def try_view(work: tuple[Group, int]) -> list[Trial]:
     """Validate and then refit the candidates of the group's view with this number."""
-    (histories, origins, task), view = work[0], work[0].views[work[1]]
+    group, number = work
+    (histories, origins, task), view = group, group.views[number]
     early = [
         history.between(0, ends[0])
         for history, ends in zip(histories, origins, strict=True)
     ]
-    steps, trials = scored_steps(task.horizon), []
+    every_step, steps = np.arange(1, task.horizon + 1), scored_steps(task.horizon)
+    trials = []
     with one_blas_pool(0):
         fits = zip(_fit(early, view, task), _fit(histories, view, task), strict=True)
         for history, ends, ((lens, rules), final) in zip(
@@ -84,9 +86,7 @@ def try_view(work: tuple[Group, int]) -> list[Trial]:
         ):
             paths = {}
             if rules:
-                ahead = following(
-                    history.covariates, ends, np.arange(1, task.horizon + 1)
-                )
+                ahead = following(history.covariates, ends, every_step)
                 made = lens.forecast(list(rules.values()), history, ends, ahead)
                 paths = dict(zip(rules, made[..., steps - 1], strict=True))
             trials.append(Trial(*final, paths))
@@ -128,7 +128,7 @@ def _fit(
         if view.fit_effect is None or lens.effect is not None
     ]
     samples = [sample for sample, _ in applies]
-    own: list[Candidate] = [each for each in candidates(task) if each.view == view]
+    own = [each for each in candidates(task) if each.view == view]
     for name, _, learner in own if samples else ():
         for (_, rules), rule in zip(applies, learner.fit(samples, task), strict=True):
             if rule is not None:

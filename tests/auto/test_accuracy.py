@@ -116,3 +116,27 @@ def test_rain_is_not_forecast_to_last():
     rain = lfilter([1, 0.6, 0.3], [1], (noise(4000) > 2.3) * np.exp(noise(4000, 1)))
     model = AutoForecaster(48).fit(rain).update([6.0, 5.0])
     assert model.forecast(48)[8:].max() < 0.1
+
+
+def test_each_hour_of_the_day_ahead_gets_its_own_response():
+    wind, hours = noise(24 * 200, 1), np.arange(24 * 200) % 24
+    price = (
+        daily_wave(len(wind)) + noise(24, 2)[hours] * 3 * wind + 0.3 * noise(len(wind))
+    )
+    table = pd.DataFrame({"price": price, "wind": wind})
+    model = AutoForecaster(24, target="price", passthrough=["wind"]).fit(table[:-48])
+    assert (
+        model.leaderboard_["weight"][
+            np.char.startswith(model.leaderboard_["name"], "day ahead")
+        ].sum()
+        > 0.5
+    )
+    assert mae(model.forecast(24, table[["wind"]][-48:]), price[-48:-24]) < 0.5
+    # From another hour, the other candidates stand in for it.
+    assert (
+        mae(
+            model.update(table[-48:-43]).forecast(24, table[["wind"]][-43:]),
+            price[-43:-19],
+        )
+        < 3
+    )
