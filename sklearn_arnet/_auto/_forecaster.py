@@ -66,7 +66,7 @@ class AutoForecaster(BaseForecaster):
     calendar_ : str
         How the stamps were read.
     n_features_in_ : int
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_columns,)
         Only if the columns have names.
 
     Examples
