@@ -95,11 +95,12 @@ def test_progress_is_shown_only_on_request(capsys):
 
 
 def test_a_search_compiles_nothing_after_its_first_fit(caplog):
+    jax.clear_caches()  # An earlier test may have compiled the same program.
     series, compiled = ar3(20_000), []
     for seed, n in enumerate(np.linspace(2000, 20_000, 50).astype(int)):
         sparsity = [None, 0.5, 0.1, "auto", 0.02][seed % 5]
         with jax.log_compiles():
-            fit_lags(ARNetRegressor(sparsity, random_state=seed), series[:n], 137)
+            fit_lags(ARNetRegressor(sparsity, random_state=seed), series[:n], 37)
         compiled.append(caplog.text.count("Finished XLA compilation"))
     assert compiled[-1] == compiled[0] > 0
 
