@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
-from ._history import History
+from ._history import Bridged
 from ._running import running_mean
 from ._sample import Sample
 from ._task import Task
@@ -32,7 +32,7 @@ class Analogues(NamedTuple):
     horizon: int
     reach: int
 
-    def forecast(self, history: History, ends: Ints, ahead: Floats) -> Floats:
+    def forecast(self, history: Bridged, ends: Ints, ahead: Floats) -> Floats:
         steps = np.arange(ahead.shape[1])
         return np.array(
             [

@@ -7,7 +7,7 @@ import numpy as np
 from .._forecasting._local import Series
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
-from ._history import Fences, History
+from ._history import Bridged, Fences
 from ._steps import between_knots
 from ._views import Lens, Rule
 
@@ -28,12 +28,12 @@ class Reading(NamedTuple):
     unit: float
     periods: tuple[int, ...]
 
-    def extend(self, history: History, later: Series) -> History:
+    def extend(self, history: Bridged, later: Series) -> Bridged:
         before = history.y[-1] * self.unit if len(history.y) else np.nan
         y = self.fences.screen(later.y, before) / self.unit
         return history.followed_by(y, later.covariates, self.periods)
 
-    def tame(self, paths: Floats, history: History, ends: Ints, steps: Ints) -> Floats:
+    def tame(self, paths: Floats, history: Bridged, ends: Ints, steps: Ints) -> Floats:
         """Give a candidate that exploded, or has no forecast, the others' median.
 
         `paths` has shape (n_candidates, n_origins, n_steps).
@@ -68,7 +68,7 @@ class Committee(NamedTuple):
     def reach(self) -> int:
         return max(lens.reach(rules) for lens, rules in self.members)
 
-    def paths(self, history: History, ends: Ints, ahead: Floats) -> Floats:
+    def paths(self, history: Bridged, ends: Ints, ahead: Floats) -> Floats:
         return np.concatenate(
             [lens.forecast(rules, history, ends, ahead) for lens, rules in self.members]
         )

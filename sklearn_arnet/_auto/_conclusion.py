@@ -10,7 +10,7 @@ from .._utils._types import Floats, Ints
 from ._bands import Bands, learn_bands
 from ._committee import Committee, Reading, weights_at
 from ._ensemble import Ensemble
-from ._history import History
+from ._history import Bridged
 from ._risk import Risk
 from ._running import following, mean_change
 from ._steps import scored_steps
@@ -19,7 +19,7 @@ from ._validation import Group, Trial
 from ._weights import combine, learn_weights
 
 
-class Outcome(NamedTuple):
+class Conclusion(NamedTuple):
     """A series' ensemble before any step, and each candidate's MASE and weight."""
 
     ensemble: Ensemble
@@ -28,7 +28,7 @@ class Outcome(NamedTuple):
 
 def conclude(
     group: Group, readings: list[Reading], trials: list[tuple[Trial, ...]]
-) -> Iterator[Outcome]:
+) -> Iterator[Conclusion]:
     """Learn the weights and then the bands. `trials` has each series' views."""
     task, steps = group.task, scored_steps(group.task.horizon)
     names = list({name: None for own in trials for each in own for name in each.paths})
@@ -66,7 +66,7 @@ class _Validated(NamedTuple):
     paths : ndarray of shape (n_names, n_origins, n_scored_steps)
     """
 
-    history: History
+    history: Bridged
     ends: Ints
     reading: Reading
     trials: tuple[Trial, ...]
@@ -77,7 +77,7 @@ class _Validated(NamedTuple):
     @classmethod
     def of(
         cls,
-        history: History,
+        history: Bridged,
         ends: Ints,
         reading: Reading,
         trials: tuple[Trial, ...],
@@ -103,13 +103,13 @@ class _Validated(NamedTuple):
 
     def outcome(
         self, task: Task, knots: Floats, weights: Floats, risk: Risk, bands: Bands
-    ) -> Outcome:
+    ) -> Conclusion:
         fitted = {name for each in self.trials for name in each.rules}
         is_fitted = np.array([name in fitted for name in self.names])
         weights = weights * is_fitted
         weights[~weights.any(axis=1)] = is_fitted
         weights /= weights.sum(axis=1, keepdims=True)
-        blank = History.blank(self.history.covariates.shape[1])
+        blank = Bridged.blank(self.history.covariates.shape[1])
         committee, nothing = (
             self._committee(knots, weights),
             Series(blank.y, blank.covariates),
@@ -121,7 +121,7 @@ class _Validated(NamedTuple):
             axis=(1, 2)
         )
         scores = zip(self._mase(task.period), shares, strict=True)
-        return Outcome(ensemble, dict(zip(self.names, scores, strict=True)))
+        return Conclusion(ensemble, dict(zip(self.names, scores, strict=True)))
 
     def _committee(self, knots: Floats, weights: Floats) -> Committee:
         columns = {name: k for k, name in enumerate(self.names) if weights[:, k].any()}

@@ -12,7 +12,7 @@ from .._design._matrix import row_chunks
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
 from ._effects import Terms
-from ._history import History
+from ._history import Bridged
 from ._median_regression import median_regression
 from ._running import running_mean
 from ._sample import Sample
@@ -56,7 +56,7 @@ class DayAhead(NamedTuple):
     def reach(self) -> int:
         return _DAYS_BACK * self.period
 
-    def forecast(self, history: History, ends: Ints, ahead: Floats) -> Floats:
+    def forecast(self, history: Bridged, ends: Ints, ahead: Floats) -> Floats:
         paths = np.full(ahead.shape[:2], np.nan)
         is_due = (history.start + ends) % self.period == self.phase
         if is_due.any():
@@ -69,7 +69,7 @@ class DayAhead(NamedTuple):
         return paths
 
     def features(
-        self, history: History, ends: Ints, ahead: Floats
+        self, history: Bridged, ends: Ints, ahead: Floats
     ) -> tuple[Floats, Floats]:
         """The last day's mean, and the features: (n_steps, n_features, n_origins)."""
         chunks = row_chunks(len(ends), self.reach * (1 + ahead.shape[2]))
@@ -78,7 +78,7 @@ class DayAhead(NamedTuple):
         return np.concatenate(levels), np.concatenate(features, axis=2)
 
     def _features(
-        self, history: History, ends: Ints, ahead: Floats
+        self, history: Bridged, ends: Ints, ahead: Floats
     ) -> tuple[Floats, Floats]:
         period, n_steps = self.period, ahead.shape[1]
         rows = np.maximum(ends + np.arange(-self.reach, 0)[:, None], 0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
-from ._history import History
+from ._history import Bridged
 from ._median_regression import median_regression
 from ._sample import Sample
 from ._steps import between_knots
@@ -30,7 +30,7 @@ class Direct(NamedTuple):
     def reach(self) -> int:
         return self.summaries.reach
 
-    def forecast(self, history: History, ends: Ints, ahead: Floats) -> Floats:
+    def forecast(self, history: Bridged, ends: Ints, ahead: Floats) -> Floats:
         first = max(int(ends.min()) - self.reach, 0)
         history, last = history.between(first), ends[:, None] - 1 - first
         steps = np.arange(1, ahead.shape[1] + 1)
@@ -83,7 +83,7 @@ def fit_direct(
 
 
 def _draw(
-    history: History,
+    history: Bridged,
     task: Task,
     edges: Floats,
     n_drawn: int,
@@ -100,7 +100,7 @@ def _draw(
 
 
 def _tabulate(
-    history: History, summaries: Summaries, last: Ints, steps: Ints
+    history: Bridged, summaries: Summaries, last: Ints, steps: Ints
 ) -> Floats:
     """The features and then the change to come: (n_knots, n_features + 1, n_rows).
 

@@ -10,7 +10,7 @@ from .._design._problem import standardize
 from .._exact._least_squares import least_squares
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
-from ._history import History
+from ._history import Bridged
 from ._running import delayed, harmonics, running_mean
 from ._task import Task
 
@@ -72,7 +72,7 @@ class Terms(NamedTuple):
 
 
 @stored("auto regression")
-class Regression(NamedTuple):
+class Response(NamedTuple):
     """Terms and yearly waves, each with a coefficient that varies over the period.
 
     Attributes
@@ -93,11 +93,11 @@ class Regression(NamedTuple):
     def reach(self) -> int:
         return self.terms.reach + 1
 
-    def explain(self, history: History) -> Floats:
+    def explain(self, history: Bridged) -> Floats:
         positions = history.start + np.arange(len(history.y))
         return self._at(history.covariates, positions)
 
-    def forecast(self, history: History, ends: Ints, ahead: Floats) -> Floats:
+    def forecast(self, history: Bridged, ends: Ints, ahead: Floats) -> Floats:
         steps = ends + np.arange(-self.reach, ahead.shape[1])[:, None]
         past = history.covariates[np.maximum(steps[: self.reach], 0)]
         covariates = np.concatenate([past, ahead.swapaxes(0, 1)])
@@ -119,7 +119,7 @@ class Regression(NamedTuple):
         return effect + self.profile[positions % len(self.profile)]
 
 
-def fit_regression(history: History, task: Task, *, curved: bool) -> Regression | None:
+def fit_regression(history: Bridged, task: Task, *, curved: bool) -> Response | None:
     """Linear, or with as many hinges and harmonics as the length can support."""
     n_steps, period = len(history.y), task.period
     if not history.covariates.shape[1] or n_steps < 6:
@@ -130,7 +130,7 @@ def fit_regression(history: History, task: Task, *, curved: bool) -> Regression 
     terms, n_harmonics = _choose_size(history, period, curved)
     if not np.isfinite(terms.std).any():
         return None
-    blank = Regression(
+    blank = Response(
         terms, year, period, np.empty((0, 1 + 2 * n_harmonics)), np.zeros(longest)
     )
     positions = history.start + np.arange(n_steps)
@@ -151,7 +151,7 @@ def fit_regression(history: History, task: Task, *, curved: bool) -> Regression 
     return fitted._replace(profile=_phase_means(errors, phases, longest))
 
 
-def _choose_size(history: History, period: int, curved: bool) -> tuple[Terms, int]:
+def _choose_size(history: Bridged, period: int, curved: bool) -> tuple[Terms, int]:
     """The richest terms and the most harmonics that fit within the budget."""
     budget = min(len(history.y) // _ROWS_PER_COLUMN, _MOST_COLUMNS)
     smoothed = (1, period // 6, period) if period >= 12 else (1, 3)

@@ -12,7 +12,7 @@ from .._utils._state import stored
 from .._utils._types import Floats, Ints
 from ._bands import Bands
 from ._committee import Committee, Reading, weights_at
-from ._history import FILL_CYCLES, History, carry_forward
+from ._history import FILL_CYCLES, Bridged, carry_forward
 from ._risk import Risk
 from ._running import following
 from ._weights import combine
@@ -29,7 +29,7 @@ class Ensemble(SeriesModel):
 
     Attributes
     ----------
-    history : History
+    history : Bridged
         The last `memory` steps up to that value.
     pending : Series
         The steps since, as they came.
@@ -43,7 +43,7 @@ class Ensemble(SeriesModel):
     committee: Committee
     risk: Risk
     bands: Bands
-    history: History
+    history: Bridged
     pending: Series
     fitted_until: int
     lowest: float = np.inf
@@ -121,7 +121,7 @@ class Ensemble(SeriesModel):
 
     def _from(
         self,
-        history: History,
+        history: Bridged,
         ends: Ints,
         ahead: Floats,
         probabilities: Floats,
@@ -137,7 +137,7 @@ class Ensemble(SeriesModel):
         return forecast[..., None] + np.pad(offsets, [(0, 0), (0, 0), (1, 0)])
 
     def _combine(
-        self, history: History, ends: Ints, ahead: Floats
+        self, history: Bridged, ends: Ints, ahead: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """The forecast, the candidates' paths and their weights."""
         steps, committee = np.arange(1, ahead.shape[1] + 1), self.committee
@@ -148,7 +148,7 @@ class Ensemble(SeriesModel):
         return combine(paths, weights), paths, weights
 
     def _with_sizes(
-        self, history: History, ends: Ints, ahead: Floats
+        self, history: Bridged, ends: Ints, ahead: Floats
     ) -> tuple[Floats, Floats]:
         steps, combined = (
             np.arange(1, ahead.shape[1] + 1),
@@ -157,7 +157,7 @@ class Ensemble(SeriesModel):
         signs = self.risk.signs(history.y, ends, steps, *combined)
         return combined[0], self.bands.sizes(signs, steps)
 
-    def _corrections(self, history: History, ends: Ints) -> Floats:
+    def _corrections(self, history: Bridged, ends: Ints) -> Floats:
         """By how much the errors known at each origin, since the fit, beat their sizes.
 
         The earlier forecasts are made again, so that `update` need not make any.

@@ -23,7 +23,7 @@ FILL_CYCLES = 3
 
 
 @stored("auto history")
-class History(NamedTuple):
+class Bridged(NamedTuple):
     """Steps that end with an observed one.
 
     Attributes
@@ -44,9 +44,9 @@ class History(NamedTuple):
     def blank(cls, n_covariates: int) -> Self:
         return cls(np.empty(0), np.empty(0, dtype=bool), np.empty((0, n_covariates)), 0)
 
-    def between(self, start: int, stop: int | None = None) -> "History":
+    def between(self, start: int, stop: int | None = None) -> "Bridged":
         own = slice(start := max(start, 0), stop)
-        return History(
+        return Bridged(
             self.y[own], self.is_observed[own], self.covariates[own], self.start + start
         )
 
@@ -59,21 +59,21 @@ class History(NamedTuple):
     def stop(self) -> int:
         return self.start + len(self.y)
 
-    def last(self, n_steps: int) -> "History":
+    def last(self, n_steps: int) -> "Bridged":
         """A copy, which does not keep the earlier steps alive."""
         y, is_observed, covariates, start = self.between(len(self.y) - n_steps)
-        return History(y.copy(), is_observed.copy(), covariates.copy(), start)
+        return Bridged(y.copy(), is_observed.copy(), covariates.copy(), start)
 
     def followed_by(
         self, y: Floats, covariates: Floats, periods: tuple[int, ...]
-    ) -> "History":
+    ) -> "Bridged":
         """With later steps up to the last observed one. NaN in `y` marks a hole."""
         is_observed = ~np.isnan(y)
         if not is_observed.any():
             return self
         first = 0 if len(self.y) else int(is_observed.argmax())
         own = slice(first, len(y) - int(is_observed[::-1].argmax()))
-        return History(
+        return Bridged(
             _fill(np.append(self.y, y[own]), periods),
             np.append(self.is_observed, is_observed[own]),
             carry_forward(np.concatenate([self.covariates, covariates[own]])),

@@ -7,7 +7,7 @@ import numpy as np
 from .._regression._filter import run_filter
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
-from ._history import History
+from ._history import Bridged
 from ._running import delayed, running_mean, same_phase, seasonal_median
 
 
@@ -23,7 +23,7 @@ class Recursion(NamedTuple):
     def reach(self) -> int:
         return len(self.coef) * self.stride
 
-    def forecast(self, history: History, ends: Ints, ahead: Floats) -> Floats:
+    def forecast(self, history: Bridged, ends: Ints, ahead: Floats) -> Floats:
         horizon, stride = ahead.shape[1], self.stride
         if stride == 1:
             return self._run(history.y, ends, horizon)
@@ -57,12 +57,12 @@ class Profile(NamedTuple):
             self.remainder.reach if self.remainder else 0
         )
 
-    def split(self, history: History) -> tuple[Floats, History]:
+    def split(self, history: Bridged) -> tuple[Floats, Bridged]:
         """The medians, and how far each value lay from the median before it."""
         medians = seasonal_median(history.y, self.period, self.n_cycles)
         return medians, history._replace(y=history.y - delayed(medians, self.period))
 
-    def forecast(self, history: History, ends: Ints, ahead: Floats) -> Floats:
+    def forecast(self, history: Bridged, ends: Ints, ahead: Floats) -> Floats:
         medians, rest = self.split(history)
         steps = np.arange(1, ahead.shape[1] + 1)
         paths = medians[same_phase(ends[:, None] - 1, steps, self.period)]

@@ -7,7 +7,7 @@ from scipy.linalg import lapack
 
 from .._utils._types import Floats
 from ._recursion import Profile, Recursion
-from ._sample import Moments, Sample
+from ._sample import LagMoments, Sample
 from ._task import Task
 
 # Past this order, a coarser step costs less and forecasts as well.
@@ -100,7 +100,7 @@ def fit_profile(
     profile = Profile(period, n_cycles if period > 1 else 4 * n_cycles + 1)
     rest = profile.split(sample.history)[1].between(period)
     order = min(max(period // 4, 3), 24, len(rest.y) // 4)
-    moments: Moments | None = Sample(rest).moments(order) if order else None
+    moments: LagMoments | None = Sample(rest).moments(order) if order else None
     if moments is None:
         return None
     products = moments.covariance + np.outer(moments.mean, moments.mean)

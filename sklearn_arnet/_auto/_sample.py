@@ -10,7 +10,7 @@ from .._design._gram import gram
 from .._design._matrix import Design
 from .._design._problem import standardize
 from .._utils._types import Floats
-from ._history import History
+from ._history import Bridged
 from ._running import running_mean
 
 _FEWEST_ROWS = 4
@@ -18,16 +18,16 @@ _FEWEST_ROWS = 4
 _MOST_OUTAGES = 50
 
 
-class Moments(NamedTuple):
+class LagMoments(NamedTuple):
     """The covariances and means of a series at lag 0 and at each lag after it."""
 
     covariance: Floats
     mean: Floats
     n_rows: int
 
-    def up_to(self, order: int) -> "Moments":
+    def up_to(self, order: int) -> "LagMoments":
         own = slice(order + 1)
-        return Moments(self.covariance[own, own], self.mean[own], self.n_rows)
+        return LagMoments(self.covariance[own, own], self.mean[own], self.n_rows)
 
     def products_of_differences(self, lag: int) -> Floats:
         """The mean products of the differences at `lag`, with no pass over the data."""
@@ -38,10 +38,10 @@ class Moments(NamedTuple):
 
 @dataclass(frozen=True)
 class Sample:
-    history: History
-    _moments: dict[int, Moments] = field(default_factory=dict)
+    history: Bridged
+    _moments: dict[int, LagMoments] = field(default_factory=dict)
 
-    def moments(self, order: int, stride: int = 1) -> Moments | None:
+    def moments(self, order: int, stride: int = 1) -> LagMoments | None:
         """Those of the means of `stride` steps, or None if the series is too short.
 
         A lower order than one asked for before is cut from that one's matrix.
@@ -67,7 +67,7 @@ def _outside_outages(is_observed: np.ndarray) -> Floats:
     return weights if weights.sum() >= _FEWEST_ROWS else np.ones(len(weights))
 
 
-def _lagged_moments(values: Floats, order: int, weights: Floats) -> Moments:
+def _lagged_moments(values: Floats, order: int, weights: Floats) -> LagMoments:
     lags, n_rows = np.arange(order + 1), len(weights)
     block = LagBlock(values, lags[::-1], lags)
     design = Design((block,), np.arange(n_rows), np.empty((n_rows, 0)), lags[:0])
@@ -75,4 +75,4 @@ def _lagged_moments(values: Floats, order: int, weights: Floats) -> Moments:
     covariance = gram(problem)
     covariance *= problem.x.std
     covariance *= problem.x.std[:, None]
-    return Moments(covariance, problem.x.mean, problem.n_rows)
+    return LagMoments(covariance, problem.x.mean, problem.n_rows)

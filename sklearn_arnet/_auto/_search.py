@@ -11,8 +11,8 @@ from .._utils._arrays import magnitude
 from .._utils._parallel import map_tasks, progress_bar
 from .._utils._types import Floats, Ints
 from ._committee import Reading
-from ._conclusion import Outcome, conclude
-from ._history import Fences, History
+from ._conclusion import Conclusion, conclude
+from ._history import Bridged, Fences
 from ._running import mean_change
 from ._task import Task
 from ._validation import Group, try_view
@@ -24,13 +24,13 @@ _MOST_STEPS = 60_000
 
 def search(
     series: list[Series], task: Task, n_jobs: int | None, verbose: Any
-) -> list[Outcome]:
+) -> list[Conclusion]:
     """Each series needs at least one value."""
     readings, histories = zip(*(_read(each, task) for each in series), strict=True)
     members = list(_group(histories, task))
     groups = [Group.of([histories[i] for i in own], task) for own in members]
     work = [(group, view) for group in groups for view in range(len(group.views))]
-    outcomes: dict[int, Outcome] = {}
+    outcomes: dict[int, Conclusion] = {}
     trials = map_tasks(try_view, work, len(work), n_jobs)
     with progress_bar(len(work), "fit", verbose) as bar:
         for own, group in zip(members, groups, strict=True):
@@ -44,18 +44,18 @@ def search(
     return [outcomes[i] for i in range(len(series))]
 
 
-def _read(series: Series, task: Task) -> tuple[Reading, History]:
+def _read(series: Series, task: Task) -> tuple[Reading, Bridged]:
     fences = Fences.of(series.y)
     unit = float(magnitude(np.array([fences.least, fences.most])))
     reading = Reading(fences, unit, task.periods)
-    history = reading.extend(History.blank(series.covariates.shape[1]), series)
+    history = reading.extend(Bridged.blank(series.covariates.shape[1]), series)
     kept = max(_MOST_STEPS, 8 * task.longest)
     observed = np.flatnonzero(history.is_observed)
     first = observed[observed.searchsorted(len(history.y) - kept)]
     return reading, history.between(int(first))
 
 
-def _group(histories: tuple[History, ...], task: Task) -> Iterator[Ints]:
+def _group(histories: tuple[Bridged, ...], task: Task) -> Iterator[Ints]:
     """The numbers of series with like lengths and, in a large panel, like roughness."""
     lengths = np.array([each.is_observed.sum() for each in histories])
     order = np.argsort(-lengths, kind="stable")

@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
-from ._history import History
+from ._history import Bridged
 from ._running import (
     delayed,
     harmonics,
@@ -73,7 +73,7 @@ class Summaries(NamedTuple):
         ]
         return max(self.means + self.medians + seasons)
 
-    def of(self, history: History) -> "Features":
+    def of(self, history: Bridged) -> "Features":
         y = history.y
         levels = [running_mean(y, width) for width in self.means]
         levels += [running_median(y, width) for width in self.medians]
@@ -131,7 +131,7 @@ class _Surprises(NamedTuple):
     height: Floats
 
     @classmethod
-    def of(cls, history: History, usual: Floats, period: int) -> Self:
+    def of(cls, history: Bridged, usual: Floats, period: int) -> Self:
         expected = delayed(usual, period)
         widths = 1, max(period // 8, 2), period
         sizes = np.array(

@@ -8,7 +8,7 @@ from .._utils._threads import one_blas_pool
 from .._utils._types import Floats, Ints
 from ._candidates import candidates
 from ._day_ahead import suits_day_ahead
-from ._history import History
+from ._history import Bridged
 from ._running import following
 from ._sample import Sample
 from ._steps import scored_steps
@@ -22,12 +22,12 @@ _ERRORS_PER_SERIES = 3000
 class Group(NamedTuple):
     """Series that are alike, and where their validation forecasts start."""
 
-    histories: list[History]
+    histories: list[Bridged]
     origins: list[Ints]
     task: Task
 
     @classmethod
-    def of(cls, histories: list[History], task: Task) -> "Group":
+    def of(cls, histories: list[Bridged], task: Task) -> "Group":
         length = int(np.median([each.is_observed.sum() for each in histories]))
         task = task.of_length(int(np.median([len(each.y) for each in histories])))
         horizon = task.horizon
@@ -93,7 +93,7 @@ def try_view(work: tuple[Group, int]) -> list[Trial]:
     return trials
 
 
-def _origins(history: History, span: int, horizon: int, count: int) -> Ints:
+def _origins(history: Bridged, span: int, horizon: int, count: int) -> Ints:
     """Origins spread over the last `span` observed steps, each just after one."""
     ends = np.flatnonzero(history.is_observed) + 1
     span = min(span, len(ends) // 2)
@@ -108,7 +108,7 @@ def _origins(history: History, span: int, horizon: int, count: int) -> Ints:
     return np.unique(ends[density.cumsum().searchsorted(shares * density.sum())])
 
 
-def _mostly_in_phase(history: History, ends: Ints, period: int) -> Ints:
+def _mostly_in_phase(history: Bridged, ends: Ints, period: int) -> Ints:
     """Move three origins in four back to the time of day at which the series ends."""
     moved = np.maximum(ends - (ends - len(history.y)) % period, 1)
     may_move = history.is_observed[moved - 1] & (np.arange(len(ends)) % 4 < 3)
@@ -116,7 +116,7 @@ def _mostly_in_phase(history: History, ends: Ints, period: int) -> Ints:
 
 
 def _fit(
-    histories: list[History], view: View, task: Task
+    histories: list[Bridged], view: View, task: Task
 ) -> list[tuple[Lens, dict[str, Rule]]]:
     task = task.of_length(int(np.median([len(each.y) for each in histories])))
     fits: list[tuple[Lens, dict[str, Rule]]] = [

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
-from ._history import History
+from ._history import Bridged
 from ._task import Task
 
 
@@ -17,7 +17,7 @@ class Rule(Protocol):
     @property
     def reach(self) -> int: ...
 
-    def forecast(self, history: History, ends: Ints, ahead: Floats) -> Floats:
+    def forecast(self, history: Bridged, ends: Ints, ahead: Floats) -> Floats:
         """The steps after each ``history.y[:end]``: (n_origins, horizon).
 
         `ahead` holds their covariates: (n_origins, horizon, n_covariates).
@@ -27,7 +27,7 @@ class Rule(Protocol):
 class Effect(Rule, Protocol):
     """A part of a series that is known in advance, so that it can be taken out."""
 
-    def explain(self, history: History) -> Floats:
+    def explain(self, history: Bridged) -> Floats:
         """Its value at each step."""
 
 
@@ -83,9 +83,9 @@ class View(NamedTuple):
     """How to fit a scale, and perhaps an effect, which is None if there is none."""
 
     fit_scale: Callable[[Floats], Scale]
-    fit_effect: Callable[[History, Task], Effect | None] | None = None
+    fit_effect: Callable[[Bridged, Task], Effect | None] | None = None
 
-    def fit(self, history: History, task: Task) -> "Lens":
+    def fit(self, history: Bridged, task: Task) -> "Lens":
         scale = self.fit_scale(history.y)
         if self.fit_effect is None:
             return Lens(scale, None)
@@ -99,7 +99,7 @@ class Lens(NamedTuple):
     scale: Scale
     effect: Effect | None
 
-    def show(self, history: History) -> History:
+    def show(self, history: Bridged) -> Bridged:
         values = self.scale.forward(history.y)
         if self.effect is not None:
             values -= self.effect.explain(history)
@@ -110,7 +110,7 @@ class Lens(NamedTuple):
         return own + max(rule.reach for rule in rules)
 
     def forecast(
-        self, rules: list[Rule], history: History, ends: Ints, ahead: Floats
+        self, rules: list[Rule], history: Bridged, ends: Ints, ahead: Floats
     ) -> Floats:
         """The forecasts of rules fitted through it: (n_rules, n_origins, horizon)."""
         first = max(int(ends.min()) - self.reach(rules), 0)

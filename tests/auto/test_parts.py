@@ -9,7 +9,7 @@ from sklearn.linear_model import QuantileRegressor
 from statsmodels.tsa.ar_model import AutoReg
 from statsmodels.tsa.holtwinters import Holt
 
-from sklearn_arnet._auto._history import History
+from sklearn_arnet._auto._history import Bridged
 from sklearn_arnet._auto._median_regression import median_regression
 from sklearn_arnet._auto._ridge import Lags, fit_ridge
 from sklearn_arnet._auto._running import running_mean, seasonal_mean, seasonal_median
@@ -25,7 +25,7 @@ TASK = Task(6, (), None, 0, len(Y))
 
 
 def sample_of(y):
-    return Sample(History.blank(0).followed_by(y, np.empty((len(y), 0)), ()))
+    return Sample(Bridged.blank(0).followed_by(y, np.empty((len(y), 0)), ()))
 
 
 def forecast_of(rule):
