@@ -105,6 +105,19 @@ def fit_all(n=200):
             table
         ),
         "AutoForecaster-table": arnet.AutoForecaster(3, **keys).fit(table),
+        "Forecaster-updated-table": arnet.Forecaster(
+            pipeline(
+                arnet.RidgeAR(),
+                series_id="id",
+                passthrough=arnet.Covariates(["price"], seasons={7: 1}, trend=1),
+            ),
+            horizon=3,
+            calibration=45,
+            target_transform="boxcox",
+            limits=(0, None),
+        )
+        .fit(table[:-5])
+        .update(table[-5:]),
         "Forecaster-each-table": arnet.Forecaster(
             pipeline(arnet.ClassicARRegressor(), **keys), pooled=False
         ).fit(table),
