@@ -101,7 +101,7 @@ def long_memory(run):
                 "rows": len(rows),
                 "seconds": run.time(fit)[0],
                 "peak MB": _peak_megabytes(fit),
-                "noise_std_": model.noise_std_,
+                "noise": model.noise_std_,
             }
 
 
