@@ -75,7 +75,9 @@ def scan(white: Floats, found: Sequence[int]) -> Floats:
     """
     size = fft.next_fast_len(len(white), real=True)
     power = np.abs(fft.rfft(white, 4 * size)) ** 2
-    noise = ndimage.median_filter(power[::4], 31, mode="mirror") / np.log(2)
+    # Mirrored by hand, since mode="mirror" corrupts memory in SciPy 1.15.
+    mirrored = np.pad(power[::4], 15, mode="reflect")
+    noise = ndimage.median_filter(mirrored, 31)[15:-15] / np.log(2)
     ratios = power / (noise.repeat(4)[: len(power)] + 1e-9 * power.mean() + 1e-20)
     ratios[~_is_free(np.arange(len(power)) / (4 * size), found, len(white))] = 1.0
     periods = np.arange(2, len(white) // 3 + 1)
