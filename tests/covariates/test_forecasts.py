@@ -254,7 +254,8 @@ def test_one_hot_terms_keep_least_squares_on_its_fast_route(fit_intercept, monke
     expected = clone(regressor).fit(features[rows], y.iloc[rows])
     monkeypatch.delattr("sklearn_arnet._exact._least_squares._by_qr")
     found = regressor.fit(features, y)
-    plain = LinearRegression(fit_intercept=fit_intercept, tol=1e-12)
+    plain = LinearRegression(fit_intercept=fit_intercept)
+    plain.tol = 1e-12  # Not an argument before scikit-learn 1.7.
     assert_allclose(found.coef_, plain.fit(features[60:], y[60:]).coef_, atol=1e-8)
     assert_allclose(found.aic_, expected.aic_)
     tables = (summary(fit).to_frame() for fit in (found, expected))

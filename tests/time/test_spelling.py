@@ -169,7 +169,13 @@ def test_a_smoother_does_not_take_weeks_for_iso_months():
 def test_calendars_need_no_pandas():
     code = """
 import sys
-sys.modules["pandas"] = sys.modules["pyarrow"] = sys.modules["pytz"] = None
+
+class Absent:
+    def find_spec(name, *_):
+        if name in ("pandas", "pyarrow", "pytz"):
+            raise ModuleNotFoundError(name, name=name)
+
+sys.meta_path.insert(0, Absent)
 import datetime as dt, polars as pl, pytest
 from sklearn.pipeline import make_pipeline
 from sklearn_arnet import Forecaster, LagFeaturizer, RidgeAR
