@@ -44,7 +44,8 @@ def _number_rows(table: Table, key: int) -> tuple[Ints, Any]:
 
 
 def _as_objects(ids: Any) -> list[Any]:
-    return list((ids.astype("M8[us]") if ids.dtype.kind == "M" else ids).tolist())
+    kind = ids.dtype.kind
+    return list((ids.astype(f"{kind}8[us]") if kind in "mM" else ids).tolist())
 
 
 def _combine(parts: list[tuple[Ints, Any]]) -> tuple[Ints, Any]:
@@ -96,8 +97,10 @@ def match_ids(ids: Any, seen: Any) -> Ints:
     """The code of each id, which is its number among those seen, or -1."""
     if ids is None:
         return np.zeros(1, dtype=np.intp)
-    codes = {key: code for code, key in enumerate(seen.tolist())}
-    return np.array([codes.get(key, -1) for key in ids.tolist()], dtype=np.intp)
+    # Ids that are dates may have another unit than in fit.
+    as_keys: Any = np.ndarray.tolist if ids.dtype == seen.dtype else _as_objects
+    codes = {key: code for code, key in enumerate(as_keys(seen))}
+    return np.array([codes.get(key, -1) for key in as_keys(ids)], dtype=np.intp)
 
 
 def _as_text(key: Any) -> Any:
@@ -108,8 +111,8 @@ def refuse_retyped_ids(ids: Any, codes: Ints, seen: Any) -> None:
     """Refuse ids that are new only by their type, as "7" is beside 7."""
     if codes.min() >= 0:
         return
-    by_text = {_as_text(key): key for key in seen.tolist()}
-    for key in ids[codes < 0].tolist():
+    by_text = {_as_text(key): key for key in _as_objects(seen)}
+    for key in _as_objects(ids[codes < 0]):
         if (text := _as_text(key)) in by_text:
             raise ValueError(
                 f"X has the series_id {key!r}, where fit saw {by_text[text]!r}. "

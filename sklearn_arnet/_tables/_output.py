@@ -20,21 +20,21 @@ def _future_ticks(schema: Schema, horizon: int) -> Ints | None:
     return schema.grid.advance(schema.cutoffs[:, None], steps).ravel()
 
 
-def _arrow_ids(ids: Any, id_type: dict[str, Any]) -> Any:
-    """The ids in the Arrow type that they came in. None unless it is a simple one."""
-    if id_type.get("arrow"):
+def _as_arrow(values: Any, type_name: str | None) -> Any:
+    """The values in the named Arrow type, or None unless that is a simple type."""
+    if type_name:
         import pyarrow as pa
 
         with suppress(ValueError):
-            kind = pa.type_for_alias(id_type["arrow"])
-            return pa.chunked_array([pa.array(ids).cast(kind)])
+            kind = pa.type_for_alias(type_name)
+            return pa.chunked_array([pa.array(values).cast(kind)])
     return None
 
 
 def _pandas_ids(ids: Any, id_type: dict[str, Any]) -> Any:
     import pandas as pd
 
-    if (arrow := _arrow_ids(ids, id_type)) is not None:
+    if (arrow := _as_arrow(ids, id_type.get("arrow"))) is not None:
         # pandas can hardly use a view of text, so that comes back as plain text.
         return pd.arrays.ArrowExtensionArray(with_plain_types(arrow))
     if id_type["categories"] is not None:
@@ -97,9 +97,12 @@ def _as_narwhals(schema: Schema, columns: dict[int, Any], ticks: Ints | None) ->
         stamps = schema.stamp_type
         columns[schema.time_column], zone = numpy_stamps(ticks, stamps), stamps.zone
     id_types = dict(zip(schema.keys.ids, schema.id_types, strict=True))
+    arrow_types = {key: id_type.get("arrow") for key, id_type in id_types.items()}
+    if schema.time_column is not None:
+        arrow_types[schema.time_column] = schema.time_arrow_type
     written = {}
     for number, own in columns.items():
-        if (arrow := _arrow_ids(own, id_types.get(number, {}))) is not None:
+        if (arrow := _as_arrow(own, arrow_types.get(number))) is not None:
             written[names[number]] = arrow
             continue
         own = own.tolist() if own.dtype == object else own

@@ -47,6 +47,8 @@ class Schema(Layout):
         one, rows are counted from 0.
     n_steps : ndarray of shape (n_series,) or None
         The steps seen of each series, in a panel without stamps.
+    time_arrow_type : str or None
+        The Arrow type of a time column that spells dates, if it came in one.
     """
 
     grid: Grid | None
@@ -58,6 +60,7 @@ class Schema(Layout):
     fingerprint: dict[str, Any] | None
     starts: Ints | None = None
     n_steps: Ints | None = None
+    time_arrow_type: str | None = None
 
     @classmethod
     def open(
@@ -85,6 +88,9 @@ class Schema(Layout):
         fingerprint = None
         if keys.time is None or keys.time in table.levels:
             fingerprint = take_fingerprint(panel.values, panel.bounds)
+        arrow = None
+        if stamps is not None and stamps.type.spelling and keys.time is not None:
+            arrow = table.arrow_type(keys.time)
         schema = cls(
             library=table.library,
             is_vector=table.is_vector,
@@ -104,6 +110,7 @@ class Schema(Layout):
             row_labels=np.array([0, table.n_rows - 1, 1]) if labels is None else labels,
             fingerprint=fingerprint,
             n_steps=panel.n_rows if stamps is None and keys.ids else None,
+            time_arrow_type=None if arrow is None else str(arrow),
         )
         return schema, replace(panel, codes=np.arange(panel.n_series))
 

@@ -39,7 +39,10 @@ class Calendar:
         if stamps.is_dated:
             words = f"every {grid.describe().removeprefix('1 ')}"
         elif stamps.kind == "period":
+            count, unit = stamps.period_parts
             words = f"every period of {stamps.freq!r}"
+            if grid.step != count:
+                words = f"every {grid.step} periods of {unit!r}"
         else:
             words = f"integers in steps of {grid.step}"
         if hours := grid.describe_hours():

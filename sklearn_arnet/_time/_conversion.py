@@ -26,7 +26,8 @@ def _spelled_as_in_fit(
         names = possible_spellings(ticks, given.form) if is_text else []
         is_iso = names[:1] == ["YYYYMMDD"] or (names and "W" in given.form)
         return as_spelled(ticks, given, names[0]) if is_iso else (ticks, given)
-    if given.is_dated and given.form == fitted.form:
+    if given.is_dated and is_marked(given.form) and given.form == fitted.form:
+        # Text such as "2023-02" was read as a month, but may be a week as in fit.
         ticks = SPELLINGS["YYYYMM"].to_numbers(ticks.view(given.tick))
     elif given.kind != "integer":
         return ticks, given

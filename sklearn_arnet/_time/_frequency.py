@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._utils._fitting import warn_caller
 from .._utils._segments import most_common
 from .._utils._types import Ints
 from ._grid import FIRST_WEEKDAY, LAST_DAY, LAST_WEEKDAY, Grid
@@ -39,15 +40,22 @@ _SPELLINGS = {
 _ALIASES = {word: step for step, words in _SPELLINGS.items() for word in words.split()}
 _TERM = re.compile(r"(\d*\.?\d+)?([A-Za-z]+) ?")
 _HALF_MONTHS = re.compile(r"(\d*)SM([SE]?)(?:-([2-9]|1\d|2[0-7]))?")
+_BUSINESS_MONTHS = re.compile(r"\d*B[MQY]([SE])")
 _NANOSECONDS_PER_DAY = 86_400 * 10**9
 
 
 class Step(NamedTuple):
-    """So many of a unit. Half months also have their two days of the month."""
+    """A step of `size` units, with the days of the month that its alias names."""
 
     unit: str
     size: int
-    days: tuple[int, int] | None = None
+    days: tuple[int, ...] = ()
+
+    def in_nanoseconds(self) -> "Step":
+        """A step of days as nanoseconds. Any other step stays as it is."""
+        if self.unit != "day":
+            return self
+        return Step("nanosecond", self.size * _NANOSECONDS_PER_DAY)
 
 
 def _add_terms(terms: list[tuple[Any, str]]) -> Step | None:
@@ -76,7 +84,11 @@ def _parse_alias(text: str) -> Step | None:
     text = re.sub(r"-[A-Z]{3}$", "", text)
     if _TERM.sub("", text):
         return None
-    return _add_terms([(count or 1, word) for count, word in _TERM.findall(text)])
+    step = _add_terms([(count or 1, word) for count, word in _TERM.findall(text)])
+    if step and (business := _BUSINESS_MONTHS.fullmatch(text)):
+        day = FIRST_WEEKDAY if business[1] == "S" else LAST_WEEKDAY
+        return step._replace(days=(day,))
+    return step
 
 
 def _parse(freq: Any) -> Step | Offset | None:
@@ -150,17 +162,42 @@ def stated_grids(freq: Any, ticks: Ints, stamps: StampType) -> Iterator[Grid]:
         yield from _offset_grids(step, ticks, stamps)
 
 
+def period_grid(freq: Any, stamps: StampType) -> Grid:
+    """The grid of pandas periods, whose step is their own unless `freq` states one."""
+    count, unit = stamps.period_parts
+    if is_inferred(freq):
+        return Grid("tick", count)
+    stated, period = _parse(freq), _parse_alias(unit)
+    if isinstance(stated, Step) and period is not None:
+        if stated.unit == "integer":
+            return Grid("tick", stated.size)
+        if stated.unit == "weekday" and unit == "D":
+            return Grid("slot", stated.size, week=Week(1, 1, sessions=((0, 5),)))
+        stated, period = stated.in_nanoseconds(), period.in_nanoseconds()
+        if stated.unit == period.unit and stated.size % period.size == 0:
+            return Grid("tick", stated.size // period.size)
+    warn_caller(
+        f"freq={freq!r} is ignored, because it is not a whole number of the "
+        f"{stamps.describe()} in X. Convert them to dates with to_timestamp(), or "
+        "leave freq='infer'.",
+        UserWarning,
+    )
+    return Grid("tick", count)
+
+
 def _plain_grids(step: Step, ticks: Ints, stamps: StampType) -> Iterator[Grid]:
     unit, count, days = step
     if count < 1 or (unit == "integer") == stamps.is_dated:
         return
     if unit == "integer":
         yield Grid("tick", count)
-    elif days is not None:
+    elif unit == "half month":
         (grid,) = calendar_grids(unit, count, ticks, stamps)
         yield replace(grid, day=days[0], second_day=days[1])
     elif unit != "nanosecond":
-        yield from calendar_grids(unit, count, ticks, stamps)
+        # A quarter's first business day can be its first day for years on end.
+        grids = calendar_grids(unit, count, ticks, stamps)
+        yield from sorted(grids, key=lambda grid: grid.day not in days)
     elif count * stamps.ticks_per_second % 10**9 == 0:
         per_second = stamps.ticks_per_second
         yield Grid("tick", count * per_second // 10**9, per_second)

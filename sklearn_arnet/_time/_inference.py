@@ -1,8 +1,6 @@
 """Inferring the step: of a panel's stamps, and of a smoother's or plot's positions."""
 
-import re
 from collections.abc import Iterator
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -10,7 +8,7 @@ import numpy as np
 from .._utils._segments import changes_within, most_common
 from .._utils._types import Floats, Ints
 from ._axis import NUMBERS, Axis, Positions
-from ._frequency import calendar_grids, is_inferred, stated_grids
+from ._frequency import calendar_grids, is_inferred, period_grid, stated_grids
 from ._grid import Grid
 from ._stamps import StampType
 from ._zones import to_local
@@ -60,9 +58,8 @@ def candidate_grids(
     freq: Any, ticks: Ints, bounds: Ints, stamps: StampType
 ) -> Iterator[Grid]:
     """The grids to try, the most likely first."""
-    if stamps.kind == "period" and not isinstance(freq, Integral):
-        count = re.match(r"\d+", str(stamps.freq))
-        yield Grid("tick", int(count[0]) if count else 1)
+    if stamps.kind == "period":
+        yield period_grid(freq, stamps)
     elif is_inferred(freq):
         yield from stated_grids(stamps.offset or stamps.freq, ticks, stamps)
         yield from _inferred_grids(ticks, bounds, stamps)

@@ -1,7 +1,5 @@
 """The seasons that a calendar suggests."""
 
-import re
-
 from ._grid import Grid
 from ._stamps import StampType
 
@@ -21,7 +19,7 @@ def _cycles(grid: Grid, stamps: StampType) -> list[int]:
         return [_CYCLE_OF_UNIT[grid.unit]]
     if day := 1 if grid.unit == "day" else stamps.ticks_per_day:
         return [day, 7 * day] if grid.step < 7 * day else [52 * 7 * day]
-    unit = re.sub(r"^\d+|-.*", "", stamps.freq or "")
+    unit = stamps.period_parts[1].partition("-")[0]
     return [5] if unit == "B" else [_PERIODS_PER_YEAR.get(unit, 1)]
 
 

@@ -54,6 +54,9 @@ class StampType:
         The NumPy type of those numbers, or the template of that text.
     source : str
         The code that gives the stamps, for advice on how to convert them.
+    hides_clock : bool
+        Whether the stamps came with offsets from UTC that `zone` does not have, as text
+        such as "2024-07-01 00:00+02:00" does. Their local time is then unknown.
     """
 
     kind: str
@@ -64,6 +67,7 @@ class StampType:
     spelling: str | None = None
     form: str = "int64"
     source: str = ""
+    hides_clock: bool = False
 
     @property
     def is_dated(self) -> bool:
@@ -79,10 +83,16 @@ class StampType:
         return 10**9 if self.unit == "ns" else 10**6
 
     @property
+    def period_parts(self) -> tuple[int, str]:
+        """The count and the unit of a period: 2 and "Q-DEC" for "2Q-DEC"."""
+        unit = str(self.freq).lstrip("0123456789")
+        return int(str(self.freq).removesuffix(unit) or 1), unit
+
+    @property
     def ticks_per_day(self) -> int:
         """The ticks in a day, or 0 for integers and for periods longer than that."""
         if self.kind == "period":
-            return _PERIODS_PER_DAY.get(str(self.freq).lstrip("0123456789"), 0)
+            return _PERIODS_PER_DAY.get(self.period_parts[1], 0)
         return 86_400 * self.ticks_per_second if self.is_dated else 0
 
     def local_times(self, ticks: Ints) -> Any:
@@ -195,9 +205,13 @@ def _from_objects(values: Any) -> tuple[Ints, StampType]:
         return _from_array(values.astype(np.float64))[0], StampType("integer")
     if any(bool(getattr(stamp, "tzinfo", None)) != bool(zone) for stamp in values):
         raise ValueError("some stamps have a time zone and some have none")
+    hides_clock = False
     if zone:
+        fixed = as_tzinfo(zone).utcoffset(None)
+        hides_clock = fixed is not None and any(s.utcoffset() != fixed for s in values)
         values = [stamp.astimezone(dt.UTC).replace(tzinfo=None) for stamp in values]
-    return from_datetimes(np.array(list(values), dtype="M8"), zone)
+    moments = np.array(list(values), dtype="M8")
+    return from_datetimes(moments, zone, hides_clock=hides_clock)
 
 
 def _from_array(values: Any) -> tuple[Ints, StampType]:

@@ -94,3 +94,13 @@ def test_regressors_take_arrow_tables(model, convert):
     assert_array_equal(model.feature_names_in_, ["a", "b"])
     with pytest.raises(ValueError, match="same order"):
         model.predict(table.select(["b", "a"]))
+
+
+@pytest.mark.parametrize("kind", ["M8", "m8"])
+def test_ids_that_are_times_are_recognised_in_another_unit(kind):
+    table = TABLE.assign(id=TABLE.id.astype(int).to_numpy().astype(f"{kind}[D]"))
+    is_late = table.ds == table.ds.max()
+    early, late = table[~is_late].astype({"id": f"{kind}[ns]"}), table[is_late]
+    expected = make(2, series_id="id").fit(TABLE[~is_late]).update(TABLE[is_late])
+    model = make(2, series_id="id").fit(early).update(late)
+    assert_allclose(model.forecast(2).y, expected.forecast(2).y)

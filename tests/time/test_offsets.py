@@ -107,3 +107,38 @@ def test_what_is_no_step_forward_is_refused(freq):
 def test_an_offset_that_stands_still_is_refused():
     with pytest.raises(ValueError, match="does not get past"):
         calendar_of(pd.date_range("2024", periods=9), freq=pd.DateOffset(day=1))
+
+
+@pytest.mark.parametrize(("freq", "start"), [("BQS", "2002-07"), ("BQE", "2003-04")])
+def test_business_quarters_skip_the_first_weekend_that_they_meet(freq, start):
+    stamps = pd.date_range(start, periods=12, freq=freq)
+    is_moved = (stamps.day > 1) & (stamps.day < stamps.days_in_month)
+    assert is_moved.argmax() >= 6
+    for y, stated in (noise(stamps[:6]), "infer"), (noise(stamps.values[:6]), freq):
+        assert_array_equal(forecaster(freq=stated).fit(y).forecast(6).index, stamps[6:])
+
+
+@pytest.mark.parametrize(
+    ("periods", "freq", "calendar"),
+    [
+        (pd.period_range("2020", periods=150, freq="M")[::3], "QS", "3 periods of 'M'"),
+        (pd.period_range("2020", periods=99, freq="h")[::2], "2h", "2 periods of 'h'"),
+        (pd.period_range("2020", periods=50), dt.timedelta(1), "period of 'D'"),
+        (
+            pd.bdate_range("2020", periods=50).to_period("D"),
+            "B",
+            "period of 'D', Monday to Friday",
+        ),
+    ],
+)
+def test_periods_follow_a_stated_step(periods, freq, calendar):
+    y = noise(periods[:40])
+    model = forecaster(2, freq=freq).fit(y)
+    assert model.calendar_ == f"every {calendar}"
+    assert model.forecast(10).index.equals(periods[40:])
+    assert_allclose(model.forecast(10), forecaster(2).fit(y.to_numpy()).forecast(10))
+
+
+def test_a_step_that_periods_cannot_take_is_not_ignored_in_silence():
+    with pytest.warns(UserWarning, match="freq='W' is ignored"):
+        calendar_of(pd.period_range("2020", periods=9, freq="M"), freq="W")

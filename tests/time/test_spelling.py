@@ -206,3 +206,19 @@ def test_row_numbers_from_a_long_table_are_not_dates(n_rows):
     assert model.forecast(1).index[0] == y.index[-1] + 1
     named = y.iloc[:40].rename_axis("week")
     assert forecaster(2).fit(named).calendar_.endswith("year and week")
+
+
+@pytest.mark.parametrize(
+    ("dates", "form"), [(WEEKS, "%G%V"), (DAYS, "%Y%m%d"), (HOURS, "%Y%m%d%H")]
+)
+def test_real_dates_may_follow_numbers_that_spell_them(dates, form):
+    numbers = dates.strftime(form).astype(int)
+    model = forecaster(time="t").fit(pd.DataFrame({"t": numbers, "y": Y})[:60].dropna())
+    model.update(pd.DataFrame({"t": dates[64:65], "y": 1.0}))
+    assert model.forecast(2).t.tolist() == numbers[65:67].tolist()
+
+
+def test_spelled_dates_keep_their_arrow_type():
+    text = pa.chunked_array([QUARTERS.astype(str).tolist()], pa.large_string())
+    table = pa.table({"t": text, "y": noise(QUARTERS).to_numpy()})
+    assert forecaster(time="t").fit(table[:99]).forecast(21)["t"].equals(text[99:])
