@@ -37,6 +37,14 @@ class Holidays:
         is_holiday = np.array([day in self.dates for day in distinct.tolist()], float)
         return is_holiday[None, inverse]
 
+    def may_fall_between(self, moments: Instants) -> bool:
+        """Whether most of the dates may lie between these rows, and so mark none."""
+        if not isinstance(self.dates, np.ndarray):
+            return True
+        days = moments.local.astype("M8[D]")
+        within = self.dates[(days.min() <= self.dates) & (self.dates <= days.max())]
+        return 2 * int(np.isin(within, days).sum()) < len(within)
+
 
 def read_holidays(holidays: Any) -> list[Holidays]:
     if holidays is None:

@@ -187,17 +187,37 @@ def fit_time_terms(
     terms: list[TimeTerm] = [Season.fit(p, n, panel, moments) for p, n in seasons]
     terms += [CalendarField.fit(name, moments) for name in as_list(covariates.calendar)]
     terms += (holidays := read_holidays(covariates.holidays))
-    is_open_ended = not all(isinstance(term.dates, np.ndarray) for term in holidays)
-    if is_open_ended and _usual_step(panel, moments) > 1.5 * _DAY:
+    _warn_of_missed_holidays(holidays, panel, moments)
+    if any(not isinstance(term, Season) or term.unit != "step" for term in terms):
+        _warn_of_hidden_clock(moments)
+    if covariates.trend:
+        terms.append(Trend.fit(covariates.trend, moments))
+    return terms
+
+
+def _warn_of_missed_holidays(
+    holidays: list[Holidays], panel: Panel, moments: Instants
+) -> None:
+    is_missed = any(term.may_fall_between(moments) for term in holidays)
+    if is_missed and _usual_step(panel, moments) > 1.5 * _DAY:
         warn_caller(
             "holidays marks a row only if its own date is a holiday, and these steps "
             "are longer than a day. List the dates of the rows to mark, or pass a "
             "column that counts the holidays in each step.",
             UserWarning,
         )
-    if covariates.trend:
-        terms.append(Trend.fit(covariates.trend, moments))
-    return terms
+
+
+def _warn_of_hidden_clock(moments: Instants) -> None:
+    stamps = moments.stamp_type
+    if stamps is not None and stamps.hides_clock:
+        warn_caller(
+            "The time stamps have offsets from UTC but name no time zone, so calendar, "
+            f"holidays and seasons follow the clock of {stamps.zone} and not the local "
+            "one. Convert the stamps with pandas.to_datetime(..., utc=True), and then "
+            "with tz_convert to your own zone.",
+            UserWarning,
+        )
 
 
 def _read_period(period: Any) -> tuple[Any, str]:
@@ -226,8 +246,9 @@ def _usual_step(panel: Panel, moments: Instants) -> float:
 def _counts_months(panel: Panel) -> bool:
     """Whether stamps that are at least four weeks apart are whole months apart."""
     assert panel.stamps is not None
-    is_period = panel.stamps.type.kind == "period"
-    return is_period or (panel.grid is not None and panel.grid.unit == "month")
+    if panel.stamps.type.kind == "period":
+        return panel.stamps.type.period_parts[1].startswith(("M", "Q", "Y"))
+    return panel.grid is not None and panel.grid.unit == "month"
 
 
 def _read_field(name: str, moments: Instants) -> Ints:

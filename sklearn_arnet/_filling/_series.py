@@ -34,7 +34,9 @@ def fill_series(values: Floats, lags: Ints | None, seed: int, with_std: bool) ->
     is_hole = np.isnan(values)
     known = values[~is_hole]
     if np.ptp(known) == 0:
-        return Filled(np.full_like(values, known[0]), np.zeros_like(values))
+        # A single value says nothing about how much the series varies.
+        deviation = np.where(is_hole & (len(known) == 1), np.inf, 0.0)
+        return Filled(np.full_like(values, known[0]), deviation)
     if lags is None and len(known) < _FEWEST_VALUES:
         return Filled(*bridge(values, np.array([0, len(values)])))
     level = known.mean()

@@ -212,3 +212,31 @@ def test_a_calendar_of_holidays_does_not_pass_for_a_count_in_longer_steps():
     with pytest.warns(UserWarning, match="longer than a day"):
         terms(Covariates(holidays=holidays.France()), y)
     assert terms(Covariates(holidays=y.index[[3, 15]]), y).sum() == 2
+
+
+def test_a_year_of_four_week_periods_is_not_twelve_of_them():
+    periods = pd.period_range("2020", periods=40, freq="4W")
+    y = pd.Series(noise(40), periods)
+    lags = LagFeaturizer(passthrough=Covariates(seasons={"1Y": 1}))
+    days = (periods.to_timestamp() - pd.Timestamp(0)).days
+    assert_allclose(lags.fit_transform(y)[:, 1], np.sin(2 * np.pi * days / 365.2425))
+
+
+def test_listed_holidays_that_fall_between_the_rows_are_warned_of():
+    y = dated("2020", 120, "W")
+    LagFeaturizer(passthrough=Covariates(holidays=y.index[[51, 103]])).fit(y)
+    christmas = Covariates(holidays=["2020-12-25", "2021-12-25"])
+    with pytest.warns(UserWarning, match="steps are longer than a day"):
+        LagFeaturizer(passthrough=christmas).fit(y)
+
+
+def test_text_with_offsets_from_utc_does_not_hide_the_local_date_in_silence():
+    y = dated("2023-12-23", 5, tz="Europe/Paris")
+    lags = LagFeaturizer(passthrough=Covariates(holidays=["2023-12-25"]))
+    text = y.index.astype(str)
+    with pytest.warns(UserWarning, match="follow the clock of UTC"):
+        lags.fit(y.set_axis(text))
+    advised = y.set_axis(pd.to_datetime(text, utc=True).tz_convert("Europe/Paris"))
+    assert_array_equal(lags.fit_transform(advised)[:, 1], [0, 0, 1, 0, 0])
+    lags.fit(y.set_axis(y.index.tz_convert("UTC").astype(str)))
+    LagFeaturizer(passthrough=Covariates(seasons={4: 1}, trend=1)).fit(y.set_axis(text))

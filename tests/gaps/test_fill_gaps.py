@@ -201,3 +201,9 @@ def test_refusals(X, options, message):
 def test_values_that_never_adjoin_cannot_settle_a_fit():
     with pytest.warns(ConvergenceWarning, match="not settled for: X"):
         fill_gaps(np.where(np.arange(200) % 2, np.nan, Y))
+
+
+def test_a_single_value_does_not_make_its_holes_certain():
+    filled, std = fill_gaps([np.nan, 3.0, np.nan], return_std=True)
+    assert_array_equal(filled, [3, 3, 3])
+    assert_array_equal(std, [np.inf, 0, np.inf])
