@@ -1,5 +1,6 @@
 """Where a backtest begins: after a count or share of the steps, or at a time stamp."""
 
+from bisect import bisect_left
 from dataclasses import replace
 from numbers import Integral, Number
 from typing import Any
@@ -38,7 +39,7 @@ def _is_count(start: Any, stamps: Stamps, n_steps: int) -> bool:
 
 def steps_before(start: Any, course: Course) -> int:
     """The number of steps to fit on."""
-    stamps, clock = course.panel.stamps, course.clock
+    stamps, grid, clock = course.panel.stamps, course.panel.grid, course.clock
     if stamps is None or _is_count(start, stamps, clock.max() + 1):
         check_share("start", start)
         return int(count_steps(start, clock.max() + 1))
@@ -51,4 +52,17 @@ def steps_before(start: Any, course: Course) -> int:
         ) from error
     if (stamps.ticks == tick).any():
         return int(clock[stamps.ticks == tick].min())
-    return int(clock[stamps.ticks < tick].max(initial=-1)) + 1
+    is_earlier = stamps.ticks < tick
+    if not is_earlier.any():
+        return 0
+    last = np.where(is_earlier, clock, -1).argmax()
+    if grid is None:
+        return int(clock[last]) + 1
+    # Absent stamps before `start` count too, or `step` would space the origins from
+    # the beginning of their outage.
+    n_absent = bisect_left(
+        range(1, clock.max() - clock[last] + 1),
+        tick,
+        key=lambda n: grid.advance(stamps.ticks[[last]], np.array([n]))[0],
+    )
+    return int(clock[last]) + 1 + n_absent

@@ -55,6 +55,15 @@ def test_a_start_that_is_not_on_the_calendar_is_refused(y, start):
         backtest(make(), y, horizon=2, start=start)
 
 
+@pytest.mark.parametrize("start", ["2024-03-04", "2024-03-03 12:00"])
+@pytest.mark.parametrize("days", [DAYS, DAYS[DAYS.index.weekday < 5]])
+def test_origins_are_spaced_from_a_start_whose_stamp_is_absent(days, start):
+    week = len(days["2024-03-04":"2024-03-10"])
+    y = days.drop(days["2024-02-29":"2024-03-05"].index)
+    result = backtest(make(), y, horizon=2, start=start, step=week)
+    assert_array_equal(result.origin, pd.date_range("2024-03-11", periods=5, freq="7D"))
+
+
 def test_a_gap_leaves_the_first_steps_unscored():
     table, model = covariate_table(), make(passthrough="heat")
     gapped = backtest(model, table, horizon=3, gap=2, start=180, step=5, **BANDS)
