@@ -14,7 +14,7 @@ from .._utils._types import Floats, Ints
 from ._estimate import ArimaFit, FitOptions, estimate
 from ._filter import FilterState, Process
 from ._polynomials import is_stable
-from ._start import first_state, needs_diffuse_start
+from ._start import first_state, n_values_to_start, needs_diffuse_start
 
 # A forecast is explosive if the lags multiply a shock by this much within its horizon.
 _EXPLOSIVE_GROWTH = 10
@@ -35,7 +35,9 @@ class ArimaSeries(SeriesModel):
     starts_diffuse : bool
         Whether the first state is unknown, and not drawn from the stationary process.
     state : FilterState or None
-        None until a value has been observed.
+        None until enough values have been observed to start from.
+    first_errors : ndarray or None
+        The errors that have been observed until then.
     """
 
     estimate: ArimaFit
@@ -44,6 +46,7 @@ class ArimaSeries(SeriesModel):
     is_stationary: bool
     starts_diffuse: bool = False
     state: FilterState | None = None
+    first_errors: Floats | None = None
 
     @classmethod
     def fit(cls, series: Series, settings: FitOptions) -> Self:
@@ -77,16 +80,16 @@ class ArimaSeries(SeriesModel):
         errors = self._errors(series)
         if self.state is not None:
             return replace(self, state=self.process.advance(self.state, errors))
+        if self.first_errors is not None:
+            errors = np.append(self.first_errors, errors)
         if np.isnan(errors).all():
             return self
         errors = errors[np.isnan(errors).argmin() :]
         orders, coef = self.estimate.orders, self.estimate.lag_coef
+        if len(errors) < n_values_to_start(orders, self.process):
+            return replace(self, first_errors=errors)
         state = first_state(orders, coef, errors, is_diffuse=self.starts_diffuse)
-        return replace(self, state=state)
-
-    def filled(self, ahead: Floats) -> Floats:
-        """Future covariates, with the training mean where one is unknown."""
-        return np.where(np.isnan(ahead), self.means, ahead)
+        return replace(self, state=state, first_errors=None)
 
     def forecast(self, ahead: Floats) -> Floats:
         return self.forecast_with_quantiles(ahead, np.empty(0), "auto")[:, 0]
@@ -118,7 +121,8 @@ class ArimaSeries(SeriesModel):
                 UserWarning,
             )
         errors, deviation = self._paths(self._errors(later), n_seen, horizon)
-        forecasts = errors + self.level + self.filled(ahead) @ self.estimate.coef
+        ahead = np.where(np.isnan(ahead), self.means, ahead)
+        forecasts = errors + self.level + ahead @ self.estimate.coef
         return with_gaussian_quantiles(forecasts, deviation, probabilities)
 
     def _errors(self, series: Series) -> Floats:

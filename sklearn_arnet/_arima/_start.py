@@ -47,6 +47,14 @@ def first_state(
     return process.advance(_prior(orders, coef, is_diffuse=is_diffuse), u)
 
 
+def n_values_to_start(orders: Orders, process: Process) -> int:
+    """How many values `first_state` needs.
+
+    A large state takes the first values as given, so it must have them all.
+    """
+    return orders.n_conditioned if process.size > _MAX_EXACT_SIZE else 1
+
+
 def needs_diffuse_start(orders: Orders, coef: Floats, u: Floats) -> bool:
     """Whether a stationary start would contradict the fit, and spoil its forecasts.
 

@@ -122,6 +122,21 @@ def test_a_very_long_state_starts_as_the_fit_does(monkeypatch):
     assert_allclose(bands(model.fit(y), 12), exact)
 
 
+def test_a_very_long_state_starts_from_under_four_seasons():
+    period, n = 760, 2500
+    wave = 50 * np.sin(2 * np.pi * np.arange(n) / period)
+    y = wave + np.random.default_rng(0).normal(size=n)
+    model = ARIMA((0, 0, 0), seasonal_order=(1, 1, 1, period)).fit(y)
+    (ar,), (ma,) = model.seasonal_ar_coef_, model.seasonal_ma_coef_
+    changes, residuals = y[period:] - y[:-period], np.zeros(n - period)
+    for t in range(period, n - period):
+        residuals[t] = (
+            changes[t] - ar * changes[t - period] - ma * residuals[t - period]
+        )
+    expected = y[-period:] + ar * changes[-period:] + ma * residuals[-period:]
+    assert_allclose(model.forecast(period), expected, atol=1e-8)
+
+
 def test_an_explosive_forecast_warns():
     y = 1.2 ** np.arange(40) + simulate(40)
     model = ARIMA().fit(y)
