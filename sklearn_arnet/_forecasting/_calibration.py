@@ -72,12 +72,12 @@ class Calibration:
         return replace(self, statistics=statistics, monitor=monitor)
 
     def revise(
-        self, revision: Revision, like: Panel, old: LastValues, new: LastValues
+        self, revision: Revision, panel: Panel, old: LastValues, new: LastValues
     ) -> Self:
         """`old` and `new` are the last values before the revision and after it."""
         statistics = self.statistics.revise(revision.codes, old.windows, new.windows)
         units = statistics.change.T
-        monitor = self.monitor and self.monitor.revise(revision, like, units)
+        monitor = self.monitor and self.monitor.revise(revision, panel, units)
         return replace(self, statistics=statistics, monitor=monitor)
 
     def track(self, panel: Panel) -> Floats:

@@ -18,6 +18,20 @@ from ._adaptive import AT_REST, Adaptive, Outcomes
 from ._model import Model, Origins, Revision
 
 
+class _Batch(NamedTuple):
+    """The rows just received, and the window's step of the last one of each series."""
+
+    panel: Panel
+    last_steps: Ints
+
+    def absent_covariates(self, codes: Ints, steps: Ints) -> Floats:
+        """The covariates of these series at steps of the window that have no row."""
+        panel, order = self.panel, self.panel.codes.argsort()
+        series = order[panel.codes.searchsorted(codes, sorter=order)]
+        offsets = steps - self.last_steps[series]
+        return panel.covariates_near(panel.bounds[series + 1] - 1, offsets)
+
+
 @stored("window")
 class RecentRows(NamedTuple):
     """The last rows of every series, by code and step. Its last row has step 0.
@@ -54,14 +68,19 @@ class RecentRows(NamedTuple):
         position[order] = is_last.cumsum() - 1
         return both.take(order[is_last]), position[len(self.codes) :]
 
-    def as_panel(self, chosen: Mask, like: Panel) -> Panel:
-        """Some rows of each series in a run, which follow the row before them."""
+    def as_panel(self, chosen: Mask, batch: _Batch) -> Panel:
+        """Consecutive rows of the batch's series, which follow the row before them."""
         rows = np.flatnonzero(chosen)
         codes, starts = np.unique(self.codes[rows], return_index=True)
         elapsed = np.diff(self.steps, prepend=0)[rows]
         gaps, elapsed[starts] = elapsed[starts] - 1, 1
+
+        def between(_: Panel, near: Ints, offsets: Ints) -> Floats:
+            own = rows[near]
+            return batch.absent_covariates(self.codes[own], self.steps[own] + offsets)
+
         return replace(
-            like,
+            batch.panel,
             order=None,
             bounds=np.append(starts, len(rows)),
             ids=None,
@@ -71,6 +90,7 @@ class RecentRows(NamedTuple):
             elapsed=elapsed if elapsed.max() > 1 else None,
             codes=codes,
             gaps=gaps,
+            between=between,
         )
 
 
@@ -115,7 +135,8 @@ class Monitor:
         window, rows = window.merge(later)
         is_due = window.steps > 0
         window = window._replace(steps=window.steps - n_steps[window.codes])
-        return replace(self, window=window)._scored(is_due, panel, units), rows
+        batch = _Batch(panel, np.zeros_like(panel.codes))
+        return replace(self, window=window)._scored(is_due, batch, units), rows
 
     def update(self, panel: Panel, units: Floats) -> Self:
         is_new = panel.codes >= len(self.latest)
@@ -131,10 +152,11 @@ class Monitor:
             panel = panel.take(~is_new.repeat(panel.n_rows))
         return later.follow(panel, units)[0]._trimmed(panel)
 
-    def revise(self, revision: Revision, like: Panel, units: Floats) -> Self:
-        """With revised rows, and the states worked out again from the earliest.
+    def revise(self, revision: Revision, panel: Panel, units: Floats) -> Self:
+        """Take in revised rows, and work out the states again from the earliest.
 
         That goes back one horizon at most, as earlier origins have left the window.
+        `panel` holds the same rows as `revision`.
         """
         window, trailing = self.window, self.trailing
         behind = -window.steps[window.is_first][revision.codes]
@@ -145,21 +167,23 @@ class Monitor:
             trailing = trailing.revise(older)
         codes, ages, values, covariates = revision.take(~is_older)
         state = window.state[window.last_up_to(codes, -ages)]
-        window = window.merge(RecentRows(codes, -ages, values.T, covariates.T, state))[
-            0
-        ]
+        revised = RecentRows(codes, -ages, values.T, covariates.T, state)
+        window, _ = window.merge(revised)
         earliest = np.ones(len(units), dtype=np.intp)
         np.minimum.at(earliest, codes, -ages)
         earliest = np.maximum(earliest, 1 - self.adaptive.tracked[-1])
         is_due = window.steps >= earliest[window.codes]
         later = replace(self, trailing=trailing, window=window)
-        return later._scored(is_due, like, units) if is_due.any() else later
+        if panel.stamps is None:  # Only stamps can date a step from an earlier row.
+            panel = replace(panel, between=None)
+        batch = _Batch(panel, -revision.ages[panel.bounds[1:] - 1])
+        return later._scored(is_due, batch, units) if is_due.any() else later
 
-    def _scored(self, is_due: Mask, like: Panel, units: Floats) -> Self:
+    def _scored(self, is_due: Mask, batch: _Batch, units: Floats) -> Self:
         """Work out the states of the due rows, which end their series."""
         is_touched = np.isin(self.window.codes, self.window.codes[is_due])
         window, is_due = self.window.take(is_touched), is_due[is_touched]
-        panel = window.as_panel(np.ones_like(is_due), like)
+        panel = window.as_panel(np.ones_like(is_due), batch)
         tracked = self.adaptive.tracked
         first_due = np.minimum.reduceat(
             np.where(is_due, window.steps, 0), panel.bounds[:-1]
@@ -168,7 +192,7 @@ class Monitor:
         is_needed &= (window.steps < 0) & ~np.isin(window.codes, self.trailing.unfitted)
 
         is_later = ~window.is_first
-        track = self.trailing.track(window.as_panel(is_later, like))
+        track = self.trailing.track(window.as_panel(is_later, batch))
         numbers = np.where(is_later, is_later.cumsum() - 1, -1)
         errors = np.full((len(is_due), len(tracked), len(self.targets)), np.nan)
         origins, horizon = np.flatnonzero(is_needed), int(tracked[-1])
@@ -179,7 +203,7 @@ class Monitor:
             if not is_scored.any():
                 continue
             rows, truth = rows[is_scored], truth[is_scored]
-            ahead = panel.values_ahead(panel.covariates, rows, horizon)
+            ahead = _covariates_ahead(panel, rows, horizon)
             paths = self.trailing.forecast(
                 Origins(window.codes[rows], ahead, track, numbers[rows])
             )
@@ -192,16 +216,28 @@ class Monitor:
         state[is_touched] = self.adaptive.follow(window.state, seen, is_due)
         return replace(self, window=self.window._replace(state=state))
 
-    def _trimmed(self, like: Panel) -> Self:
+    def _trimmed(self, panel: Panel) -> Self:
         """Keep two horizons of rows: those that may be revised, and their origins."""
         window, n_kept = self.window, 2 * self.adaptive.tracked[-1] + 1
         bounds = np.append(np.flatnonzero(window.is_first), len(window.codes))
         n_after = np.diff(bounds).repeat(np.diff(bounds)) - 1 - count_within(bounds)
+        n_after *= np.isin(window.codes, panel.codes)  # The other series stay whole.
         is_passed = (n_after >= n_kept - 1) & ~window.is_first
         if not is_passed.any():
             return self
-        trailing = self.trailing.update(window.as_panel(is_passed, like))
+        batch = _Batch(panel, np.zeros_like(panel.codes))
+        trailing = self.trailing.update(window.as_panel(is_passed, batch))
         return replace(self, trailing=trailing, window=window.take(n_after < n_kept))
+
+
+def _covariates_ahead(panel: Panel, rows: Ints, horizon: int) -> Floats:
+    """The covariates of the steps after each row, also where their stamp is absent."""
+    if panel.elapsed is None or not len(panel.covariates):
+        return panel.values_ahead(panel.covariates, rows, horizon)
+    steps, (near, _) = panel.steps(), panel.rows_ahead(rows, horizon)
+    offsets = steps[rows, None] + np.arange(1, horizon + 1) - steps[near]
+    covariates = panel.covariates_near(near.ravel(), offsets.ravel())
+    return covariates.T.reshape(len(rows), horizon, -1)
 
 
 def _marks(panel: Panel, state: Floats) -> RecentRows:
