@@ -119,7 +119,7 @@ class Rewound(NamedTuple):
             covariates[own][missed, step] = outage.covariates.T[at]
         return cls(points, n_missed, covariates)
 
-    def splice(self, earlier: Floats, results: Floats) -> None:
+    def splice(self, earlier: Floats | Ints, results: Floats | Ints) -> None:
         """Write what was found from the earlier origins into the results of all."""
         steps = self.n_missed[:, None] + np.arange(results.shape[1])
         point, step = np.nonzero(steps < earlier.shape[1])

@@ -185,3 +185,13 @@ def test_a_wide_table_has_hundreds_of_parts_without_a_warning():
     parts = model.components(2)
     assert_allclose(parts.to_numpy().reshape(2, 60, 3).sum(axis=2), model.forecast(2))
     assert model.forecast_quantiles(2).shape == (2, 180)
+
+
+def test_a_direct_model_has_the_parts_of_later_steps_after_missing_values():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"x": rng.normal(size=305)})
+    table["y"] = 50 + np.convolve(table.x + rng.normal(size=305), [3, 2, 1])[:305]
+    model = make(2, passthrough="x", strategy="direct", horizon=5).fit(table[:300])
+    expected = model.components(5, table[300:])[2:]
+    model.update(table[300:302].assign(y=np.nan))
+    assert_allclose(model.components(3, table[302:]), expected)
