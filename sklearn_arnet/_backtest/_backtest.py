@@ -9,6 +9,7 @@ from .._forecasting._arguments import read_quantiles
 from .._forecasting._base import BaseForecaster, keeps_the_contract, read_training_table
 from .._forecasting._future import warn_of_unknown
 from .._forecasting._model import check_horizon_fits
+from .._forecasting._replay import Replay
 from .._utils._fitting import warn_caller
 from .._utils._parallel import check_n_jobs, check_verbose, map_tasks, progress_bar
 from .._utils._parameters import check_integer, check_number
@@ -77,6 +78,14 @@ def _run(
         raise ValueError(message)
     warn_caller(message, UserWarning)
     return rows[is_done], results[:, :, is_done]
+
+
+def _warn_of_unknown_future(replay: Replay, rows: Ints, horizon: int) -> None:
+    is_unknown = [
+        np.isnan(replay.origins(piece, horizon).covariates).any(axis=(0, 1))
+        for piece in replay.pieces(rows, horizon)
+    ]
+    warn_of_unknown(np.array(is_unknown), replay.reader)
 
 
 def backtest(
@@ -192,8 +201,8 @@ def backtest(
     rows, results = _run(
         runner, course.stretches(rows, first, int(refit)), n_jobs, verbose
     )
-    if way is ThroughModel:
-        warn_of_unknown(np.isnan(reader.encoder.ahead(panel, rows, n_ahead)), reader)
+    if is_ours:
+        _warn_of_unknown_future(Replay(reader, panel), rows, n_ahead)
 
     truth = panel.values_ahead(panel.values[reader.targets], rows, n_ahead)[:, gap:]
     y_pred, *bands = results[..., gap:].reshape(len(results), -1, horizon)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import narwhals.stable.v2 as nw
 import numpy as np
 
 from .._features._reader import Reader
@@ -86,10 +87,11 @@ class Course:
         is_shown = n_before > 0 if self.chosen is None else (n_before > 0) & self.chosen
         return (bounds[:-1] + n_before - 1)[is_shown]
 
-    def future(self, rows: Ints, horizon: int) -> Any:
+    def future(self, rows: Ints, horizon: int, takes_nan: bool = False) -> Any:
         """What is known in advance of the steps after these rows, with ids and time.
 
-        A step that has no row gets the covariates of the row before it.
+        A step that has no row gets NaN for its covariates or, for a forecaster that may
+        not take NaN, those of the row before it.
         """
         panel, schema = self.panel, self.reader.schema
         ahead, is_there = panel.rows_ahead(rows, horizon)
@@ -98,10 +100,16 @@ class Course:
         in_table = (ahead if panel.order is None else panel.order[ahead]).ravel()
         if schema.labels is None and keys:
             # An array's columns are known by their positions, so all must be there.
-            part = panel.table.take(in_table)
-            part[:, np.delete(np.arange(schema.n_columns), columns)] = np.nan
+            others = [c for c in range(schema.n_columns) if c not in columns]
+            part = _with_nan(
+                panel.table.take(in_table), np.ones(ahead.size, bool), others
+            )
+            covariates = self.covariates
         else:
             part = panel.table.take(in_table, columns)
+            covariates = [columns.index(column) for column in self.covariates]
+        if takes_nan and not is_there.all():
+            part = _with_nan(part, ~is_there.ravel(), covariates)
         steps = np.arange(1, horizon + 1)
         if panel.stamps and panel.grid and not is_there.all():
             ticks = panel.grid.advance(panel.stamps.ticks[rows, None], steps)
@@ -114,3 +122,21 @@ class Course:
             # Holes in an integer index would be taken for gaps between the parts.
             return part.set_axis(steps)
         return part
+
+
+def _with_nan(table: Any, rows: Mask, columns: list[int]) -> Any:
+    """A copy of a table of any library, with these cells missing."""
+    if isinstance(table, np.ndarray):
+        table = table.astype(table.dtype if table.dtype.kind == "f" else object)
+        table[np.ix_(np.flatnonzero(rows), np.array(columns, dtype=np.intp))] = np.nan
+        return table
+    if nw.dependencies.is_pandas_dataframe(table):
+        table = table.copy()
+        for column in columns:
+            table.isetitem(column, table.iloc[:, column].mask(rows))
+        return table
+    frame = nw.from_native(table, eager_only=True)
+    is_kept = nw.new_series("is_kept", ~rows, backend=frame.implementation)
+    names = [frame.columns[column] for column in columns]
+    kept = [nw.when(is_kept).then(nw.col(name)).alias(name) for name in names]
+    return frame.with_columns(kept).to_native()

@@ -15,7 +15,7 @@ import numpy as np
 from sklearn.base import clone
 
 from .._forecasting._arguments import ends_of_interval
-from .._forecasting._base import BaseForecaster, fitted_parts
+from .._forecasting._base import BaseForecaster, allow_unknown_future, fitted_parts
 from .._forecasting._replay import Replay
 from .._tables._ids import match_ids
 from .._utils._types import Floats, Ints
@@ -42,6 +42,7 @@ class Runner:
         fitted, course = clone(self.forecaster, safe=False), self.course
         if isinstance(fitted, BaseForecaster):
             course.reader.impose_calendar(fitted)
+            allow_unknown_future(fitted)
         fitted.fit(course.between(0, stretch.n_fitted))
         if (
             isinstance(fitted, BaseForecaster)
@@ -96,7 +97,8 @@ class ThroughMethods(Runner):
     def _ask(self, fitted: Any, last_rows: Ints, read: Any) -> list[Floats]:
         arguments: list[Any] = [self.horizon]
         if self.course.covariates:
-            arguments.append(self.course.future(last_rows, self.horizon))
+            takes_nan = isinstance(fitted, BaseForecaster)
+            arguments.append(self.course.future(last_rows, self.horizon, takes_nan))
         # A user's own class need not have this argument.
         method = {} if self.method == "auto" else {"method": self.method}
         tables = [fitted.forecast(*arguments)]

@@ -25,7 +25,7 @@ from .._utils._types import Floats
 from ._arguments import ends_of_interval, read_limits, read_quantiles
 from ._calibration import Calibration, HeldOut
 from ._fallback import warn_of_unfitted, warn_of_young
-from ._future import on_grid, read_complete, read_future, warn_of_unknown
+from ._future import on_grid, read_future, read_next_steps, warn_of_unknown
 from ._model import Model, Origins
 from ._pointwise import FUNCTIONS, Pointwise
 from ._predictor import Predictor, transformed
@@ -52,6 +52,8 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
     limits: Any = None
     # The fit that only serves a calibration leaves the warnings to the final one.
     _is_trial = False
+    # A backtest must go on where the table lacks a covariate, so it takes the mean.
+    _allows_unknown_future = False
 
     def _check_parameters(self) -> None:
         check_integer("horizon", self.horizon, also=[None])
@@ -319,7 +321,10 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
         check_integer("horizon", horizon)
         n_series = self._reader.schema.n_series
         self._predictor.model.check_horizon(n_series, horizon)
-        return Origins(np.arange(n_series), read_complete(X, self._reader, horizon))
+        covariates = read_next_steps(
+            X, self._reader, horizon, allow_nan=self._allows_unknown_future
+        )
+        return Origins(np.arange(n_series), covariates)
 
     def _forecast(
         self,
@@ -361,6 +366,11 @@ def read_training_table(
 
 def fitted_parts(forecaster: BaseForecaster) -> tuple[Reader, Predictor]:
     return forecaster._reader, forecaster._predictor
+
+
+def allow_unknown_future(forecaster: BaseForecaster) -> None:
+    """Let its forecasts use the training mean of a future covariate that is NaN."""
+    forecaster._allows_unknown_future = True
 
 
 def keeps_the_contract(forecaster: Any) -> bool:

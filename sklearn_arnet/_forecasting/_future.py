@@ -57,7 +57,7 @@ def on_grid(future: Future, reader: Reader, horizon: int) -> Floats:
     return _encode(_place(future, future.panel.codes, reader, horizon), reader)
 
 
-def read_complete(X: Any, reader: Reader, horizon: int) -> Floats:
+def read_next_steps(X: Any, reader: Reader, horizon: int, *, allow_nan: bool) -> Floats:
     """The covariates of every series for the next `horizon` steps."""
     schema, encoder = reader.schema, reader.encoder
     future = _read_given(X, reader, horizon)
@@ -69,7 +69,7 @@ def read_complete(X: Any, reader: Reader, horizon: int) -> Floats:
     is_unknown = np.isnan(steps.inputs) & ~steps.has_row
     for own, features in zip(is_unknown, encoder.slices, strict=False):
         own |= np.isnan(covariates[..., features]).any(axis=2)
-    if is_unknown.any():
+    if is_unknown.any() and not allow_nan:
         series, step = np.argwhere(is_unknown.any(axis=0))[0]
         lacking = compress(encoder.columns, is_unknown[:, series, step])
         raise ValueError(

@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.neighbors import KNeighborsRegressor
 
-from sklearn_arnet import DiscountedLSRegressor, backtest
+from sklearn_arnet import Covariates, DiscountedLSRegressor, Forecaster, backtest
 
 from .helpers import ar_series, covariate_table, long_table, make
 
@@ -113,6 +114,37 @@ def test_ragged_series_share_one_calendar(pooled, joins, convert):
     keys = list(zip(result.series, pd.DatetimeIndex(result.origin), strict=True))
     assert sorted(keys) == sorted(expected)
     assert_allclose(result.y_pred, [expected[key] for key in keys])
+
+
+class Overriding(Forecaster):
+    def forecast(self, horizon, X=None):
+        return super().forecast(horizon, X)
+
+
+def assert_both_routes_agree(forecaster, X):
+    results = []
+    for each in (forecaster, Overriding(**forecaster.get_params(deep=False))):
+        with pytest.warns(UserWarning, match="training mean is used"):
+            result = backtest(each, X, horizon=3, start=70, level=0.8)
+        results.append([result.y_pred, result.upper])
+    assert_allclose(*results)
+
+
+@pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas, pa.table])
+def test_a_subclass_takes_the_means_for_unknown_covariates_too(convert):
+    table, rng = long_table(), np.random.default_rng(0)
+    table["heat"], table["kind"] = rng.normal(size=240), rng.choice(["a", "b"], 240)
+    table.loc[226, "heat"] = np.nan
+    table = table.drop([216, 219, 236, 239]).reset_index(drop=True)
+    covariates = Covariates(["heat", "kind"], seasons={7: 1})
+    forecaster = make(series_id="id", time="ds", passthrough=covariates, target="y")
+    assert_both_routes_agree(forecaster, convert(table))
+
+
+def test_a_subclass_is_backtested_on_an_array_of_integers():
+    table = np.column_stack([np.arange(80), 10 * ar_series((2, 80)).T]).astype(int)
+    forecaster = make(time=0, passthrough=[1], target=2)
+    assert_both_routes_agree(forecaster, np.delete(table, 74, axis=0))
 
 
 class Naive:
