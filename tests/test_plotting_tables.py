@@ -185,3 +185,11 @@ def test_the_correlogram_labels_its_peaks_and_none_in_noise(partial):
     texts = plot_correlogram(y, 200, partial=partial).texts
     assert [text.get_text() for text in texts] == ["168\n1 week"]
     assert not plot_correlogram(noise, 200, partial=partial).texts
+
+
+@pytest.mark.parametrize("plot", [plot_correlogram, plot_residuals])
+def test_a_lazy_frame_is_drawn_as_its_rows_are(plot):
+    frame = pl.DataFrame({"y": ar_series(100)})
+    found, expected = (plot(y).lines[0].get_ydata() for y in (frame.lazy(), frame))
+    assert len(found) > 10
+    assert_array_equal(found, expected)

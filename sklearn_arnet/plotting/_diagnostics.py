@@ -7,6 +7,7 @@ import numpy as np
 from scipy.signal import find_peaks
 from scipy.special import ndtri
 
+from .._tables._lazy import collected
 from .._utils._arrays import magnitude
 from .._utils._parameters import check_flag, check_integer, check_number
 from .._utils._types import Floats
@@ -66,6 +67,7 @@ def plot_correlogram(
     """
     check_flag("partial", partial)
     check_number("level", level, 0, 1, ends="()")
+    y = collected(y)
     series = read_series(y, "y")
     correlations = _correlations(series, nlags, partial)
     durations = Durations()
@@ -102,6 +104,7 @@ def plot_residuals(resid: Any, nlags: int | None = None, *, ax: Any = None) -> A
     >>> [panel.get_xlabel() for panel in ax.figure.axes]
     ['Step', 'Residual', 'Normal quantile', 'Lag']
     """
+    resid = collected(resid)
     series = read_series(resid, "resid")
     correlations = _correlations(series, nlags, partial=False)
     timed = read_timed(resid, "resid")
