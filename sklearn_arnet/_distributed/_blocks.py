@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -79,9 +80,12 @@ def route(survey: Survey, targets: Ints) -> list[Task]:
         ]
 
     holders = [
-        _Holder(task(_as_block, partition, offset), np.unique(targets[codes]))
-        for partition, offset, codes in zip(
-            survey.partitions, survey.offsets.tolist(), survey.codes, strict=False
+        _Holder(task(_as_block, partition, *span), np.unique(targets[codes]))
+        for partition, span, codes in zip(
+            survey.partitions,
+            pairwise(survey.offsets.tolist()),
+            survey.codes,
+            strict=True,
         )
     ]
     wanted = [holder for holder in holders if holder.targets[-1] >= 0]
@@ -106,8 +110,10 @@ def _bundled(holders: list[_Holder]) -> list[_Holder]:
     ]
 
 
-def _as_block(partition: Any, offset: int) -> Block:
-    return Block(partition, np.arange(offset, offset + len(partition)))
+def _as_block(partition: Any, start: int, stop: int) -> Block:
+    if len(partition) != stop - start:
+        raise changed_table()
+    return Block(partition, np.arange(start, stop))
 
 
 def _cut(

@@ -137,10 +137,15 @@ def test_an_empty_table_is_refused():
         make().fit(partitioned(TABLE[:0]))
 
 
-def test_a_table_that_changes_between_passes_is_refused():
+@pytest.mark.parametrize(
+    "change",
+    [lambda part, n: part.assign(id=part.id + str(n)), lambda part, n: part[n:]],
+    ids=["other ids", "fewer rows"],
+)
+def test_a_table_that_changes_between_passes_is_refused(change):
     calls = iter(range(1000))
     X = partitioned(TABLE).map_partitions(
-        lambda part: part.assign(id=part.id + str(next(calls))), meta=TABLE[:0]
+        lambda part: change(part, next(calls)), meta=TABLE[:0]
     )
     with pytest.raises(ValueError, match="persist"):
         make().fit(X)
