@@ -91,7 +91,8 @@ class _EarlyFit:
         reader, predictor = fitted.reader, fitted.predictor
         rows = self.origins.among(panel, rows)
         series = panel.series_of(rows)
-        modelled = transformed(reader.adopt(panel, warns=False), predictor.transform)
+        record = reader.adopt(panel, warns=False)
+        modelled = transformed(record, predictor.transform)
         statistics = Statistics.measure(modelled.values[reader.targets], panel.bounds)
         errors = np.empty((0, self.horizon, len(reader.targets)))
         if len(rows):
@@ -99,6 +100,11 @@ class _EarlyFit:
                 reader, predictor, panel, is_early, rows, self.horizon
             )
             errors = held_out.errors * statistics.completed().change.T[series, None]
+            # A series without an early value borrows its level from the others. Its
+            # errors measure that guess, and not the final model, which knows the level.
+            assert predictor.last_values is not None
+            is_empty = predictor.last_values.is_younger(1)
+            errors[is_empty[record.codes[series]]] = np.nan
         steps = panel.steps()[rows]
         return fitted, _Errors(panel.ids, statistics, series, steps, errors)
 

@@ -141,6 +141,23 @@ def test_columns_that_repeat_each_other_get_the_least_norm():
     assert_allclose(found.aic_, expected.aic_)
 
 
+@pytest.mark.parametrize("scale", [False, True])
+def test_a_series_that_begins_among_the_held_out_rows_widens_no_interval(scale):
+    table = long_table(8)
+    is_late = table.id == "s4"
+    table.loc[is_late, "y"] += 1000
+    table.loc[is_late & (table.day < "2024-02-20"), "y"] = np.nan
+    forecaster = make(calibration=15, horizon=3, scale=scale)
+
+    def widths(X):
+        lower, upper = forecaster.fit(X).forecast_interval(3, level=0.98)
+        return (upper.y - lower.y)[upper.id != "s4"]
+
+    expected = widths(table[~is_late])
+    for cuts in (2, np.flatnonzero(table.id != table.id.shift())[1:]):
+        assert_allclose(widths(partitioned(table, cuts)), expected)
+
+
 def test_too_many_origins_are_sampled_as_in_memory(monkeypatch):
     monkeypatch.setattr(_replay, "_MOST_ERRORS", 120)
     table = long_table().sample(frac=1, random_state=0)
