@@ -4,11 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from .._regression._model import Autoregression
-from .._utils._segments import never_varies
 from ._blocks import Block, join_blocks
+from ._families import first_fittable
 from ._recipe import BlockFit
 from ._tasks import Task, run, shared, task
 
@@ -59,11 +56,5 @@ def _attempt(work: Any, context: Any, block: Block) -> _Attempt:
         (reader, panel, predictor, *_), result = work(context, block)
     except ValueError as error:
         return _Attempt(None, error)
-    model = predictor.model
-    is_proper = ~never_varies(panel.values[reader.targets], panel.bounds)
-    is_proper[model.unfitted] = False
-    if model.is_pooled:
-        is_proper[:] = True
-    elif isinstance(model, Autoregression) and model.fits.noise is not None:
-        is_proper &= ~np.isinf(model.fits.noise).any(axis=(1, 2))
-    return _Attempt(result, None, panel.ids[is_proper][:1] if is_proper.any() else None)
+    code = first_fittable(predictor.model, panel, reader.targets)
+    return _Attempt(result, None, None if code is None else panel.ids[[code]])

@@ -2,6 +2,7 @@
 
 from typing import Any, TypeGuard
 
+import numpy as np
 from sklearn.base import clone
 
 from .._auto._forecaster import AutoForecaster
@@ -9,9 +10,14 @@ from .._auto._model import periods_of
 from .._auto._search import LARGEST_GROUP
 from .._features._reader import Reader
 from .._forecasting._base import BaseForecaster
+from .._forecasting._model import Model
+from .._regression._fits import SampleFit
 from .._regression._forecaster import Forecaster
+from .._regression._model import Autoregression
 from .._regression._regressors import split_pipeline
+from .._regression._unfitted import hides_noise
 from .._tables._panel import Panel
+from .._utils._segments import never_varies
 
 
 def is_pooled(forecaster: BaseForecaster) -> TypeGuard[Forecaster]:
@@ -56,6 +62,35 @@ def settle_choices(forecaster: BaseForecaster, pilot: Panel, reader: Reader) -> 
     if is_auto and isinstance(forecaster.get_params()["periods"], str):
         return forecaster.set_params(periods=list(periods_of(pilot, reader)))
     return forecaster
+
+
+def first_fittable(model: Model, panel: Panel, targets: list[int]) -> int | None:
+    """The code of the first series that would keep its model in any panel, or None."""
+    if model.is_pooled:
+        return 0
+    has_model = ~never_varies(panel.values[targets], panel.bounds)
+    has_model[model.unfitted] = False
+    codes = np.flatnonzero(has_model).tolist()
+    return next((code for code in codes if not _is_too_short(model, code)), None)
+
+
+def _is_too_short(model: Model, code: int) -> bool:
+    """Whether some regression of a series has too few rows to measure its noise."""
+    if not isinstance(model, Autoregression):
+        return False
+    fits, n_fits = model.fits, model.spec.n_fits
+    if fits.coef is None or fits.noise is None:
+        return False
+    estimators, fill = fits.estimators[code], fits.fill[code]
+    return any(
+        hides_noise(SampleFit([first], fill, coef, noise=noise))
+        for first, coef, noise in zip(
+            estimators[:: len(estimators) // n_fits],
+            fits.coef[code].reshape(n_fits, -1, len(fill)),
+            fits.noise[code].reshape(n_fits, -1),
+            strict=True,
+        )
+    )
 
 
 def shared_attributes(forecaster: BaseForecaster) -> dict[str, Any]:

@@ -46,7 +46,7 @@ def blank_unfitted(
     fits = [fit if isinstance(fit, SampleFit) else None for fit in outcomes]
     has_failed, is_exact = (
         np.array(flags).reshape(len(is_constant), -1).any(axis=1)
-        for flags in ([fit is None for fit in fits], list(map(_hides_noise, fits)))
+        for flags in ([fit is None for fit in fits], list(map(hides_noise, fits)))
     )
     is_unfitted = np.asarray(has_failed | is_exact | is_constant)
     if is_unfitted.all():
@@ -61,7 +61,7 @@ def blank_unfitted(
     return [fit or blank for fit in kept]
 
 
-def _hides_noise(fit: SampleFit | None) -> bool:
+def hides_noise(fit: SampleFit | None) -> bool:
     """Whether it passes through its rows, or so nearly that their noise is unknown."""
     if fit is None or fit.noise is None or fit.coef is None:
         return False

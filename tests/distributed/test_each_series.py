@@ -53,6 +53,18 @@ def test_a_partition_of_short_or_constant_series_gets_the_naive_forecast(name):
     assert (found.forecast(1).set_index("id").y[constant]) == pytest.approx(7)
 
 
+@pytest.mark.parametrize("options", [{}, {"strategy": "direct", "horizon": 3}], ids=str)
+def test_a_partition_whose_series_is_fitted_too_closely_gets_the_naive_forecast(
+    options,
+):
+    table = long_table(3)
+    # Ten values leave three lags and an intercept too few degrees of freedom.
+    table = table.drop(table.index[table.id == "s1"][10:]).reset_index(drop=True)
+    cuts = np.flatnonzero(table.id != table.id.shift())[1:]
+    found = assert_fits_as_in_memory(make(pooled=False, **options), table, cuts)
+    assert found.estimators_[list(found.series_).index("s1")] == []
+
+
 def weekly_table():
     table = long_table(4, 70)
     return table.assign(y=table.y + 6 * (table.day.dt.weekday == 5))
