@@ -12,13 +12,14 @@ from .._forecasting._model import Model
 from .._forecasting._predictor import transformed
 from .._forecasting._replay import (
     held_out_errors,
+    sample_evenly,
     split_each_series,
     split_for_calibration,
 )
 from .._forecasting._statistics import Statistics
 from .._tables._panel import NOT_AFTER, Panel
 from .._tables._table import Table
-from .._utils._types import Floats, Ints
+from .._utils._types import Floats, Ints, Mask
 from ._attempts import fit_blocks
 from ._blocks import Block
 from ._join import Arrangement, join
@@ -96,10 +97,8 @@ class _EarlyFit:
         statistics = Statistics.measure(modelled.values[reader.targets], panel.bounds)
         errors = np.empty((0, self.horizon, len(reader.targets)))
         if len(rows):
-            held_out = held_out_errors(
-                reader, predictor, panel, is_early, rows, self.horizon
-            )
-            errors = held_out.errors * statistics.completed().change.T[series, None]
+            errors = _all_errors(fitted, panel, is_early, rows, self.horizon)
+            errors *= statistics.completed().change.T[series, None]
             # A series without an early value borrows its level from the others. Its
             # errors measure that guess, and not the final model, which knows the level.
             assert predictor.last_values is not None
@@ -145,6 +144,26 @@ def calibrate(
     panel, held_out = _gather(parts, ids, ends)
     calibration = Calibration.fit(model, panel, reading.pilot.targets, held_out)
     return replace(calibration, statistics=ends.statistics)
+
+
+def _all_errors(
+    fitted: BlockFit, panel: Panel, is_early: Mask, rows: Ints, horizon: int
+) -> Floats:
+    """The held-out errors from every one of these origins.
+
+    The origins were sampled from the whole table, and a block of long series may hold
+    more than its share. `held_out_errors` would thin those again, so it gets them in
+    pieces that it keeps whole.
+    """
+    reader, predictor = fitted.reader, fitted.predictor
+    n_models = 1 if predictor.model.is_pooled else panel.n_series
+    size = len(sample_evenly(len(rows), n_models, horizon))
+    return np.concatenate(
+        [
+            held_out_errors(reader, predictor, panel, is_early, piece, horizon).errors
+            for piece in np.split(rows, range(size, len(rows), size))
+        ]
+    )
 
 
 def _refuse(share: Any, reading: Pilot, pilot: Block) -> None:

@@ -45,6 +45,11 @@ def partitioned(table, cuts=4):
         return dd.from_map(lambda span: table.iloc[slice(*span)], spans, meta=table[:0])
 
 
+def between_series(table):
+    """The cuts that give each series of a sorted table a partition of its own."""
+    return np.flatnonzero(table.id != table.id.shift())[1:]
+
+
 def assert_same_state(found, expected, tolerance, path="state"):
     """Walk through what would be pickled."""
     if isinstance(expected, BaseEstimator):

@@ -14,8 +14,15 @@ from sklearn_arnet import (
     ExponentialSmoothing,
 )
 from sklearn_arnet._distributed import _families
+from sklearn_arnet._forecasting import _replay
 
-from .cases import assert_fits_as_in_memory, long_table, make, partitioned
+from .cases import (
+    assert_fits_as_in_memory,
+    between_series,
+    long_table,
+    make,
+    partitioned,
+)
 
 FORECASTERS = {
     "ridge": make(pooled=False, scale=True, target_transform="boxcox"),
@@ -48,7 +55,7 @@ def test_a_partition_of_short_or_constant_series_gets_the_naive_forecast(name):
     short, _, constant, _ = table.id.unique()
     table.loc[table.id == constant, "y"] = 7.0
     table = table.drop(table.index[table.id == short][1:]).reset_index(drop=True)
-    cuts = np.flatnonzero(table.id != table.id.shift())[1:]
+    cuts = between_series(table)
     found = assert_fits_as_in_memory(FORECASTERS[name], table, cuts)
     assert (found.forecast(1).set_index("id").y[constant]) == pytest.approx(7)
 
@@ -60,9 +67,18 @@ def test_a_partition_whose_series_is_fitted_too_closely_gets_the_naive_forecast(
     table = long_table(3)
     # Ten values leave three lags and an intercept too few degrees of freedom.
     table = table.drop(table.index[table.id == "s1"][10:]).reset_index(drop=True)
-    cuts = np.flatnonzero(table.id != table.id.shift())[1:]
+    cuts = between_series(table)
     found = assert_fits_as_in_memory(make(pooled=False, **options), table, cuts)
     assert found.estimators_[list(found.series_).index("s1")] == []
+
+
+def test_a_long_series_keeps_the_origins_that_it_has_in_memory(monkeypatch):
+    monkeypatch.setattr(_replay, "_MOST_ERRORS", 60)
+    table = long_table(4, 200)
+    table = table[(table.id == table.id[0]) | (table.day > "2024-06-01")]
+    cuts = between_series(table)
+    forecaster = make(pooled=False, calibration=0.3, horizon=3)
+    assert_fits_as_in_memory(forecaster, table, cuts)
 
 
 def weekly_table():

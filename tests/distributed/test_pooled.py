@@ -17,7 +17,13 @@ from sklearn_arnet import (
 )
 from sklearn_arnet._forecasting import _replay
 
-from .cases import assert_fits_as_in_memory, long_table, make, partitioned
+from .cases import (
+    assert_fits_as_in_memory,
+    between_series,
+    long_table,
+    make,
+    partitioned,
+)
 
 REGRESSORS = [ClassicARRegressor(), RidgeAR(30.0), LassoAR(0.02)]
 
@@ -154,7 +160,7 @@ def test_a_series_that_begins_among_the_held_out_rows_widens_no_interval(scale):
         return (upper.y - lower.y)[upper.id != "s4"]
 
     expected = widths(table[~is_late])
-    for cuts in (2, np.flatnonzero(table.id != table.id.shift())[1:]):
+    for cuts in (2, between_series(table)):
         assert_allclose(widths(partitioned(table, cuts)), expected)
 
 
