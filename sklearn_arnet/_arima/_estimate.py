@@ -12,7 +12,7 @@ from .._utils._types import Floats, Ints
 from ._covariates import Basis, find_basis
 from ._holes import interpolate
 from ._minimize import Minimum
-from ._objective import Evaluation, Objective
+from ._objective import ArimaObjective, Evaluation
 from ._orders import Orders
 from ._polynomials import multiply
 from ._search import search
@@ -81,7 +81,7 @@ def estimate(settings: FitOptions, y: Floats, covariates: Floats) -> ArimaFit:
     unit = float(magnitude(target))
     standardized = basis.to_coef * basis.spread[:, None]
     ridge = settings.alpha * standardized.T @ standardized
-    objective = Objective(
+    objective = ArimaObjective(
         orders, target / unit, basis.rows, ridge, has_constant, holes, n_used
     )
     minimum = search(objective, settings.max_iter, settings.tol)
@@ -110,7 +110,11 @@ def _check_rows(
 
 
 def _in_data_units(
-    objective: Objective, minimum: Minimum, basis: Basis, centre: float, unit: float
+    objective: ArimaObjective,
+    minimum: Minimum,
+    basis: Basis,
+    centre: float,
+    unit: float,
 ) -> ArimaFit:
     orders, point, n_used = objective.orders, minimum.point, objective.n_used
     lag_coef = point.parameters[: orders.n_coef].copy()
@@ -156,7 +160,7 @@ def _leave_unit_root(ar_coef: Floats) -> float:
 
 
 def _criteria(
-    objective: Objective, point: Evaluation, noise_std: float
+    objective: ArimaObjective, point: Evaluation, noise_std: float
 ) -> tuple[float, float]:
     """AIC and BIC, from the deviance of a residual times all the differenced values.
 

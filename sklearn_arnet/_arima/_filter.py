@@ -94,13 +94,13 @@ class Process(NamedTuple):
 
     def _stretches(
         self, state: FilterState, values: Floats, horizon: int
-    ) -> Iterator["_Run | _Block"]:
+    ) -> Iterator["_Run | _KalmanBlock"]:
         holes = np.append(np.flatnonzero(np.isnan(values)), len(values))
         longest_run = max(256, 2**20 // (self.size + horizon)) if horizon else np.inf
         start, responses = 0, None
         while start < len(values):
             stop = int(min(holes[np.searchsorted(holes, start)], start + longest_run))
-            stretch: _Run | _Block
+            stretch: _Run | _KalmanBlock
             if stop > start and not len(state.spread):
                 stretch = _Run(self, state, values[start:stop], horizon)
             elif not horizon and _Leap.suits(self, state, stop - start):
@@ -108,7 +108,7 @@ class Process(NamedTuple):
             else:
                 responses = responses or _responses(self, len(values) - start, horizon)
                 block = values[start : start + len(responses.to_noise)]
-                stretch = _Block(responses, state, block, horizon)
+                stretch = _KalmanBlock(responses, state, block, horizon)
             yield stretch
             start, state = start + stretch.length, stretch.end
 
@@ -213,7 +213,7 @@ def _carried(poly: Floats, length: int, width: int) -> Floats:
     return windows[:0:-1].copy()
 
 
-class _Block:
+class _KalmanBlock:
     """Values that follow an uncertain state, or include holes.
 
     Each value, and the next state, is a mean plus loadings on independent normals.

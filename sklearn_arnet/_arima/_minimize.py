@@ -7,7 +7,7 @@ from scipy.linalg import lapack
 
 from .._utils._types import Floats
 from ._barrier import Barrier, invertibility_barrier
-from ._objective import Evaluation, Objective
+from ._objective import ArimaObjective, Evaluation
 
 _LEAST_DAMPING, _MOST_DAMPING = 1e-13, 1e8
 # The weight of the barrier, in units of deviance, falls from the first to the last.
@@ -26,7 +26,7 @@ class Minimum(NamedTuple):
     converged: bool
 
 
-class _Quadratic(NamedTuple):
+class _Approximation(NamedTuple):
     """A model of the objective plus `weight` times the barrier, around a point."""
 
     point: Evaluation
@@ -44,7 +44,9 @@ class _Move(NamedTuple):
     damping: float
 
 
-def minimize(objective: Objective, start: Floats, max_iter: int, tol: float) -> Minimum:
+def minimize(
+    objective: ArimaObjective, start: Floats, max_iter: int, tol: float
+) -> Minimum:
     """Descend until a Newton step promises less than `tol` of deviance.
 
     Gauss-Newton alone crawls on real series, whose residuals are not white. So once
@@ -70,7 +72,7 @@ def minimize(objective: Objective, start: Floats, max_iter: int, tol: float) -> 
         if promise < tol or n_iter == max_iter:
             return Minimum(point, n_iter, bool(promise < tol))
 
-        model = _Quadratic(point, barrier, weight, slope, matrix)
+        model = _Approximation(point, barrier, weight, slope, matrix)
         move = _descend(objective, model, step, curvature.diagonal(), damping)
         if move is None:  # Rounding errors hide whatever is left.
             is_exact = point.sum_of_squares < _NEARLY_EXACT * objective.n_used
@@ -87,8 +89,8 @@ def minimize(objective: Objective, start: Floats, max_iter: int, tol: float) -> 
 
 
 def _descend(
-    objective: Objective,
-    model: _Quadratic,
+    objective: ArimaObjective,
+    model: _Approximation,
     step: Floats,
     scales: Floats,
     damping: float,

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._forecasting._local import FEWEST_REVISABLE_STEPS, Series, SeriesModel
-from .._forecasting._model import with_gaussian_quantiles
+from .._forecasting._model import NO_QUANTILES, with_gaussian_quantiles
 from .._utils._fitting import warn_caller
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
@@ -92,7 +92,7 @@ class ArimaSeries(SeriesModel):
         return replace(self, state=state, first_errors=None)
 
     def forecast(self, ahead: Floats) -> Floats:
-        return self.forecast_with_quantiles(ahead, np.empty(0), "auto")[:, 0]
+        return self.forecast_with_quantiles(ahead, NO_QUANTILES, "auto")[:, 0]
 
     def deviation(self, horizon: int) -> Floats:
         return self._paths(np.empty(0), np.zeros(1, dtype=np.intp), horizon)[1][0]

@@ -47,7 +47,7 @@ class Evaluation(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Objective:
+class ArimaObjective:
     """`n_used * log(sum of squares + ridge)`, which is a deviance up to a constant.
 
     `target` and the rows of `covariates` are differenced, from series that hold a

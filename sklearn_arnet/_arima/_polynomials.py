@@ -9,6 +9,7 @@ import numpy as np
 from scipy import signal
 
 from .._utils._types import Floats, Ints
+from ..diagnostics._stationarity import is_stationary
 
 # Up to this many lags are taken one by one, and more by the FFT.
 FEW_LAGS = 16
@@ -92,10 +93,4 @@ def shifts(x: Floats, n_rows: int, length: int) -> Floats:
 
 def is_stable(poly: Floats, rate: float = 1.0) -> bool:
     """Whether the coefficients of `1 / poly(L)` die out faster than `rate**lag`."""
-    poly = poly * rate ** -np.arange(len(poly))
-    while len(poly) > 1:  # Levinson's recursion, backwards.
-        reflection = poly[-1]
-        if not abs(reflection) < 1:
-            return False
-        poly = (poly[:-1] - reflection * poly[:0:-1]) / (1 - reflection**2)
-    return True
+    return len(poly) == 1 or is_stationary(-poly[1:] * rate ** -np.arange(1, len(poly)))

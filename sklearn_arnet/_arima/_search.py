@@ -8,7 +8,7 @@ from scipy import linalg, signal
 from .._utils._types import Floats
 from ._barrier import invertibility_barrier, is_on_edge
 from ._minimize import Minimum, minimize, newton_step
-from ._objective import Objective
+from ._objective import ArimaObjective
 from ._polynomials import multiply
 
 # Hannan and Rissanen's start is trusted alone on this many rows, unless many of them
@@ -16,7 +16,7 @@ from ._polynomials import multiply
 _LONG, _ROWS_A_HOLE = 10_000, 4
 
 
-def search(objective: Objective, max_iter: int, tol: float) -> Minimum:
+def search(objective: ArimaObjective, max_iter: int, tol: float) -> Minimum:
     """The lowest minimum found."""
     orders, rows = objective.orders, objective.covariates
     plain = np.zeros(objective.n_parameters)
@@ -38,7 +38,7 @@ def search(objective: Objective, max_iter: int, tol: float) -> Minimum:
     return second if second.point.value < first.point.value - 1e-4 else first
 
 
-def _hannan_rissanen(objective: Objective, plain: Floats) -> Floats:
+def _hannan_rissanen(objective: ArimaObjective, plain: Floats) -> Floats:
     """Take the residuals of a long autoregression for the innovations."""
     orders = objective.orders
     errors = objective.target - plain[objective.slopes] @ objective.covariates

@@ -6,7 +6,7 @@ from scipy.linalg import lapack
 from .._utils._types import Floats
 from ._barrier import is_on_edge
 from ._minimize import Minimum
-from ._objective import Evaluation, Objective
+from ._objective import ArimaObjective, Evaluation
 
 # The Gauss-Newton matrix counts filled holes as data, which matters above this share.
 _FEW_HOLES = 0.01
@@ -15,7 +15,7 @@ _MAX_DIFFERENCED = 24
 
 
 def standard_errors(
-    objective: Objective, minimum: Minimum, derivatives: Floats
+    objective: ArimaObjective, minimum: Minimum, derivatives: Floats
 ) -> tuple[Floats, str]:
     """Those of the factors' coefficients, and then of functions of the parameters.
 
@@ -50,7 +50,7 @@ def standard_errors(
     return np.hypot.reduce(roots, axis=1, initial=0.0), ""
 
 
-def _differenced(objective: Objective, point: Evaluation, steps: Floats) -> Floats:
+def _differenced(objective: ArimaObjective, point: Evaluation, steps: Floats) -> Floats:
     """The curvature by finite differences of the gradient."""
     moved = (objective.at(x, near=point) for x in point.parameters + np.diag(steps))
     changes = np.array([*map(objective.gradient, moved)]) - objective.gradient(point)

@@ -7,7 +7,7 @@ import numpy as np
 from .._time._writing import stamps_as_array
 from .._utils._types import Floats, Ints
 from ._course import Course
-from ._result import Context, Training
+from ._result import Context, TrainingValues
 
 
 def _times(course: Course, rows: Ints, steps: Ints) -> Ints:
@@ -52,7 +52,7 @@ def describe(
         probabilities=quantiles,
         group=(group + len(series) * np.arange(len(targets))[:, None]).ravel(),
         training=[
-            Training(clock[span], panel.values[target, span])
+            TrainingValues(clock[span], panel.values[target, span])
             for target in targets
             for span in spans
         ],

@@ -15,7 +15,7 @@ from .._utils._parameters import check_integer, check_option
 from .._utils._types import Floats, Ints, Mask
 
 
-class Training(NamedTuple):
+class TrainingValues(NamedTuple):
     """What was observed of one target of one series before its first origin."""
 
     steps: Ints
@@ -51,7 +51,7 @@ class Context(NamedTuple):
     level: float | None
     probabilities: Floats
     group: Ints
-    training: list[Training]
+    training: list[TrainingValues]
     id_names: list[Any]
 
 

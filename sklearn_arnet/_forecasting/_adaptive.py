@@ -202,10 +202,8 @@ class Adaptive:
         needed = _arrived(needed, sources)
         gains = np.where(np.isnan(needed), 0.0, _GAIN)
         corrections = state[:, _CORRECTIONS]
-        levels, steps = (
-            np.arange(len(_TRACKED_LEVELS))[:, None],
-            np.arange(len(tracked)),
-        )
+        levels = np.arange(len(_TRACKED_LEVELS))[:, None]
+        steps = np.arange(len(tracked))
         allowed = 1 - _TRACKED_LEVELS[:, None, None]
         for rows in seen.in_turn(is_due):
             missed = corrections[sources[rows, None], levels, steps] < needed[rows]
@@ -239,10 +237,8 @@ class Adaptive:
         self, level: float, side: int, group: Ints, factors: Floats
     ) -> Floats:
         """A distance that lies among the corrected ones as it did among the plain."""
-        plain, anchors = (
-            self._distance(side, level)[group],
-            self._distances(side)[group],
-        )
+        plain = self._distance(side, level)[group]
+        anchors = self._distances(side)[group]
         # A lower level must not overtake a higher one, whose correction counts most.
         corrected = np.minimum.accumulate((anchors * factors)[:, ::-1], axis=1)[:, ::-1]
         upper = int(_TRACKED_LEVELS.searchsorted(level))

@@ -26,7 +26,7 @@ from ._arguments import ends_of_interval, read_limits, read_quantiles
 from ._calibration import Calibration, HeldOut
 from ._fallback import warn_of_unfitted, warn_of_young
 from ._future import on_grid, read_future, read_next_steps, warn_of_unknown
-from ._model import Model, Origins
+from ._model import NO_QUANTILES, Model, Origins
 from ._pointwise import FUNCTIONS, Pointwise
 from ._predictor import Predictor, transformed
 from ._replay import held_out_errors, split_for_calibration
@@ -34,7 +34,6 @@ from ._scoring import read_truth, score_forecasts
 from ._sources import source_of
 
 _CONTRACT = ("fit", "update", "forecast", "forecast_interval", "forecast_quantiles")
-_NO_QUANTILES = np.empty(0)
 
 
 class BaseForecaster(RegressorMixin, StoredEstimator):
@@ -329,7 +328,7 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
     def _forecast(
         self,
         origins: Origins,
-        probabilities: Floats = _NO_QUANTILES,
+        probabilities: Floats = NO_QUANTILES,
         method: str = "auto",
     ) -> Floats:
         results = self._predictor.forecast(origins, probabilities, method)

@@ -12,7 +12,7 @@ from ._adaptive import AT_REST, Adaptive, Outcomes
 from ._conformal import Conformal
 from ._last_values import LastValues
 from ._model import Model, Origins, Revision
-from ._monitor import Monitor
+from ._monitor import Monitor, RecentRows
 from ._statistics import Statistics
 
 
@@ -50,10 +50,8 @@ class Calibration:
         cls, model: Model, panel: Panel, targets: list[int], held_out: HeldOut
     ) -> Self:
         errors, rows = held_out
-        codes, n_groups = (
-            panel.series_of(rows),
-            1 if model.is_pooled else panel.n_series,
-        )
+        codes = panel.series_of(rows)
+        n_groups = 1 if model.is_pooled else panel.n_series
         group = codes * (n_groups > 1)
         conformal = Conformal.fit(errors, group, n_groups)
         bounds = np.unique(rows.searchsorted(panel.bounds))
@@ -61,7 +59,7 @@ class Calibration:
         adaptive, states = Adaptive.fit(outcomes, n_groups)
         latest = np.tile(AT_REST, (panel.n_series, 1, *states.shape[2:]))
         latest[codes[bounds[:-1]]] = states[bounds[1:] - 1]
-        monitor = Monitor.start(adaptive, targets, model, panel, latest)
+        monitor = Monitor(adaptive, targets, model, RecentRows.ending(panel, latest))
         statistics = Statistics.of(panel.values[targets], panel.bounds)
         return cls(statistics, targets, conformal, monitor)
 

@@ -59,7 +59,7 @@ class DecomposableForecaster(BaseForecaster):
             np.einsum("...k,...k", covariates[..., own], coef[..., own])
             for own in reader.encoder.slices
         ]
-        forecasts = self._predictor.forecast_transformed(origins, np.empty(0), "auto")
+        forecasts = self._predictor.forecast_transformed(origins)
         values = np.stack(np.broadcast_arrays(*parts, intercept, forecasts[..., 0]), -1)
         values[self._predictor.falls_back(origins), ..., :-1] = 0.0
         values[..., -1] -= values[..., :-1].sum(axis=-1)

@@ -37,6 +37,10 @@ class LastValues:
         blank = np.full((n_series, n_targets, _N_KEPT), np.nan)
         return cls(blank, blank.copy(), blank[..., 0].copy())
 
+    @staticmethod
+    def of(panel: Panel, targets: list[int]) -> "LastValues":
+        return LastValues.none(0, len(targets)).update(panel, targets)
+
     @property
     def n_missing(self) -> Ints:
         """How many steps have passed since the last observation, if there was one."""

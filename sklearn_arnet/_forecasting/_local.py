@@ -14,7 +14,7 @@ from .._utils._memory import check_memory
 from .._utils._segments import never_varies, series_name
 from .._utils._state import stored
 from .._utils._types import Floats, Ints, Mask
-from ._model import Model, Origins, Revision, with_gaussian_quantiles
+from ._model import NO_QUANTILES, Model, Origins, Revision, with_gaussian_quantiles
 
 # A model that remembers every step through its state keeps this many for revision.
 FEWEST_REVISABLE_STEPS = 24
@@ -125,7 +125,7 @@ class LocalModel:
         return self.settled.update(self.recent) if len(self.recent.y) else self.settled
 
 
-class _Track(NamedTuple):
+class _LaterSeries(NamedTuple):
     later: dict[int, list[Series]]
     n_seen: Ints
 
@@ -202,10 +202,10 @@ class LocalModels(Model):
             panel.codes.tolist(), split_series(panel, self.targets), strict=True
         )
         # The last entry serves the row -1, which is the cutoff.
-        return _Track(dict(later), np.append(panel.steps() + 1, 0))
+        return _LaterSeries(dict(later), np.append(panel.steps() + 1, 0))
 
     def forecast(self, origins: Origins) -> Floats:
-        return self.forecast_with_quantiles(origins, np.empty(0), "auto")[..., 0]
+        return self.forecast_with_quantiles(origins, NO_QUANTILES, "auto")[..., 0]
 
     def forecast_with_quantiles(
         self, origins: Origins, probabilities: Floats, method: str

@@ -10,6 +10,9 @@ from .._tables._panel import Panel
 from .._utils._memory import check_memory
 from .._utils._types import Floats, Ints, Mask
 
+# The probabilities to pass when only the forecasts are wanted.
+NO_QUANTILES = np.empty(0)
+
 
 class Origins(NamedTuple):
     """Any number of points in time from which to forecast, in any series.

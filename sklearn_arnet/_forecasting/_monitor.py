@@ -18,7 +18,7 @@ from ._adaptive import AT_REST, Adaptive, Outcomes
 from ._model import Model, Origins, Revision
 
 
-class _Batch(NamedTuple):
+class _Received(NamedTuple):
     """The rows just received, and the window's step of the last one of each series."""
 
     panel: Panel
@@ -45,6 +45,13 @@ class RecentRows(NamedTuple):
     covariates: Floats
     state: Floats
 
+    @classmethod
+    def ending(cls, panel: Panel, state: Floats) -> Self:
+        """The last row of each series in a panel, with a state for each."""
+        last = panel.bounds[1:] - 1
+        values, covariates = panel.values.T[last], panel.covariates.T[last]
+        return cls(panel.codes, np.zeros_like(last), values, covariates, state)
+
     @property
     def is_first(self) -> Mask:
         return np.diff(self.codes, prepend=-1) > 0
@@ -68,8 +75,8 @@ class RecentRows(NamedTuple):
         position[order] = is_last.cumsum() - 1
         return both.take(order[is_last]), position[len(self.codes) :]
 
-    def as_panel(self, chosen: Mask, batch: _Batch) -> Panel:
-        """Consecutive rows of the batch's series, which follow the row before them."""
+    def as_panel(self, chosen: Mask, received: _Received) -> Panel:
+        """Consecutive rows of the series just received, as a panel to update with."""
         rows = np.flatnonzero(chosen)
         codes, starts = np.unique(self.codes[rows], return_index=True)
         elapsed = np.diff(self.steps, prepend=0)[rows]
@@ -77,10 +84,12 @@ class RecentRows(NamedTuple):
 
         def between(_: Panel, near: Ints, offsets: Ints) -> Floats:
             own = rows[near]
-            return batch.absent_covariates(self.codes[own], self.steps[own] + offsets)
+            return received.absent_covariates(
+                self.codes[own], self.steps[own] + offsets
+            )
 
         return replace(
-            batch.panel,
+            received.panel,
             order=None,
             bounds=np.append(starts, len(rows)),
             ids=None,
@@ -108,18 +117,6 @@ class Monitor:
     trailing: Model
     window: RecentRows
 
-    @classmethod
-    def start(
-        cls,
-        adaptive: Adaptive,
-        targets: list[int],
-        model: Model,
-        panel: Panel,
-        state: Floats,
-    ) -> Self:
-        """At the end of the training panel, with a state for each of its series."""
-        return cls(adaptive, targets, model, _marks(panel, state))
-
     @property
     def latest(self) -> Floats:
         """The state of each series at its cutoff."""
@@ -135,8 +132,8 @@ class Monitor:
         window, rows = window.merge(later)
         is_due = window.steps > 0
         window = window._replace(steps=window.steps - n_steps[window.codes])
-        batch = _Batch(panel, np.zeros_like(panel.codes))
-        return replace(self, window=window)._scored(is_due, batch, units), rows
+        received = _Received(panel, np.zeros_like(panel.codes))
+        return replace(self, window=window)._scored(is_due, received, units), rows
 
     def update(self, panel: Panel, units: Floats) -> Self:
         is_new = panel.codes >= len(self.latest)
@@ -145,7 +142,7 @@ class Monitor:
             # No forecast was made of a new series' first rows.
             new = panel.take(is_new.repeat(panel.n_rows))
             state = np.tile(AT_REST, (new.n_series, 1, *self.window.state.shape[2:]))
-            window = self.window.merge(_marks(new, state))[0]
+            window = self.window.merge(RecentRows.ending(new, state))[0]
             later = replace(self, trailing=self.trailing.update(new), window=window)
             if is_new.all():
                 return later
@@ -176,14 +173,14 @@ class Monitor:
         later = replace(self, trailing=trailing, window=window)
         if panel.stamps is None:  # Only stamps can date a step from an earlier row.
             panel = replace(panel, between=None)
-        batch = _Batch(panel, -revision.ages[panel.bounds[1:] - 1])
-        return later._scored(is_due, batch, units) if is_due.any() else later
+        received = _Received(panel, -revision.ages[panel.bounds[1:] - 1])
+        return later._scored(is_due, received, units) if is_due.any() else later
 
-    def _scored(self, is_due: Mask, batch: _Batch, units: Floats) -> Self:
+    def _scored(self, is_due: Mask, received: _Received, units: Floats) -> Self:
         """Work out the states of the due rows, which end their series."""
         is_touched = np.isin(self.window.codes, self.window.codes[is_due])
         window, is_due = self.window.take(is_touched), is_due[is_touched]
-        panel = window.as_panel(np.ones_like(is_due), batch)
+        panel = window.as_panel(np.ones_like(is_due), received)
         tracked = self.adaptive.tracked
         first_due = np.minimum.reduceat(
             np.where(is_due, window.steps, 0), panel.bounds[:-1]
@@ -192,7 +189,7 @@ class Monitor:
         is_needed &= (window.steps < 0) & ~np.isin(window.codes, self.trailing.unfitted)
 
         is_later = ~window.is_first
-        track = self.trailing.track(window.as_panel(is_later, batch))
+        track = self.trailing.track(window.as_panel(is_later, received))
         numbers = np.where(is_later, is_later.cumsum() - 1, -1)
         errors = np.full((len(is_due), len(tracked), len(self.targets)), np.nan)
         origins, horizon = np.flatnonzero(is_needed), int(tracked[-1])
@@ -225,8 +222,8 @@ class Monitor:
         is_passed = (n_after >= n_kept - 1) & ~window.is_first
         if not is_passed.any():
             return self
-        batch = _Batch(panel, np.zeros_like(panel.codes))
-        trailing = self.trailing.update(window.as_panel(is_passed, batch))
+        received = _Received(panel, np.zeros_like(panel.codes))
+        trailing = self.trailing.update(window.as_panel(is_passed, received))
         return replace(self, trailing=trailing, window=window.take(n_after < n_kept))
 
 
@@ -238,9 +235,3 @@ def _covariates_ahead(panel: Panel, rows: Ints, horizon: int) -> Floats:
     offsets = steps[rows, None] + np.arange(1, horizon + 1) - steps[near]
     covariates = panel.covariates_near(near.ravel(), offsets.ravel())
     return covariates.T.reshape(len(rows), horizon, -1)
-
-
-def _marks(panel: Panel, state: Floats) -> RecentRows:
-    last = panel.bounds[1:] - 1
-    values, covariates = panel.values.T[last], panel.covariates.T[last]
-    return RecentRows(panel.codes, np.zeros_like(last), values, covariates, state)

@@ -9,13 +9,13 @@ import numpy as np
 from .._features._holes import fill_holes
 from .._features._reader import Reader
 from .._tables._panel import Panel
-from .._utils._arrays import magnitude
 from .._utils._parameters import check_integer
 from .._utils._state import stored
 from .._utils._types import Floats
 from ._base import BaseForecaster
 from ._local import LocalModels, Series, SeriesModel
 from ._model import Model
+from ._statistics import root_mean_square
 
 
 @stored("last season")
@@ -33,10 +33,8 @@ class LastSeason(SeriesModel):
     @classmethod
     def fit(cls, series: Series, period: int) -> Self:
         changes = series.y[period:] - series.y[:-period]
-        changes, unit = changes[~np.isnan(changes)], magnitude(changes)
-        noise = (
-            unit * np.sqrt(np.mean((changes / unit) ** 2)) if len(changes) else np.inf
-        )
+        changes = changes[~np.isnan(changes)]
+        noise = root_mean_square(changes) if len(changes) else np.inf
         return cls(np.full(period, np.nan), np.full(period, np.inf), float(noise))
 
     @property

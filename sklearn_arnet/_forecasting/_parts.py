@@ -41,7 +41,7 @@ def fit_part(
     model = model or blank._fit_model(modelled, reader)
     reported = set(vars(blank)) - before
     # Whether the naive forecast will be needed depends on the other parts too.
-    last = LastValues.none(0, len(reader.targets)).update(modelled, reader.targets)
+    last = LastValues.of(modelled, reader.targets)
     limits = read_limits(blank.limits)
     predictor = Predictor(model, reader.targets, transform, limits, last_values=last)
     if is_fitted_here:

@@ -12,13 +12,13 @@ from .._utils._state import stored
 from .._utils._types import Floats, Ints, Mask
 from ._calibration import Calibration
 from ._last_values import LastValues
-from ._model import Model, Origins, Revision, with_offsets
+from ._model import NO_QUANTILES, Model, Origins, Revision, with_offsets
 from ._pointwise import Pointwise
 
 _CALIBRATED = ("conformal", "adaptive")
 
 
-class _Track(NamedTuple):
+class _LaterRows(NamedTuple):
     panel: Panel
     of_model: Any
     adaptive_states: Floats | None
@@ -53,8 +53,7 @@ class Predictor:
         may_fall_back = panel.ids is not None and (len(model.unfitted) or model.warmup)
         if not (may_fall_back or self.calibration):
             return self
-        blank = LastValues.none(0, len(self.targets))
-        return replace(self, last_values=blank.update(panel, self.targets))
+        return replace(self, last_values=LastValues.of(panel, self.targets))
 
     def update(self, panel: Panel) -> Self:
         transform = self.transform and self.transform.update(panel)
@@ -73,10 +72,7 @@ class Predictor:
         is_within = ages < self.model.reach
         if not is_within.any():
             return self
-        panel = panel.take(is_within)
-        if self.transform:
-            self.transform.check(panel)
-        panel = transformed(panel, self.transform)
+        panel = self._modelled(panel.take(is_within))
         codes = panel.codes.repeat(panel.n_rows)
         revision = Revision(codes, ages[is_within], panel.values, panel.covariates)
         revised = replace(self, model=self.model.revise(revision))
@@ -88,12 +84,10 @@ class Predictor:
 
     def track(self, panel: Panel, method: str = "auto") -> Any:
         """As `Model.track`, for forecasts whose quantiles come by this method."""
-        if self.transform:
-            self.transform.check(panel)
-        panel = transformed(panel, self.transform)
+        panel = self._modelled(panel)
         calibration = self.calibration if method == "adaptive" else None
         states = None if calibration is None else calibration.track(panel)
-        return _Track(panel, self.model.track(panel), states)
+        return _LaterRows(panel, self.model.track(panel), states)
 
     def forecast(self, origins: Origins, probabilities: Floats, method: str) -> Floats:
         """Forecasts and then quantiles: (n_origins, horizon, n_targets, -1)."""
@@ -108,9 +102,12 @@ class Predictor:
         return values.clip(*self.limits) if np.isfinite(self.limits).any() else values
 
     def forecast_transformed(
-        self, origins: Origins, probabilities: Floats, method: str
+        self,
+        origins: Origins,
+        probabilities: Floats = NO_QUANTILES,
+        method: str = "auto",
     ) -> Floats:
-        """The same on the model's scale, and without limits."""
+        """Like `forecast`, but before the transform is undone and limits apply."""
         methods = dict.fromkeys(["auto", *self.model.methods, *_CALIBRATED])
         check_option("method", method, methods)
         last = self._last_values_at(origins)
@@ -130,6 +127,12 @@ class Predictor:
     def falls_back(self, origins: Origins) -> Mask:
         """The origins that get the naive forecast."""
         return self._is_naive(origins, self._last_values_at(origins))
+
+    def _modelled(self, panel: Panel) -> Panel:
+        """Check and transform rows of series that the transform already knows."""
+        if self.transform:
+            self.transform.check(panel)
+        return transformed(panel, self.transform)
 
     def _is_naive(self, origins: Origins, last: LastValues | None) -> Mask:
         """The origins whose series has no model, or too short a past for the model."""

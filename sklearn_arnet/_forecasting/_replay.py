@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -93,10 +92,7 @@ def held_out_errors(
     replay = Replay(reader, reader.adopt(panel, warns=False))
     replay = replay.tracking(predictor.track, ~is_early)
     rows = replay.sample(predictor.model, rows, horizon)
-    forecast = partial(
-        predictor.forecast_transformed, probabilities=np.empty(0), method="auto"
-    )
-    forecasts = replay.forecasts(forecast, rows, horizon)[..., 0]
+    forecasts = replay.forecasts(predictor.forecast_transformed, rows, horizon)[..., 0]
     codes = replay.panel.codes[panel.series_of(rows)]
     # The naive forecast's errors say nothing of the model's.
     forecasts[np.isin(codes, predictor.model.unfitted)] = np.nan

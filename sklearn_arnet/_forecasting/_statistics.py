@@ -13,6 +13,12 @@ from .._utils._state import stored
 from .._utils._types import Floats, Ints, Mask
 
 
+def root_mean_square(values: Floats) -> Floats:
+    """Along the first axis, and safe from overflow and underflow."""
+    unit = magnitude(values, axis=0)
+    return unit * np.sqrt(np.mean((values / unit) ** 2, axis=0))
+
+
 def _or_typical(sizes: Floats, others: Floats) -> Floats:
     """Give a series that has no positive size the mean of the others', or 1."""
     everything = np.array([0, others.shape[1]])

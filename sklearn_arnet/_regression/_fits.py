@@ -16,7 +16,7 @@ from .._estimators._classic import ClassicARRegressor
 from .._estimators._lasso import LassoAR
 from .._estimators._ridge import RidgeAR
 from .._forecasting._local import naming
-from .._utils._arrays import magnitude
+from .._forecasting._statistics import root_mean_square
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
 from ._no_row import explain_no_row
@@ -45,6 +45,16 @@ class SampleFit(NamedTuple):
     intercept: Floats | None = None
     noise: Floats | None = None
     mixing: Floats | None = None
+
+    @classmethod
+    def of_linear(cls, regressors: list[Any], spec: Specification) -> "SampleFit":
+        """Read our own linear regressors, taking their noises to be uncorrelated."""
+        coef = np.vstack([each.coef_ for each in regressors])
+        intercept, noise = (
+            _stacked(regressors, a) for a in ("intercept_", "noise_std_")
+        )
+        fill = regressors[-1].feature_means_
+        return cls(regressors, fill, coef, intercept, noise, np.eye(len(spec.outputs)))
 
 
 @stored("fits")
@@ -109,18 +119,13 @@ def _as_input(features: Any, spec: Specification) -> Any:
     return features if isinstance(features, LagMatrix) else spec.as_input(features)
 
 
-def _root_mean_square(values: Floats) -> Floats:
-    unit = magnitude(values, axis=0)
-    return unit * np.sqrt(np.mean((values / unit) ** 2, axis=0))
-
-
 def mixing_of(residuals: Floats, coef: Floats, n_rows: int | None = None) -> Floats:
     """A root of the residuals' correlation, corrected for degrees of freedom.
 
     `n_rows` is how many rows the residuals stand for, if they are condensed.
     """
     n_rows = n_rows or len(residuals)
-    size = _root_mean_square(residuals)
+    size = root_mean_square(residuals)
     standard = residuals / np.where(size > 0, size, 1.0)
     standard *= np.sqrt(n_rows / len(residuals))
     n_free = n_rows - np.count_nonzero(coef, axis=1).max() - 1
@@ -162,12 +167,9 @@ def _with_noise(fit: SampleFit, sample: Sample, spec: Specification) -> SampleFi
     residuals = sample.targets - fitted
     complete = ~np.isnan(residuals).any(axis=1) & ~design.incomplete_rows
     residuals = residuals[complete] if complete.any() else np.nan_to_num(residuals)
-    return fit._replace(
-        noise=_root_mean_square(residuals) if fit.noise is None else fit.noise,
-        mixing=mixing_of(residuals, fit.coef)
-        if is_joint
-        else np.eye(len(spec.outputs)),
-    )
+    noise = root_mean_square(residuals) if fit.noise is None else fit.noise
+    mixing = mixing_of(residuals, fit.coef) if is_joint else np.eye(len(spec.outputs))
+    return fit._replace(noise=noise, mixing=mixing)
 
 
 def _unless_saturated(fit: SampleFit, sample: Sample) -> SampleFit:
@@ -182,7 +184,7 @@ def _unless_saturated(fit: SampleFit, sample: Sample) -> SampleFit:
     for output, (coef, y) in enumerate(zip(fit.coef, sample.targets.T, strict=True)):
         y = y[is_complete & ~np.isnan(y)]
         if 0 < len(y) <= np.count_nonzero(coef) + 1:
-            least = _root_mean_square(y - y.mean()) / min(len(y), 1000)
+            least = root_mean_square(y - y.mean()) / min(len(y), 1000)
             noise[output] = np.inf if noise[output] < least else noise[output]
     return fit._replace(noise=noise)
 

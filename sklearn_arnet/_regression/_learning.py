@@ -21,7 +21,7 @@ from ._fits import Fits, SampleFit, fit_sample
 from ._imputation import draw_holes
 from ._model import Autoregression, Track, to_fit_scale
 from ._samples import make_rows
-from ._series_noise import SeriesNoise
+from ._series_noise import SeriesNoise, tally_errors
 from ._specification import Specification
 from ._steps import fit_steps
 from ._unfitted import blank_unfitted, fit_unless_short
@@ -86,8 +86,8 @@ def learn(
         noise[np.logical_or.accumulate(fits.noise == np.inf, axis=1)] = np.inf
         model = replace(model, fits=replace(fits, noise=noise))
     if spec.pooled and panel.ids is not None and fits.coef is not None:
-        series_noise = SeriesNoise.fit(model.fits, spec, panel, buffers, series)
-        model = replace(model, series_noise=series_noise)
+        tally = tally_errors(model.fits, spec, panel, buffers, series)
+        model = replace(model, series_noise=SeriesNoise.of(tally))
     return model.with_outages(panel, None)
 
 
@@ -157,7 +157,6 @@ def _training_deviation(
     stacked = groups.stack(errors, np.nan)
     counts = np.maximum((~np.isnan(stacked)).sum(axis=1), 1)
     noise = np.full((len(model.fits.estimators), *errors.shape[1:]), np.inf)
-    noise[groups.models] = np.hypot.reduce(np.nan_to_num(stacked), axis=1) / np.sqrt(
-        counts
-    )
+    norms = np.hypot.reduce(np.nan_to_num(stacked), axis=1)
+    noise[groups.models] = norms / np.sqrt(counts)
     return noise

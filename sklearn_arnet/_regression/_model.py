@@ -290,10 +290,8 @@ class Autoregression(Model):
         return sliding_window_view(series, span, axis=1)[:, cells - span]
 
     def _forecast(self, origins: Origins) -> tuple[Floats, Mask]:
-        past, points = (
-            self._past(origins),
-            HoleOrigins.of(origins, self.outages, self.spec),
-        )
+        past = self._past(origins)
+        points = HoleOrigins.of(origins, self.outages, self.spec)
         hole_filter, targets = HoleFilter(self), self.spec.target_buffers
         rewound = Rewound.of(points, origins.covariates, self.spec)
         is_blank = np.isnan(past[..., -1])

@@ -212,11 +212,8 @@ class Pooling:
             fit_moments(self.template, own or joint)
             for own in sample.separate or [joint]
         ]
-        coef = np.vstack([each.coef_ for each in estimators])
-        intercept = np.hstack([each.intercept_ for each in estimators])
-        noise = np.hstack([each.noise_std_ for each in estimators])
-        mixing = np.eye(len(spec.outputs))
+        fit: Any = SampleFit.of_linear(estimators, spec)
         if spec.is_recursive and len(spec.outputs) > 1:
-            mixing = mixing_of(joint.residuals(coef, intercept), coef, joint.n_rows)
-        fill = estimators[-1].feature_means_
-        return SampleFit(estimators, fill, coef, intercept, noise, mixing)
+            residuals = joint.residuals(fit.coef, fit.intercept)
+            return fit._replace(mixing=mixing_of(residuals, fit.coef, joint.n_rows))
+        return fit

@@ -36,11 +36,8 @@ def tally_errors(
     ends = n_used.cumsum()
     edges = ends[:, None] - np.minimum(np.append(_BLOCKS[::-1], 0), n_used[:, None])
     rows = np.arange(ends[-1]) + (panel.bounds[1:] - ends).repeat(n_used)
-    cells, coef, means = (
-        buffers.position[rows],
-        fits.coef[0, 0, spec.targets],
-        fits.fill[0],
-    )
+    cells = buffers.position[rows]
+    coef, means = fits.coef[0, 0, spec.targets], fits.fill[0]
     covariates = panel.covariates[: spec.n_covariates, rows].T
     design = as_design(spec.features.at(series, cells, covariates))
     errors = design.predict(coef.T, means).T
@@ -102,17 +99,6 @@ class SeriesNoise:
     n_fitted: int
     centre: Floats
     variance: Floats
-
-    @classmethod
-    def fit(
-        cls,
-        fits: Fits,
-        spec: Specification,
-        panel: Panel,
-        buffers: Buffers,
-        series: Floats,
-    ) -> Self:
-        return cls.of(tally_errors(fits, spec, panel, buffers, series))
 
     @classmethod
     def of(cls, blocks: Floats) -> Self:

@@ -5,8 +5,6 @@ from functools import partial
 from itertools import chain
 from typing import Any
 
-import numpy as np
-
 from .._estimators._horizon import can_share_steps, fit_delays, fit_windows
 from .._forecasting._local import naming
 from .._utils._parallel import map_tasks
@@ -40,21 +38,10 @@ def _fit_together(
     if spec.strategy == "multioutput":
         with naming(sample.name):
             joint = fit_windows(template, sample.features, sample.targets)
-        return [fit(sample) if joint is None else _as_fit(joint, spec)]
+        return [fit(sample) if joint is None else SampleFit.of_linear([joint], spec)]
     first, later = fit(sample), []
     # Outputs with holes of their own have an estimator each, on different rows.
     if isinstance(first, SampleFit) and len(first.estimators) == 1:
         regressors = fit_delays(first.estimators[0], rows.delays)
-        later = [_as_fit(regressor, spec) for regressor in regressors]
+        later = [SampleFit.of_linear([each], spec) for each in regressors]
     return [first, *(later or map(fit, samples))]
-
-
-def _as_fit(regressor: Any, spec: Specification) -> SampleFit:
-    return SampleFit(
-        [regressor],
-        regressor.feature_means_,
-        np.atleast_2d(regressor.coef_),
-        np.atleast_1d(regressor.intercept_),
-        np.atleast_1d(regressor.noise_std_),
-        np.eye(len(spec.outputs)),
-    )

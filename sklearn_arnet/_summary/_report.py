@@ -49,7 +49,7 @@ class Summary:
     """What :func:`summary` returns."""
 
     title: str
-    regressions: list[Equation]
+    equations: list[Equation]
     notes: list[str]
 
     def to_frame(self) -> Any:
@@ -65,7 +65,7 @@ class Summary:
         """
         import pandas as pd
 
-        fits = self.regressions
+        fits = self.equations
         frame = pd.concat(
             pd.DataFrame(fit.columns(), pd.Index(fit.names, name="name"))
             for fit in fits
@@ -85,13 +85,13 @@ class Summary:
 
     def __repr__(self) -> str:
         parts = [fill(self.title, 88)]
-        for fit in self.regressions[:_MOST_FITS_SHOWN]:
+        for fit in self.equations[:_MOST_FITS_SHOWN]:
             parts.append("\n".join([*_headings(fit), *_aligned(_cells(fit))]))
         return "\n\n".join([*parts, *(fill(note, 88) for note in self._footnotes())])
 
     def _repr_html_(self) -> str:
         parts = [f"<p><strong>{escape(self.title)}</strong></p>"]
-        for fit in self.regressions[:_MOST_FITS_SHOWN]:
+        for fit in self.equations[:_MOST_FITS_SHOWN]:
             header, *rows = _cells(fit)
             caption = "<br>".join(map(escape, _headings(fit)))
             body = "".join(_html_row(row, "td") for row in rows)
@@ -103,7 +103,7 @@ class Summary:
         return "\n".join(parts)
 
     def _footnotes(self) -> Iterator[str]:
-        fits = self.regressions
+        fits = self.equations
         if len(fits) > _MOST_FITS_SHOWN:
             yield f"to_frame() has all {len(fits):,} equations."
         if any(len(fit.names) > _MOST_ROWS_SHOWN for fit in fits):

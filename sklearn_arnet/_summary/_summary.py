@@ -61,25 +61,25 @@ def summary(model: Any) -> Summary:
             "the model was selected by a search on the same data. To see them all the "
             "same, pass its best_estimator_"
         )
-        chosen = [fit._replace(caveat=fit.caveat or caveat) for fit in best.regressions]
+        chosen = [fit._replace(caveat=fit.caveat or caveat) for fit in best.equations]
         return Summary(best.title, chosen, best.notes)
     if isinstance(model, ARIMA):
-        title, regressions, notes = _read_arima(model)
+        title, equations, notes = _read_arima(model)
     elif isinstance(model, Forecaster):
-        title, regressions, notes = _read_forecaster(model)
+        title, equations, notes = _read_forecaster(model)
     else:
-        regressions = [
+        equations = [
             fit._replace(labels={"target": target})
             for target, fit in enumerate(read_regressor(model))
         ]
         title, notes = type(stages(model)[-1]).__name__, regressor_notes(model)
-    return Summary(title, _without_shared_labels(regressions), notes)
+    return Summary(title, _without_shared_labels(equations), notes)
 
 
 def _read_arima(model: ARIMA) -> tuple[str, list[Equation], list[str]]:
     reader, predictor = fitted_parts(model)
     labels = product(_series_ids(model), model.targets_)
-    regressions = [
+    equations = [
         _read_estimate(estimate, reader.covariate_names, series=series, target=target)
         for (series, target), estimate in zip(
             labels, estimates_of(predictor.model), strict=True
@@ -89,7 +89,7 @@ def _read_arima(model: ARIMA) -> tuple[str, list[Equation], list[str]]:
     title = f"ARIMA{tuple(model.order)}"
     if model.seasonal_order is not None:
         title += f"{tuple(model.seasonal_order)}"
-    return title, regressions, _notes(model)
+    return title, equations, _notes(model)
 
 
 def _read_estimate(
@@ -132,7 +132,7 @@ def _read_forecaster(model: Forecaster) -> tuple[str, list[Equation], list[str]]
     outputs = [schema.names[schema.observed[output]] for output in spec.outputs]
     features = model.featurizer_.get_feature_names_out()
     ids = [None] if spec.pooled else _series_ids(model)
-    regressions = []
+    equations = []
     for series, own in zip(ids, model.estimators_, strict=True):
         fits = [fit for each in own for fit in read_regressor(each, features)]
         for number, fit in enumerate(fits):
@@ -143,7 +143,7 @@ def _read_forecaster(model: Forecaster) -> tuple[str, list[Equation], list[str]]
                 caveat = "beyond step 1 the errors of neighbouring rows are correlated"
             elif autoregression.imputes and autoregression.hole_share and not caveat:
                 caveat = "impute=True counts the values drawn for the holes as observed"
-            regressions.append(fit._replace(labels=labels, caveat=caveat))
+            equations.append(fit._replace(labels=labels, caveat=caveat))
     first = next(each for own in model.estimators_ for each in own)
     title = f"Forecaster of {type(stages(first)[-1]).__name__}"
     notes = _notes(model) + regressor_notes(first)
@@ -153,7 +153,7 @@ def _read_forecaster(model: Forecaster) -> tuple[str, list[Equation], list[str]]
             "carried earlier ones into their lags. That biases the coefficients, which "
             "no standard error allows for. Use impute=True, or missing='nan'."
         )
-    return title, regressions, notes
+    return title, equations, notes
 
 
 def _series_ids(model: ARIMA | Forecaster) -> list[Any]:
@@ -176,15 +176,15 @@ def _notes(model: ARIMA | Forecaster) -> list[str]:
     return notes
 
 
-def _without_shared_labels(regressions: list[Equation]) -> list[Equation]:
+def _without_shared_labels(equations: list[Equation]) -> list[Equation]:
     """Keep the labels that tell the equations apart, and any series' id."""
     kept = [
         level
-        for level, first in regressions[0].labels.items()
-        if any(fit.labels[level] != first for fit in regressions)
+        for level, first in equations[0].labels.items()
+        if any(fit.labels[level] != first for fit in equations)
         or (level == "series" and first is not None)
     ]
     return [
         fit._replace(labels={level: fit.labels[level] for level in kept})
-        for fit in regressions
+        for fit in equations
     ]

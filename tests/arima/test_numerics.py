@@ -27,7 +27,7 @@ def some_objective(order, seasonal_order, holes, n=150):
     rng, orders = np.random.default_rng(0), read_orders(order, seasonal_order)
     target, *covariates = rng.normal(size=(3, n))
     holes = np.array(holes, dtype=int)
-    objective = _objective.Objective(
+    objective = _objective.ArimaObjective(
         orders, target, np.array(covariates), np.diag([0.0, 2.0]), True, holes, 100
     )
     return objective, rng.uniform(-0.04, 0.04, objective.n_parameters)
