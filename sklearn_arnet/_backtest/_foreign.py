@@ -152,7 +152,7 @@ def _warn_of_closed_times(forecast: Table, reader: Reader) -> None:
     if reader.schema.ids is not None:
         return
     try:
-        reader.schema.read(forecast, with_values=False, time_is_optional=True)
+        reader.schema.read(forecast, with_values=False)
     except ClosedTimeError:
         warn_caller(
             "The forecaster returns stamps at closed times of the calendar of X, which "
@@ -186,7 +186,7 @@ def read_forecast(
     n_targets, is_even = len(reader.targets), True
     found = [schema.locate_key(table, key) for key in schema.keys.ids]
     if found and None not in found and (table.labels or table.levels):
-        panel = schema.read(table, with_values=False, time_is_optional=True)
+        panel = schema.read(table, with_values=False)
         values, series = panel.in_panel_order(values), panel.codes.tolist()
         is_even = bool(
             (panel.n_rows == horizon).all() and np.isin(wanted, series).all()

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._utils._types import Floats, Ints
+from .._utils._words import abridged
 from ._matrix import Design
 
 _CELLS_AT_A_TIME = 2**22
@@ -67,7 +68,7 @@ def _explain_features(counts: Ints, is_score: bool) -> str:
             "Fill the holes in X: LagFeaturizer does so for lags with "
             "missing='ffill', but never for passthrough columns"
         )
-    shown = ", ".join(map(str, empty[:5])) + ", ..." * (len(empty) > 5)
+    shown = abridged(map(str, empty))
     reach = "pass the earlier rows too" if is_score else "pass a longer series"
     return (
         f"All have NaN in column(s) {shown} of X, counted from 0. Fill or drop a "

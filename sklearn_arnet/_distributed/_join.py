@@ -14,8 +14,8 @@ import numpy as np
 from .._auto._model import Ensembles, merge_leaderboards
 from .._ets._rows import RowsSeen
 from .._features._buffers import History
+from .._features._clock import Clock
 from .._features._encoder import CovariateEncoder
-from .._features._moments import Clock
 from .._features._seen_inputs import SeenInputs
 from .._forecasting._last_values import LastValues
 from .._forecasting._local import LocalModels

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from .._features._clock import Clock
 from .._features._column_terms import ColumnTerm
 from .._features._columns import Roles, refuse_leak
 from .._features._covariates import Covariates, transformers_of
 from .._features._encoder import CovariateEncoder
-from .._features._moments import Clock
 from .._features._reader import Reader
 from .._features._seen_inputs import SeenInputs
 from .._tables._ids import group_rows

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._features._reader import Reader
 from .._tables._output import write_rows
-from .._tables._panel import Panel, integer_labels
+from .._tables._panel import Panel
 from .._tables._schema import Schema
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
@@ -36,7 +36,7 @@ class RowsSeen:
         n_steps[panel.codes] = steps[panel.bounds[1:] - 1] + 1
         _, last, stride = schema.row_labels
         labels = last - stride * np.arange(len(steps))[::-1]
-        if schema.is_labelled and integer_labels(panel) is not None:
+        if schema.labels_of(panel) is not None:
             labels = np.asarray(panel.table.index, dtype=np.intp)
         return RowsSeen(
             np.append(self.codes, panel.in_table_order(codes)),

@@ -11,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg
 
 from .._design._matrix import row_chunks
+from .._utils._segments import series_of
 from .._utils._types import Floats, Ints, Mask
 
 _SMALLEST_BLOCK = 64
@@ -35,7 +36,7 @@ class Holes(NamedTuple):
     def of(cls, is_hole: Mask, bounds: Ints, order: int) -> Self:
         """The first `order` cells of a series have no equation of their own."""
         cell, column = np.nonzero(is_hole.T)
-        series = bounds.searchsorted(cell, side="right") - 1
+        series = series_of(bounds, cell)
         first = np.maximum(cell, bounds[series] + order)
         return cls(
             cell, column, first, np.minimum(cell + order + 1, bounds[series + 1])

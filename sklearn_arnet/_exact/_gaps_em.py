@@ -11,6 +11,7 @@ from typing import Generic, NamedTuple, Self, TypeVar
 import numpy as np
 
 from .._utils._arrays import magnitude
+from .._utils._segments import series_of
 from .._utils._types import Floats
 from ._gaps_smoother import Convolution, Gaps, HoleSolver
 
@@ -105,7 +106,7 @@ class Posterior(NamedTuple):
         # Series that share coefficients need not share the size of their noise. What
         # is left at the mean measures it, with one equation spent on each hole.
         starts, holes = gaps.bounds[:-1], gaps.holes
-        series = gaps.bounds.searchsorted(holes.cell, side="right") - 1
+        series = series_of(gaps.bounds, holes.cell)
         squares = (smoother.residuals(gaps.filled(mean)) ** 2).sum(axis=0)
         n_rows = np.add.reduceat(gaps.has_equation, starts, dtype=np.intp)
         n_spent = np.bincount(series[holes.first == holes.cell], minlength=len(starts))

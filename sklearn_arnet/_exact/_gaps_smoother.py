@@ -12,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from .._utils._arrays import magnitude
 from .._utils._fitting import warn_caller
-from .._utils._segments import count_within, series_means
+from .._utils._segments import count_within, series_means, series_of
 from .._utils._types import Floats, Ints, Mask
 from ._gaps_band import Holes, inverse_diagonal, precision_band
 
@@ -84,7 +84,7 @@ def bridge(values: Floats, bounds: Ints) -> tuple[Floats, Floats]:
     """
     is_hole = np.isnan(values)
     holes = np.flatnonzero(is_hole)
-    series = bounds.searchsorted(holes, side="right") - 1
+    series = series_of(bounds, holes)
     level, spread, memory = (own[series] for own in persistence(values, bounds))
     known = np.r_[-1, np.flatnonzero(~is_hole), len(values)]
     place = known.searchsorted(holes)

@@ -18,6 +18,7 @@ from .._utils._arrays import as_floats, refuse_infinity
 from .._utils._fitting import warn_caller
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
+from .._utils._words import abridged
 
 UNSEEN = -1
 # Text with more distinct numbers than this, and few words, is a column of numbers.
@@ -73,8 +74,7 @@ class ColumnTerm:
     def warn_of_unseen(self, table: Table, column: int) -> None:
         labels = _factorize(table.column(column))[1]
         known = set(self.categories or ())
-        unseen = [repr(label) for label in labels if label not in known]
-        shown = ", ".join(unseen[:5]) + (", ..." if len(unseen) > 5 else "")
+        shown = abridged(repr(label) for label in labels if label not in known)
         warn_caller(
             f"The passthrough column {table.names[column]!r} has the unseen "
             f"category {shown}, which is encoded as all zeros. Check its spelling and "

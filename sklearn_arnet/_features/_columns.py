@@ -1,7 +1,6 @@
 """Which columns are lagged and by how much, forecast, or passed through."""
 
 from collections.abc import Iterable, Mapping
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from .._tables._panel import Panel
 from .._tables._table import Table, as_list
 from .._utils._arrays import as_floats
 from .._utils._memory import check_memory
+from .._utils._parameters import is_integer
 from .._utils._types import Floats, Ints
 from ._covariates import Covariates, as_covariates, column_keys
 
@@ -42,7 +42,7 @@ class Roles(NamedTuple):
 
 def _read_lags(lags: Any, name: str, n_columns: int = 1) -> Ints:
     """The sorted lags that a count or a sequence stands for."""
-    is_count = isinstance(lags, Integral) and not isinstance(lags, bool)
+    is_count = is_integer(lags)
     if is_count or isinstance(lags, range):
         count = int(lags) if is_count else len(lags)
         check_memory(
@@ -53,9 +53,7 @@ def _read_lags(lags: Any, name: str, n_columns: int = 1) -> Ints:
         if is_count and count > 0:
             return np.arange(1, count + 1)
     given = [] if isinstance(lags, str | bytes | Mapping) else as_list(lags)
-    if not given or not all(
-        isinstance(lag, Integral) and not isinstance(lag, bool) for lag in given
-    ):
+    if not given or not all(map(is_integer, given)):
         raise ValueError(
             f"{name} must be a positive integer, a non-empty sequence of them, or a "
             f"dict that gives either for each column; got {lags!r}."

@@ -14,9 +14,9 @@ from .._tables._table import Table, as_list
 from .._utils._memory import check_memory
 from .._utils._state import stored
 from .._utils._types import Floats, Ints, Mask
+from ._clock import Clock, Instants
 from ._column_terms import UNSEEN, ColumnTerm
 from ._covariates import Covariates, column_keys, transformers_of
-from ._moments import Clock, Instants
 from ._seen_inputs import SeenInputs
 from ._time_terms import TimeTerm, asks_for_time, fit_time_terms
 
@@ -80,18 +80,18 @@ class CovariateEncoder:
             for number, term in enumerate(terms)
             if columns[number] in schema.observed and not term.is_plain
         ]
-        encoder, moments = cls(columns, terms, carried=carried), None
+        encoder, instants = cls(columns, terms, carried=carried), None
         if asks_for_time(covariates):
             clock = Clock.of(panel)
-            moments = clock.of_record(panel, schema)
-            time_terms = fit_time_terms(covariates, panel, moments)
+            instants = clock.from_start(panel, schema)
+            time_terms = fit_time_terms(covariates, panel, instants)
             encoder = replace(encoder, clock=clock, time_terms=time_terms)
         products = _find_products(covariates, encoder.term_names(schema.names))
         encoder = replace(encoder, products=products)
         inputs = encoder.read_inputs(panel, schema)
         if columns:
             encoder = replace(encoder, seen=SeenInputs.of(inputs, panel))
-        return encoder, inputs, encoder.evaluate(inputs, moments)
+        return encoder, inputs, encoder.evaluate(inputs, instants)
 
     def after(self, panel: Panel, schema: Schema) -> Self:
         """The encoder once later rows are seen. A new series has its code already."""
@@ -176,16 +176,16 @@ class CovariateEncoder:
 
     def encode(self, panel: Panel, schema: Schema) -> Floats:
         """The covariates of any rows, of shape (n_covariates, n_rows)."""
-        moments = self.clock.of_rows(panel, schema) if self.clock else None
-        return self.evaluate(self.read_inputs(panel, schema), moments)
+        instants = self.clock.of_rows(panel, schema) if self.clock else None
+        return self.evaluate(self.read_inputs(panel, schema), instants)
 
-    def encode_record(self, panel: Panel, schema: Schema, *, warns: bool) -> Floats:
+    def encode_from_start(self, panel: Panel, schema: Schema, *, warns: bool) -> Floats:
         """The same for a record that begins with the training rows."""
-        moments = self.clock.of_record(panel, schema) if self.clock else None
-        return self.evaluate(self.read_inputs(panel, schema, warns=warns), moments)
+        instants = self.clock.from_start(panel, schema) if self.clock else None
+        return self.evaluate(self.read_inputs(panel, schema, warns=warns), instants)
 
-    def evaluate(self, inputs: Floats, moments: Instants | None) -> Floats:
-        """The covariates of these inputs at these moments."""
+    def evaluate(self, inputs: Floats, instants: Instants | None) -> Floats:
+        """The covariates of these inputs at these instants."""
         is_plain = all(term.is_plain for term in self.column_terms)
         if is_plain and not (self.time_terms or self.products):
             return inputs
@@ -200,14 +200,14 @@ class CovariateEncoder:
             covariates[own] = term.features(row)
         for number, place in enumerate(self.carried, self.n_features):
             covariates[number] = self.column_terms[place].as_numbers(inputs[place])
-        return self._completed(covariates, moments)
+        return self._completed(covariates, instants)
 
-    def _completed(self, covariates: Floats, moments: Instants | None) -> Floats:
+    def _completed(self, covariates: Floats, instants: Instants | None) -> Floats:
         """Write the terms of time and the products beside those of the columns."""
         slices = iter(self.slices[len(self.columns) :])
         for term in self.time_terms:
-            assert moments is not None
-            covariates[next(slices)] = term.features(moments)
+            assert instants is not None
+            covariates[next(slices)] = term.features(instants)
         for (first, second), own in zip(self.products, slices, strict=True):
             one, other = covariates[self.slices[first]], covariates[self.slices[second]]
             covariates[own] = (one[:, None] * other).reshape(-1, covariates.shape[1])
@@ -233,8 +233,8 @@ class CovariateEncoder:
             covariates[own] = panel.covariates[own, rows]
         if self.clock is None:
             return self._completed(covariates, None)
-        moments = self.clock.between(panel, rows, offsets)
-        return covariates if moments is None else self._completed(covariates, moments)
+        instants = self.clock.between(panel, rows, offsets)
+        return covariates if instants is None else self._completed(covariates, instants)
 
     def lacking(self, is_unknown: Mask) -> list[int]:
         """The columns that are unknown, given covariates marked along the last axis."""

@@ -286,7 +286,7 @@ def _warn_of_no_history(panel: Panel, reader: Reader, reach: int) -> None:
     has_no_past |= reader.schema.ends_before_start(panel)
     if not has_no_past.any():
         return
-    is_short = panel.steps()[panel.bounds[1:] - 1] - np.maximum(panel.gaps, 0) < reach
+    is_short = panel.n_steps() - np.maximum(panel.gaps, 0) <= reach
     lacking = is_short & (True if (is_short & has_no_past).all() else is_cut)
     if lacking.any():
         warn_caller(
@@ -374,9 +374,8 @@ def output_container(featurizer: LagFeaturizer) -> str:
 def _as_view(series: Floats, position: Ints, lag: Ints) -> Floats | None:
     """The lags as a view of their series, if rows and lags are evenly spaced."""
     spacing = lag[1] - lag[0] if len(lag) > 1 else 1
-    if (position[1:] - position[:-1] != 1).any() or (
-        lag[1:] - lag[:-1] != spacing
-    ).any():
+    has_gaps = (position[1:] - position[:-1] != 1).any()
+    if has_gaps or (lag[1:] - lag[:-1] != spacing).any():
         return None
     return as_strided(
         series[position[0] - lag[0] :],

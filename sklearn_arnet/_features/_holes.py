@@ -9,6 +9,7 @@ neighbouring lags often have large coefficients that cancel.
 
 import numpy as np
 
+from .._utils._segments import series_of
 from .._utils._types import Floats, Ints
 
 
@@ -36,7 +37,7 @@ def carry_forward(
     """
     opens = np.diff(holes, prepend=-2) > 1
     first = holes[opens]
-    series = np.searchsorted(starts, first, side="right") - 1
+    series = series_of(starts, first)
     age_before = np.where(first == starts[series], carried[series], 0)
     run = opens.cumsum() - 1
     age = holes + (age_before - first + 1)[run]

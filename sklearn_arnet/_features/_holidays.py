@@ -10,7 +10,7 @@ import numpy as np
 
 from .._utils._state import stored
 from .._utils._types import Floats
-from ._moments import Instants
+from ._clock import Instants
 
 
 @stored("holiday term")
@@ -29,19 +29,19 @@ class Holidays:
     def suffixes(self) -> list[str]:
         return [""]
 
-    def features(self, moments: Instants) -> Floats:
-        days = moments.local.astype("M8[D]")
+    def features(self, instants: Instants) -> Floats:
+        days = instants.local.astype("M8[D]")
         if isinstance(self.dates, np.ndarray):
             return np.isin(days, self.dates)[None].astype(float)
         distinct, inverse = np.unique(days, return_inverse=True)
         is_holiday = np.array([day in self.dates for day in distinct.tolist()], float)
         return is_holiday[None, inverse]
 
-    def may_fall_between(self, moments: Instants) -> bool:
+    def may_fall_between(self, instants: Instants) -> bool:
         """Whether most of the dates may lie between these rows, and so mark none."""
         if not isinstance(self.dates, np.ndarray):
             return True
-        days = moments.local.astype("M8[D]")
+        days = instants.local.astype("M8[D]")
         within = self.dates[(days.min() <= self.dates) & (self.dates <= days.max())]
         return 2 * int(np.isin(within, days).sum()) < len(within)
 

@@ -94,7 +94,7 @@ class Reader:
         It gets this reader's codes and covariates. `warns` is of unseen categories.
         """
         codes = match_ids(panel.ids, self.schema.ids)
-        covariates = self.encoder.encode_record(panel, self.schema, warns=warns)
+        covariates = self.encoder.encode_from_start(panel, self.schema, warns=warns)
         return self._with(replace(panel, codes=codes), covariates)
 
     def describe_input(self, estimator: Any) -> None:

@@ -1,7 +1,7 @@
 """The terms that come from time: seasons, fields of the calendar and a trend.
 
 Each has a `name`, the `suffixes` that name its features, and `features`, of shape
-(n_features, n_moments).
+(n_features, n_instants).
 """
 
 import datetime as dt
@@ -20,9 +20,9 @@ from .._utils._parameters import check_integer, check_option
 from .._utils._segments import changes_within
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
+from ._clock import Instants
 from ._covariates import Covariates
 from ._holidays import Holidays, read_holidays
-from ._moments import Instants
 
 # Lengths of time in microseconds. The year is the Gregorian calendar's mean.
 _MINUTE = 60 * 10**6
@@ -58,13 +58,13 @@ class Season:
 
     @classmethod
     def fit(
-        cls, period: Any, n_harmonics: Any, panel: Panel, moments: Instants
+        cls, period: Any, n_harmonics: Any, panel: Panel, instants: Instants
     ) -> Self:
         check_integer(f"seasons[{period!r}]", n_harmonics)
         length, unit = _read_period(period)
         n_steps = length
         if unit == "us":
-            step = _usual_step(panel, moments)
+            step = _usual_step(panel, instants)
             n_steps = length / step
             if length % _YEAR == 0 and step >= 28 * _DAY and _counts_months(panel):
                 # Months count as equal, so that each has the same phase every year.
@@ -82,7 +82,7 @@ class Season:
             return season
         # At two steps to a cycle, one of the two waves may be zero at every step.
         last = replace(season, waves=season.waves[-2:])
-        is_used = last.features(moments).any(axis=1)
+        is_used = last.features(instants).any(axis=1)
         kept = np.compress(is_used, last.waves).tolist()
         return replace(season, waves=season.waves[:-2] + kept)
 
@@ -90,8 +90,8 @@ class Season:
     def suffixes(self) -> list[str]:
         return [f"_{'cos' if w % 2 else 'sin'}{w // 2 + 1}" for w in self.waves]
 
-    def features(self, moments: Instants) -> Floats:
-        times = moments.steps if self.unit == "step" else _count(moments, self.unit)
+    def features(self, instants: Instants) -> Floats:
+        times = instants.steps if self.unit == "step" else _count(instants, self.unit)
         phases, inverse = np.unique(times % self.period, return_inverse=True)
         harmonic, is_cosine = np.divmod(np.array(self.waves)[:, None], 2)
         turns = (harmonic + 1.0) * phases % self.period / self.period
@@ -109,11 +109,11 @@ class CalendarField:
     levels: Ints
 
     @classmethod
-    def fit(cls, name: str, moments: Instants) -> Self:
+    def fit(cls, name: str, instants: Instants) -> Self:
         check_option("calendar", name, ("time_of_day", *_LEVELS))
         if name in _LEVELS:
             return cls(name, np.arange(len(_LEVELS[name])))
-        return cls(name, np.unique(_read_field(name, moments)))
+        return cls(name, np.unique(_read_field(name, instants)))
 
     @property
     def suffixes(self) -> list[str]:
@@ -125,10 +125,10 @@ class CalendarField:
         form = "_%H%M%S.%f" if (self.levels % _MINUTE).any() else "_%H%M"
         return [time.strftime(form).removesuffix(".000000") for time in times]
 
-    def features(self, moments: Instants) -> Floats:
-        is_level = _read_field(self.name, moments) == self.levels[:, None]
+    def features(self, instants: Instants) -> Floats:
+        is_level = _read_field(self.name, instants) == self.levels[:, None]
         if not is_level.any(axis=0).all():
-            unseen = moments.local[is_level.any(axis=0).argmin()].item().time()
+            unseen = instants.local[is_level.any(axis=0).argmin()].item().time()
             warn_caller(
                 f"The time of day {unseen} was not seen in fit, so 'time_of_day' is "
                 "all zeros there. Fit on whole days, or use seasons={'1D': ...}.",
@@ -146,8 +146,8 @@ class Trend:
     name: str = "trend"
 
     @classmethod
-    def fit(cls, n_pieces: int, moments: Instants) -> Self:
-        last = int(moments.steps.max())
+    def fit(cls, n_pieces: int, instants: Instants) -> Self:
+        last = int(instants.steps.max())
         if n_pieces > max(last, 1):
             raise ValueError(
                 f"trend={n_pieces} asks for more pieces than the {last + 1} training "
@@ -159,8 +159,8 @@ class Trend:
     def suffixes(self) -> list[str]:
         return ["", *(f"_change{number + 1}" for number in range(len(self.knots)))]
 
-    def features(self, moments: Instants) -> Floats:
-        steps = moments.steps
+    def features(self, instants: Instants) -> Floats:
+        steps = instants.steps
         return np.vstack([steps, np.maximum(steps - self.knots[:, None], 0.0)])
 
 
@@ -180,26 +180,28 @@ def asks_for_time(covariates: Covariates) -> bool:
 
 
 def fit_time_terms(
-    covariates: Covariates, panel: Panel, moments: Instants
+    covariates: Covariates, panel: Panel, instants: Instants
 ) -> list[TimeTerm]:
     """The terms that the arguments ask for, in their order, from the training rows."""
     seasons = (covariates.seasons or {}).items()
-    terms: list[TimeTerm] = [Season.fit(p, n, panel, moments) for p, n in seasons]
-    terms += [CalendarField.fit(name, moments) for name in as_list(covariates.calendar)]
+    terms: list[TimeTerm] = [Season.fit(p, n, panel, instants) for p, n in seasons]
+    terms += [
+        CalendarField.fit(name, instants) for name in as_list(covariates.calendar)
+    ]
     terms += (holidays := read_holidays(covariates.holidays))
-    _warn_of_missed_holidays(holidays, panel, moments)
+    _warn_of_missed_holidays(holidays, panel, instants)
     if any(not isinstance(term, Season) or term.unit != "step" for term in terms):
-        _warn_of_hidden_clock(moments)
+        _warn_of_hidden_clock(instants)
     if covariates.trend:
-        terms.append(Trend.fit(covariates.trend, moments))
+        terms.append(Trend.fit(covariates.trend, instants))
     return terms
 
 
 def _warn_of_missed_holidays(
-    holidays: list[Holidays], panel: Panel, moments: Instants
+    holidays: list[Holidays], panel: Panel, instants: Instants
 ) -> None:
-    is_missed = any(term.may_fall_between(moments) for term in holidays)
-    if is_missed and _usual_step(panel, moments) > 1.5 * _DAY:
+    is_missed = any(term.may_fall_between(instants) for term in holidays)
+    if is_missed and _usual_step(panel, instants) > 1.5 * _DAY:
         warn_caller(
             "holidays marks a row only if its own date is a holiday, and these steps "
             "are longer than a day. List the dates of the rows to mark, or pass a "
@@ -208,8 +210,8 @@ def _warn_of_missed_holidays(
         )
 
 
-def _warn_of_hidden_clock(moments: Instants) -> None:
-    stamps = moments.stamp_type
+def _warn_of_hidden_clock(instants: Instants) -> None:
+    stamps = instants.stamp_type
     if stamps is not None and stamps.hides_clock:
         warn_caller(
             "The time stamps have offsets from UTC but name no time zone, so calendar, "
@@ -231,14 +233,14 @@ def _read_period(period: Any) -> tuple[Any, str]:
     )
 
 
-def _count(moments: Instants, unit: str) -> Ints:
+def _count(instants: Instants, unit: str) -> Ints:
     """The whole units of the local clock since 1970."""
-    return moments.local.astype(f"M8[{unit}]").view(np.int64)
+    return instants.local.astype(f"M8[{unit}]").view(np.int64)
 
 
-def _usual_step(panel: Panel, moments: Instants) -> float:
+def _usual_step(panel: Panel, instants: Instants) -> float:
     """The median time between successive steps, in microseconds."""
-    changes = changes_within(_count(moments, "us"), panel.bounds)
+    changes = changes_within(_count(instants, "us"), panel.bounds)
     changes = changes / changes_within(panel.steps(), panel.bounds)
     return float(np.median(changes[changes > 0])) if (changes > 0).any() else 1.0
 
@@ -251,9 +253,11 @@ def _counts_months(panel: Panel) -> bool:
     return panel.grid is not None and panel.grid.unit == "month"
 
 
-def _read_field(name: str, moments: Instants) -> Ints:
+def _read_field(name: str, instants: Instants) -> Ints:
     if name == "month":
-        return _count(moments, "M") % 12
+        return _count(instants, "M") % 12
     if name == "weekday":
-        return (_count(moments, "D") + 3) % 7  # 1970 began on a Thursday.
-    return _count(moments, "h") % 24 if name == "hour" else _count(moments, "us") % _DAY
+        return (_count(instants, "D") + 3) % 7  # 1970 began on a Thursday.
+    return (
+        _count(instants, "h") % 24 if name == "hour" else _count(instants, "us") % _DAY
+    )

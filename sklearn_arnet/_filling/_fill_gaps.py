@@ -18,6 +18,7 @@ from .._utils._parameters import as_generator, check_flag
 from .._utils._segments import series_name
 from .._utils._threads import one_blas_pool
 from .._utils._types import Floats, Ints
+from .._utils._words import abridged
 from ._rows import StepRows
 from ._series import fill_series
 
@@ -94,10 +95,7 @@ def fill_gaps(
     is_auto = isinstance(lags, str) and lags == "auto"
     stated = {} if is_auto else _read_lags(table, lags, keys)
     schema, panel = Schema.open(table, keys, columns, freq)
-    names = [
-        "X" if table.is_vector else f"Column {table.names[column]!r} of X"
-        for column in columns
-    ]
+    names = [table.describe(column) for column in columns]
     _refuse_too_few_values(panel, names)
 
     layout = StepRows.of(panel)
@@ -115,13 +113,13 @@ def fill_gaps(
             unsettled += [] if has_settled else [label]
     if unsettled:
         warn_caller(
-            f"The fit through the holes has not settled for: {'; '.join(unsettled[:5])}"
-            f"{'; ...' if len(unsettled) > 5 else ''}. Too few neighbouring values are "
-            "observed for its lags. Use fewer lags, or a coarser time step.",
+            "The fit through the holes has not settled for: "
+            f"{abridged(unsettled, '; ')}. Too few neighbouring values are observed "
+            "for its lags. Use fewer lags, or a coarser time step.",
             ConvergenceWarning,
         )
-    record = layout.write(schema, filled)
-    return (record, layout.write(schema, deviations)) if return_std else record
+    whole = layout.write(schema, filled)
+    return (whole, layout.write(schema, deviations)) if return_std else whole
 
 
 def _read_lags(table: Table, lags: Any, keys: Keys) -> dict[int, Ints]:
@@ -163,7 +161,7 @@ def _holds_numbers(table: Table, column: int, *, is_typed: bool) -> bool:
 
 
 def _refuse_too_few_values(panel: Panel, names: list[str]) -> None:
-    n_steps = panel.steps()[panel.bounds[1:] - 1] + 1
+    n_steps = panel.n_steps()
     is_known = ~np.isnan(panel.values)
     n_known = np.add.reduceat(is_known, panel.bounds[:-1], axis=1, dtype=np.intp)
     is_sparse = n_known * _MOST_STEPS_PER_VALUE < n_steps

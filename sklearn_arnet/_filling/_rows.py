@@ -31,15 +31,8 @@ class StepRows:
 
     @classmethod
     def of(cls, panel: Panel) -> Self:
-        elapsed = (
-            np.ones(panel.bounds[-1], np.intp)
-            if panel.elapsed is None
-            else panel.elapsed
-        )
-        position = elapsed.cumsum() - 1
-        return cls(
-            panel, position, np.append(position[panel.bounds[:-1]], position[-1] + 1)
-        )
+        bounds = np.append(0, panel.n_steps().cumsum())
+        return cls(panel, bounds[:-1].repeat(panel.n_rows) + panel.steps(), bounds)
 
     def spread(self, observed: Floats) -> Floats:
         """A column of the panel at every step, with NaN at the absent ones."""
@@ -68,9 +61,8 @@ class StepRows:
             added = offsets > 0
             ticks[added] = panel.grid.advance(ticks[added], offsets[added])
             rows = restamp(schema, rows, ticks)
-            if schema.library == "pandas" and not set(schema.keys) & set(
-                panel.table.levels
-            ):
+            index_has_no_key = set(schema.keys).isdisjoint(panel.table.levels)
+            if schema.library == "pandas" and index_has_no_key:
                 rows = rows.reset_index(drop=True)
         return _with_columns(Table(rows), columns)
 
@@ -78,12 +70,9 @@ class StepRows:
 def _with_columns(table: Table, columns: dict[int, Floats]) -> Any:
     """A copy of the table with these columns, whose type is kept if it is of floats."""
     if table.library == "numpy":
-        is_kept = table.data.dtype.kind == "f" or (
-            table.data.dtype == object and not table.is_vector
-        )
-        array = table.data.astype(
-            table.data.dtype if is_kept else np.float64, order="C"
-        )
+        dtype = table.data.dtype
+        is_kept = dtype.kind == "f" or (dtype.kind == "O" and not table.is_vector)
+        array = table.data.astype(dtype if is_kept else np.float64, order="C")
         for column, values in columns.items():
             array.reshape(table.n_rows, -1)[:, column] = values
         return array

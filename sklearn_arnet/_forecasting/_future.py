@@ -37,7 +37,7 @@ def read_future(X: Any, reader: Reader) -> Future:
     schema, encoder = reader.schema, reader.encoder
     inputs = encoder.read_table(table, _locate_columns(table, reader))
     try:
-        panel = schema.read(table, with_values=False, time_is_optional=True)
+        panel = schema.read(table, with_values=False)
         schema.check_follows(panel, "Pass only rows that are still to come.")
     except ValueError as error:
         if not encoder.columns:

@@ -119,7 +119,7 @@ def split_each_series(panel: Panel, share: Any) -> tuple[Mask, Ints]:
 
 def split_for_calibration(panel: Panel, share: Any) -> tuple[Mask, Ints]:
     """The same, but refuse a share that leaves nothing on one side."""
-    length = panel.steps()[panel.bounds[1:] - 1] + 1
+    length = panel.n_steps()
     if (length <= count_steps(share, length)).all():
         raise ValueError(
             f"calibration={share!r} leaves none of the {length.max()} steps to fit on. "

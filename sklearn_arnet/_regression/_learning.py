@@ -95,7 +95,7 @@ def count_holes(panel: Panel) -> Ints:
     """For each series, how many values are NaN or absent, and out of how many."""
     n_steps = panel.n_rows
     if panel.elapsed is not None:
-        n_steps = panel.steps()[panel.bounds[1:] - 1] + 1
+        n_steps = panel.n_steps()
     holes = np.isnan(panel.values).nonzero()[1]
     n_nan = np.bincount(panel.series_of(holes), minlength=panel.n_series)
     n_columns = len(panel.values)

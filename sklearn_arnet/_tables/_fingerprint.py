@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._utils._segments import count_within
+from .._utils._segments import count_within, series_of
 from .._utils._types import Floats, Ints, Mask
 
 CONVINCING_ROWS = 8
@@ -53,7 +53,7 @@ def take_fingerprint(values: Floats, bounds: Ints) -> dict[str, Any]:
     recurs[bounds[:-1]] = False
     if recurs.any():
         rows = np.flatnonzero(recurs)
-        series = np.searchsorted(bounds, rows, side="right") - 1
+        series = series_of(bounds, rows)
         for length in range(1, _KEPT_ROWS):
             n_distinctive[series] = length + 1
             last = bounds[series + 1] - 1

@@ -3,13 +3,13 @@
 import numpy as np
 
 from .._utils._types import Ints, Mask
-from ._panel import NOT_AFTER, Panel, integer_labels
+from ._panel import NOT_AFTER, Panel
 from ._schema import Schema
 
 
 def _labels(schema: Schema, panel: Panel) -> Ints:
     """Each row's label in an integer index that goes on from that of the fit."""
-    labels = integer_labels(panel) if schema.is_labelled else None
+    labels = schema.labels_of(panel)
     first, last, _ = schema.row_labels
     # An index that starts over may have been reset, unless the values start over too.
     is_reset = labels is not None and labels[0] <= min(last, max(first, 0))

@@ -10,7 +10,7 @@ from .._time._calendar import read_calendar
 from .._time._grid import Grid
 from .._time._stamps import StampType, read_stamps
 from .._time._steps import Stamps
-from .._utils._segments import changes_within, count_within, most_common
+from .._utils._segments import changes_within, count_within, most_common, series_of
 from .._utils._types import Floats, Ints, Mask
 from ._ids import group_rows, sort_ids
 from ._keys import Keys
@@ -73,6 +73,15 @@ class Panel:
     def n_rows(self) -> Ints:
         return self.bounds[1:] - self.bounds[:-1]
 
+    @property
+    def overlaps(self) -> Mask:
+        """Which series were seen before, and do not start after their cutoff."""
+        return (self.codes >= 0) & (self.gaps == NOT_AFTER)
+
+    def n_steps(self) -> Ints:
+        """The steps from each series' cutoff to its last row, absent ones included."""
+        return self.steps()[self.bounds[1:] - 1] + 1
+
     def steps(self) -> Ints:
         """Each row's step, where 0 is the first step after the cutoff of its series."""
         if self.elapsed is None:
@@ -116,7 +125,7 @@ class Panel:
 
     def series_of(self, rows: Ints) -> Ints:
         """The series of this panel to which each row belongs."""
-        return self.bounds.searchsorted(rows, side="right") - 1
+        return series_of(self.bounds, rows)
 
     def rows_ahead(self, rows: Ints, horizon: int) -> tuple[Ints, Mask]:
         """The row at each of the steps after these rows, and whether there is one.

@@ -118,21 +118,21 @@ class Schema(Layout):
     def n_series(self) -> int:
         return 1 if self.ids is None else len(self.ids)
 
+    def labels_of(self, panel: Panel) -> Ints | None:
+        """The `integer_labels` of later rows, if the training table had some too."""
+        return integer_labels(panel) if self.is_labelled else None
+
     def read(
-        self,
-        table: Table,
-        *,
-        with_values: bool = True,
-        time_is_optional: bool = False,
-        convincing_rows: int = 1,
+        self, table: Table, *, with_values: bool = True, convincing_rows: int = 1
     ) -> Panel:
         """Read later rows, and find how each series follows what was seen of it.
 
         Without time stamps, a series is taken to continue the training data. It is
         taken to start again if its first rows, at least `convincing_rows` of them,
-        repeat its first training rows.
+        repeat its first training rows. A table that is read without its values, such as
+        the future of the covariates, may also lack the time.
         """
-        keys = self.keys_of(table, time_is_optional)
+        keys = self.keys_of(table, time_is_optional=not with_values)
         observed = (
             [self.require(table, c) for c in self.observed] if with_values else []
         )
@@ -184,7 +184,7 @@ class Schema(Layout):
 
     def _gap_in_labels(self, panel: Panel) -> int | None:
         """The gap that a pandas integer index shows, or None if it says nothing."""
-        labels = integer_labels(panel) if self.is_labelled else None
+        labels = self.labels_of(panel)
         if labels is None:
             return None
         first, last, step = self.row_labels.tolist()
@@ -197,7 +197,7 @@ class Schema(Layout):
 
     def _holds_training_rows(self, panel: Panel) -> bool:
         """Whether one series starts earlier than the training rows, and holds them."""
-        labels = integer_labels(panel) if self.is_labelled else None
+        labels = self.labels_of(panel)
         if labels is None or self.ids is not None or self.fingerprint is None:
             return False
         index: Any = panel.table.index
@@ -205,11 +205,8 @@ class Schema(Layout):
         if not 0 < row < len(index):
             return False
         later, bounds = panel.values[:, row:], panel.bounds - [0, row]
-        return bool(
-            begins_alike(self.fingerprint, panel.codes, later, bounds, CONVINCING_ROWS)[
-                0
-            ]
-        )
+        fingerprint, codes = self.fingerprint, panel.codes
+        return bool(begins_alike(fingerprint, codes, later, bounds, CONVINCING_ROWS)[0])
 
     def after(self, panel: Panel) -> tuple[Self, Panel]:
         """The schema after these rows, and the panel with codes for its new series."""
@@ -232,7 +229,7 @@ class Schema(Layout):
             elif grid is not None:
                 cutoffs[codes] = grid.advance(cutoffs[codes], panel.gaps + panel.n_rows)
         first, last, step = self.row_labels
-        labels = integer_labels(panel) if self.is_labelled else None
+        labels = self.labels_of(panel)
         if labels is None or labels[0] <= last:
             last += step * panel.table.n_rows  # An index that was reset says nothing.
         else:
@@ -240,7 +237,7 @@ class Schema(Layout):
         row_labels, n_steps = np.array([first, last, step]), self.n_steps
         if n_steps is not None:
             n_steps = np.pad(n_steps, (0, is_new.sum()))
-            n_steps[codes] += panel.steps()[panel.bounds[1:] - 1] + 1
+            n_steps[codes] += panel.n_steps()
         later = replace(
             self,
             ids=ids,
@@ -262,15 +259,15 @@ class Schema(Layout):
         if self.cutoffs is not None:
             seen = self.cutoffs if self.starts is None else self.starts
             warn_of_leap(panel, int(seen.min()), int(self.cutoffs.max()))
-        elif self.is_labelled and integer_labels(panel) is not None:
+        elif self.labels_of(panel) is not None:
             warn_of_leap_in_labels(panel, *self.row_labels)
         return panel
 
     def starts_midway(self, panel: Panel) -> Mask:
         """Which series of a panel start among the rows seen, but after the first."""
-        is_early = (panel.codes >= 0) & (panel.gaps == NOT_AFTER)
+        is_early = panel.overlaps
         if panel.stamps is None or self.cutoffs is None:
-            labels = integer_labels(panel)
+            labels = self.labels_of(panel)
             is_slice = labels is not None and labels[0] > self.row_labels[0]
             return is_early & (is_slice and self._gap_in_labels(panel) == NOT_AFTER)
         if self.starts is None:
@@ -284,13 +281,13 @@ class Schema(Layout):
         if panel.stamps is not None and self.starts is not None:
             ends = panel.stamps.ticks[panel.bounds[1:] - 1]
             return ends < self.starts.take(panel.codes, mode="clip")
-        labels = integer_labels(panel) if self.is_labelled else None
+        labels = self.labels_of(panel)
         is_before = labels is not None and labels[1] < self.row_labels[0]
         return (panel.gaps == NOT_AFTER) & is_before
 
     def check_follows(self, panel: Panel, remedy: str) -> None:
         """Refuse a panel in which a known series does not start after its end."""
-        early = (panel.codes >= 0) & (panel.gaps == NOT_AFTER)
+        early = panel.overlaps
         if not early.any():
             return
         series = int(early.argmax())

@@ -8,21 +8,24 @@ from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
-from scipy.sparse import issparse
 
-from .._utils._arrays import NotNumericError, as_floats, refuse_infinity
+from .._utils._arrays import (
+    NotNumericError,
+    as_array,
+    as_floats,
+    refuse_empty,
+    refuse_infinity,
+    refuse_sparse,
+)
 from .._utils._arrow import arrow_type, with_plain_types
 from .._utils._types import Floats, Ints
+from .._utils._words import abridged
 from ._lazy import collected, refuse_dask
 
 
 def _as_array(X: Any, name: str) -> Any:
-    if issparse(X):
-        raise TypeError(f"Sparse input is not supported: pass {name}.toarray().")
-    try:
-        array = as_floats(X, name) if np.ma.isMaskedArray(X) else np.asarray(X)
-    except ValueError as error:
-        raise ValueError(f"{name} must have rows of one length: {error}") from None
+    refuse_sparse(X, name)
+    array = as_floats(X, name) if np.ma.isMaskedArray(X) else as_array(X, name)
     if array.ndim not in (1, 2):
         raise ValueError(
             f"{name} must be an array, list, series or table with one row for each "
@@ -98,12 +101,7 @@ class Table:
             self._check_shape(name)
 
     def _check_shape(self, name: str) -> None:
-        for count, what in ((self.n_rows, "sample"), (self.n_columns, "feature")):
-            if count == 0:
-                raise ValueError(
-                    f"{name} is empty: it has 0 {what}(s) (shape={self.data.shape}) "
-                    "while a minimum of 1 is required."
-                )
+        refuse_empty(self.data.shape, name)
         if self.labels and len(set(self.labels)) < self.n_columns:
             repeated = Counter(self.labels).most_common(1)[0][0]
             raise ValueError(
@@ -111,7 +109,7 @@ class Table:
                 "unique name, or drop the duplicate."
             )
 
-    @property
+    @cached_property
     def names(self) -> list[Any]:
         return self.labels or default_names(self.n_columns, self.is_vector)
 
@@ -136,12 +134,14 @@ class Table:
 
     def name(self, number: int) -> Any:
         """The name of a column or level."""
-        return [*self.names, *self.level_names][number]
+        if number < self.n_columns:
+            return self.names[number]
+        return self.level_names[number - self.n_columns]
 
     def describe(self, number: int) -> str:
         """A column or level, as the subject of a message."""
-        if number not in self.levels:
-            return f"Column {self.name(number)!r} of X"
+        if number < self.n_columns:
+            return "X" if self.is_vector else f"Column {self.name(number)!r} of X"
         if len(self.levels) == 1:
             return "The index of X"
         level = self.name(number) or self.levels.index(number)
@@ -160,7 +160,7 @@ class Table:
                 return names.index(key)
             if isinstance(key, Integral) and -len(names) <= int(key) < len(names):
                 return int(key) % len(names)
-        shown = ", ".join(map(repr, names[:12])) + (", ..." if len(names) > 12 else "")
+        shown = abridged(map(repr, names), most=12)
         in_index = self.level_named(key) is not None
         hint = " Call reset_index() to make columns of the index." if in_index else ""
         raise ValueError(
@@ -214,10 +214,8 @@ class Table:
     ) -> Floats:
         """These columns as the rows of a new array, with NaN for every null."""
         values = np.empty((len(columns), self.n_rows))
-        names = self.names
         for row, number in zip(values, columns, strict=True):
-            name = "X" if self.is_vector else f"Column {names[number]!r} of X"
-            column = self.column(number)
+            name, column = self.describe(number), self.column(number)
             if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
                 column = np.asarray(column)
             try:

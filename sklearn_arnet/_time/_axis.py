@@ -146,8 +146,5 @@ def _read_dates(column: Any, name: str) -> Positions:
             "date in ISO 8601. Convert it, for instance with pandas.to_datetime."
         )
     if stamps.kind == "period":
-        import pandas as pd
-
-        periods = pd.PeriodIndex.from_ordinals(ticks, freq=stamps.freq)
-        return _read_dates(periods.to_timestamp(), name)
+        return _read_dates(stamps.local_times(ticks), name)
     return Positions(ticks.view(stamps.tick), stamps.describe(), stamps.zone)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._utils._segments import most_common, series_name
+from .._utils._segments import most_common, series_name, series_of
 from .._utils._types import Ints
 from ._closures import FEWEST_REPEATS
 from ._grid import Grid
@@ -16,7 +16,7 @@ def _series_with_recurring_gaps(
     """A series most of whose gaps come again, just as long, a period later."""
     rows, clock = np.flatnonzero(elapsed > 1), elapsed.cumsum()
     ends, lengths = clock[rows], elapsed[rows] - 1
-    series = bounds.searchsorted(rows, side="right") - 1
+    series = series_of(bounds, rows)
     n_gaps = np.bincount(series, minlength=len(bounds) - 1)
     n_steps = clock[bounds[1:] - 1] - clock[bounds[:-1]] + 1
     n_absent = n_steps - np.diff(bounds)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._utils._fitting import warn_caller
-from .._utils._segments import series_name
+from .._utils._segments import series_name, series_of
 from .._utils._types import Ints
 from ._grid import Grid
 from ._stamps import StampType
@@ -46,7 +46,7 @@ class Stamps:
     ids: Any
 
     def _name(self, row: int) -> str:
-        series = int(np.searchsorted(self.bounds, row, side="right")) - 1
+        series = series_of(self.bounds, row)
         return self.type.show(self.ticks[row]) + series_name(self.ids, series)
 
     def check_order(self, *, counts_rows: bool) -> None:

@@ -19,6 +19,28 @@ class NotNumericError(ValueError):
     """Text where numbers are needed. A caller may know what else it could be."""
 
 
+def refuse_sparse(values: Any, name: str) -> None:
+    if issparse(values):
+        raise TypeError(f"Sparse input is not supported: pass {name}.toarray().")
+
+
+def refuse_empty(shape: tuple[int, ...], name: str) -> None:
+    """Refuse a table without rows or columns, in the words of scikit-learn."""
+    if 0 in shape:
+        unit = "feature" if shape[0] else "sample"
+        raise ValueError(
+            f"{name} is empty: it has 0 {unit}(s) (shape={shape}) while a minimum of 1 "
+            "is required."
+        )
+
+
+def as_array(values: Any, name: str) -> np.ndarray:
+    try:
+        return np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"{name} must have rows of one length: {error}") from None
+
+
 def _column_as_floats(column: Any, name: str) -> Floats:
     if column.dtype.is_temporal():
         raise ValueError(f"{name} {_TIME_REMEDY}")
@@ -33,10 +55,7 @@ def _column_as_floats(column: Any, name: str) -> Floats:
 def _array_as_floats(values: Any, name: str) -> Floats:
     if np.ma.isMaskedArray(values):
         return np.where(values.mask, np.nan, _array_as_floats(values.data, name))
-    try:
-        array = np.asarray(values)
-    except ValueError as error:
-        raise ValueError(f"{name} must have rows of one length: {error}") from None
+    array = as_array(values, name)
     if array.dtype.kind == "c":
         raise ValueError(f"Complex data not supported: pass the real part of {name}.")
     if array.dtype.kind in "mM":
@@ -77,8 +96,7 @@ def as_floats(values: Any, name: str) -> Floats:
         return _array_as_floats(values, name)
     if values is None:
         raise ValueError(f"{name} must be an array of numbers; got None.")
-    if issparse(values):
-        raise TypeError(f"Sparse input is not supported: pass {name}.toarray().")
+    refuse_sparse(values, name)
     values = with_plain_types(values)
     if nw.dependencies.is_into_dataframe(values):
         return _frame_as_floats(values, name)

@@ -13,7 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import validate_data
 
-from ._arrays import magnitude
+from ._arrays import magnitude, refuse_empty
 from ._arrow import with_plain_types
 from ._types import Floats
 
@@ -28,12 +28,7 @@ def check_features(estimator: Any, X: Any, matrix: Any, *, reset: bool) -> None:
             "X.reshape(-1, 1) if it is one feature, or put a LagFeaturizer in front to "
             "turn a series into its lags."
         )
-    for count, unit in zip(matrix.shape, ("sample", "feature"), strict=True):
-        if count == 0:
-            raise ValueError(
-                f"X is empty: it has 0 {unit}(s) (shape={matrix.shape}) while a "
-                "minimum of 1 is required."
-            )
+    refuse_empty(matrix.shape, "X")
     X = with_plain_types(X)
     # Names that repeat identify nothing, so such columns go by position.
     is_arrow = nw.dependencies.is_pyarrow_table(X)

@@ -11,12 +11,13 @@ from joblib.parallel import get_active_backend
 from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
+from ._parameters import is_integer
+
 _LARGEST_BATCH = 200
 
 
 def check_n_jobs(n_jobs: Any) -> None:
-    is_count = isinstance(n_jobs, Integral) and not isinstance(n_jobs, bool)
-    if n_jobs is not None and not (is_count and n_jobs != 0):
+    if n_jobs is not None and not (is_integer(n_jobs) and n_jobs != 0):
         raise ValueError(
             f"n_jobs must be None or an integer other than 0; got {n_jobs!r}."
         )

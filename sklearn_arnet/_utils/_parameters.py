@@ -18,12 +18,16 @@ def _is_among(value: Any, options: Collection[Any]) -> bool:
     return (value is None or isinstance(value, str)) and value in options
 
 
+def is_integer(value: Any) -> bool:
+    """Whether it is an integer of Python or NumPy. True and False do not count."""
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
 def check_integer(
     name: str, value: Any, minimum: int = 1, *, also: Collection[str | None] = ()
 ) -> None:
     """Refuse all but an integer of at least `minimum`, or one of `also`."""
-    is_integer = isinstance(value, Integral) and not isinstance(value, bool)
-    if not (_is_among(value, also) or (is_integer and value >= minimum)):
+    if not (_is_among(value, also) or (is_integer(value) and value >= minimum)):
         raise _refuse(name, f"an integer of at least {minimum}", value, also)
 
 
@@ -50,7 +54,7 @@ def check_number(
 
 def check_share(name: str, value: Any, *, optional: bool = False) -> None:
     """Refuse all but a count of steps or a fraction of them."""
-    is_count = isinstance(value, Integral) and int(value) >= 1 and value is not True
+    is_count = is_integer(value) and value >= 1
     is_fraction = isinstance(value, Real) and 0 < float(value) < 1
     if not (is_count or is_fraction or (optional and value is None)):
         raise ValueError(

@@ -12,6 +12,11 @@ def series_name(ids: Any, series: int | np.integer) -> str:
     return "" if ids is None else f" of series {ids[series : series + 1].tolist()[0]!r}"
 
 
+def series_of(bounds: Ints, rows: Any) -> Any:
+    """The series to which each row belongs."""
+    return bounds.searchsorted(rows, side="right") - 1
+
+
 def count_within(bounds: Ints) -> Ints:
     """For each row, how many rows of its series come before it."""
     return np.arange(bounds[-1]) - np.repeat(bounds[:-1], np.diff(bounds))

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._tables._fingerprint import begins_alike
-from .._tables._panel import Panel, integer_labels
+from .._tables._panel import Panel
 from .._tables._schema import Schema
 from .._time._grid import Grid
 from .._time._stamps import StampType
@@ -86,7 +86,7 @@ class Clock:
         """The clock once these rows are seen. A new series has its code already."""
         n_new = max(panel.codes.max() + 1 - len(self.n_seen), 0)
         n_seen = np.pad(self.n_seen, (0, n_new))
-        n_seen[panel.codes] += panel.steps()[panel.bounds[1:] - 1] + 1
+        n_seen[panel.codes] += panel.n_steps()
         return replace(self, n_seen=n_seen)
 
     def on_grid(
@@ -109,7 +109,7 @@ class Clock:
         ticks = schema.grid.advance(schema.cutoffs[codes], steps + 1)
         return self.on_grid(ticks, schema.grid, schema.stamp_type)
 
-    def of_record(self, panel: Panel, schema: Schema) -> Instants:
+    def from_start(self, panel: Panel, schema: Schema) -> Instants:
         """The rows of series that begin where the training rows began."""
         if panel.stamps is None or panel.grid is None:
             ticks = None if panel.stamps is None else panel.stamps.ticks
@@ -143,7 +143,7 @@ class Clock:
     def _first_steps(self, panel: Panel, schema: Schema) -> Ints | None:
         """Where each series' count starts, when some do not follow their cutoff."""
         firsts = np.where(panel.gaps >= 0, self.n_seen[panel.codes], 0)
-        overlaps = np.flatnonzero((panel.gaps < 0) & (panel.codes >= 0))
+        overlaps = np.flatnonzero(panel.overlaps)
         if panel.stamps and self.starts is not None and schema.cutoffs is not None:
             for series, code in zip(overlaps, panel.codes[overlaps], strict=True):
                 own = panel.stamps.ticks[slice(*panel.bounds[series : series + 2])]
@@ -155,7 +155,7 @@ class Clock:
                 else:
                     return None
             return firsts
-        labels = integer_labels(panel) if schema.is_labelled else None
+        labels = schema.labels_of(panel)
         if labels is None or schema.ids is not None or schema.fingerprint is None:
             return firsts
         # The training rows may come under a new index. Other rows go by their labels.
