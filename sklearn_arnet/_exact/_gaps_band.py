@@ -1,5 +1,7 @@
 """The precision of the holes of an autoregression, which is a band.
 
+Each step of a series has one *equation*, which gives its residual. The *taps* are that
+equation's coefficients: 1 for the value itself, and minus the coefficient of each lag.
 Two holes are coupled only if one equation holds both. The coupling is then a sum of
 products of taps, which away from the ends of a series is their autocorrelation.
 """

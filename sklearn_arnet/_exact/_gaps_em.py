@@ -17,13 +17,14 @@ from ._gaps_smoother import Convolution, Gaps, HoleSolver
 
 MOST_ROUNDS = 100
 _PATIENCE = 2
-# With fewer observed neighbours than this, rounds move too little to show their limit.
+# If a smaller share of successive pairs is observed, each round moves the fit so little
+# that a pause does not show convergence.
 _FEWEST_PAIRS = 0.015
 _MOST_DRAWS = 12
-# Each draw that is averaged makes up for this share of holes.
+# One more draw is averaged for each such share of the values that is missing.
 _SHARE_PER_DRAW = 0.025
 _SHORTEST_REACH = 6
-# A coefficient, or the gain of many, this many standard errors large is no accident.
+# Lags count as real, singly or together, once they exceed this many standard errors.
 _SIGNIFICANT = 4.0
 
 Result = TypeVar("Result")
@@ -45,8 +46,9 @@ class FittedTaps(NamedTuple, Generic[Result]):
     ----------
     taps : ndarray of shape (n_columns, n_columns, longest_lag + 1)
     differencing : ndarray of shape (n_columns, order - longest_lag + 1)
-        The filter that turns each column into `w`.
+        The filter that turns each column into `w`, its differenced values.
     drive : ndarray that broadcasts to (n_columns, n_cells)
+        What the intercept and the covariates add at each step.
     result : object
         Whatever the caller wants back from its fit.
     """
@@ -66,7 +68,7 @@ class FittedTaps(NamedTuple, Generic[Result]):
 
 
 def whitening(noise: Floats, correlation: Floats) -> Floats:
-    """The matrix that makes such noise N(0, I), even where two columns share theirs."""
+    """The matrix that makes noise N(0, I), even if `correlation` is singular."""
     variances, directions = np.linalg.eigh(correlation)
     return (directions / np.sqrt(variances.clip(1e-8))) @ directions.T / noise
 
@@ -116,7 +118,8 @@ class Posterior(NamedTuple):
         likelihood = n_rows.sum() * np.linalg.slogdet(white)[1]
         likelihood -= n_free @ np.log(spread) + smoother.log_determinant / 2
         if len(taps) > 1:
-            # A column that the others determine leaves nothing, so only ratios hold.
+            # A column that the others determine has no residual, which lowers every
+            # series' spread alike. So only their ratios are kept.
             spread /= np.sqrt(np.average(spread**2, weights=np.maximum(n_free, 1)))
         return cls(smoother, mean, spread[series], likelihood)
 
@@ -150,7 +153,7 @@ class StochasticEM(Generic[Result]):
             self._take(draws[0])
             if likelihood > best + 1:
                 best, last_gain = likelihood, number
-            # The slower the climb, the longer a pause must last to be its end.
+            # The longer the likelihood has been rising, the longer a pause must last.
             if number >= _PATIENCE + 1.25 * last_gain or self._is_exact():
                 return self._share_of_pairs() >= _FEWEST_PAIRS
         return False
@@ -191,10 +194,10 @@ class StochasticEM(Generic[Result]):
         return (is_known[:, 1:] & is_known[:, :-1]).mean(axis=1).min()
 
     def _without_idle_lags(self) -> FittedTaps[Result]:
-        """The last fit, less its distant lags for as long as they are only noise.
+        """The last fit, without its distant lags while they are only noise.
 
-        Draws echo that noise into the next fit. With three values in ten missing, the
-        error of such coefficients would double.
+        Holes that are drawn with those lags would pass that noise on to the next fit.
+        With three values in ten missing, the error of such coefficients would double.
         """
         fitted, n_rows = self.fitted, self._residuals.shape[1]
         if self._reach >= fitted.taps.shape[2]:

@@ -14,7 +14,7 @@ from scipy.linalg.lapack import dtpqrt, dtrtrs
 
 from .._utils._types import Floats, Ints
 
-# Beyond this many holes, whose root takes 134 MB, the oldest count as known.
+# The root of this many holes takes 134 MB. Any older ones count as known.
 MOST_HOLES = 4096
 _EQUATIONS_PER_BLOCK = 1024
 _FEWEST_HOLES_PER_BLOCK = 32

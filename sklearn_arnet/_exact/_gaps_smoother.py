@@ -1,7 +1,8 @@
 """The holes of an autoregression given the values on both sides of them.
 
-They are Gaussian. Their mean minimises the sum of squared residuals over the holes
-alone, and the same solve with noise for its residuals gives a draw about that mean.
+They are Gaussian. Their mean is the choice of values that minimises the sum of squared
+residuals. Solving the same equations with noise in place of the residuals gives a
+random draw about that mean.
 """
 
 from typing import NamedTuple, Self
@@ -16,7 +17,8 @@ from .._utils._segments import count_within, series_means, series_of
 from .._utils._types import Floats, Ints, Mask
 from ._gaps_band import Holes, inverse_diagonal, precision_band
 
-# A band of more cells than this, 270 MB, is cut, and then only preconditions.
+# A band of more cells than this (270 MB) is narrowed, and then serves only as the
+# preconditioner of conjugate gradients.
 _MOST_BAND_CELLS = 2**25
 _MOST_CONJUGATE_STEPS = 1000
 _N_DRAWS = 100
@@ -133,7 +135,7 @@ class HoleSolver:
         holes = gaps.holes
         width = min(holes.width, max(_MOST_BAND_CELLS // len(holes.cell), 1))
         self._is_whole = width == holes.width
-        # Each hole is solved for in units of about its deviation, whose square is safe.
+        # Each hole is measured in about its own deviation, so squares cannot overflow.
         weight = np.hypot.reduce(taps, axis=(0, 2), initial=0.0)
         self._unit = 1 / weight[holes.column]
         band = precision_band(taps / weight[:, None], holes, width)
@@ -144,7 +146,7 @@ class HoleSolver:
 
     @property
     def log_determinant(self) -> float:
-        """That of the holes' precision or, if the band was cut, of what is left."""
+        """The log determinant of the holes' precision, or of its narrowed band."""
         return 2 * np.log(self._factor[0] / self._unit).sum()
 
     def residuals(self, values: Floats) -> Floats:
@@ -194,8 +196,9 @@ class HoleSolver:
         )
         if has_failed:
             warn_caller(
-                f"The solve for {len(side):,} holes stopped short, so their values are "
-                "rough. Use fewer lags, or cut the record at its longest outages.",
+                f"The solver stopped short for {len(side):,} holes, so their values "
+                "are only approximate. Use fewer lags, or split the series at its "
+                "longest outages.",
                 RuntimeWarning,
             )
         return scaled * self._unit

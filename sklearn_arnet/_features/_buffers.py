@@ -53,7 +53,7 @@ class History:
         return own
 
     def overwritten(self, codes: Ints, later: "History") -> "History":
-        """A copy with later history for these series, which may be new."""
+        """A copy in which these series, which may be new, have the `later` history."""
         n_columns, n_series, depth = self.values.shape
         merged = History.blank(n_columns, max(n_series, codes.max() + 1), depth)
         merged._write(slice(n_series), self, slice(None))

@@ -17,13 +17,14 @@ from .._utils._types import Ints
 
 @dataclass(frozen=True)
 class Instants:
-    """Some points in time. Either way to tell them may be unknown.
+    """Points in time, as counts of steps and as stamps. Either may be unknown.
 
     Attributes
     ----------
     counts : ndarray or None
         The steps since the first training row.
     ticks : ndarray or None
+        The time stamps.
     """
 
     counts: Ints | None
@@ -53,8 +54,8 @@ class Instants:
         if ticks is None:
             raise ValueError(
                 "calendar, holidays and seasons such as '1D' need the dates of these "
-                "steps, which do not follow from those seen (with freq=None they never "
-                "do). Pass X with a time stamp for each step."
+                "steps. They cannot be computed if freq=None, or if the rows do not "
+                "continue those seen. Pass X with a time stamp for each step."
             )
         return stamps.local_times(ticks).astype("M8[us]")
 
@@ -83,7 +84,7 @@ class Clock:
         return cls(starts, np.zeros(0, dtype=np.intp)).after(panel)
 
     def after(self, panel: Panel) -> Self:
-        """The clock once these rows are seen. A new series has its code already."""
+        """The clock once these rows are seen. New series must have their codes."""
         n_new = max(panel.codes.max() + 1 - len(self.n_seen), 0)
         n_seen = np.pad(self.n_seen, (0, n_new))
         n_seen[panel.codes] += panel.n_steps()
@@ -102,7 +103,7 @@ class Clock:
     ) -> Instants:
         """These steps of these series, counted from 0 just after the cutoff.
 
-        `ticks` serve where there is no grid to tell the stamps.
+        Their stamps are computed from the grid or, without one, taken from `ticks`.
         """
         if schema.grid is None or schema.cutoffs is None:
             return Instants(self.n_seen[codes] + steps, ticks, schema.stamp_type)
@@ -130,7 +131,7 @@ class Clock:
         return Instants(counts, ticks, schema.stamp_type)
 
     def between(self, panel: Panel, rows: Ints, offsets: Ints) -> Instants | None:
-        """Absent steps near rows that were just read, or None if nothing dates them."""
+        """The absent steps `offsets` after `rows`, or None if their time is unknown."""
         if self.starts is None:
             codes = panel.codes[panel.series_of(rows)].clip(max=len(self.n_seen))
             firsts = np.append(self.n_seen, 0)[codes]

@@ -39,8 +39,8 @@ class CovariateEncoder:
     products : list of tuple
         The numbers of the two terms of each interaction.
     carried : list of int
-        The positions among `columns` of those that are lagged too, and that no feature
-        holds as they are. A forecast needs them to continue their lags.
+        The positions in `columns` of those that are both lagged and encoded or
+        transformed. A forecast needs their plain values too, to continue their lags.
     clock : Clock or None
         None if no term comes from time.
     seen : SeenInputs or None
@@ -94,7 +94,7 @@ class CovariateEncoder:
         return encoder, inputs, encoder.evaluate(inputs, instants)
 
     def after(self, panel: Panel, schema: Schema) -> Self:
-        """The encoder once later rows are seen. A new series has its code already."""
+        """The encoder once later rows are seen. New series must have their codes."""
         seen = self.seen and self.seen.after(
             self.read_inputs(panel, schema, warns=False), panel
         )
@@ -102,7 +102,7 @@ class CovariateEncoder:
         return replace(self, clock=clock, seen=seen)
 
     def revised(self, panel: Panel, schema: Schema) -> Self:
-        """A column whose seen rows get other values is no longer taken for constant."""
+        """The encoder once seen rows are replaced, which may make a column vary."""
         if self.seen is None:
             return self
         seen = self.seen.after(self.read_inputs(panel, schema, warns=False), panel)
@@ -180,7 +180,7 @@ class CovariateEncoder:
         return self.evaluate(self.read_inputs(panel, schema), instants)
 
     def encode_from_start(self, panel: Panel, schema: Schema, *, warns: bool) -> Floats:
-        """The same for a record that begins with the training rows."""
+        """The covariates of a table that begins with the training rows."""
         instants = self.clock.from_start(panel, schema) if self.clock else None
         return self.evaluate(self.read_inputs(panel, schema, warns=warns), instants)
 
@@ -237,12 +237,13 @@ class CovariateEncoder:
         return covariates if instants is None else self._completed(covariates, instants)
 
     def lacking(self, is_unknown: Mask) -> list[int]:
-        """The columns that are unknown, given covariates marked along the last axis."""
+        """The columns with a feature that the last axis of `is_unknown` marks."""
         pairs = zip(self.columns, self.slices, strict=False)
         return [column for column, own in pairs if is_unknown[..., own].any()]
 
 
 def _claim(name: str, taken: set[str]) -> str:
+    """A safe form of the name that is not yet `taken`. It is added there."""
     name = _UNSAFE.sub("_", name)
     while name in taken:
         name += "_"

@@ -64,7 +64,7 @@ class FeatureSet:
         return lay_out(panel, history.before(panel), self.patience)
 
     def at(self, series: Floats, cells: Ints, covariates: Floats) -> LagMatrix:
-        """The features of the rows in these cells, whose covariates are rows too."""
+        """The features at these cells. `covariates` has a row for each cell."""
         return LagMatrix(series, cells, self.source, self.lag, covariates)
 
     def at_step(self, windows: Floats, step: int, which: Ints | None = None) -> Floats:
@@ -77,7 +77,7 @@ class FeatureSet:
         return windows[origins, self.source, self.reach + step - self.lag]
 
     def by_lag(self, values: Floats, n_buffers: int) -> Floats:
-        """Spread a last axis of features over (n_buffers, reach), from lag 1."""
+        """Turn a last axis of features into (n_buffers, reach), 0 for unused lags."""
         spread = np.zeros((*values.shape[:-1], n_buffers, self.reach))
         spread[..., self.source, self.lag - 1] = values[..., : self.n_lagged]
         return spread

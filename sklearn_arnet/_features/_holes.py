@@ -14,7 +14,7 @@ from .._utils._types import Floats, Ints
 
 
 def fill_holes(past: Floats, default: Floats | float) -> Floats:
-    """Fill windows along their last axis. `default` serves if nothing came before."""
+    """Carry values forward along the last axis. Leading holes take `default`."""
     is_known = ~np.isnan(past)
     if is_known.all():
         return past
@@ -33,7 +33,8 @@ def carry_forward(
 ) -> tuple[Ints, Ints]:
     """Fill each run of holes in a buffer for `patience` steps, in place.
 
-    Returns the age of every hole, and the holes at which patience ran out.
+    Returns the steps from each hole back to the last observed value, and the first
+    hole of each run that was left unfilled.
     """
     opens = np.diff(holes, prepend=-2) > 1
     first = holes[opens]

@@ -16,10 +16,10 @@ from ._clock import Instants
 @stored("holiday term")
 @dataclass(frozen=True)
 class Holidays:
-    """One where the local date is among `dates`.
+    """A feature that is 1 where the local date is among `dates`.
 
-    They are an array of days, or the user's own container. That is asked about each
-    date, since it may know years that it does not list.
+    `dates` is an array of days, or the user's own container. A container is tested with
+    ``in`` for each date, since a holiday calendar knows years that it does not list.
     """
 
     name: str
@@ -60,9 +60,9 @@ def read_holidays(holidays: Any) -> list[Holidays]:
 
 
 def _is_listed(dates: Any) -> bool:
-    """Whether it holds just the dates that it lists, in whatever spelling.
+    """Whether the container is a plain collection, whose items can be converted.
 
-    Asked about a date, such a container would miss its time stamps and its text.
+    ``date in dates`` would miss those of its items that are time stamps or text.
     """
     if isinstance(dates, dict):  # A calendar answers for itself.
         return type(dates).__contains__ is dict.__contains__

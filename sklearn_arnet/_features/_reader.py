@@ -89,9 +89,10 @@ class Reader:
         return replace(self, encoder=self.encoder.revised(seen, self.schema))
 
     def adopt(self, panel: Panel, *, warns: bool = True) -> Panel:
-        """A whole record, whose first rows were this reader's training table.
+        """Give a panel this reader's codes and covariates.
 
-        It gets this reader's codes and covariates. `warns` is of unseen categories.
+        The panel must begin with the training rows. `warns` says whether to warn of
+        categories that those did not have.
         """
         codes = match_ids(panel.ids, self.schema.ids)
         covariates = self.encoder.encode_from_start(panel, self.schema, warns=warns)
@@ -114,8 +115,9 @@ class Reader:
     def impose_calendar(self, forecaster: Any) -> None:
         """Make a clone that would infer a calendar take this one.
 
-        A part of the table may repeat a closure too seldom to show it, or may show one
-        that later rows disprove. Its steps would then not be those of the whole.
+        The clone is fitted on the first rows only. Those may be too few to show a
+        closure, or may suggest one that later rows disprove, and would then get other
+        steps than the whole table.
         """
         stamps, grid = self.schema.stamp_type, self.schema.grid
         if stamps is None or grid is None:

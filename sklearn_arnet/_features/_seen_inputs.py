@@ -1,4 +1,8 @@
-"""What is remembered of the passthrough columns' past, to read their future by."""
+"""What is remembered of the passthrough columns, to complete and check their future.
+
+It shows which columns are constant, and whether a table that was passed as the future
+really begins with rows of the past.
+"""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -48,7 +52,7 @@ class SeenInputs:
         return cls(ends, ends, last, fingerprint).after(inputs, panel)
 
     def after(self, inputs: Floats, panel: Panel) -> Self:
-        """Once these rows are seen. A new series has its code already."""
+        """The state once these rows are seen. New series must have their codes."""
         codes, firsts = panel.codes, panel.bounds[:-1]
         n_new = max(codes.max() + 1 - self.low.shape[1], 0)
         low, high, last = (
@@ -70,10 +74,10 @@ class SeenInputs:
         return np.asarray(~(self.low < self.high).any(axis=1))
 
     def with_constants(self, inputs: Floats, codes: Ints) -> Floats:
-        """Complete inputs of shape (n_columns, len(codes), n_steps).
+        """Fill in constant columns, in inputs of shape (n_columns, n_series, n_steps).
 
-        A flag may be constant in training by chance. So values that are given stand,
-        and once one differs, the rest of that series' future is not guessed.
+        A flag may be constant in training by chance. So given values are kept, and if
+        any differs from the constant, nothing is filled in for that column and series.
         """
         values, is_absent = self.low[:, codes, None], np.isnan(inputs)
         agrees = (is_absent | (inputs == values)).all(axis=2, keepdims=True)
@@ -81,9 +85,10 @@ class SeenInputs:
         return np.where(is_filled, values, inputs)
 
     def includes_past(self, inputs: Floats, panel: Panel, horizon: int) -> Mask:
-        """Which series have seen rows in front of their last `horizon`.
+        """Which series have rows that were already seen before their last `horizon`.
 
-        It counts only where the first and the last `horizon` rows are not the same.
+        A series whose first and last `horizon` rows are equal is not reported, because
+        either would give the same forecast.
         """
         codes, n_rows, found = panel.codes, panel.n_rows, np.zeros(panel.n_series, bool)
         if n_rows.max() <= horizon:

@@ -1,1 +1,1 @@
-"""Filling the holes of a record from both sides."""
+"""Filling the holes of a series from both sides."""

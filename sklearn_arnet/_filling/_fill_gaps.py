@@ -36,19 +36,19 @@ def fill_gaps(
     return_std: bool = False,
     random_state: Any = None,
 ) -> Any:
-    """Add the absent stamps of a record, and fill each hole from both sides.
+    """Add the absent stamps of a series or table, and fill each hole from both sides.
 
     Each numeric column of each series gets an autoregression, fitted through its holes
     by stochastic EM. A hole then takes its mean given all observed values, which is
     what a Kalman smoother with those coefficients gives. :doc:`/gaps` shows it at work.
 
     It looks ahead, so do not score forecasts on its result. :class:`Forecaster` takes
-    a record with holes as it is.
+    a table with holes as it is.
 
     Parameters
     ----------
     X : array-like, series or table of shape (n_samples,) or (n_samples, n_columns)
-        The record, with NaN or null where a value is missing. Rows with time stamps
+        The series, with NaN or null where a value is missing. Rows with time stamps
         may come in any order.
     lags : "auto", int, sequence of int or dict, default="auto"
         As in :class:`LagFeaturizer`. "auto" chooses the number of lags of each series
@@ -70,6 +70,7 @@ def fill_gaps(
         row before.
     std : array, series or table
         Only with ``return_std=True``. Like `filled`, with 0 for each observed value.
+        The holes of a series that has only one observed value get infinity.
 
     Examples
     --------
@@ -170,9 +171,8 @@ def _refuse_too_few_values(panel: Panel, names: list[str]) -> None:
         raise ValueError(
             f"{names[column]}{series_name(panel.ids, series)} is almost all holes: "
             f"only {n_known[column, series]:,} of its {n_steps[series]:,} steps are "
-            "observed, and filling the missing ones takes one in "
-            f"{_MOST_STEPS_PER_VALUE}. Leave it out, cut it to where it has values, or "
-            "use a coarser time step."
+            f"observed, and fill_gaps needs at least one in {_MOST_STEPS_PER_VALUE}. "
+            "Leave it out, cut it to where it has values, or use a coarser time step."
         )
 
 

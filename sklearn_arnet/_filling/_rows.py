@@ -46,7 +46,7 @@ class StepRows:
             yield series, slice(*self.bounds[series : series + 2])
 
     def write(self, schema: Schema, columns: dict[int, Floats]) -> Any:
-        """The table with a row for every step, and with these columns for its own."""
+        """The user's table with a row for every step, and these columns replaced."""
         panel = self.panel
         if panel.elapsed is None and not panel.is_shuffled:
             in_order = {c: panel.in_table_order(own) for c, own in columns.items()}

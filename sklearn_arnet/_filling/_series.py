@@ -15,9 +15,9 @@ from .._utils._types import Floats, Ints
 
 _LONGEST_ORDER = 4096
 _VALUES_PER_LAG = 4
-# With fewer values than this, only their mean and their smoothness can be told.
+# With fewer values than this, only their mean and smoothness can be estimated.
 _FEWEST_VALUES = 12
-# The ridge of a prior under which the squares of the coefficients add up to this.
+# The ridge penalty expects the squares of the coefficients to add up to about this.
 _PRIOR_SIZE = 10.0
 
 
@@ -30,7 +30,7 @@ class Filled(NamedTuple):
 
 
 def fill_series(values: Floats, lags: Ints | None, seed: int, with_std: bool) -> Filled:
-    """Fill each hole with its mean given all the rest. `lags` of None are chosen."""
+    """Fill each hole with its mean given the rest. If `lags` is None, choose them."""
     is_hole = np.isnan(values)
     known = values[~is_hole]
     if np.ptp(known) == 0:
@@ -76,7 +76,7 @@ def _fit(
     if lags is not None:
         return _run_em(values, lags, noise_share, seed)[:2]
     model, has_settled, drawn = _run_em(values, 1 + np.arange(order), noise_share, seed)
-    # The first guess hides part of a long memory, which the draws bring out.
+    # The first guess at the holes hides long memory, so choose again on drawn values.
     longer, noise_share = _choose_order(drawn, n_known)
     if longer > 1.1 * order:
         return _run_em(values, 1 + np.arange(longer), noise_share, seed)[:2]
@@ -120,8 +120,8 @@ def _smooth(
     """The mean and the deviation of every value, as two rows."""
     result = _smooth_forward(values, model, seed, with_std)
     if np.isnan(values[: model.taps.shape[2] - 1]).any():
-        # The first values have no equation of their own. But an autoregression is the
-        # same in both directions of time, but for its drift, and backwards they do.
+        # The first values have no lags, and so no equation. Reversed, the series has
+        # the same coefficients and the opposite drift, and then they do have one.
         known = np.flatnonzero(~np.isnan(values))
         middle = known[len(known) // 2]
         inner, taps = result[0, known[0] : known[-1] + 1], model.taps[0, 0]

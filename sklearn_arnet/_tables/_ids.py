@@ -108,7 +108,7 @@ def _as_text(key: Any) -> Any:
 
 
 def refuse_retyped_ids(ids: Any, codes: Ints, seen: Any) -> None:
-    """Refuse ids that are new only by their type, as "7" is beside 7."""
+    """Refuse an id that differs from a seen one only in type, such as "7" and 7."""
     if codes.min() >= 0:
         return
     by_text = {_as_text(key): key for key in _as_objects(seen)}
@@ -121,7 +121,7 @@ def refuse_retyped_ids(ids: Any, codes: Ints, seen: Any) -> None:
 
 
 def describe_id_type(table: Table, key: int) -> dict[str, Any]:
-    """The type of an id column, in built-in values, to write ids back in kind."""
+    """An id column's type as built-in values, so that forecasts can have it too."""
     column, arrow = table.column(key), table.arrow_type(key)
     dtype = column.dtype
     categories = getattr(dtype, "categories", None)

@@ -55,7 +55,7 @@ def find_keys(table: Table, series_id: Any, time: Any) -> Keys:
 
 
 def _refuse_parts_of_time(table: Table, ids: list[int], time: int) -> None:
-    """Refuse to take a level such as "hour", beside one of days, for the ids."""
+    """Refuse an index such as (date, hour), whose hours would be taken for ids."""
     for name in map(table.name, ids):
         if _DATE_PART.fullmatch(str(name)):
             raise ValueError(
@@ -88,7 +88,7 @@ def find_time(table: Table, time: Any, ids: list[int]) -> int | None:
 
 
 def _level_values(table: Table, level: int) -> Any:
-    """The values of a level, each once if the index has them ready."""
+    """The values of a level: only the distinct ones, if the index lists those."""
     index: Any = table.index
     values = index.levels[level - table.n_columns] if index.nlevels > 1 else ()
     values = values if len(values) else table.column(level)

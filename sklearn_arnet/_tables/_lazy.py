@@ -17,7 +17,7 @@ def collected(X: Any) -> Any:
 
 
 def computed(X: Any) -> Any:
-    """X in memory, for a batch or a future, which is small beside a training table."""
+    """X in memory. New rows and future covariates are small enough for that."""
     return X.compute() if is_dask_table(X) else collected(X)
 
 

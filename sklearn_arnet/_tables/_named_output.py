@@ -53,7 +53,7 @@ def quantile_names(targets: list[Any], probabilities: Floats) -> list[str]:
 
 
 def _with_zone(stamps: Any, zone: str) -> Any:
-    """NumPy's stamps have no zone, so they cannot be compared with a zoned column."""
+    """Stamps as datetimes in their zone, to be comparable with the user's column."""
     in_utc = (each.replace(tzinfo=dt.UTC) for each in stamps.astype("M8[us]").tolist())
     return np.array([each.astimezone(as_tzinfo(zone)) for each in in_utc])
 

@@ -16,8 +16,8 @@ def _labels(schema: Schema, panel: Panel) -> Ints:
     if labels is None or (is_reset and (panel.gaps != NOT_AFTER).any()):
         raise ValueError(
             "overlap needs to know which rows were seen, and X does not show it. Give "
-            "the rows time stamps, or an integer index that goes on from that in fit, "
-            "or pass only new rows with overlap='raise'."
+            "the rows time stamps, or an integer index that continues the one seen in "
+            "fit, or pass only new rows with overlap='raise'."
         )
     if schema.ids is not None and not _labels_count_all_rows(schema):
         raise ValueError(

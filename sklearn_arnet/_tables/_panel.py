@@ -100,14 +100,15 @@ class Panel:
         return restored
 
     def in_panel_order(self, columns: Any) -> Any:
-        """Group an array whose last axis is in the table's order."""
+        """Put the last axis of an array from the table's order into the panel's."""
         return columns if self.order is None else columns[..., self.order]
 
     def learning_order(self) -> Ints | slice:
         """The rows here in the order in which a regressor is to see them.
 
-        It is the table's, as in a plain pipeline, unless that was shuffled. It matters
-        to a regressor that discounts old rows or validates on the last.
+        That is the table's order, as in a plain pipeline, unless the table was
+        shuffled. It matters if the regressor discounts old rows, or validates on the
+        last ones.
         """
         if self.order is None or self.is_shuffled:
             return slice(None)
@@ -279,6 +280,7 @@ def refuse_shuffled(panel: Panel) -> None:
 
 
 def on_own_grid(panel: Panel, freq: Any) -> Panel:
+    """Check the order of the stamps, and find their grid and their absent steps."""
     stamps = panel.stamps
     if stamps is None:
         return panel

@@ -38,6 +38,12 @@ class Schema(Layout):
 
     Attributes
     ----------
+    counts_rows : bool
+        Whether `freq` was None, so that each row is one step.
+    is_labelled : bool
+        Whether the table had a pandas index of increasing integers.
+    fingerprint : dict or None
+        What recognises the training rows if they come again without stamps.
     starts : ndarray or None
         The first time stamp of each series of the training table.
     cutoffs : ndarray of shape (n_series,) or None

@@ -95,7 +95,7 @@ def warn_of_leap(panel: Panel, earliest: int, latest: int) -> None:
 
 
 def warn_of_leap_in_labels(panel: Panel, first: int, last: int, step: int) -> None:
-    """The same for an increasing integer index that goes on from `last`."""
+    """Warn of labels of an integer index far beyond `last`, or beyond each other."""
     labels = np.sort(np.append(last, np.asarray(panel.table.index, dtype=np.int64)))
     before, after = labels[np.diff(labels).argmax() :][:2]
     if before >= last and after - before > max(before - first, _SHORTEST_LEAP * step):

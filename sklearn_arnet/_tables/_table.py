@@ -68,7 +68,7 @@ class Table:
     """
 
     def __init__(self, X: Any, name: str = "X", *, may_be_index: bool = False) -> None:
-        """`may_be_index` admits a pandas table that has an index and no column."""
+        """With `may_be_index`, a pandas table may have an index and no column."""
         self.labels: list[Any] | None = None
         self.index = None
         self.library = "numpy"
@@ -169,7 +169,7 @@ class Table:
         )
 
     def find_key(self, key: Any, parameter: str) -> int:
-        """As `find`, but a name that no column has may be a level's."""
+        """Like `find`, but also look among the names of the index's levels."""
         level = self.level_named(key)
         if level is None or key in (self.labels or ()):
             return self.find(key, parameter)
@@ -196,7 +196,7 @@ class Table:
         if self.is_vector:
             return self.data
         if self.library == "pandas":
-            # By name is several times quicker, but only text is never a position.
+            # Access by name is several times quicker, but only safe if it is text.
             label = self.names[number]
             return self.data[label] if type(label) is str else self.data.iloc[:, number]
         return self.data[:, number]

@@ -36,9 +36,9 @@ class Positions(NamedTuple):
 class Axis(NamedTuple):
     """How positions become coordinates: numbers in their unit, and time in seconds.
 
-    Days and months vary in length. So stamps that keep one time of day are read on the
-    clock of their `zone`, and those that keep one place in the month count equal
-    months, after `month_shift` has moved them to its start.
+    Days and months vary in length, yet daily and monthly stamps should be evenly
+    spaced. So daily stamps are read on the local clock of `zone`. Monthly stamps are
+    moved back by `month_shift` to the start of a month, and all months count as equal.
     """
 
     kind: str

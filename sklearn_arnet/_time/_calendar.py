@@ -29,7 +29,10 @@ _NUMBER_ADVICE = "If the stamps spell dates in another way, convert them to date
 
 @dataclass(frozen=True)
 class Calendar:
-    """A type of stamps with their grid. Passed as `freq`, it turns inference off."""
+    """What the stamps are and which times are steps.
+
+    It can be passed as `freq`, so that a part of a table is read as the whole was.
+    """
 
     stamp_type: StampType
     grid: Grid
@@ -55,7 +58,7 @@ class Calendar:
 
 
 class Placement(NamedTuple):
-    """Stamps on a grid: the steps from each row's predecessor, and the absent ones."""
+    """Stamps on a grid, the steps since each row's predecessor, and those absent."""
 
     stamps: Stamps
     grid: Grid
@@ -73,7 +76,7 @@ def check_freq(freq: Any) -> None:
 
 
 def read_calendar(stamps: Stamps, freq: Any) -> Placement:
-    """Place the stamps of training, and warn if an inferred calendar is in doubt."""
+    """Place the training stamps, and warn if an inferred calendar is in doubt."""
     reading = find_calendar(stamps, freq)
     if is_inferred(freq) and reading.n_absent:
         finding = find_pattern(reading.stamps, reading.grid, reading.elapsed)
@@ -84,9 +87,10 @@ def read_calendar(stamps: Stamps, freq: Any) -> Placement:
                 advice = _NUMBER_ADVICE
             warn_caller(
                 f"{finding}, in a pattern that cannot be learned as opening hours or "
-                f"working days. The calendar is read as {words!r}, and what is absent "
-                "from it as missing values. If that is right, state the step as freq. "
-                f"If those are no steps, pass freq=None to count rows. {advice}",
+                f"working days. The calendar is read as {words!r}, so the absent "
+                "stamps count as missing values. If that is right, state the step as "
+                "freq. If no value is expected at those times, pass freq=None to count "
+                f"rows. {advice}",
                 UserWarning,
             )
     return reading
@@ -118,7 +122,7 @@ def _place(stamps: Stamps, freq: Any) -> Placement:
 
 
 def _with_closures(stamps: Stamps) -> list[Placement]:
-    """The stamps on their weekly opening hours, learned in local time and in UTC."""
+    """The stamps placed on opening hours, learned on the local clock and on UTC's."""
     ticks, per_day, zone = stamps.ticks, stamps.type.ticks_per_day, stamps.type.zone
     if not per_day:
         return []

@@ -8,11 +8,11 @@ from .._utils._segments import changes_within, most_common
 from .._utils._types import Ints, Mask
 from ._week import FIRST_MONDAY, Week
 
-# Two repeats are common by chance: Christmas and New Year fall on one day of the week.
+# Two absences happen by chance: Christmas and New Year fall on the same weekday.
 FEWEST_REPEATS = 3
 # A time counts as closed only if outages explain its absence with at most this chance.
 _MOST_CHANCE = 0.02
-# Open times that have no stamp are listed one by one, so their number is limited.
+# Open times without a stamp are listed one by one. This limits the memory they take.
 _MOST_UNSEEN = 200_000
 _FIRST_ROWS = 2**16
 
@@ -25,10 +25,10 @@ class _Cycle(NamedTuple):
     seen, counts : ndarray of shape (n_times,)
         The times of the cycle that have stamps, and how many each has.
     widths : ndarray of shape (n_times,)
-        The distance from each to the next.
+        The distance from each of those times to the next.
     repeats : ndarray of shape (n_times,)
-        How often the stamps passed from each to the next. An outage longer than the
-        cycle says nothing about opening hours, and is not counted.
+        How often the data crossed the interval from each of those times to the next. An
+        outage longer than the cycle says nothing about opening hours, and is left out.
     outages : ndarray
         The sorted lengths of the shorter outages, each as the number of `seen` times
         that it skipped.
@@ -73,14 +73,14 @@ class _Cycle(NamedTuple):
 
 
 def _find_spacing(local: Ints, bounds: Ints) -> int:
-    """The shortest common gap between stamps. The commonest might be the night."""
+    """The shortest of the common gaps, since the commonest might be the night."""
     changes = changes_within(local, bounds)
     distances, counts = np.unique(changes[changes > 0], return_counts=True)
     return int(distances[(2 * counts >= counts.max()).argmax()]) if len(counts) else 0
 
 
 def _has_strays(day: _Cycle, week: _Cycle, spacing: int, per_day: int) -> bool:
-    """Whether stamps out of step with the others are too rare to be opening hours."""
+    """Whether some stamps lie between the usual steps, too rarely to be a session."""
     phases = day.seen % spacing
     is_odd = phases != most_common(phases.repeat(day.counts))
     n_weekdays = np.bincount(day.seen.searchsorted(week.seen % per_day))
@@ -121,6 +121,7 @@ def _open_slots(times: Ints, spacing: int, per_day: int) -> Ints | None:
 
 
 def _as_sessions(slots: Ints, spacing: int, week: int) -> tuple[tuple[int, int], ...]:
+    """The first time and the length of each run of successive open times."""
     firsts = np.flatnonzero(np.diff(slots, prepend=slots[-1] - week) != spacing)
     counts = np.diff(firsts, append=firsts[:1] + len(slots))
     return tuple(zip(slots[firsts].tolist(), counts.tolist(), strict=True))

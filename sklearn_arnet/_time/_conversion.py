@@ -1,4 +1,4 @@
-"""Converting stamps: numbers to the dates they spell, and later rows to fit's type."""
+"""Turning numbers into the dates they spell, and new stamps into the fitted type."""
 
 from dataclasses import replace
 from typing import Any
@@ -19,9 +19,9 @@ def as_spelled(numbers: Ints, given: StampType, name: str) -> tuple[Ints, StampT
 def _spelled_as_in_fit(
     ticks: Ints, given: StampType, fitted: StampType
 ) -> tuple[Ints, StampType]:
-    """Read later stamps with the spelling found in fit: they may be too few to tell."""
+    """Read later stamps with the fit's spelling, as a few may not show their own."""
     if fitted.spelling is None:
-        # Text that is a date in ISO 8601 may follow dates.
+        # After a fit on real dates, text such as "20230131" or "2023-W05" is one too.
         is_text = given.kind == "integer" and "{" in given.form and fitted.is_dated
         names = possible_spellings(ticks, given.form) if is_text else []
         is_iso = names[:1] == ["YYYYMMDD"] or (names and "W" in given.form)
@@ -44,7 +44,7 @@ def _spelled_as_in_fit(
 
 
 def convert_ticks(ticks: Ints, given: StampType, fitted: StampType) -> Ints:
-    """Count new stamps in the ticks of the training data."""
+    """New stamps as ticks of the same kind and unit as the training stamps."""
     ticks, given = _spelled_as_in_fit(ticks, given, fitted)
     if given.describe() != fitted.describe():
         raise ValueError(

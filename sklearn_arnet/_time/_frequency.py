@@ -92,7 +92,7 @@ def _parse_alias(text: str) -> Step | None:
 
 
 def _parse(freq: Any) -> Step | Offset | None:
-    """A plain step if `freq` is one, which needs no pandas, or else pandas' offset."""
+    """`freq` as a `Step`, which works without pandas, or else as an `Offset`."""
     if isinstance(freq, Offset):
         return _parse(freq.native())
     if isinstance(freq, Integral) and not isinstance(freq, bool | np.timedelta64):
@@ -154,7 +154,7 @@ def calendar_grids(
 
 
 def stated_grids(freq: Any, ticks: Ints, stamps: StampType) -> Iterator[Grid]:
-    """The grids that fit a stated step. None do if it is of the wrong kind."""
+    """The grids that a stated step may mean, or none if it cannot suit the stamps."""
     step = _parse(freq)
     if isinstance(step, Step):
         yield from _plain_grids(step, ticks, stamps)

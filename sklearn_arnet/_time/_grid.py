@@ -19,8 +19,9 @@ _A_MONDAY = np.datetime64("1970-01-05")
 class Grid:
     """Stamps that are a whole number of steps apart.
 
-    Every stamp has an ordinal, its count of units. Each series may have its own
-    phase, such as its day of the week.
+    A stamp's *ordinal* is the number of units, such as days or months, since a fixed
+    date. Series need not be aligned: one weekly series may fall on Mondays and another
+    on Fridays.
 
     Attributes
     ----------
@@ -112,7 +113,7 @@ class Grid:
         return self.ticks(ordinals + steps * self.step)
 
     def _ticks_per_unit(self) -> float:
-        """A unit's rough length, to foresee an overflow. A lattice checks its own."""
+        """A unit's rough length, to foresee an overflow. `Lattice` checks itself."""
         if self.week is not None:
             return 7 * self.week.per_day / self.week.n_slots
         n_days = {"day": 1, "weekday": 1.4, "half month": 16, "month": 31}
@@ -138,7 +139,7 @@ class Grid:
         return elapsed, off
 
     def on_other_clock(self, zone: str | None) -> list["Grid"]:
-        """The same step in UTC if this is in local time, or the reverse, if any."""
+        """The same step in UTC and not local time, or the reverse, if that differs."""
         if zone is None or self.unit not in ("tick", "day"):
             return []
         step = self.step * (self.per_day if self.unit == "day" else 1)

@@ -1,4 +1,4 @@
-"""pandas' offsets: held as plain values, and walked by pandas itself."""
+"""pandas' offsets, stored as plain values. pandas itself computes their steps."""
 
 import datetime as dt
 from contextlib import suppress
@@ -26,7 +26,7 @@ def _plain(value: Any) -> Any:
 @stored("offset")
 @dataclass(frozen=True)
 class Offset:
-    """The name of a class of `pandas.offsets`, and what it was given."""
+    """The name of a class of `pandas.offsets`, and its arguments."""
 
     name: str
     n: int
@@ -35,7 +35,7 @@ class Offset:
 
     @classmethod
     def of(cls, freq: Any) -> Self | None:
-        """From an offset or its alias. None for anything else, or without pandas."""
+        """Read an offset or its alias. Anything else, or no pandas, gives None."""
         try:
             import pandas as pd
 
@@ -63,7 +63,7 @@ class Offset:
 
 @lru_cache(maxsize=64)
 def _walk(offset: Offset, start: int, unit: str, count: int) -> Ints:
-    """The times that `count` steps pass, forward or back, as far as the unit goes."""
+    """The times from `start` to `count` steps on or back, or fewer on overflow."""
     import pandas as pd
 
     step = offset.native()
@@ -96,7 +96,7 @@ class Lattice:
         return times[numbers - first]
 
     def _covering(self, wanted: Ints, *, by_number: bool) -> tuple[Ints, int]:
-        """Times in order that reach what is wanted, and the number of the first."""
+        """Sorted times that span the wanted times or numbers, and the first number."""
         walks = []
         for sign, end in (-1, int(wanted.min())), (1, int(wanted.max())):
             count = 0

@@ -13,7 +13,7 @@ from ._steps import Stamps
 def _series_with_recurring_gaps(
     elapsed: Ints, bounds: Ints, seasons: list[int]
 ) -> int | None:
-    """A series most of whose gaps come again, just as long, a period later."""
+    """The first series in which most gaps recur, equally long, one period later."""
     rows, clock = np.flatnonzero(elapsed > 1), elapsed.cumsum()
     ends, lengths = clock[rows], elapsed[rows] - 1
     series = series_of(bounds, rows)
@@ -38,7 +38,7 @@ def _series_with_recurring_gaps(
 
 
 def find_pattern(stamps: Stamps, grid: Grid, elapsed: Ints) -> str | None:
-    """Words for what is suspicious about the absent stamps, if anything is."""
+    """The start of a warning if the absent stamps look regular, or else None."""
     n_steps, n_rows = int(elapsed.sum()), len(elapsed)
     # One long outage is no pattern, so the longest is left out.
     if n_steps - (elapsed.max() - 1) > 2 * n_rows:

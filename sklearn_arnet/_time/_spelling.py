@@ -24,14 +24,15 @@ _MARK = re.compile(r"[-/._ :]*(?:([WQM])K?)?[-_ ]*", re.IGNORECASE)
 
 
 class Spelling(NamedTuple):
-    """The width of a number, and the ways between it and a NumPy date.
+    """One way to write a date as a number, with the conversions to and from dates.
 
     Attributes
     ----------
     meaning : str
-        What the digits are. Spellings that differ only by convention share it.
+        What the digits stand for, such as "year and week". Weeks from Monday and weeks
+        from Sunday are two spellings with one meaning.
     freq : str
-        The step that a user can state to choose it.
+        The `freq` with which a user chooses this spelling, where several fit.
     """
 
     n_digits: int
@@ -107,7 +108,7 @@ _HOUR = _finer(_DAY, "D", "h", 0)
 _MINUTE = _finer(_HOUR, "h", "m", 0)
 _week = partial(Spelling, 6, "year and week", "W")
 _hour = partial(Spelling, 10, "date and hour", "h")
-# The names are stored. Of two conventions that fit as well, the first is taken.
+# Pickles hold these keys. If two spellings of one meaning fit equally, the first wins.
 SPELLINGS = {
     "YYYYQ": Spelling(5, "year and quarter", "QS", *_months(4, 10)),
     "YYYYMM": Spelling(6, "year and month", "MS", *_months(12, 100)),
@@ -158,12 +159,12 @@ def resembles_weeks(numbers: Ints, last: int = 53) -> bool:
 
 
 def is_marked(form: str) -> bool:
-    """Whether a form is of text with more than digits, which can only be a date."""
+    """Whether the form is text with letters or separators, and so never a count."""
     return "{" in form and form != DIGITS
 
 
 def _find_form(texts: list[str]) -> str | None:
-    """The form of text that begins with its year, or is a year after one other part."""
+    """The template that writes texts such as "2022/12/31" or "Dec 2022", or None."""
     pieces = _PART.split(texts[0])
     marks, parts = pieces[::2], pieces[1::2]
     years = [n for n, part in enumerate(parts) if len(part) == 4 and part.isdigit()]

@@ -53,7 +53,7 @@ class StampType:
     form : str
         The NumPy type of those numbers, or the template of that text.
     source : str
-        The code that gives the stamps, for advice on how to convert them.
+        The user's expression for the stamps, such as "X.index", to quote in errors.
     hides_clock : bool
         Whether the stamps came with offsets from UTC that `zone` does not have, as text
         such as "2024-07-01 00:00+02:00" does. Their local time is then unknown.

@@ -1,4 +1,4 @@
-"""From time stamps to counts of steps, refusing stamps that have none."""
+"""Counting the steps between stamps, and refusing those out of order or off a grid."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -90,7 +90,7 @@ class Stamps:
         return bool((2 * back > on).any())
 
     def following(self, last: Ints, series: Ints) -> "Stamps":
-        """The same, with an earlier stamp put before each of these series."""
+        """A copy in which each of these `series` begins with its stamp in `last`."""
         added = np.searchsorted(series, np.arange(len(self.bounds)))
         ticks = np.insert(self.ticks, self.bounds[series], last)
         return Stamps(ticks, self.type, self.bounds + added, self.ids)

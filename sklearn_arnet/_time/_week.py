@@ -31,8 +31,9 @@ class Week:
     holidays : tuple of int
         The days, after 1970-01-01 and in order, on which no session begins.
     anchor : int or None
-        A moment from which changes of the clock are counted, so that a session loses
-        the hour that is skipped and has the repeated one twice. None ignores them.
+        If it is set, a session loses the hour that the clock skips in spring, and has
+        the hour that it repeats in autumn twice. Those slots are counted from this
+        moment. None ignores changes of the clock.
     """
 
     per_day: int

@@ -51,7 +51,7 @@ def _plain_series(series: Any) -> Any:
 def with_plain_types(X: Any) -> Any:
     """X, or a copy without views of text, 64-bit dates and dictionaries of numbers.
 
-    A record batch becomes a table.
+    A `pyarrow.RecordBatch` becomes a table.
     """
     pa: Any = sys.modules.get("pyarrow")
     if pa is None or isinstance(X, np.ndarray):

@@ -56,7 +56,7 @@ def r_squared(y: Floats, predictions: Floats, weights: Floats) -> float:
 
 @contextmanager
 def collect_warnings() -> Iterator[list[tuple[str, type[Warning]]]]:
-    """Gather this thread's `warn_caller` calls, to be made where the user is."""
+    """Collect this thread's warnings, so that a worker can hand them to its caller."""
     collected: list[tuple[str, type[Warning]]] = []
     token = _COLLECTED.set(collected)
     try:

@@ -44,7 +44,7 @@ def one_blas_pool(n_columns: int) -> Iterator[None]:
         if n_columns <= _MAX_COLUMNS and _LIMIT_IS_SET.acquire(blocking=False):
             undo.callback(_LIMIT_IS_SET.release)
             blas = _scipys_own_blas()
-            # A limit of 1 may be another thread's, which restoring would make lasting.
+            # Another thread may have set a limit of 1. Restoring that would prolong it.
             if any(pool["num_threads"] != 1 for pool in blas.info()):
                 undo.enter_context(blas.limit(limits=1))
         yield

@@ -1,4 +1,4 @@
-"""Records with known parts, and the features of time as pandas gives them."""
+"""Series with known parts, and the features of time as pandas gives them."""
 
 import numpy as np
 import pandas as pd

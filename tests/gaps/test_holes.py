@@ -194,7 +194,7 @@ def test_of_very_many_holes_the_oldest_count_as_known(monkeypatch):
     assert_allclose(found, expected, rtol=0.1)
 
 
-def test_a_record_without_holes_never_meets_the_filter(monkeypatch):
+def test_a_series_without_holes_never_meets_the_filter(monkeypatch):
     monkeypatch.delattr(_gaps_filter.Filter, "advance")
     y = ar_series(100)
     forecaster = make(3).fit(np.r_[np.nan, y[:20], np.nan, y]).update(y[::-1])

@@ -61,7 +61,7 @@ def test_one_series(options, n_missed, share):
 
 @pytest.mark.parametrize("options", RECURSIVE + DIRECT[:1])
 @pytest.mark.parametrize("n_missed", [1, 8])
-def test_a_record_that_ends_in_an_outage(options, n_missed):
+def test_a_series_that_ends_in_an_outage(options, n_missed):
     expected = bands(make(5, **options).fit(Y), n_missed + 4)[:, n_missed:]
     forecaster = make(5, **options).fit(pd.concat([Y, silence(Y, n_missed)]))
     assert_allclose(bands(forecaster, 4), expected, rtol=1e-9)
