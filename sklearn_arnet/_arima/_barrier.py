@@ -27,7 +27,7 @@ class Barrier(NamedTuple):
 
 
 def invertibility_barrier(orders: Orders, coef: Floats) -> Barrier | None:
-    """None unless both moving averages among the coefficients are invertible."""
+    """The barrier at these coefficients, or None if either is not invertible."""
     size = len(orders.ma) + len(orders.seasonal_ma)
     value, gradient, curvature = 0.0, np.zeros(size), np.zeros((size, size))
     places = slice(len(orders.ma)), slice(len(orders.ma), size)

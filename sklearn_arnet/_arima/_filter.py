@@ -27,7 +27,7 @@ _MAX_GROWTH = 1e4
 
 @stored("arima state")
 class FilterState(NamedTuple):
-    """Its mean, and rows that each add a standard normal times the noise's size."""
+    """The state is `mean + noise_std * z @ spread`, for standard normal z."""
 
     mean: Floats
     spread: Floats
@@ -65,7 +65,7 @@ class Process(NamedTuple):
         return state
 
     def sum_of_squares(self, state: FilterState, values: Floats) -> float:
-        """That of the values' innovations, each scaled to the size of the noise."""
+        """The sum of the squared innovations, each scaled to the size of the noise."""
         stretches = self._stretches(state, values, horizon=0)
         return sum(stretch.sum_of_squares() for stretch in stretches)
 

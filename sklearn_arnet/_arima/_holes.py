@@ -1,4 +1,4 @@
-"""Missing values in a fit: their best values, and the price of not knowing them.
+"""Missing values in a fit: their best values, and their share of the likelihood.
 
 The residuals are linear in the missing values x, as `e + Z x`. Integrating x out of
 the likelihood leaves the least sum of squares over x, and the log determinant of

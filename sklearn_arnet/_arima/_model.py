@@ -139,7 +139,7 @@ class ArimaSeries(SeriesModel):
 
 
 def estimates_of(model: Any) -> list[ArimaFit | None]:
-    """Those of some `LocalModels`, by series and then target. None if there is none."""
+    """The fits in `LocalModels`, by series and target. An unfitted one is None."""
     return [
         own[target].settled.estimate if own else None
         for own in model.models

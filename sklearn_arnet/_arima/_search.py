@@ -17,7 +17,7 @@ _LONG, _ROWS_A_HOLE = 10_000, 4
 
 
 def search(objective: ArimaObjective, max_iter: int, tol: float) -> Minimum:
-    """The lowest minimum found."""
+    """Descend from one or two starting points, and return the lowest minimum."""
     orders, rows = objective.orders, objective.covariates
     plain = np.zeros(objective.n_parameters)
     gram = rows.shape[1] * np.eye(len(rows)) + objective.ridge

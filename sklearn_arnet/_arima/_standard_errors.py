@@ -17,7 +17,7 @@ _MAX_DIFFERENCED = 24
 def standard_errors(
     objective: ArimaObjective, minimum: Minimum, derivatives: Floats
 ) -> tuple[Floats, str]:
-    """Those of the factors' coefficients, and then of functions of the parameters.
+    """The standard errors of the lags' coefficients, then of some functions of all.
 
     `derivatives` has a row for each function. Where standard errors would not be
     valid, they are NaN and the text says why.

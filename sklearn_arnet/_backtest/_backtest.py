@@ -49,7 +49,7 @@ def _check_arguments(
 def _run(
     runner: Runner, stretches: list[Stretch], n_jobs: int | None, verbose: bool
 ) -> tuple[Ints, Floats]:
-    """The rows that were forecast from, ascending, and the results target by target."""
+    """Return the rows that were forecast from, ascending, and all their results."""
     if len(stretches) == 1:
         pieces = runner.pieces(stretches[0])
     else:
@@ -116,7 +116,7 @@ def backtest(
         ``forecast_interval`` too, and `quantiles` needs ``forecast_quantiles``. It is
         cloned. :doc:`/backtests` says what a class of your own is given and returns.
     X : array-like, series or table
-        The whole record. Its `passthrough` columns serve as their own forecasts.
+        All the observations. Its `passthrough` columns serve as their own forecasts.
     horizon : int
         The number of steps to forecast from each origin.
     start : int, float or time stamp

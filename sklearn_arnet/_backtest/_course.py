@@ -1,4 +1,4 @@
-"""The record that a backtest moves along, and the origins on it."""
+"""The table that a backtest moves along, and the origins in it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,7 +15,7 @@ from .._utils._types import Ints, Mask
 
 
 class Stretch(NamedTuple):
-    """The origins that share one fit: its number of steps, and their last rows."""
+    """The origins just after `rows`, which share one fit on `n_fitted` steps."""
 
     n_fitted: int
     rows: Ints
@@ -23,7 +23,7 @@ class Stretch(NamedTuple):
 
 @dataclass(frozen=True)
 class Course:
-    """The whole record, whose columns `covariates` are known in advance.
+    """The whole table, whose columns `covariates` are known in advance.
 
     If there is a mask `chosen`, a forecaster is shown only those series.
     """

@@ -64,7 +64,10 @@ def _takes_covariates(forecaster: Any) -> bool:
 
 
 def open_course(forecaster: Any, X: Any) -> Course:
-    """Read X by the forecaster's attributes. Without `target`, all numbers are one."""
+    """Read X by the forecaster's attributes.
+
+    If it has no `target`, every numeric column counts as a target for now.
+    """
     table = Table(X)
     time, target, passthrough, series_id = (
         getattr(forecaster, name, None)
@@ -148,7 +151,7 @@ def _value_columns(
 
 
 def _warn_of_closed_times(forecast: Table, reader: Reader) -> None:
-    """A forecaster that read its own calendar may not forecast the record's steps."""
+    """Warn if a forecaster's stamps fall on times at which the table is closed."""
     if reader.schema.ids is not None:
         return
     try:
@@ -207,7 +210,7 @@ def read_forecast(
 def read_quantile_table(
     forecast: Any, reader: Reader, quantiles: list[float], read: Any
 ) -> list[Floats]:
-    """What `read` makes of each quantile in the result of `forecast_quantiles`."""
+    """Apply `read` to each quantile in the result of `forecast_quantiles`."""
     if isinstance(forecast, np.ndarray | list):
         return list(map(read, np.moveaxis(np.asarray(forecast), -1, 0)))
     names = quantile_names(reader.target_names, np.array(quantiles))

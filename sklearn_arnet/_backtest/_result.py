@@ -32,7 +32,7 @@ class TrainingValues(NamedTuple):
 
 
 class Context(NamedTuple):
-    """What the result's arrays do not say.
+    """What `to_frame` and `errors` need besides the result's arrays.
 
     Attributes
     ----------
@@ -131,7 +131,11 @@ class BacktestResult(Bunch):
         return _as_table(labels | scores, context)
 
     def _band_scores(self) -> dict[str, Floats]:
-        """Coverage prefers the interval, and the pinball loss the quantiles."""
+        """Score the bands at each step.
+
+        If there are both an interval and quantiles, coverage is that of the interval
+        and the pinball loss is that of the quantiles.
+        """
         context, truth = self._context, self.y_true
         bands = []
         if context.level is not None:
@@ -152,7 +156,7 @@ class BacktestResult(Bunch):
 
 
 def _as_table(columns: dict[str, Any], context: Context) -> Any:
-    """In the library of the input. That of an array is pandas."""
+    """Make a table in the input's library, or in pandas if the input was an array."""
     library: Any = context.library
     if library in ("numpy", "pandas"):
         try:

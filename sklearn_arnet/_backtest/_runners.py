@@ -1,4 +1,4 @@
-"""Two ways along a stretch of origins, which give the same numbers.
+"""Two ways to forecast from a stretch of origins, which give the same numbers.
 
 One calls the forecaster's public methods. The other serves a forecaster whose methods
 are the base's own, and asks its model directly, for all origins at once if it can.

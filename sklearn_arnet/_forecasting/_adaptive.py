@@ -1,4 +1,4 @@
-"""Adaptive intervals: conformal, but lopsided, scaled and corrected as outcomes arrive.
+"""Adaptive intervals: asymmetric conformal ones that follow the recent errors.
 
 An error is divided by a running mean of the absolute errors that were known at its
 origin, and the bounds are quantiles of what that leaves. After each outcome, the log of
@@ -22,8 +22,9 @@ from .._utils._types import Floats, Ints, Mask
 from ._groups import Groups
 from ._order_statistics import LEVELS, levels_of, look_up, order_statistics
 
-# The slow mean takes up lasting changes. Left to the corrections, each would cost a run
-# of misses; and a higher gain makes them swing, as they learn of a miss so late.
+# The rates of the slow and the fast running mean. The slow one absorbs lasting changes
+# in the errors' size, each of which would otherwise cost a run of misses. The gain of
+# the corrections is low because they learn of a miss late, and would oscillate.
 _RATES = np.array([0.001, 0.1])[:, None, None]
 _GAIN = 0.01
 _TRACKED_LEVELS = np.array([0.5, 0.8, 0.95])
@@ -31,7 +32,8 @@ _TRACKED_LEVELS = np.array([0.5, 0.8, 0.95])
 _SHARES = np.array([0, 1 / 3, 2 / 3, 1])
 # One wild value, or a stuck sensor, must not decide the scale.
 _RELATIVE_SIZES = (0.01, 20)
-# Corrections multiply a width, so equal errors must leave some. In typical errors.
+# The least width, in mean absolute errors. Corrections multiply a width, so it must not
+# be zero even if all errors are equal.
 _LEAST_WIDTH = 0.1
 _MEANS, _CORRECTIONS = slice(2), slice(2, None)
 # Single precision halves what each series stores.
@@ -56,7 +58,10 @@ class Outcomes(NamedTuple):
     bounds: Ints
 
     def sources(self, tracked: Ints) -> Ints:
-        """At each origin, whose error at each tracked step has just come in, or -1."""
+        """For each origin and tracked step, find the origin whose error arrives then.
+
+        The result is -1 where no new error of that series arrives.
+        """
         n_rows = np.diff(self.bounds)
         spacing = np.ptp(self.steps) + tracked[-1] + 1
         clock = self.steps + spacing * np.arange(len(n_rows)).repeat(n_rows)
@@ -66,7 +71,10 @@ class Outcomes(NamedTuple):
         return np.where(is_fresh & is_own, found, -1)
 
     def in_turn(self, is_due: Mask) -> Iterator[Ints]:
-        """The due origins, one of each series at a time. They end their series."""
+        """Yield the due origins in time order, one of each series at a time.
+
+        The due origins of a series must be its last ones.
+        """
         due = np.flatnonzero(is_due)
         turn = count_within(due.searchsorted(self.bounds))
         order, ends = due[turn.argsort(kind="stable")], np.bincount(turn).cumsum()
@@ -134,7 +142,7 @@ def _tail_loss(seen: Outcomes, scale: Floats, typical: Floats) -> Floats:
 @stored("adaptive")
 @dataclass(frozen=True)
 class Adaptive:
-    """What calibration found, for each group of series. The states are kept elsewhere.
+    """What calibration found for each group of series. `Monitor` keeps the states.
 
     Attributes
     ----------
@@ -157,7 +165,7 @@ class Adaptive:
 
     @classmethod
     def fit(cls, calibration: Outcomes, n_groups: int) -> tuple[Self, Floats]:
-        """From errors at every step. Also returns the state at each origin."""
+        """Fit on the errors at every step, and also return the state at each origin."""
         errors, _, group, bounds = calibration
         tracked = tracked_steps(errors.shape[1])
         seen = calibration._replace(errors=errors[:, tracked - 1])
@@ -184,7 +192,7 @@ class Adaptive:
         return cls(typical, share, below, above), state
 
     def follow(self, state: Floats, seen: Outcomes, is_due: Mask) -> Floats:
-        """The states, with those of the due origins worked out from the one before."""
+        """Return the states, with each due origin's computed from the one before it."""
         state, tracked, group = state.copy(), self.tracked, seen.group
         _follow_means(state, self.typical, seen, is_due, tracked)
         own = replace(
@@ -226,7 +234,7 @@ class Adaptive:
         return np.stack(offsets, axis=-1) * scale[..., None]
 
     def _distance(self, side: int, level: float) -> Floats:
-        """From the median to one end of an interval, before any correction."""
+        """The distance from the median to one end of an interval, before correction."""
         table = self.below if side < 0 else self.above
         return np.maximum(side * (look_up(table, level) - table[:, 0]), 0)
 
@@ -236,7 +244,7 @@ class Adaptive:
     def _corrected(
         self, level: float, side: int, group: Ints, factors: Floats
     ) -> Floats:
-        """A distance that lies among the corrected ones as it did among the plain."""
+        """Correct the distance at any level, by interpolating between tracked ones."""
         plain = self._distance(side, level)[group]
         anchors = self._distances(side)[group]
         # A lower level must not overtake a higher one, whose correction counts most.

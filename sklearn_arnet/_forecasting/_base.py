@@ -49,9 +49,11 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
     calibration: float | None = None
     target_transform: str | None = None
     limits: Any = None
-    # The fit that only serves a calibration leaves the warnings to the final one.
+    # True for the fit on the early rows of a calibration. It does not warn, since the
+    # final fit will.
     _is_trial = False
-    # A backtest must go on where the table lacks a covariate, so it takes the mean.
+    # True in a backtest, which uses the training mean of a covariate that the table
+    # lacks.
     _allows_unknown_future = False
 
     def _check_parameters(self) -> None:
@@ -74,7 +76,7 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
         raise NotImplementedError
 
     def _publish(self, panel: Panel | None, *, is_update: bool) -> None:
-        """Set the public attributes, after these new rows or, if None, a revision."""
+        """Set the public attributes. `panel` has the new rows, if there are any."""
         self.series_ = self._reader.schema.ids
         self.targets_ = self._reader.target_names
         self._reader.describe_input(self)
@@ -87,7 +89,7 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
 
     @atomic
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Fit on a record of observations, and keep its end to forecast from.
+        """Fit on observed series, and keep their last values to forecast from.
 
         Parameters
         ----------
@@ -306,7 +308,7 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
         self._reader.impose_calendar(early)
         early.calibration, early._is_trial = None, True
         try:
-            # What a subclass's fit does to the table has been done to these rows.
+            # These rows have already been through any subclass's fit, so skip that.
             BaseForecaster.fit(early, panel.select(is_early))
         except ValueError as error:
             raise ValueError(
@@ -373,7 +375,7 @@ def allow_unknown_future(forecaster: BaseForecaster) -> None:
 
 
 def keeps_the_contract(forecaster: Any) -> bool:
-    """Whether its public methods are the base's, so that its parts answer for them."""
+    """Whether it overrides no public method, so its model may be asked directly."""
     return isinstance(forecaster, BaseForecaster) and not overrides(
         forecaster, BaseForecaster, _CONTRACT
     )

@@ -1,4 +1,4 @@
-"""What the errors on held-out rows say of the bands around a forecast."""
+"""Intervals and quantiles from the errors on held-out rows."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
@@ -17,9 +17,9 @@ from ._statistics import Statistics
 
 
 class HeldOut(NamedTuple):
-    """Errors of shape (n_rows, horizon, n_targets), from just after these rows.
+    """The errors of forecasts from just after `rows`: (n_rows, horizon, n_targets).
 
-    Each is counted in its series' mean absolute change, so that series of different
+    Each is divided by its series' mean absolute change, so that series of different
     sizes can pool them.
     """
 
@@ -30,7 +30,10 @@ class HeldOut(NamedTuple):
 @stored("calibration")
 @dataclass(frozen=True)
 class Calibration:
-    """Both kinds of interval. Series form one group if pooled, and else one each.
+    """The conformal and the adaptive intervals.
+
+    The series of a pooled model form one group that shares its errors. Otherwise each
+    series is a group of its own.
 
     Attributes
     ----------

@@ -11,7 +11,7 @@ from ._base import BaseForecaster
 
 
 class Effects(NamedTuple):
-    """What each series' forecast owes to other things than its past, in its units.
+    """The covariates' coefficients and the intercept, in each series' own units.
 
     The axis of steps has length 1 if all steps share their coefficients.
 
@@ -67,7 +67,11 @@ class DecomposableForecaster(BaseForecaster):
 
 
 def _names(reader: Reader) -> list[str]:
-    """A term whose name is taken, as "month" is by a time column, gets its target's."""
+    """Name the columns of the components.
+
+    A term gets its target's name as a prefix if another column has its name. For
+    example, the term "month" becomes "load_month" if the time column is "month".
+    """
     schema, targets = reader.schema, reader.target_names
     terms, fixed = reader.encoder.term_names(schema.names), ["intercept", "lags"]
     taken = {*fixed, *(schema.names[key] for key in schema.key_columns)}

@@ -54,9 +54,9 @@ class Conformal:
         return (np.stack(widths, axis=-1) * np.sign(probabilities - 0.5))[group]
 
     def growth(self, group: Ints) -> Floats:
-        """The power of the step by which errors grew over the last half of the horizon.
+        """The p for which errors grew like ``step ** p`` in the horizon's last half.
 
-        It has shape (n, n_targets). With nothing to go by, it is a random walk's.
+        It has shape (n, n_targets). If unmeasurable, it is a random walk's 0.5.
         """
         widths, horizon = look_up(self.quantiles, 0.8), len(self.counts)
         half = (horizon + 1) // 2

@@ -98,7 +98,7 @@ def _names(schema: Schema, columns: Any) -> str:
 
 
 def _locate_columns(table: Table, reader: Reader) -> list[int | None]:
-    """The passthrough columns: by name, at their old positions, or alone and in order.
+    """Find the passthrough columns in X: by name, by position in fit, or in order.
 
     One that is constant within each series may be left out, and is then None.
     """
@@ -147,7 +147,7 @@ def _read_given(X: Any, reader: Reader, horizon: int) -> Future | None:
 
 
 def _refuse_past_rows(future: Future, reader: Reader, horizon: int) -> None:
-    """Without stamps, only their values show that rows are not the next ones."""
+    """Refuse unstamped rows whose values show that they were already seen."""
     panel, schema, seen = future.panel, reader.schema, reader.encoder.seen
     if seen is None or (panel.stamps is not None and schema.stamp_type is not None):
         return
@@ -183,7 +183,8 @@ def _warn_of_unused(panel: Panel, reader: Reader) -> None:
     if set(reader.target_columns) <= set(given):
         given = [column for column in given if column not in reader.target_columns]
     names = [schema.names[column] for column in given]
-    # Any other column may be meant for one that X lacks, or as a first covariate.
+    # An unknown column may be a misspelt covariate, or one that the user forgot to name
+    # in passthrough.
     is_as_in_fit = table.labels is None and table.n_columns == schema.n_columns
     if (table.labels and None in used) or not (encoder.columns or is_as_in_fit):
         known = [*schema.keys, *schema.observed, *encoder.columns]
@@ -204,7 +205,7 @@ def _warn_of_unused(panel: Panel, reader: Reader) -> None:
 
 
 def _place(future: Future | None, codes: Ints, reader: Reader, horizon: int) -> _Steps:
-    """Put any rows at their steps. `codes` are theirs, or those of all series."""
+    """Put each row at its step. `codes` lists the series, and includes the rows'."""
     encoder, schema = reader.encoder, reader.schema
     inputs = np.full((len(encoder.columns), len(codes), horizon), np.nan)
     has_row, ticks = np.zeros(inputs.shape[1:], dtype=bool), None

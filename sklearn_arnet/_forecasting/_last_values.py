@@ -18,7 +18,7 @@ _N_KEPT = 40
 @stored("last values")
 @dataclass(frozen=True)
 class LastValues:
-    """As seen from the cutoff of each series, or from each of some origins.
+    """The last observations before each series' cutoff, or before some origins.
 
     Attributes
     ----------
@@ -60,7 +60,7 @@ class LastValues:
         return self.values[codes].swapaxes(0, 1)
 
     def after(self, panel: Panel, targets: list[int], rows: Ints) -> "LastValues":
-        """As seen from just after each of these later rows."""
+        """The last observations as they stand just after each of these later rows."""
         series, steps = panel.series_of(rows), panel.steps()
         seen, slots = self.take(panel.codes[series]), np.arange(_N_KEPT)
         now = steps[rows, None]
@@ -108,7 +108,7 @@ class LastValues:
         return revised
 
     def write(self, chosen: slice | Ints | Mask, other: "LastValues") -> None:
-        """Fill part of a copy that is still being made."""
+        """Overwrite some entries in place. Use it only on a fresh copy."""
         self.values[chosen], self.ages[chosen] = other.values, other.ages
         self.first_age[chosen] = other.first_age
 
@@ -122,7 +122,8 @@ class LastValues:
         noise = np.hypot.reduce(np.nan_to_num(changes), axis=-1, keepdims=True)
         n_free = np.maximum(count, 1)
         offsets = noise / np.sqrt(n_free) * stdtrit(n_free, probabilities)
-        # That n steps brought no change vouches for no level above n / (n + 1).
+        # If n steps brought no change, an interval at a level above n / (n + 1) has no
+        # known width, and is infinite.
         is_unknown = (noise == 0) & (
             np.abs(2 * probabilities - 1) > count / (count + 1)
         )

@@ -16,7 +16,8 @@ from .._utils._state import stored
 from .._utils._types import Floats, Ints, Mask
 from ._model import NO_QUANTILES, Model, Origins, Revision, with_gaussian_quantiles
 
-# A model that remembers every step through its state keeps this many for revision.
+# A model whose state sums up all past steps keeps at least this many of them, so that
+# update(overlap="replace") can revise them.
 FEWEST_REVISABLE_STEPS = 24
 
 
@@ -85,9 +86,9 @@ class SeriesModel(ABC):
         probabilities: Floats,
         method: str,
     ) -> Floats:
-        """The same from each origin, after `n_seen` of the later steps, ascending.
+        """Forecast with quantiles after each number of `later` steps in `n_seen`.
 
-        A model that can forecast from all origins at once replaces this loop.
+        `n_seen` ascends. A model that can take all origins at once replaces this loop.
         """
         model, reached, results = self, 0, []
         for stop, own in zip(n_seen.tolist(), ahead, strict=True):
@@ -235,7 +236,7 @@ class LocalModels(Model):
 
 
 def split_series(panel: Panel, targets: list[int]) -> Iterator[list[Series]]:
-    """For each series its targets, from the step after what was seen of it."""
+    """Yield the targets of each series, at every step after its cutoff."""
     steps = panel.steps()
     for start, stop in zip(panel.bounds[:-1], panel.bounds[1:], strict=True):
         own, n_columns = steps[start:stop], len(targets) + len(panel.covariates)
@@ -252,7 +253,7 @@ def split_series(panel: Panel, targets: list[int]) -> Iterator[list[Series]]:
 
 
 def needs_no_fit(panel: Panel, targets: list[int]) -> Mask:
-    """The constant or empty series of a panel that has others too."""
+    """Mark the constant or empty series, unless all the series are like that."""
     is_constant = never_varies(panel.values[targets], panel.bounds)
     return is_constant & ~is_constant.all()
 

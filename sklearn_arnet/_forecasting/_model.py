@@ -80,7 +80,7 @@ class Model(ABC):
 
     @property
     def learns_online(self) -> bool:
-        """Whether `update` changes more than `track` does, such as coefficients."""
+        """Whether `update` also learns, so that `track` cannot stand in for it."""
         return False
 
     @property
@@ -93,7 +93,7 @@ class Model(ABC):
 
     @property
     def warmup(self) -> int:
-        """For how many steps a series of a panel must be seen to be forecast by it."""
+        """The steps that a series of a panel needs before the model can forecast it."""
         return 0
 
     @property
@@ -166,7 +166,7 @@ def with_offsets(forecasts: Floats, offsets: Floats) -> Floats:
 def with_gaussian_quantiles(
     forecasts: Floats, deviation: Floats, probabilities: Floats
 ) -> Floats:
-    """A deviation that is NaN counts as infinite."""
+    """The forecasts and their Gaussian quantiles. A NaN deviation is infinite."""
     deviation = np.where(np.isnan(deviation), np.inf, deviation)[..., None]
     with np.errstate(over="ignore", invalid="ignore"):
         offsets = deviation * ndtri(probabilities)

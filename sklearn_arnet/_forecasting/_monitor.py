@@ -34,7 +34,9 @@ class _Received(NamedTuple):
 
 @stored("window")
 class RecentRows(NamedTuple):
-    """The last rows of every series, by code and step. Its last row has step 0.
+    """The last rows of every series, sorted by code and step.
+
+    Steps count from the cutoff, which has step 0, so earlier rows have negative steps.
 
     The first row of a series only marks where the trailing model stands.
     """
@@ -66,7 +68,7 @@ class RecentRows(NamedTuple):
         return clock.searchsorted(codes * spacing + steps, side="right") - 1
 
     def merge(self, other: "RecentRows") -> tuple["RecentRows", Ints]:
-        """With other rows, which replace any at the same step, and where they went."""
+        """Add rows, which replace any at the same step. Also return their positions."""
         both = RecentRows._make(map(np.concatenate, zip(self, other, strict=True)))
         order = np.lexsort((both.steps, both.codes))
         is_last = np.ones(len(order), dtype=bool)
@@ -123,7 +125,7 @@ class Monitor:
         return self.window.state[self.window.steps == 0]
 
     def follow(self, panel: Panel, units: Floats) -> tuple[Self, Ints]:
-        """With later rows of known series, and where in the window these lie."""
+        """Score later rows of known series, and return their places in the window."""
         window, codes = self.window, panel.codes.repeat(panel.n_rows)
         steps, n_steps = panel.steps() + 1, np.zeros(len(units), dtype=np.intp)
         n_steps[panel.codes] = steps[panel.bounds[1:] - 1]

@@ -51,5 +51,5 @@ def look_up(table: Floats, level: float) -> Floats:
 
 
 def levels_of(probabilities: Floats) -> Floats:
-    """The level of the central interval that each quantile bounds."""
+    """The level of the central interval that each quantile bounds: 0.8 for 0.1."""
     return np.abs(2 * probabilities - 1).round(14)

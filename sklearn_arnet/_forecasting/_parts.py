@@ -1,4 +1,4 @@
-"""The steps of `BaseForecaster.fit`, for one who fits a panel part by part."""
+"""The steps of `BaseForecaster.fit`, for fitting a panel one part at a time."""
 
 from typing import Any
 
@@ -58,7 +58,7 @@ def install(
     predictor: Predictor,
     attributes: dict[str, Any],
 ) -> None:
-    """Leave a forecaster as a fit in memory with this outcome would."""
+    """Give a forecaster the fitted state that a fit in memory would have left."""
     forecaster.__dict__.update(attributes)
     forecaster._reader, forecaster._predictor = reader, predictor
     warn_of_unfitted(predictor, reader.schema.ids)

@@ -33,7 +33,7 @@ def _boxcox(values: Floats, powers: Floats) -> Floats:
 
 
 def _inverse_boxcox(values: Floats, powers: Floats) -> Floats:
-    """What lies beyond the transform's range is zero, or past its pole infinite."""
+    """Undo `_boxcox`. A value outside its range gives zero or infinity."""
     power, centre = np.moveaxis(powers, -1, 0)
     values, beyond = values / centre - 1, np.where(power > 0, 0.0, np.inf)
     ratios = np.where(power * values <= -1, beyond, special.inv_boxcox(values, power))
@@ -69,7 +69,7 @@ FUNCTIONS = {
 
 
 def _power_and_centre(y: Floats) -> tuple[float, float]:
-    """Box-Cox's likeliest power and the geometric mean, or NaN where y cannot tell."""
+    """Box-Cox's likeliest power and the geometric mean, or NaN if values are few."""
     logs = np.log(y[~np.isnan(y)])
     centre = float(np.exp(logs.mean())) if len(logs) else np.nan
     if len(logs) < _FEWEST_VALUES_FOR_A_POWER or np.ptp(logs) == 0:
@@ -86,14 +86,14 @@ def _power_and_centre(y: Floats) -> tuple[float, float]:
 
 
 def own_powers(panel: Panel, columns: list[int], chosen: Ints) -> Floats:
-    """`Pointwise.powers` of these series, with NaN where their values cannot tell."""
+    """`Pointwise.powers` of these series, with NaN if too few values or constant."""
     spans = [slice(*panel.bounds[number : number + 2]) for number in chosen]
     found = [_power_and_centre(panel.values[c, own]) for c in columns for own in spans]
     return np.reshape(found, (len(columns), len(spans), 2))
 
 
 def complete_powers(found: Floats, known: Floats) -> Floats:
-    """Give a series that cannot tell its power or centre the median of the others'."""
+    """Replace each NaN power or centre by the median of those of the other series."""
     powers = found.copy()
     for column, part in np.ndindex(len(powers), 2):
         own = powers[column, :, part]

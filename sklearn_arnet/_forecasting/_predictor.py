@@ -1,4 +1,4 @@
-"""A model together with all that lies between it and the user's numbers."""
+"""A model, with the transform, limits and calibration that surround it."""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
@@ -48,7 +48,7 @@ class Predictor:
     last_values: LastValues | None = None
 
     def with_last_values(self, panel: Panel) -> Self:
-        """Keep those of the transformed training panel, if anything will need them."""
+        """Keep the transformed training panel's last values, if they will be needed."""
         model = self.model
         may_fall_back = panel.ids is not None and (len(model.unfitted) or model.warmup)
         if not (may_fall_back or self.calibration):
@@ -68,7 +68,7 @@ class Predictor:
         )
 
     def revise(self, panel: Panel, ages: Ints) -> Self:
-        """With other values for the rows so many steps before their cutoff."""
+        """Replace the values of rows that lie `ages` steps before their cutoff."""
         is_within = ages < self.model.reach
         if not is_within.any():
             return self
@@ -175,7 +175,7 @@ class Predictor:
         return last
 
     def _level(self) -> Floats:
-        """For a series with no value at all: the mean of the others' last values."""
+        """The forecast of a series with no value: the mean of the others' last ones."""
         assert self.last_values is not None
         last = self.last_values.values[..., -1].T
         return np.nan_to_num(series_means(last, np.array([0, last.shape[1]]))[:, 0])

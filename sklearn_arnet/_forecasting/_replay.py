@@ -54,7 +54,7 @@ class Replay:
         )
 
     def pieces(self, rows: Ints, horizon: int, most: int = _MOST_ERRORS) -> list[Ints]:
-        """The rows, at `most` so many at a time, and few enough for their origins."""
+        """Split the rows into pieces of up to `most`, whose origins fit in memory."""
         n_cells = max(horizon * len(self.panel.covariates), 1)
         size = min(most, _MOST_COVARIATE_CELLS // n_cells + 1)
         return np.split(rows, range(size, len(rows), size))
@@ -67,7 +67,7 @@ class Replay:
         return np.concatenate([forecast(self.origins(own, horizon)) for own in pieces])
 
     def sample(self, model: Model, rows: Ints, horizon: int) -> Ints:
-        """As many of these rows, evenly spread, as are worth forecasting from."""
+        """Thin these rows evenly, if they would give more errors than are of use."""
         n_models = 1 if model.is_pooled else self.panel.n_series
         chosen = sample_evenly(len(rows), n_models, horizon)
         model.check_horizon(len(chosen), horizon)
@@ -75,7 +75,7 @@ class Replay:
 
 
 def sample_evenly(n_origins: int, n_models: int, horizon: int) -> Ints:
-    """The numbers of the origins that are worth forecasting from."""
+    """Choose evenly spaced origins, up to `_MOST_ERRORS` errors for each model."""
     n_kept = min(n_origins, n_models * _MOST_ERRORS // horizon + 1)
     return np.linspace(0, n_origins - 1, n_kept).round().astype(np.intp)
 
@@ -104,7 +104,10 @@ def held_out_errors(
 
 
 def split_each_series(panel: Panel, share: Any) -> tuple[Mask, Ints]:
-    """The rows before each series' last steps, and the rows to forecast those from."""
+    """Hold out the last `share` of each series' steps.
+
+    Returns a mask of the earlier rows, and the rows after which a forecast is to start.
+    """
     steps = panel.steps()
     length = steps[panel.bounds[1:] - 1] + 1
     n_early = length - count_steps(share, length)
@@ -118,7 +121,7 @@ def split_each_series(panel: Panel, share: Any) -> tuple[Mask, Ints]:
 
 
 def split_for_calibration(panel: Panel, share: Any) -> tuple[Mask, Ints]:
-    """The same, but refuse a share that leaves nothing on one side."""
+    """Like `split_each_series`, but refuse a share that leaves one side empty."""
     length = panel.n_steps()
     if (length <= count_steps(share, length)).all():
         raise ValueError(

@@ -55,7 +55,7 @@ def _tally(values: Floats, bounds: Ints, latest: Floats) -> Floats:
 
 
 def _merge(early: Floats, late: Floats) -> Floats:
-    """The tally of the rows behind two tallies."""
+    """Combine the tallies of earlier and later rows."""
     count = early[0] + late[0]
     share = late[0] / np.maximum(count, 1)
     level = early[1] + share * (late[1] - early[1])
@@ -74,7 +74,7 @@ def _tally_windows(windows: Floats) -> Floats:
 
 
 def _exchange(whole: Floats, old: Floats, new: Floats) -> Floats:
-    """The tally of the whole, with the rows behind `new` for its last ones, `old`."""
+    """Update the tally `whole` when its last rows' tally goes from `old` to `new`."""
     counts, levels, deviations, changes, _ = np.stack([whole, old, new], axis=1)
     signs = np.array([1, -1, 1])[:, None, None]
     count = (signs * counts).sum(axis=0)
@@ -115,7 +115,7 @@ class Statistics:
 
     @classmethod
     def measure(cls, values: Floats, bounds: Ints) -> Self:
-        """What each series shows by itself, which may be no level and no change."""
+        """Measure each series alone. An empty or constant one may get NaN or zero."""
         level = series_means(values, bounds)
         changes = np.empty_like(values)
         np.subtract(values[:, 1:], values[:, :-1], out=changes[:, :-1])
@@ -127,7 +127,7 @@ class Statistics:
         return cls(level, spread, change, tally)
 
     def completed(self) -> Self:
-        """With the mean of the other series for what a series does not show."""
+        """Give a series that has no level or no change the mean of the others'."""
         overall = series_means(self.level, np.array([0, self.level.shape[1]]))
         level = np.where(np.isnan(self.level), np.nan_to_num(overall), self.level)
         return replace(self, level=level, change=_or_typical(self.change, self.change))
@@ -138,7 +138,7 @@ class Statistics:
         return self.level.shape[1] - self.tally.shape[2]
 
     def take(self, codes: Ints) -> "Statistics":
-        """Those of some of the training series."""
+        """The statistics of some of the training series."""
         level, spread, change = self.level, self.spread, self.change
         return Statistics(
             level[:, codes], spread[:, codes], change[:, codes], self.tally[..., :0]

@@ -68,7 +68,7 @@ class Scaling(TargetTransform):
         return replace(self, statistics=later)
 
     def spread(self, codes: Ints, columns: list[int]) -> Floats:
-        """What an error of one in the scaled values amounts to."""
+        """The size, in the data's units, of an error of 1 in the scaled values."""
         return self.at(codes, columns)[1]
 
     def at(self, codes: Ints, columns: list[int]) -> tuple[Floats, Floats]:

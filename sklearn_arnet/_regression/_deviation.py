@@ -16,7 +16,10 @@ if TYPE_CHECKING:
 
 
 def linear_deviation(model: "Autoregression", origins: Origins) -> Floats:
-    """Of shape (n_origins, horizon, n_targets). The coefficients count as exact."""
+    """The errors' deviation, of shape (n_origins, horizon, n_targets).
+
+    The coefficients count as exact.
+    """
     points = HoleOrigins.of(origins, model.outages, model.spec)
     deviation = _deviation(model, origins.codes, origins.horizon, points)
     if rewound := Rewound.of(points, origins.covariates, model.spec):
@@ -29,7 +32,7 @@ def linear_deviation(model: "Autoregression", origins: Origins) -> Floats:
 def _deviation(
     model: "Autoregression", codes: Ints, horizon: int, points: HoleOrigins
 ) -> Floats:
-    """That of the noise to come and, at these points, of the holes."""
+    """The deviation due to future noise and, at `points`, to holes in the lags."""
     spec, fits = model.spec, model.fits
     assert fits.noise is not None
     assert fits.mixing is not None

@@ -10,7 +10,7 @@ from ._points import HoleOrigins, Rewound
 
 
 def effects_of(model: Autoregression, horizon: int) -> Effects:
-    """Those of the same equation written in unscaled, undifferenced values.
+    """The effects in the model's equation, rewritten in the original values.
 
     Undoing a difference only adds earlier values, so it changes none of them.
     """

@@ -173,9 +173,9 @@ def _with_noise(fit: SampleFit, sample: Sample, spec: Specification) -> SampleFi
 
 
 def _unless_saturated(fit: SampleFit, sample: Sample) -> SampleFit:
-    """Call the noise unknown if a parameter for each row has left next to none of it.
+    """Make the noise infinite if the fit has a parameter for each row, and is exact.
 
-    A light penalty leaves some residuals, the more so the fewer the rows.
+    Nearly exact counts too, since a light penalty leaves small residuals.
     """
     if fit.coef is None or fit.noise is None:
         return fit
@@ -232,7 +232,7 @@ def fit_sample(sample: Sample, template: Any, spec: Specification) -> SampleFit:
 def _learn(
     estimators: list[Any], sample: Sample, fill: Floats, spec: Specification
 ) -> SampleFit:
-    """Copies of the estimators, whose regressors have learned a sample too."""
+    """Copy the estimators, and let each regressor's `partial_fit` learn a sample."""
     estimators, sample = deepcopy(estimators), sample.with_dense_targets()
     is_joint = len(estimators) < sample.targets.shape[1]
     is_joint |= needs_target_table(estimators[0])

@@ -70,7 +70,7 @@ class Forecaster(MetaEstimatorMixin, DecomposableForecaster):
     scale : bool, default=False
         Whether to standardise each series by its own training mean and deviation.
     impute : bool, default=False
-        Whether to fit through the holes of the record without bias, by stochastic EM.
+        Whether to fit through the holes of the series without bias, by stochastic EM.
         It takes some tens of fits. Forecasts fill their holes from the model either
         way. See :doc:`/gaps`.
     n_jobs : int, default=None

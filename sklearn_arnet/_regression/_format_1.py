@@ -28,7 +28,7 @@ def _read_statistics(sizes: dict[str, Any], history: History) -> Statistics:
 
 
 def _read_last_values(history: History, targets: list[int]) -> LastValues:
-    """Only the very last one is known. Each series counts as old enough."""
+    """Format 1 kept only the latest value. Each series counts as long enough."""
     last = LastValues.none(len(history.n_steps), len(targets))
     last.values[..., -1] = history.values[targets, :, -1].T
     last.ages[..., -1] = history.n_missing[targets].T

@@ -1,4 +1,4 @@
-"""The holes among a forecast's lags, as the model itself sees them.
+"""Filling the holes among a forecast's lags from the model itself.
 
 For a linear model they are a Kalman filter's means, and their uncertainty is carried
 into the forecast. Any other model puts its own prediction into each hole in turn. A
@@ -63,7 +63,7 @@ class HoleFilter:
         return deviation.reshape(len(deviation), horizon, -1)
 
     def shortened(self, outages: dict[int, Outage], n_steps: int) -> dict[int, Outage]:
-        """The last steps of each outage. One without a hole among them is over."""
+        """Keep the last steps of each outage, and drop one that has no hole in them."""
         kept = {}
         for code, outage in outages.items():
             start = max(outage.n_steps - n_steps, 0)
@@ -73,7 +73,7 @@ class HoleFilter:
         return kept
 
     def predicted(self, outages: dict[int, Outage]) -> dict[int, Outage]:
-        """With predictions in the holes that are new, unless the model is linear."""
+        """Fill the new holes with predictions, unless the model is linear."""
         if self._model.fits.coef is not None or not outages:
             return outages
         span, outputs = self._spec.span, self._spec.outputs
@@ -132,7 +132,11 @@ class HoleFilter:
     def _equations(
         self, code: int, covariates: Floats
     ) -> tuple[Filter, Floats, Floats]:
-        """The filter of a series, and the drive and the trust of these steps."""
+        """Return a series' filter, and the drive and the trust of these steps.
+
+        The drive is what the covariates and the intercept add, whitened. The trust is a
+        step's weight, which is below 1 where a covariate is missing.
+        """
         fits, n_lagged = self._model.fits, self._spec.features.n_lagged
         assert fits.coef is not None
         assert fits.intercept is not None
@@ -149,13 +153,17 @@ class HoleFilter:
         return kalman, white @ drive, 1 / np.hypot(1, doubt * is_unknown.any(axis=0))
 
     def _build(self, number: int) -> tuple[Filter, Floats, float]:
-        """A model's filter, its whitening, and its covariates' effect in noises."""
+        """Return a model's filter, its whitening, and its covariates' relative effect.
+
+        That effect is the deviation that the covariates cause, divided by the noise's.
+        """
         model, spec, fits = self._model, self._spec, self._model.fits
         assert fits.noise is not None
         assert fits.mixing is not None
         taps = spec.taps(kernel_of(fits, spec, np.array([number]))[0])
         taps = undo_differences(taps, spec.differencing(model.differences.lags))
-        # Where a fit is exact or has no noise to show, the series' changes stand in.
+        # Where a fit's noise is zero or unknown, it is set from the size of the series'
+        # changes.
         code = np.array([number])
         size = model.scaling.statistics.change[spec.outputs, number]
         size = size / model.scaling.spread(code, spec.outputs)[:, 0]

@@ -84,7 +84,7 @@ def _codes_of(buffers: Buffers, cells: Ints) -> Ints:
 def _parts_with_holes(
     buffers: Buffers, spec: Specification, longest: int
 ) -> Iterator[tuple[int, Ints, Ints]]:
-    """Each such model, the cells of its stretches, and their bounds among those."""
+    """Yield each model that has holes, with the cells and bounds of its stretches."""
     is_missing = np.isnan(buffers.series)
     seen = np.flatnonzero(~is_missing[spec.endogenous].all(axis=0))
     starts = seen[np.diff(seen, prepend=-longest - 1) > longest]

@@ -82,7 +82,8 @@ def learn(
     model = replace(model, covariate_effect=effect, filled=filled)
     if differences.lags and not spec.is_recursive and fits.coef is not None:
         noise = _training_deviation(model, panel, buffers, reader)
-        # The errors of a step that passes through its rows hide in all later sums.
+        # If a step's fit is exact, its noise is unknown. So is that of every later
+        # step, whose error includes it.
         noise[np.logical_or.accumulate(fits.noise == np.inf, axis=1)] = np.inf
         model = replace(model, fits=replace(fits, noise=noise))
     if spec.pooled and panel.ids is not None and fits.coef is not None:
@@ -123,7 +124,7 @@ def _covariate_effect(fits: Fits, spec: Specification, panel: Panel) -> Floats |
 
 
 def training_origins(spec: Specification, panel: Panel) -> Mask:
-    """The rows that end a whole past."""
+    """Mark the rows after which a forecast has all its lags."""
     return panel.steps() >= spec.span - 1
 
 

@@ -126,7 +126,8 @@ class Autoregression(Model):
             refuse_new_series(panel, len(fits.estimators), remedy)
         buffers = spec.features.lay_out(panel, self.history)
         series_noise = self.series_noise
-        # The scale of a late series, which moves with each row, stands for its noise.
+        # With scale=True, a series that came after the fit is scaled by its own rows,
+        # which already allows for its noise.
         if series_noise and series_noise.needs(panel) and not scaling.columns:
             series = to_fit_scale(panel, buffers, scaling, self.differences)
             series_noise = series_noise.update(fits, spec, panel, buffers, series)
@@ -144,7 +145,7 @@ class Autoregression(Model):
         return replace(learned.with_outages(panel, self.history), history=history)
 
     def with_outages(self, panel: Panel, history: History | None) -> Self:
-        """Follow a panel's last holes. Without a history it is the training panel."""
+        """Open or extend outages for a panel's last holes. `history` is None in fit."""
         depth = self.history.values.shape[2]
         extended, _ = self.extend_outages(panel, history, depth)
         return self._with(extended)
@@ -176,7 +177,7 @@ class Autoregression(Model):
         return later._with(opened)
 
     def _with(self, outages: dict[int, Outage]) -> Self:
-        """With these outages, as far as the history reaches, in place of the old."""
+        """Replace these series' outages, each cut to the length of the history."""
         if not outages:
             return self
         hole_filter, depth = HoleFilter(self), self.history.values.shape[2]

@@ -49,7 +49,7 @@ def _other_cause(sample: Sample, y: Floats, spec: Specification) -> str | None:
     if features.patience:
         return (
             "each has NaN in its target, or follows a gap longer than the lags. Use "
-            "fewer lags, or pass a record with longer unbroken stretches"
+            "fewer lags, or pass a series with longer unbroken stretches"
         )
     return (
         "each has a hole in its target or its lags. Use missing='ffill', which fills "

@@ -27,7 +27,8 @@ def learn_online(
     models = np.zeros(1, dtype=np.intp) if spec.pooled else panel.codes
     fits = learn_samples(model.fits, samples, models, spec)
     if model.differences.lags and not spec.is_recursive:
-        # That of a direct model on differences was measured in fit, as a whole.
+        # For a direct model on differences, fit measured the noise of the summed steps.
+        # The regressors do not know it, so it is kept.
         return replace(fits, noise=model.fits.noise)
     return _keep_noise_if_silent(fits, model.fits, panel, spec)
 
@@ -45,7 +46,10 @@ def _without_rows_after_holes(model: "Autoregression", panel: Panel) -> Panel:
 def _keep_noise_if_silent(
     fits: Fits, earlier: Fits, panel: Panel, spec: Specification
 ) -> Fits:
-    """Steps without observations age a discounted fit, but say nothing of its noise."""
+    """Keep the earlier noise of each model whose new rows are all missing.
+
+    Such rows age a discounted fit, but say nothing of its noise.
+    """
     is_seen = ~np.isnan(panel.values[spec.outputs]).all(axis=0)
     if is_seen.all() or fits.noise is None or earlier.noise is None:
         return fits

@@ -1,4 +1,4 @@
-"""What is kept of a series whose lags hold holes."""
+"""The state that is kept for a series whose lags hold holes."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -22,7 +22,7 @@ _MOST_ABSENT_STEPS = 20_000
 @stored("outage")
 @dataclass(frozen=True)
 class Outage:
-    """A belief about one window of a series, and the steps that came after it.
+    """An estimate of one window of a series (a `Belief`), and the steps after it.
 
     It begins just before a hole. As steps are added the belief moves on too, so that
     only as many are kept as the history has.
@@ -162,7 +162,7 @@ def extend_outages(
     """The outages of the chosen series with the panel's rows, by code.
 
     Also returns how many of its outage's steps each row completes. A panel without
-    `history` is a whole record, whose distant past the filter would forget anyway.
+    `history` is the training panel. The filter forgets, so only its end is read.
     """
     extended, reached = {}, np.zeros(panel.bounds[-1], dtype=np.intp)
     blank = np.full((spec.n_buffers, spec.span), np.nan)

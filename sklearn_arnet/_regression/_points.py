@@ -33,7 +33,7 @@ class HoleOrigins(NamedTuple):
     def of(
         cls, origins: Origins, outages: dict[int, Outage], spec: Specification
     ) -> "HoleOrigins":
-        """Those origins whose lags hold a hole, given the outages at the cutoffs."""
+        """Select the origins whose lags hold a hole. `outages` are the model's."""
         codes, steps = origins.codes, np.zeros_like(origins.codes)
         if outages:
             steps[:] = [
@@ -52,7 +52,7 @@ class HoleOrigins(NamedTuple):
         outputs: list[int],
         reach: int,
     ) -> "HoleOrigins":
-        """Those of some origins with a hole among the `reach` steps before them."""
+        """Select the origins that have a hole among the `reach` steps before them."""
         if not outages:
             return cls(outages, codes[:0], codes[:0], codes[:0])
         inside = np.flatnonzero(steps > 0)
@@ -79,7 +79,8 @@ class HoleOrigins(NamedTuple):
 class Rewound(NamedTuple):
     """Origins of a direct model, moved back to before the steps that were just missed.
 
-    It has a regression for each distance from there, as far as its horizon.
+    If the last 2 values are missing, step 1 is forecast as step 3 from the last
+    observed value, for which the model has a regression if its horizon is at least 3.
 
     Attributes
     ----------
@@ -97,7 +98,7 @@ class Rewound(NamedTuple):
     def of(
         cls, points: HoleOrigins, future: Floats, spec: Specification
     ) -> Self | None:
-        """`future` holds the covariates of all origins. None if none is moved."""
+        """Return None if no origin is moved. `future` has all origins' covariates."""
         if spec.n_steps == 1 or not len(points.origins):
             return None
         n_missed = np.empty_like(points.steps)

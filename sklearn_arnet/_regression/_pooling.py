@@ -88,7 +88,7 @@ class PooledFit(NamedTuple):
     covariate_effect: Floats | None
 
     def with_noise(self, errors: list[Floats]) -> "PooledFit":
-        """From what `Pooling.errors` found in each part."""
+        """Set the noise from what `Pooling.errors` found in each part."""
         counts, norms = np.swapaxes(errors, 0, 1)
         noise = np.hypot.reduce(norms) / np.sqrt(np.maximum(counts.sum(axis=0), 1))
         return self._replace(fits=replace(self.fits, noise=noise[None]))
@@ -119,7 +119,7 @@ class Pooling:
 
     @classmethod
     def plan(cls, forecaster: Forecaster, panel: Panel, reader: Reader) -> Self:
-        """From some series of the panel, among them the longest."""
+        """Plan the fit from some series of the panel, which include the longest."""
         spec, _ = forecaster._specify(panel, reader)
         lags = read_differences(forecaster.differences)
         template = split_pipeline(forecaster.pipeline)[1]

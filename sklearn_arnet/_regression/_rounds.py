@@ -21,7 +21,8 @@ from ._specification import Specification
 # The stand-in for a regressor that is not linear needs only to be well defined.
 _STAND_IN = RidgeAR(1e-3)
 _LINEAR_FORM = {"coef": "coef_", "intercept": "intercept_", "noise": "noise_std_"}
-# The mean of fits may leave this many more squared residuals a feature than the last.
+# The mean of the rounds' fits is used unless its sum of squared residuals exceeds the
+# last fit's by more than this many noise variances for each feature.
 _MOST_EXCESS = 10
 
 
@@ -45,7 +46,7 @@ class Stretches(NamedTuple):
 
 
 class Draw(NamedTuple):
-    """The values with a draw in their holes, and the fit if it is the one asked for."""
+    """The values with a draw in their holes, and the final fit if EM made it."""
 
     values: Floats
     fit: SampleFit | None
@@ -122,7 +123,10 @@ def fit_through_holes(
     differences: Differences,
     on_round: Callable[[], Any] | None,
 ) -> Draw | None:
-    """None if the regressor refuses the rows, which the ordinary fit then reports."""
+    """Run stochastic EM for one model.
+
+    Returns None if the regressor refuses the rows, which the ordinary fit then reports.
+    """
     step = _Round(stretches, spec, differences)
     gaps = Gaps.of(step.values, stretches.bounds, spec.span)
     try:
@@ -150,7 +154,8 @@ def fit_through_holes(
             step.equations(fit).residuals(em.values, gaps)[spec.endogenous]
             for fit in (final, mean)
         )
-        # Among lags that stand in for each other, the mean cannot do without any.
+        # A sparse fit may pick different correlated lags in each round. The mean keeps
+        # only the last round's, and may then fit badly.
         allowed = 1 + _MOST_EXCESS * len(mean.fill) / own.shape[1]
         if (
             np.hypot.reduce(other, 1) <= np.sqrt(allowed) * np.hypot.reduce(own, 1)

@@ -1,4 +1,4 @@
-"""How noisy each series of a pooled model is, beside the noise of them all."""
+"""The noise of each series of a pooled model, relative to the pooled noise."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -16,7 +16,8 @@ from ._specification import Specification
 # Errors are summed in blocks that end this many rows before a series' last. More would
 # hardly change the estimate.
 _BLOCKS = np.array([24, 60, 120, 240, 400])
-# How many standard errors a shorter memory must gain, in how many series at least.
+# Only recent errors are used if they predict the noise better by this many standard
+# errors, judged on at least this many series.
 _DECISIVE_GAIN, _FEWEST_SERIES = 3, 10
 _FEWEST_ERRORS = 10
 
@@ -24,7 +25,7 @@ _FEWEST_ERRORS = 10
 def tally_errors(
     fits: Fits, spec: Specification, panel: Panel, buffers: Buffers, series: Floats
 ) -> Floats:
-    """The count and sum of each series' squared one-step errors, in pooled noise.
+    """Count and sum each series' squared one-step errors, over the pooled variance.
 
     The result has shape (n_blocks, 2, n_series, n_targets).
     """
@@ -86,7 +87,9 @@ def _telling_rows(blocks: Floats) -> Floats:
 @stored("series noise")
 @dataclass(frozen=True)
 class SeriesNoise:
-    """A series with few rows is drawn toward the others, as far as those are alike.
+    """Each series' noise, shrunk toward the others' if it has few rows.
+
+    The more alike the series are, the stronger is the shrinkage.
 
     Attributes
     ----------
@@ -102,14 +105,15 @@ class SeriesNoise:
 
     @classmethod
     def of(cls, blocks: Floats) -> Self:
-        """From what `tally_errors` found for all the training series."""
+        """Fit on what `tally_errors` found for all the training series."""
         tally = _telling_rows(blocks)
         logs, precision = _log_ratio(tally)
         total = np.maximum(precision.sum(axis=0), 1)
         centre = (precision * logs).sum(axis=0) / total
         n_free = np.maximum((precision > 0).sum(axis=0) - 1, 0)
         variance = ((precision * (logs - centre) ** 2).sum(axis=0) - n_free) / total
-        # One series says nothing of how the next may differ: let that speak for itself.
+        # One series cannot show how much series differ. Assume that they differ a lot,
+        # so that a new one is judged by its own errors.
         variance = np.where(n_free, np.maximum(variance, 0), 1.0)
         return cls(tally, tally.shape[1], centre, variance)
 
@@ -142,7 +146,8 @@ class SeriesNoise:
         expected = np.where(
             precision < 2 * _FEWEST_ERRORS, np.maximum(expected, 1), expected
         )
-        # The pooled noise is that of the one series fitted, or all that is known.
+        # The factor is 1 for a series without errors, and for the only series in the
+        # fit.
         is_alone = (codes < self.n_fitted) & (self.n_fitted == 1)
         return np.where((precision == 0) | is_alone[:, None], 1.0, expected)
 

@@ -39,7 +39,7 @@ def fit_unless_short(
 def blank_unfitted(
     outcomes: list[SampleFit | ValueError], is_constant: Mask
 ) -> list[SampleFit]:
-    """Give no estimator to a series that failed, is constant, or has no noise to show.
+    """Drop the fits of series that failed, are constant, or are fitted exactly.
 
     If that is true of every series, the first error is raised or all fits are kept.
     """
@@ -62,7 +62,7 @@ def blank_unfitted(
 
 
 def hides_noise(fit: SampleFit | None) -> bool:
-    """Whether it passes through its rows, or so nearly that their noise is unknown."""
+    """Whether a fit is exact, or has too few degrees of freedom to show its noise."""
     if fit is None or fit.noise is None or fit.coef is None:
         return False
     n_rows = getattr(stages(fit.estimators[0])[-1], "n_samples_used_", np.inf)

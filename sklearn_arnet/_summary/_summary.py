@@ -95,7 +95,7 @@ def _read_arima(model: ARIMA) -> tuple[str, list[Equation], list[str]]:
 def _read_estimate(
     estimate: ArimaFit, covariates: list[str], **labels: Any
 ) -> Equation:
-    """In statsmodels' order, and with its names for the lags."""
+    """The equation of one ARIMA fit, with statsmodels' order and names of the lags."""
     orders, n_lags = estimate.orders, estimate.orders.n_coef
     prefixes = "ar.L", "ar.S.L", "ma.L", "ma.S.L"
     names = [
