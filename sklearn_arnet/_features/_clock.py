@@ -148,20 +148,32 @@ class Clock:
         if panel.stamps and self.starts is not None and schema.cutoffs is not None:
             for series, code in zip(overlaps, panel.codes[overlaps], strict=True):
                 own = panel.stamps.ticks[slice(*panel.bounds[series : series + 2])]
-                if code < len(self.starts) and self.starts[code] in own:
-                    firsts[series] = -np.argmax(own == self.starts[code])
-                elif schema.cutoffs[code] in own:
-                    n_before = np.flatnonzero(own == schema.cutoffs[code])[-1] + 1
-                    firsts[series] = self.n_seen[code] - n_before
-                else:
+                start = self.starts[code] if code < len(self.starts) else None
+                first = _align(own, start, schema.cutoffs[code], self.n_seen[code])
+                if first is None:
                     return None
+                firsts[series] = first
             return firsts
         labels = schema.labels_of(panel)
         if labels is None or schema.ids is not None or schema.fingerprint is None:
             return firsts
         # The training rows may come under a new index. Other rows go by their labels.
-        first, _, step = schema.row_labels
-        is_reset = labels[0] == 0 and begins_alike(
+        if labels[0] == 0 and begins_alike(
             schema.fingerprint, panel.codes, panel.values, panel.bounds, 1
-        )
-        return firsts if is_reset else (labels[:1] - first) // step
+        ):
+            return firsts
+        start, last, step = schema.row_labels
+        if last - start == step * (self.n_seen[0] - 1):
+            return (labels[:1] - start) // step
+        # Labels were skipped, as after dropna, so they do not count the steps.
+        first = _align(np.asarray(panel.table.index), start, last, self.n_seen[0])
+        return None if first is None else np.array([first])
+
+
+def _align(times: Ints, start: int | None, cutoff: int, n_seen: int) -> int | None:
+    """The step of the first of these rows, if they hold the first or last row seen."""
+    if start is not None and start in times:
+        return -int(np.argmax(times == start))
+    if cutoff in times:
+        return n_seen - int(np.flatnonzero(times == cutoff)[-1]) - 1
+    return None

@@ -240,3 +240,13 @@ def test_text_with_offsets_from_utc_does_not_hide_the_local_date_in_silence():
     assert_array_equal(lags.fit_transform(advised)[:, 1], [0, 0, 1, 0, 0])
     lags.fit(y.set_axis(y.index.tz_convert("UTC").astype(str)))
     LagFeaturizer(passthrough=Covariates(seasons={4: 1}, trend=1)).fit(y.set_axis(text))
+
+
+def test_an_index_with_dropped_labels_does_not_shift_the_trend():
+    y = pd.Series(noise(60)).drop([3, 7, 8, 20])
+    lags = LagFeaturizer(passthrough=TREND).fit(y.iloc[5:50])
+    for first, stop in (1, 20), (5, 56), (47, 53), (50, 56):
+        trend = lags.transform(y.iloc[first:stop])[:, 1]
+        assert_array_equal(trend, np.arange(first, stop) - 5)
+    with pytest.raises(ValueError, match="neither follow them nor begin"):
+        lags.transform(y.iloc[30:40])
