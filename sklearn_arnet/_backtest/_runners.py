@@ -16,6 +16,7 @@ from sklearn.base import clone
 
 from .._forecasting._arguments import ends_of_interval
 from .._forecasting._base import BaseForecaster, allow_unknown_future, fitted_parts
+from .._forecasting._fallback import warn_of_young
 from .._forecasting._replay import Replay
 from .._tables._ids import match_ids
 from .._utils._types import Floats, Ints
@@ -136,4 +137,5 @@ class ThroughModel(Runner):
         predictor.model.check_horizon(len(rows), self.horizon)
         ends = np.empty(0) if self.level is None else ends_of_interval(self.level)
         origins = replay.origins(rows, self.horizon)
+        warn_of_young(predictor, fitted.series_, origins)
         return predictor.forecast(origins, np.append(ends, self.quantiles), self.method)

@@ -334,7 +334,7 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
         method: str = "auto",
     ) -> Floats:
         results = self._predictor.forecast(origins, probabilities, method)
-        warn_of_young(self._predictor, self.series_, origins.codes)
+        warn_of_young(self._predictor, self.series_, origins)
         return results
 
     def _write(self, values: Floats) -> Any:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._utils._fitting import warn_caller
 from .._utils._segments import list_series
-from .._utils._types import Ints
+from ._model import Origins
 from ._predictor import Predictor
 
 
@@ -24,12 +24,16 @@ def warn_of_unfitted(predictor: Predictor, ids: Any) -> None:
         )
 
 
-def warn_of_young(predictor: Predictor, ids: Any, codes: Ints) -> None:
+def warn_of_young(predictor: Predictor, ids: Any, origins: Origins) -> None:
     last, warmup = predictor.last_values, predictor.model.warmup
     if last is None or ids is None:
         return
+    # Only a series that is young at its cutoff can be so at a later origin.
+    origins = origins.take(np.flatnonzero(last.is_younger(warmup)[origins.codes]))
+    last = predictor.last_values_at(origins)
+    assert last is not None
     is_young = last.is_younger(warmup) & ~last.is_younger(1)
-    if len(young := np.setdiff1d(codes[is_young[codes]], predictor.model.unfitted)):
+    if len(young := np.setdiff1d(origins.codes[is_young], predictor.model.unfitted)):
         warn_caller(
             f"The series {list_series(ids, young)} have fewer than the {warmup} steps "
             "that the differences need. Until then each is forecast at its last value, "

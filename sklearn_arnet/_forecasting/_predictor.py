@@ -110,7 +110,7 @@ class Predictor:
         """Like `forecast`, but before the transform is undone and limits apply."""
         methods = dict.fromkeys(["auto", *self.model.methods, *_CALIBRATED])
         check_option("method", method, methods)
-        last = self._last_values_at(origins)
+        last = self.last_values_at(origins)
         is_naive = self._is_naive(origins, last)
         if last is None or not is_naive.any():
             return self._by_model(origins, last, probabilities, method)
@@ -126,7 +126,7 @@ class Predictor:
 
     def falls_back(self, origins: Origins) -> Mask:
         """The origins that get the naive forecast."""
-        return self._is_naive(origins, self._last_values_at(origins))
+        return self._is_naive(origins, self.last_values_at(origins))
 
     def _modelled(self, panel: Panel) -> Panel:
         """Check and transform rows of series that the transform already knows."""
@@ -165,7 +165,7 @@ class Predictor:
             )
         return self.model.forecast_with_quantiles(origins, probabilities, method)
 
-    def _last_values_at(self, origins: Origins) -> LastValues | None:
+    def last_values_at(self, origins: Origins) -> LastValues | None:
         if self.last_values is None:
             return None
         last = self.last_values.take(origins.codes)

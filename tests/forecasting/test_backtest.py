@@ -147,6 +147,16 @@ def test_a_subclass_is_backtested_on_an_array_of_integers():
     assert_both_routes_agree(forecaster, np.delete(table, 74, axis=0))
 
 
+def test_a_series_too_young_for_the_differences_is_named():
+    table = long_table()
+    table = table[(table.id != "s1") | (table.index // 3 >= 58)]
+    forecaster = make(series_id="id", differences=(7,))
+    with pytest.warns(UserWarning, match="'s1' have fewer than the 7 steps"):
+        result = backtest(forecaster, table, horizon=2, start=60)
+    second_value = table.y[table.id == "s1"].iloc[1]
+    assert_allclose(result.y_pred[result.series == "s1"][0], second_value)
+
+
 class Naive:
     def fit(self, X):
         self.last = np.asarray(X)[-1]
