@@ -29,7 +29,7 @@ from ._regressors import (
     probe_linear,
     stages,
 )
-from ._samples import Sample
+from ._samples import RegressionSample
 from ._specification import Specification
 
 # These give each of several targets the fit that it would get alone, in one go.
@@ -155,7 +155,9 @@ def _describe(
     return SampleFit(estimators, fill, form[0], form[1], noise)
 
 
-def _with_noise(fit: SampleFit, sample: Sample, spec: Specification) -> SampleFit:
+def _with_noise(
+    fit: SampleFit, sample: RegressionSample, spec: Specification
+) -> SampleFit:
     """Complete a linear fit with what only its residuals tell."""
     is_joint = spec.is_recursive and len(spec.outputs) > 1
     if fit.coef is None or fit.intercept is None:
@@ -172,7 +174,7 @@ def _with_noise(fit: SampleFit, sample: Sample, spec: Specification) -> SampleFi
     return fit._replace(noise=noise, mixing=mixing)
 
 
-def _unless_saturated(fit: SampleFit, sample: Sample) -> SampleFit:
+def _unless_saturated(fit: SampleFit, sample: RegressionSample) -> SampleFit:
     """Make the noise infinite if the fit has a parameter for each row, and is exact.
 
     Nearly exact counts too, since a light penalty leaves small residuals.
@@ -208,7 +210,9 @@ def _known_means(features: Floats) -> Floats:
     return features.sum(axis=0, where=is_known) / np.maximum(is_known.sum(axis=0), 1)
 
 
-def fit_sample(sample: Sample, template: Any, spec: Specification) -> SampleFit:
+def fit_sample(
+    sample: RegressionSample, template: Any, spec: Specification
+) -> SampleFit:
     """Fit clones of the template to every target of a sample."""
     sample, estimators = sample.with_dense_targets(), []
     with naming(sample.name):
@@ -230,7 +234,7 @@ def fit_sample(sample: Sample, template: Any, spec: Specification) -> SampleFit:
 
 
 def _learn(
-    estimators: list[Any], sample: Sample, fill: Floats, spec: Specification
+    estimators: list[Any], sample: RegressionSample, fill: Floats, spec: Specification
 ) -> SampleFit:
     """Copy the estimators, and let each regressor's `partial_fit` learn a sample."""
     estimators, sample = deepcopy(estimators), sample.with_dense_targets()
@@ -254,7 +258,7 @@ def _learn(
 
 
 def learn_samples(
-    fits: Fits, samples: Iterator[Sample], models: Ints, spec: Specification
+    fits: Fits, samples: Iterator[RegressionSample], models: Ints, spec: Specification
 ) -> Fits:
     """The fits once these models have learned their samples by `partial_fit`."""
     n_fits = spec.n_fits

@@ -5,11 +5,13 @@ import numpy as np
 from .._design._no_row import NoRowError, count_known
 from .._design._recover import as_design
 from .._utils._types import Floats
-from ._samples import Sample
+from ._samples import RegressionSample
 from ._specification import Specification
 
 
-def explain_no_row(sample: Sample, y: Floats, spec: Specification) -> NoRowError:
+def explain_no_row(
+    sample: RegressionSample, y: Floats, spec: Specification
+) -> NoRowError:
     """The error for a sample in which no row has its target and all its features."""
     reach = spec.span + spec.n_steps - 1
     cause = _other_cause(sample, y, spec) if len(y) else None
@@ -20,7 +22,9 @@ def explain_no_row(sample: Sample, y: Floats, spec: Specification) -> NoRowError
     return NoRowError(f"No row is left: of {len(y)} rows, {cause}.")
 
 
-def _other_cause(sample: Sample, y: Floats, spec: Specification) -> str | None:
+def _other_cause(
+    sample: RegressionSample, y: Floats, spec: Specification
+) -> str | None:
     """The cause and its remedy, unless it is that the series is too short."""
     design, features = as_design(sample.features), spec.features
     is_lag = np.arange(design.n_columns) < len(features.lag)

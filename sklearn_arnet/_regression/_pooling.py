@@ -25,7 +25,7 @@ from ._forecaster import Forecaster, read_differences
 from ._learning import count_holes, training_errors
 from ._model import Autoregression, to_fit_scale
 from ._regressors import split_pipeline
-from ._samples import Sample, make_samples
+from ._samples import RegressionSample, make_samples
 from ._series_noise import tally_errors
 from ._specification import Specification
 
@@ -45,7 +45,7 @@ class SampleMoments(NamedTuple):
     separate: list[Moments | None] | None = None
 
     @classmethod
-    def of(cls, sample: Sample, spec: Specification) -> Self:
+    def of(cls, sample: RegressionSample, spec: Specification) -> Self:
         if not len(sample.targets):
             return cls(None)
         design, targets = as_design(sample.features), np.asarray(sample.targets)

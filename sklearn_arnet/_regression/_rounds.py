@@ -15,7 +15,7 @@ from .._utils._threads import one_blas_pool
 from .._utils._types import Floats, Ints
 from ._fits import SampleFit, fit_sample
 from ._regressors import is_ours, learns_online
-from ._samples import Sample
+from ._samples import RegressionSample
 from ._specification import Specification
 
 # The stand-in for a regressor that is not linear needs only to be well defined.
@@ -80,7 +80,7 @@ class _Round:
         spec, cells = self._spec, self._cells
         series = self._differences.forward(values[: spec.n_buffers], cells[:0])
         features = spec.features.at(series, cells, self._covariates.T[cells])
-        sample = Sample(features, series[spec.outputs].T[cells], "")
+        sample = RegressionSample(features, series[spec.outputs].T[cells], "")
         return fit_sample(sample, template, spec)
 
     def equations(self, fit: SampleFit) -> FittedTaps[SampleFit]:

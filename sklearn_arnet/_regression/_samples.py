@@ -15,7 +15,7 @@ from .._utils._types import Floats, Ints
 from ._specification import Specification
 
 
-class Sample(NamedTuple):
+class RegressionSample(NamedTuple):
     """The data of one model at one step, and words that name it in a message.
 
     The targets of "multioutput" are lags too, and held as such.
@@ -25,7 +25,7 @@ class Sample(NamedTuple):
     targets: Any
     name: str
 
-    def with_dense_targets(self) -> "Sample":
+    def with_dense_targets(self) -> "RegressionSample":
         if not isinstance(self.targets, LagMatrix):
             return self
         n_rows, n_targets = self.targets.shape
@@ -47,10 +47,10 @@ class ModelRows(NamedTuple):
     delays: Delays
     name: str
 
-    def samples(self, spec: Specification) -> Iterator[Sample]:
+    def samples(self, spec: Specification) -> Iterator[RegressionSample]:
         for delay in range(spec.n_steps)[-spec.n_fits :]:
             step = f" for step {delay + 1}" if spec.n_fits > 1 else ""
-            yield Sample(*self.delays.at(delay), self.name + step)
+            yield RegressionSample(*self.delays.at(delay), self.name + step)
 
 
 def _windows(
@@ -120,7 +120,7 @@ def make_rows(
 
 def make_samples(
     panel: Panel, buffers: Buffers, series: Floats, spec: Specification
-) -> Iterator[Sample]:
+) -> Iterator[RegressionSample]:
     """The samples of each model in turn, and within a model of each step."""
     for rows in make_rows(panel, buffers, series, spec):
         yield from rows.samples(spec)

@@ -9,7 +9,7 @@ from .._estimators._horizon import can_share_steps, fit_delays, fit_windows
 from .._forecasting._local import naming
 from .._utils._parallel import map_tasks
 from ._fits import SampleFit
-from ._samples import ModelRows, Sample
+from ._samples import ModelRows, RegressionSample
 from ._specification import Specification
 
 
@@ -18,7 +18,7 @@ def fit_steps(
     n_models: int,
     template: Any,
     spec: Specification,
-    fit: Callable[[Sample], Any],
+    fit: Callable[[RegressionSample], Any],
     n_jobs: int | None,
 ) -> Iterator[Any]:
     """What `fit` makes of each sample: model by model, and within one step by step."""
@@ -30,7 +30,10 @@ def fit_steps(
 
 
 def _fit_together(
-    rows: ModelRows, template: Any, spec: Specification, fit: Callable[[Sample], Any]
+    rows: ModelRows,
+    template: Any,
+    spec: Specification,
+    fit: Callable[[RegressionSample], Any],
 ) -> list[Any]:
     """Each sample's fit from one Gram matrix or, where that fails, one by one."""
     samples = rows.samples(spec)

@@ -8,14 +8,14 @@ from .._design._recover import as_design
 from .._utils._types import Mask
 from ._fits import SampleFit
 from ._regressors import stages
-from ._samples import Sample
+from ._samples import RegressionSample
 
 # Cross-validation and early stopping fail on fewer rows, however few the features.
 _FEWEST_ROWS = 10
 _FEWEST_DEGREES_OF_FREEDOM = 5
 
 
-def _is_short(sample: Sample) -> bool:
+def _is_short(sample: RegressionSample) -> bool:
     n_rows, n_features = sample.features.shape
     if not n_rows:
         return True
@@ -25,7 +25,7 @@ def _is_short(sample: Sample) -> bool:
 
 
 def fit_unless_short(
-    sample: Sample, fit: Callable[[Sample], SampleFit]
+    sample: RegressionSample, fit: Callable[[RegressionSample], SampleFit]
 ) -> SampleFit | ValueError:
     """The fit or, if it fails for want of rows, the error."""
     try:
