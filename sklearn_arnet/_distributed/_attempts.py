@@ -1,4 +1,4 @@
-"""Fitting every block, also one that holds no series that can be fitted."""
+"""Fitting every block, including those in which no series can be fitted."""
 
 from collections.abc import Callable
 from functools import partial
@@ -11,7 +11,10 @@ from ._tasks import Task, run, shared, task
 
 
 class _Attempt(NamedTuple):
-    """A result or an error, and the id of a series that has a proper model, if any."""
+    """A block's result or its error, and the id of one series that it could fit.
+
+    The id is an array of one entry, or None if there is no such series.
+    """
 
     result: Any
     error: ValueError | None = None
@@ -24,11 +27,12 @@ def fit_blocks(
     blocks: list[Task],
     block_of: Callable[[Any], Task],
 ) -> list[Any]:
-    """What `work` makes of each block, beside fitting it.
+    """Run ``work(context, block)`` on each block, and return its second results.
 
-    A series that is too short or constant is left unfitted only if some other series of
-    its panel can be fitted. So a block without such a series is fitted again in the
-    company of one, whose block `block_of` finds from its id.
+    In memory, a series that is too short or constant gets the naive forecast only if
+    another series of its panel can be fitted. Otherwise the fit fails, or keeps a poor
+    model. So a block in which no series can be fitted is fitted again, together with a
+    series that can. `block_of` gives the rows of that series from its id.
     """
     context = shared(context)
     attempts = run(partial(_attempt, work), [(context, block) for block in blocks])

@@ -14,8 +14,8 @@ from ._join import changed_table
 from ._survey import Survey
 from ._tasks import Task, shared, task
 
-# A task cuts its rows into this many pieces at most, so that the graph of a table whose
-# every partition has every series grows as n log n, and not as the square.
+# A task cuts its rows into at most this many pieces, and larger cuts take several
+# stages. If each of n partitions holds every series, that needs n log n tasks, not n².
 _MOST_PIECES = 32
 
 
@@ -29,11 +29,11 @@ class Block(NamedTuple):
         return Block(self.frame.iloc[chosen], self.rows[chosen])
 
 
-class _Holder(NamedTuple):
-    """A block to be computed, and the targets that some of its rows are bound for."""
+class _Parcel(NamedTuple):
+    """Rows on their way, with the sorted numbers of the blocks that they go to."""
 
     block: Task
-    targets: Ints
+    homes: Ints
 
 
 def concatenate(*frames: Any) -> Any:
@@ -51,36 +51,38 @@ def join_blocks(*blocks: Block) -> Block:
     return Block(concatenate(*frames), np.concatenate(rows))
 
 
-def route(survey: Survey, targets: Ints) -> list[Task]:
-    """A block for each target, given that of each series, or -1 to leave it out.
+def route(survey: Survey, homes: Ints) -> list[Task]:
+    """The tasks that gather the blocks. Series i goes to block ``homes[i]``.
 
-    Rows keep their order, which is all the time that a table without stamps has.
+    A series whose home is -1 is left out. Rows keep their order, because in a table
+    without time stamps the order is the time.
     """
     cut = partial(_cut, survey.roles.keys.ids)
-    directory = shared((survey.ids, targets))
+    directory = shared((survey.ids, homes))
 
-    def deliver(holders: list[_Holder], low: int, high: int) -> list[Task]:
-        if high - low == 1 and all(holder.targets[0] >= 0 for holder in holders):
-            return [task(join_blocks, *(holder.block for holder in holders))]
+    def deliver(parcels: list[_Parcel], low: int, high: int) -> list[Task]:
+        """The blocks from `low` up to `high`, out of the parcels that are for them."""
+        if high - low == 1 and all(parcel.homes[0] >= 0 for parcel in parcels):
+            return [task(join_blocks, *(parcel.block for parcel in parcels))]
         edges = np.unique(np.linspace(low, high, _MOST_PIECES + 1).astype(np.intp))
-        bound: dict[int, list[_Holder]] = defaultdict(list)
-        for block, own in holders:
+        bound: dict[int, list[_Parcel]] = defaultdict(list)
+        for block, own in parcels:
             ranges = edges.searchsorted(own, side="right") - 1
             if ranges[0] == ranges[-1] >= 0:
-                bound[ranges[0]].append(_Holder(block, own))
+                bound[ranges[0]].append(_Parcel(block, own))
                 continue
             pieces = task(partial(cut, edges), directory, block)
             for number in np.unique(ranges[ranges >= 0]).tolist():
                 piece = task(partial(_pick, number), pieces)
-                bound[number].append(_Holder(piece, own[ranges == number]))
+                bound[number].append(_Parcel(piece, own[ranges == number]))
         return [
             block
             for number, own in sorted(bound.items())
             for block in deliver(_bundled(own), *edges[number : number + 2])
         ]
 
-    holders = [
-        _Holder(task(_as_block, partition, *span), np.unique(targets[codes]))
+    parcels = [
+        _Parcel(task(_as_block, partition, *span), np.unique(homes[codes]))
         for partition, span, codes in zip(
             survey.partitions,
             pairwise(survey.offsets.tolist()),
@@ -88,22 +90,22 @@ def route(survey: Survey, targets: Ints) -> list[Task]:
             strict=True,
         )
     ]
-    wanted = [holder for holder in holders if holder.targets[-1] >= 0]
-    return deliver(wanted, 0, targets.max() + 1)
+    wanted = [parcel for parcel in parcels if parcel.homes[-1] >= 0]
+    return deliver(wanted, 0, homes.max() + 1)
 
 
-def _bundled(holders: list[_Holder]) -> list[_Holder]:
-    """Join runs of small pieces that are bound for the same targets."""
-    runs: list[list[_Holder]] = []
-    for holder in holders:
+def _bundled(parcels: list[_Parcel]) -> list[_Parcel]:
+    """Join runs of small pieces that are bound for the same blocks."""
+    runs: list[list[_Parcel]] = []
+    for parcel in parcels:
         run = runs[-1] if runs else []
-        is_alike = run and np.array_equal(run[0].targets, holder.targets)
+        is_alike = run and np.array_equal(run[0].homes, parcel.homes)
         if is_alike and len(run) < _MOST_PIECES:
-            run.append(holder)
+            run.append(parcel)
         else:
-            runs.append([holder])
+            runs.append([parcel])
     return [
-        _Holder(task(join_blocks, *(own.block for own in run)), run[0].targets)
+        _Parcel(task(join_blocks, *(own.block for own in run)), run[0].homes)
         if len(run) > 1
         else run[0]
         for run in runs
@@ -119,7 +121,10 @@ def _as_block(partition: Any, start: int, stop: int) -> Block:
 def _cut(
     keys: list[int], edges: Ints, directory: tuple[Any, Ints], block: Block
 ) -> dict[int, Block]:
-    """The rows whose targets lie between each two edges."""
+    """Split rows by their home. Piece k has the homes from ``edges[k]`` to the next.
+
+    `directory` holds the ids of all series and the home of each.
+    """
     ids, order, bounds = group_rows(Table(block.frame), keys)
     codes = match_ids(ids, directory[0])
     if codes.min() < 0:

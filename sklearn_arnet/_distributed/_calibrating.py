@@ -1,4 +1,4 @@
-"""A calibration whose errors are gathered block by block, and judged together."""
+"""Gathering held-out errors block by block, and making one calibration of them all."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -24,12 +24,12 @@ from ._attempts import fit_blocks
 from ._blocks import Block
 from ._join import Arrangement, join
 from ._origins import OriginSample, count_by_series
-from ._reading import Pilot
-from ._recipe import BlockFit, Shared
+from ._reading import BlockReader
+from ._recipe import BlockFit, BlockRecipe
 from ._tasks import Task, compute, shared, task
 
 
-class Ends(NamedTuple):
+class SeriesEnds(NamedTuple):
     """What a calibration takes from the final fit, for each series of a block.
 
     Attributes
@@ -37,7 +37,9 @@ class Ends(NamedTuple):
     n_origins, steps : ndarray of shape (n_series,)
         The number of origins among the held-out rows, and the step of the last row.
     values, covariates : ndarray of shape (n_columns, n_series)
-        Those of the last row, as the model sees them.
+        Those of the last row, after any target transform.
+    statistics : Statistics
+        Those of the targets, over all rows.
     """
 
     n_origins: Ints
@@ -47,7 +49,7 @@ class Ends(NamedTuple):
     statistics: Statistics
 
     @classmethod
-    def of(cls, fitted: BlockFit, share: Any) -> "Ends":
+    def of(cls, fitted: BlockFit, share: Any) -> "SeriesEnds":
         panel = transformed(fitted.panel, fitted.predictor.transform)
         rows, last = split_each_series(panel, share)[1], panel.bounds[1:] - 1
         return cls(
@@ -59,7 +61,7 @@ class Ends(NamedTuple):
         )
 
     @classmethod
-    def join(cls, parts: list["Ends"], arrangement: Arrangement) -> "Ends":
+    def join(cls, parts: list["SeriesEnds"], arrangement: Arrangement) -> "SeriesEnds":
         *arrays, statistics = zip(*parts, strict=True)
         stacked = (arrangement.stack(own, axis=-1) for own in arrays)
         return cls._make([*stacked, join(statistics, arrangement)])
@@ -79,13 +81,14 @@ class _Errors(NamedTuple):
 class _EarlyFit:
     """The fit on the early rows, and the origins from which it forecasts."""
 
-    reading: Pilot
-    early: Shared
+    reading: BlockReader
+    early: BlockRecipe
     share: Any
     horizon: int
     origins: OriginSample
 
     def errors(self, block: Block) -> tuple[BlockFit, _Errors]:
+        """Fit a block's early rows, and forecast the later ones from its origins."""
         panel = self.reading.place(block)[1]
         is_early, rows = split_each_series(panel, self.share)
         fitted = self.early.fit(block.take(panel.table_rows(is_early)))
@@ -98,6 +101,7 @@ class _EarlyFit:
         errors = np.empty((0, self.horizon, len(reader.targets)))
         if len(rows):
             errors = _all_errors(fitted, panel, is_early, rows, self.horizon)
+            # Undo their scaling. `_gather` scales them by the whole table's statistics.
             errors *= statistics.completed().change.T[series, None]
             # A series without an early value borrows its level from the others. Its
             # errors measure that guess, and not the final model, which knows the level.
@@ -109,10 +113,10 @@ class _EarlyFit:
 
 
 def calibrate(
-    recipe: Shared,
+    recipe: BlockRecipe,
     model: Model,
     ids: Any,
-    ends: Ends,
+    ends: SeriesEnds,
     pilot: Task,
     blocks: list[Task],
     block_of: Any,
@@ -121,13 +125,13 @@ def calibrate(
     forecaster, reading = recipe.forecaster, recipe.reading
     share, horizon = forecaster.calibration, int(forecaster.horizon or 1)
     if not ends.n_origins.any():
-        compute(task(partial(_refuse, share), shared(reading), pilot))
+        compute(task(partial(_explain_no_origin, share), shared(reading), pilot))
     n_models = 1 if model.is_pooled else len(ids)
     origins = OriginSample.of(ids, ends.n_origins, n_models, horizon)
     model.check_horizon(origins.size, horizon)
     early_rows = partial(task, partial(_early_rows, share), shared(reading))
     try:
-        early = Shared.prepare(
+        early = BlockRecipe.prepare(
             clone(forecaster).set_params(calibration=None),
             reading.roles,
             ids,
@@ -166,20 +170,24 @@ def _all_errors(
     )
 
 
-def _refuse(share: Any, reading: Pilot, pilot: Block) -> None:
+def _explain_no_origin(share: Any, reading: BlockReader, pilot: Block) -> None:
+    """Raise the error that a fit in memory gives if no origin is held out."""
     split_for_calibration(reading.place(pilot)[1], share)
 
 
-def _early_rows(share: Any, reading: Pilot, block: Block) -> Block:
+def _early_rows(share: Any, reading: BlockReader, block: Block) -> Block:
     panel = reading.place(block)[1]
     return block.take(panel.table_rows(split_each_series(panel, share)[0]))
 
 
-def _gather(parts: list[_Errors], ids: Any, ends: Ends) -> tuple[Panel, HeldOut]:
-    """The errors in order, and a panel of just their origins and the last rows."""
+def _gather(parts: list[_Errors], ids: Any, ends: SeriesEnds) -> tuple[Panel, HeldOut]:
+    """The errors of all blocks in the order of their series, and a panel for them.
+
+    `Calibration.fit` reads only the step of each origin and each series' last row.
+    So the panel has just those rows, and all of them hold the values of the last.
+    """
     arrangement = Arrangement.of([part.ids for part in parts], ids)
-    pairs = zip(parts, arrangement.codes, strict=True)
-    codes = np.concatenate([own[part.series] for part, own in pairs])
+    codes = arrangement.recode([part.series for part in parts])
     kept = codes.argsort(kind="stable")[np.count_nonzero(codes < 0) :]
     codes = codes[kept]
     statistics = join([part.statistics for part in parts], arrangement)

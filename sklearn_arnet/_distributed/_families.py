@@ -1,4 +1,4 @@
-"""The little that a fit in blocks must know of each family of forecasters."""
+"""The points at which a fit in blocks depends on the class of the forecaster."""
 
 from typing import Any, TypeGuard
 
@@ -52,12 +52,12 @@ def for_workers(forecaster: BaseForecaster) -> Any:
 
 
 def fewest_series(forecaster: BaseForecaster) -> int:
-    """How many series a block should have, since they learn from each other."""
+    """The fewest series for a block. In `AutoForecaster` they help each other."""
     return LARGEST_GROUP if isinstance(forecaster, AutoForecaster) else 1
 
 
 def settle_choices(forecaster: BaseForecaster, pilot: Panel, reader: Reader) -> Any:
-    """The forecaster, with what it chooses once for a whole panel made an argument."""
+    """Find `AutoForecaster`'s periods on the pilot, so that all blocks share them."""
     is_auto = isinstance(forecaster, AutoForecaster)
     if is_auto and isinstance(forecaster.get_params()["periods"], str):
         return forecaster.set_params(periods=list(periods_of(pilot, reader)))
@@ -94,7 +94,7 @@ def _is_too_short(model: Model, code: int) -> bool:
 
 
 def shared_attributes(forecaster: BaseForecaster) -> dict[str, Any]:
-    """What a pooled fit sets beside its model."""
+    """The attributes that `_fit_model` would set, since a pooled fit bypasses it."""
     if not is_pooled(forecaster):
         return {}
     return {"featurizer_": clone(split_pipeline(forecaster.pipeline)[0])}

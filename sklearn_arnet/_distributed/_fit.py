@@ -23,7 +23,7 @@ from .._utils._fitting import collect_warnings, warn_caller
 from .._utils._types import Floats, Ints
 from ._attempts import fit_blocks
 from ._blocks import Block, concatenate, route
-from ._calibrating import Ends, calibrate
+from ._calibrating import SeriesEnds, calibrate
 from ._families import (
     fewest_series,
     for_workers,
@@ -33,20 +33,25 @@ from ._families import (
 )
 from ._join import Arrangement, in_final_order, join, join_rows_seen
 from ._reading import with_own_past
-from ._recipe import BlockFit, Shared
+from ._recipe import BlockFit, BlockRecipe
 from ._survey import Survey
 from ._tasks import Task, run
 
 
-class _Part(NamedTuple):
-    """What comes back of a block's fit.
+class _BlockState(NamedTuple):
+    """The part of a block's fit that is sent back to the calling process.
 
     Attributes
     ----------
+    attributes : dict
+        The fitted attributes that do not follow from the reader and the predictor.
     tally : ndarray or None
-        The errors of a pooled fit in each series.
+        For a pooled fit, the sums from which `SeriesNoise` finds each series' noise.
     rows : ndarray or None
-        The numbers of the block's rows, if some attribute has an entry for each.
+        The numbers of the block's rows in the whole table. They are sent only if an
+        attribute has an entry for each row.
+    ends : SeriesEnds or None
+        They are sent only if there is a calibration.
     """
 
     reader: Reader
@@ -55,10 +60,11 @@ class _Part(NamedTuple):
     is_shuffled: bool
     tally: Floats | None
     rows: Ints | None
-    ends: Ends | None
+    ends: SeriesEnds | None
 
 
 def fit_on_dask(forecaster: BaseForecaster, X: Any, y: Any) -> None:
+    """Give a forecaster the state that a fit on ``X.compute()`` would."""
     check_arguments(forecaster)
     if is_pooled(forecaster):
         check_mergeable(forecaster)
@@ -70,12 +76,13 @@ def fit_on_dask(forecaster: BaseForecaster, X: Any, y: Any) -> None:
         )
     with collect_warnings() as warnings:
         _fit(forecaster, X.to_delayed())
-    # Many blocks, and several passes over each, may say the same.
+    # The same warning may come from many blocks, and from several passes over each.
     for warning in dict.fromkeys(warnings):
         warn_caller(*warning)
 
 
 def _names_columns(y: Any, X: Any) -> bool:
+    """Whether y is a part of X, going by names, since its values are not computed."""
     own, known = (
         set(getattr(table, "columns", [getattr(table, "name", None)]))
         for table in (y, X)
@@ -86,24 +93,25 @@ def _names_columns(y: Any, X: Any) -> bool:
 def _fit(forecaster: BaseForecaster, partitions: list[Task]) -> None:
     blank = for_workers(forecaster)
     survey = Survey.of(partitions, blank)
-    if survey is None or not (targets := survey.blocks(fewest_series(blank))).any():
+    if survey is None or not (homes := survey.blocks(fewest_series(blank))).any():
+        # All rows belong in one block, so an ordinary fit on one worker will do.
         forecaster.__dict__.update(run(partial(_fit_whole, blank), [partitions])[0])
         fitted_parts(forecaster)[0].describe_input(forecaster)
         return
     refuse_unsupported(blank)
-    blocks, pilot = route(survey, targets), _block_of(survey, survey.pilot())
+    blocks, pilot = route(survey, homes), _block_of(survey, survey.pilot())
 
     def block_of(ids: Any) -> Task:
         return _block_of(survey, match_ids(ids, survey.ids))
 
-    recipe = Shared.prepare(blank, survey.roles, survey.ids, pilot, blocks)
-    parts: list[_Part] = fit_blocks(_fit_block, recipe, blocks, block_of)
+    recipe = BlockRecipe.prepare(blank, survey.roles, survey.ids, pilot, blocks)
+    parts: list[_BlockState] = fit_blocks(_fit_block, recipe, blocks, block_of)
     ids = in_final_order(survey.ids, any(part.is_shuffled for part in parts))
     arrangement = Arrangement.of([part.reader.schema.ids for part in parts], ids)
     reader = _join_readers(parts, arrangement, int(survey.offsets[-1]))
     predictor = _join_predictors(parts, arrangement)
     if forecaster.calibration is not None:
-        ends = Ends.join([part.ends for part in parts if part.ends], arrangement)
+        ends = SeriesEnds.join([part.ends for part in parts if part.ends], arrangement)
         calibration = calibrate(
             replace(recipe, forecaster=blank),
             predictor.model,
@@ -122,7 +130,7 @@ def _fit(forecaster: BaseForecaster, partitions: list[Task]) -> None:
 
 
 def _fit_whole(blank: BaseForecaster, *partitions: Any) -> dict[str, Any]:
-    """The attributes that an ordinary fit sets, on one worker."""
+    """Fit on all partitions together, and return the attributes that the fit set."""
     fitted = for_workers(blank)
     before = set(vars(fitted))
     BaseForecaster.fit(fitted, concatenate(*partitions))
@@ -130,26 +138,32 @@ def _fit_whole(blank: BaseForecaster, *partitions: Any) -> dict[str, Any]:
 
 
 def _block_of(survey: Survey, codes: Ints) -> Task:
-    return route(survey, np.isin(np.arange(len(survey.ids)), codes) - 1)[0]
+    """One block with all rows of these series."""
+    is_wanted = np.isin(np.arange(len(survey.ids)), codes)
+    return route(survey, np.where(is_wanted, 0, -1))[0]
 
 
-def _fit_block(recipe: Shared, block: Block) -> tuple[BlockFit, _Part]:
+def _fit_block(recipe: BlockRecipe, block: Block) -> tuple[BlockFit, _BlockState]:
     reader, panel, predictor, attributes, tally = fitted = recipe.fit(block)
     share = recipe.forecaster.calibration
     has_rows = any(isinstance(value, RowsSeen) for value in attributes.values())
-    return fitted, _Part(
+    return fitted, _BlockState(
         with_own_past(reader, panel),
         _with_own_statistics(predictor, panel),
         attributes,
         panel.is_shuffled,
         tally,
         block.rows if has_rows else None,
-        None if share is None else Ends.of(fitted, share),
+        None if share is None else SeriesEnds.of(fitted, share),
     )
 
 
 def _with_own_statistics(predictor: Predictor, panel: Panel) -> Predictor:
-    """Without what stands in for a series from the rest of its block alone."""
+    """Take back the statistics that a series borrowed from the others in its block.
+
+    A series that has no level or no change of its own gets the mean of the others'.
+    That mean must be over the whole table, so `join` fills it in later.
+    """
     model = predictor.model
     if not isinstance(model, Autoregression) or model.is_pooled:
         return predictor
@@ -160,7 +174,9 @@ def _with_own_statistics(predictor: Predictor, panel: Panel) -> Predictor:
     return replace(predictor, model=replace(model, scaling=scaling))
 
 
-def _join_readers(parts: list[_Part], arrangement: Arrangement, n_rows: int) -> Reader:
+def _join_readers(
+    parts: list[_BlockState], arrangement: Arrangement, n_rows: int
+) -> Reader:
     reader: Reader = join([part.reader for part in parts], arrangement)
     if reader.schema.is_labelled:
         return reader
@@ -168,7 +184,7 @@ def _join_readers(parts: list[_Part], arrangement: Arrangement, n_rows: int) -> 
     return replace(reader, schema=counted)
 
 
-def _join_predictors(parts: list[_Part], arrangement: Arrangement) -> Predictor:
+def _join_predictors(parts: list[_BlockState], arrangement: Arrangement) -> Predictor:
     predictor: Predictor = join([part.predictor for part in parts], arrangement)
     if (tally := arrangement.stack([part.tally for part in parts], axis=-2)) is None:
         return predictor
@@ -178,9 +194,12 @@ def _join_predictors(parts: list[_Part], arrangement: Arrangement) -> Predictor:
 
 
 def _join_attribute(
-    name: str, parts: list[_Part], arrangement: Arrangement, reader: Reader
+    name: str, parts: list[_BlockState], arrangement: Arrangement, reader: Reader
 ) -> Any:
-    """A list has entries for each series. Anything else is the same in all blocks."""
+    """Join an attribute that has entries for each row or, as a list, for each series.
+
+    Any other attribute is the same in all blocks.
+    """
     values = [part.attributes[name] for part in parts]
     if isinstance(values[0], RowsSeen):
         rows = [part.rows for part in parts if part.rows is not None]

@@ -30,6 +30,7 @@ from .._time._conversion import convert_ticks
 from .._utils._segments import most_common
 from .._utils._types import Ints
 
+# For each class, the fields that have an entry for each series, and the axis of those.
 _SERIES_AXES: dict[type, dict[str, int]] = {
     Schema: dict.fromkeys(["ids", "starts", "cutoffs", "n_steps", "fingerprint"], 0),
     Clock: {"starts": 0, "n_seen": 0},
@@ -46,14 +47,16 @@ _SERIES_AXES: dict[type, dict[str, int]] = {
 
 @dataclass(frozen=True)
 class Arrangement:
-    """Where the series of each block go. One that two blocks hold comes from the first.
+    """Where the series of each block go in the joined state.
+
+    A series that was fitted in several blocks is taken from the first of them.
 
     Attributes
     ----------
     codes : list of ndarray
-        For each block the code of each series, or -1 where it is not needed.
+        For each block, the final code of each series, or -1 if it is not taken.
     order : ndarray of shape (n_series,)
-        The place of each series among those of all blocks, end to end.
+        Where each series lies if the series of all blocks are put end to end.
     """
 
     codes: list[Ints]
@@ -61,7 +64,7 @@ class Arrangement:
 
     @classmethod
     def of(cls, blocks: Sequence[Any], ids: Any) -> Self:
-        """From the ids of each block, and all in their final order."""
+        """`blocks` holds the ids of each block, and `ids` all in their final order."""
         found = match_ids(np.concatenate(blocks), ids)
         known, order = np.unique(found, return_index=True)
         if not np.array_equal(known, np.arange(len(ids))):
@@ -69,6 +72,11 @@ class Arrangement:
         codes = np.full(len(found), -1)
         codes[order] = known
         return cls(np.split(codes, np.cumsum(list(map(len, blocks)))[:-1]), order)
+
+    def recode(self, parts: Sequence[Ints]) -> Ints:
+        """Turn codes within each block into final ones, and put them end to end."""
+        pairs = zip(self.codes, parts, strict=True)
+        return np.concatenate([final[own] for final, own in pairs])
 
     def stack(self, parts: Sequence[Any], axis: int = 0) -> Any:
         """Join arrays, lists or dicts of arrays that have an entry for each series."""
@@ -97,14 +105,14 @@ def changed_table() -> ValueError:
 
 
 def join(parts: Sequence[Any], arrangement: Arrangement) -> Any:
-    """The state of the whole panel, from the same piece of each block's."""
+    """Join one piece of state, such as the reader, of which each block has a part."""
     return _join(parts[0], parts, arrangement)
 
 
 @singledispatch
 def _join(first: Any, parts: Sequence[Any], arrangement: Arrangement) -> Any:
     if is_dataclass(first):
-        return join_fields(parts, arrangement)
+        return _join_fields(parts, arrangement)
     if not all(_is_same(first, part) for part in parts):
         raise ValueError(
             "The partitions of X do not agree on their types or their time step. Give "
@@ -113,10 +121,7 @@ def _join(first: Any, parts: Sequence[Any], arrangement: Arrangement) -> Any:
     return first
 
 
-join_rule = _join.register
-
-
-def join_fields(parts: Sequence[Any], arrangement: Arrangement, **given: Any) -> Any:
+def _join_fields(parts: Sequence[Any], arrangement: Arrangement, **given: Any) -> Any:
     """Join dataclasses field by field, except for the fields that are given."""
     kinds = (kind for kind in type(parts[0]).__mro__ if kind in _SERIES_AXES)
     axes = _SERIES_AXES.get(next(kinds, object), {})
@@ -137,13 +142,15 @@ def _is_same(one: Any, other: Any) -> bool:
     return one is other or bool(one == other)
 
 
-@join_rule
-def _(first: Schema, parts: Sequence[Schema], arrangement: Arrangement) -> Schema:
-    # Rows that are counted have no calendar to give all their stamps one type.
+@_join.register
+def _join_schemas(
+    first: Schema, parts: Sequence[Schema], arrangement: Arrangement
+) -> Schema:
+    # With freq=None there is no shared calendar, so stamps may differ in type.
     parts = [_with_stamps_of(first, part) for part in parts]
     is_labelled = all(part.is_labelled for part in parts)
     firsts, lasts, steps = np.transpose([part.row_labels for part in parts])
-    return join_fields(
+    return _join_fields(
         parts,
         arrangement,
         id_types=list(map(_join_id_types, *(part.id_types for part in parts))),
@@ -170,21 +177,24 @@ def _join_id_types(*types: dict[str, Any]) -> dict[str, Any]:
     return types[0] | {"categories": list(categories)}
 
 
-@join_rule
-def _(
+@_join.register
+def _join_encoders(
     first: CovariateEncoder, parts: Sequence[Any], arrangement: Arrangement
 ) -> CovariateEncoder:
+    # All blocks have the pilot's terms, whose transformers cannot be compared.
     terms = {"column_terms": first.column_terms, "time_terms": first.time_terms}
-    return join_fields(parts, arrangement, **terms)
+    return _join_fields(parts, arrangement, **terms)
 
 
-@join_rule
-def _(first: Statistics, parts: Sequence[Any], arrangement: Arrangement) -> Any:
-    return join_fields(parts, arrangement).completed()
+@_join.register
+def _join_statistics(
+    first: Statistics, parts: Sequence[Any], arrangement: Arrangement
+) -> Any:
+    return _join_fields(parts, arrangement).completed()
 
 
-@join_rule
-def _(
+@_join.register
+def _join_autoregressions(
     first: Autoregression, parts: Sequence[Autoregression], arrangement: Arrangement
 ) -> Autoregression:
     outages = {
@@ -195,12 +205,14 @@ def _(
     }
     names = PooledFit._fields if first.is_pooled else ()
     shared = {name: getattr(first, name) for name in names}
-    return join_fields(parts, arrangement, outages=outages, **shared)
+    return _join_fields(parts, arrangement, outages=outages, **shared)
 
 
-@join_rule
-def _(first: Ensembles, parts: Sequence[Ensembles], arrangement: Arrangement) -> Any:
-    return join_fields(parts, arrangement, leaderboard=merge_leaderboards(parts))
+@_join.register
+def _join_ensembles(
+    first: Ensembles, parts: Sequence[Ensembles], arrangement: Arrangement
+) -> Any:
+    return _join_fields(parts, arrangement, leaderboard=merge_leaderboards(parts))
 
 
 def join_rows_seen(
@@ -209,9 +221,8 @@ def join_rows_seen(
     arrangement: Arrangement,
     schema: Schema,
 ) -> RowsSeen:
-    """In the order of the whole table, given the numbers of each block's rows there."""
-    pairs = zip(parts, arrangement.codes, strict=True)
-    codes = np.concatenate([own[part.codes] for part, own in pairs])
+    """Put the rows of all blocks in the table's order. `rows` gives their numbers."""
+    codes = arrangement.recode([part.codes for part in parts])
     kept = np.flatnonzero(codes >= 0)
     kept = kept[np.concatenate(rows)[kept].argsort()]
     labels = np.concatenate([part.labels for part in parts])[kept]

@@ -13,20 +13,23 @@ from .._utils._types import Ints
 
 
 def count_by_series(panel: Panel, rows: Ints) -> Ints:
+    """How many of these sorted rows each series has."""
     return np.diff(rows.searchsorted(panel.bounds))
 
 
 @dataclass(frozen=True)
 class OriginSample:
-    """All possible origins are numbered, series by series.
+    """The origins to forecast from, where a table has more than are worth the time.
+
+    All possible origins are numbered, series by series, and sampled by that number.
 
     Attributes
     ----------
     ids, firsts : ndarray of shape (n_series,)
         The series in their final order, and the number of each one's first origin.
     chosen : ndarray or None
-        The numbers of the `size` origins that are worth a forecast. None stands for
-        all, which would be many to send to the workers.
+        The numbers of the `size` origins in the sample. It is None if all are chosen,
+        which saves sending a long array to the workers.
     """
 
     ids: Any
@@ -43,7 +46,7 @@ class OriginSample:
         )
 
     def among(self, panel: Panel, rows: Ints) -> Ints:
-        """The chosen ones among all possible origins of a block."""
+        """Those of `rows`, which are all the origins of a block, that are chosen."""
         if self.chosen is None:
             return rows
         numbers = self.firsts[match_ids(panel.ids, self.ids)][panel.series_of(rows)]

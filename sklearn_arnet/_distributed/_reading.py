@@ -1,4 +1,4 @@
-"""Reading every block as the whole table would be read: one calendar, one encoding."""
+"""Reading every block with the calendar and the covariates of the whole table."""
 
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -35,18 +35,26 @@ class Term(NamedTuple):
 
 
 class _Column(NamedTuple):
-    """What a block has of a passthrough column that the column's term depends on."""
+    """As much of a block's passthrough column as is needed to fit its term.
+
+    That is all values for a transformer, the distinct ones for text, and else just one.
+    """
 
     values: Any
     varies: bool
 
 
 @dataclass(frozen=True)
-class Pilot:
-    """The roles with the calendar as their `freq`, and the reader of the pilot.
+class BlockReader:
+    """Reads any block as the whole table would be read.
 
-    The pilot is a sample of whole series. Its encoder knows the categories and the
-    transformers of all rows, and which columns are constant in all series.
+    Attributes
+    ----------
+    roles : Roles
+        Those of the columns. Their `freq` is the calendar that the pilot showed.
+    pilot : Reader
+        The reader of the pilot. Its encoder has the categories and the transformers of
+        all rows, and knows which columns are constant within every series.
     """
 
     roles: Roles
@@ -70,21 +78,22 @@ class Pilot:
         return cls(roles, Reader(schema, encoder, targets))
 
     def place(self, block: Block) -> tuple[Schema, Panel]:
-        """A block's rows in time, without their covariates."""
+        """Group a block's rows and place them in time, without their covariates."""
         keys, observed, freq = self.roles.keys, self.roles.observed, self.roles.freq
-        # Whether a stamp lies far beyond all others is for the pilot to judge.
+        # Drop warnings of a stamp far beyond the others. Only the pilot can judge that,
+        # as it has the table's earliest and latest series.
         with collect_warnings() if isinstance(freq, Calendar) else nullcontext():
             return Schema.open(Table(block.frame), keys, observed, freq)
 
     def open(self, block: Block) -> tuple[Reader, Panel]:
-        """As `Reader.open`. The reader serves a fit, but cannot read later rows."""
+        """Like `Reader.open`, but reading later rows needs `with_own_past` first."""
         schema, panel = self.place(block)
         reader = replace(self.pilot, schema=schema)
         return reader, reader.adopt(panel)
 
 
 def fit_terms(roles: Roles, blocks: list[Task]) -> list[Task]:
-    """The `Term` of each passthrough column, from all its rows."""
+    """A task for each passthrough column, which fits its `Term` on all blocks."""
     found = [task(partial(_columns_of, roles), block) for block in blocks]
     return [
         task(partial(_fit_term, number, transformer), *found)
@@ -93,7 +102,7 @@ def fit_terms(roles: Roles, blocks: list[Task]) -> list[Task]:
 
 
 def with_own_past(reader: Reader, panel: Panel) -> Reader:
-    """A block's reader with the state that joins into that of the whole table."""
+    """Replace what the encoder remembers of the pilot's series by this block's own."""
     encoder = reader.encoder
     inputs = encoder.read_inputs(panel, reader.schema)
     own = replace(
@@ -109,7 +118,7 @@ def _terms(roles: Roles) -> Covariates:
 
 
 def _varying(seen: SeenInputs, varies: Mask) -> SeenInputs:
-    """With ranges that say of these columns, and only these, that they vary."""
+    """Make up ranges by which just the columns in `varies` count as not constant."""
     low = np.zeros_like(seen.low)
     return replace(seen, low=low, high=low + varies[:, None])
 

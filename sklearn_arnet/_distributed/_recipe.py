@@ -23,7 +23,7 @@ from ._blocks import Block
 from ._families import is_pooled, settle_choices
 from ._join import Arrangement, in_final_order, join
 from ._origins import OriginSample, count_by_series
-from ._reading import Pilot, Term, fit_terms
+from ._reading import BlockReader, Term, fit_terms
 from ._tasks import Task, compute, reduce_in_tree, run, shared, task
 
 
@@ -38,6 +38,8 @@ class BlockFit(NamedTuple):
 
 
 class _Series(NamedTuple):
+    """What the pass for the moments also learns of the series of one block."""
+
     ids: Any
     statistics: Statistics
     n_origins: Ints
@@ -61,23 +63,23 @@ class _Pooled:
 
 
 @dataclass(frozen=True)
-class Shared:
-    """All that the fit of a block takes from the other blocks.
+class BlockRecipe:
+    """Everything that the fit of one block needs to know of the other blocks.
 
     Attributes
     ----------
     forecaster : BaseForecaster
-        Unfitted, and with the choices made that hold for the whole panel.
+        It is unfitted. Any choice that holds for the whole panel is now an argument.
     ids : ndarray of shape (n_series,)
-        The order of `powers`, and of a pooled fit's statistics.
+        All series, in the order that `powers` and a pooled fit's statistics have.
     powers : ndarray of shape (n_targets, n_series, 2)
-        As in `Pointwise`.
+        The Box-Cox power and centre of each series, as in `Pointwise`.
     pooled : _Pooled or None
         None unless all series share one regression.
     """
 
     forecaster: BaseForecaster
-    reading: Pilot
+    reading: BlockReader
     ids: Any
     powers: Floats
     pooled: _Pooled | None = None
@@ -91,6 +93,7 @@ class Shared:
         pilot: Task,
         blocks: list[Task],
     ) -> Self:
+        """Make every pass over the blocks that must come before their own fits."""
         inputs = pilot, *fit_terms(roles, blocks)
         ((settled, reading, pooling),) = run(
             partial(_plan, forecaster, roles), [inputs]
@@ -101,6 +104,7 @@ class Shared:
         return recipe._solved(pooling, blocks) if pooling else recipe
 
     def fit(self, block: Block) -> BlockFit:
+        """Fit a block's series or, if they are pooled, give them the shared model."""
         reader, panel, transform = self.open(block)
         model, tally = None, None
         if pooled := self.pooled:
@@ -113,6 +117,7 @@ class Shared:
         return BlockFit(reader, panel, *parts, tally)
 
     def open(self, block: Block) -> tuple[Reader, Panel, Pointwise | None]:
+        """Read a block, and find the target transform of its series."""
         reader, panel = self.reading.open(block)
         if (name := self.forecaster.target_transform) is None:
             return reader, panel, None
@@ -123,7 +128,7 @@ class Shared:
 
     def _find_powers(self, blocks: list[Task]) -> Floats:
         recipe = shared(self)
-        found = compute(*(task(Shared._own_powers, recipe, own) for own in blocks))
+        found = compute(*(task(BlockRecipe._own_powers, recipe, own) for own in blocks))
         ids, parts = zip(*found, strict=True)
         powers = Arrangement.of(ids, self.ids).stack(parts, axis=1)
         return complete_powers(powers, powers[:, :0])
@@ -133,6 +138,7 @@ class Shared:
         return panel.ids, own_powers(panel, reader.targets, panel.codes)
 
     def _solved(self, pooling: Pooling, blocks: list[Task]) -> Self:
+        """Merge the moments of all blocks, and solve the pooled regression."""
         recipe = shared(self)
         tasks = [task(partial(_measure, pooling), recipe, block) for block in blocks]
         ((measures, series),) = compute(reduce_in_tree(_merge, tasks))
@@ -151,15 +157,16 @@ class Shared:
 
 def _plan(
     forecaster: BaseForecaster, roles: Roles, pilot: Block, *terms: Term
-) -> tuple[BaseForecaster, Pilot, Pooling | None]:
-    reading, forecaster = Pilot.of(roles, pilot, terms), clone(forecaster)
+) -> tuple[BaseForecaster, BlockReader, Pooling | None]:
+    """Settle the calendar, the covariates and the features, all from the pilot."""
+    reading, forecaster = BlockReader.of(roles, pilot, terms), clone(forecaster)
     reader, panel = reading.open(pilot)
     if is_pooled(forecaster):
         return forecaster, reading, Pooling.plan(forecaster, panel, reader)
     return settle_choices(forecaster, panel, reader), reading, None
 
 
-def _measure(pooling: Pooling, recipe: Shared, block: Block) -> _Measured:
+def _measure(pooling: Pooling, recipe: BlockRecipe, block: Block) -> _Measured:
     _, panel, transform = recipe.open(block)
     panel = transformed(panel, transform)
     statistics = Statistics.measure(panel.values, panel.bounds)
@@ -178,7 +185,7 @@ def _merge(*parts: _Measured) -> _Measured:
 
 
 def _errors(
-    recipe: Shared, pooled: _Pooled, origins: OriginSample, block: Block
+    recipe: BlockRecipe, pooled: _Pooled, origins: OriginSample, block: Block
 ) -> Floats:
     reader, panel, transform = recipe.open(block)
     rows = np.flatnonzero(training_origins(pooled.pooling.spec, panel))

@@ -35,12 +35,13 @@ class Survey:
     Attributes
     ----------
     partitions : list
-        Those that have rows.
+        The partitions that are not empty.
     codes : list of ndarray
         The series that each of them holds.
     offsets : ndarray of shape (n_partitions + 1,)
         The number of each one's first row in the whole table.
     n_rows : ndarray of shape (n_series,)
+        The number of rows of each series.
     spans : ndarray of shape (2, n_series)
         The first and the last time of each series, or 0 without stamps.
     """
@@ -55,7 +56,7 @@ class Survey:
 
     @classmethod
     def of(cls, partitions: list[Task], forecaster: BaseForecaster) -> Self | None:
-        """None if the table is empty, or has no ids and so is one series."""
+        """Look at every partition. Returns None if there are no rows or no ids."""
         look = partial(_look, forecaster)
         found = compute(*(task(look, partition) for partition in partitions))
         contents = [own for own in found if own is not None]
@@ -94,7 +95,7 @@ class Survey:
         return np.searchsorted(starts, np.arange(len(homes)), side="right") - 1
 
     def pilot(self) -> Ints:
-        """Series spread over the table, with the earliest, latest and longest."""
+        """The pilot's series: an even sample, and the earliest, latest and longest."""
         first, last = self.spans
         extremes = first.argmin(), last.argmax(), (last - first).argmax()
         share = min(_PILOT_ROWS / self.offsets[-1], 1.0)

@@ -14,19 +14,19 @@ _FAN_IN = 8
 
 
 def task(function: Callable[..., Any], *inputs: Any) -> Task:
-    """A call whose warnings are dropped, because a later call meets them again."""
+    """A delayed call. Its warnings are dropped, because a later `run` repeats them."""
     return _delay(_quietly, function, inputs)
 
 
 def shared(value: Any) -> Task:
-    """A value that many tasks take, stored once and never searched for tasks."""
+    """Wrap a value for many tasks, so that Dask stores it once and does not walk it."""
     import dask
 
     return dask.delayed(value, traverse=False, pure=False)
 
 
 def reduce_in_tree(merge: Callable[..., Any], tasks: Sequence[Task]) -> Task:
-    """The shape of the tree is fixed, so the result does not depend on the workers."""
+    """Merge results in a fixed order, so that rounding is the same on any cluster."""
     while len(tasks) > 1:
         starts = range(0, len(tasks), _FAN_IN)
         tasks = [task(merge, *tasks[start : start + _FAN_IN]) for start in starts]
@@ -40,7 +40,7 @@ def compute(*tasks: Task) -> list[Any]:
 
 
 def run(function: Callable[..., Any], calls: Sequence[Sequence[Any]]) -> list[Any]:
-    """The result of each call. What they warn of is warned of here."""
+    """Call a function on each tuple of inputs, and repeat its warnings here."""
     outcomes = compute(*(_delay(_call, function, inputs) for inputs in calls))
     for _, warnings in outcomes:
         for warning in warnings:
