@@ -37,10 +37,39 @@ def as_axes(ax: Any, size: tuple[float, float] = (8, 3.6)) -> "Axes":
     return ax
 
 
+def as_panels(
+    ax: Any, shape: tuple[int, int], size: tuple[float, float], *, stacked: bool = False
+) -> tuple[Any, list["Axes"]]:
+    """What a plot of several panels returns, and the panels, row by row.
+
+    `ax` may hold one Axes for each panel. Otherwise it, or a new figure's subplot, is
+    divided and becomes the first. If `stacked`, they then share the horizontal axis.
+    """
+    n_panels = shape[0] * shape[1]
+    if np.ndim(ax) and np.size(ax) == n_panels:
+        return ax, [as_axes(panel) for panel in np.ravel(ax)]
+    ax = as_axes(ax, size)
+    if (place := ax.get_subplotspec()) is None:
+        raise ValueError(
+            f"ax must be a subplot, or {n_panels} Axes: one for each panel. This Axes "
+            "has a fixed position, which cannot be divided."
+        )
+    needs_room = not (stacked or ax.figure.get_layout_engine())
+    spaces: dict[str, Any] = {"wspace": 0.4, "hspace": 0.4} if needs_room else {}
+    first, *others = place.subgridspec(*shape, **spaces)
+    ax.set_subplotspec(first)
+    shared = ax if stacked else None
+    panels = [ax, *(ax.figure.add_subplot(own, sharex=shared) for own in others)]
+    if stacked:
+        for panel in panels[:-1]:
+            panel.tick_params(labelbottom=False)
+    return ax, panels
+
+
 def draw_by_lag(
     ax: "Axes", lags: np.ndarray, values: Floats, label: str | None, zorder: float = 2
 ) -> None:
-    """Stems where few values are not zero, and else one thin line."""
+    """Draw stems if few values are not zero, and otherwise one thin line."""
     shown = values != 0
     if shown.sum() <= _MAX_STEMS:
         (dots,) = ax.plot(

@@ -56,7 +56,7 @@ def quantile_columns(data: Timed) -> dict[str, dict[float, int]]:
 
 
 def quantile_bands(quantiles: dict[float, Floats]) -> list[Band]:
-    """The lowest quantile with the highest, and so on inward."""
+    """Pair the lowest quantile with the highest, and so on inward."""
     levels = sorted(quantiles)
     return [
         Band(f"{_label(low)} to {_label(high)}", quantiles[low], quantiles[high])

@@ -10,7 +10,11 @@ from ._timed import Timed, is_names, read_timed
 
 
 class Choice(NamedTuple):
-    """The series to draw, and how to find its rows in any table."""
+    """The series to draw, and how to find its rows and their times in any table.
+
+    `is_among_others` says whether the tables hold other series too, so that the plot
+    should name it. The other fields are as in `Timed` and `read_timed`.
+    """
 
     series: Any
     is_among_others: bool
@@ -19,6 +23,7 @@ class Choice(NamedTuple):
     spelled: StampType | None
 
     def pick(self, data: Timed) -> Timed:
+        """The rows of the chosen series, or all rows if the table has no ids."""
         data = data._replace(id_names=self.id_names)
         if self.series is None or not (rows := data.rows_by_series()):
             return data
@@ -30,6 +35,7 @@ class Choice(NamedTuple):
         return data.take(rows[self.series])
 
     def read(self, data: Any, name: str, n_steps: int) -> Timed:
+        """Read the chosen series from a table that must cover the forecast's steps."""
         own = self.pick(read_timed(data, name, self.time, self.spelled)).oldest_first()
         if own.table.n_rows != n_steps:
             raise ValueError(
@@ -40,7 +46,10 @@ class Choice(NamedTuple):
 
 
 def _id_names(data: Timed, any_type: bool) -> list[Any]:
-    """The columns of text or, as forecasts are floats, of any other type."""
+    """Guess the columns and index levels of ids: those of text, beside the time.
+
+    With `any_type`, any column that is not of floats counts, as forecasts are floats.
+    """
     table, keys = data.table, []
     for number in range(table.n_columns if table.labels and not table.is_vector else 0):
         column = table.column(number)
@@ -59,9 +68,8 @@ def choose_series(
     for name in names:
         (past if future.table.is_vector else future).table.find_key(name, "series_id")
     if not names:
-        repeats = future.times is not None and len(np.unique(future.times)) < len(
-            future.times
-        )
+        times = future.times
+        repeats = times is not None and len(np.unique(times)) < len(times)
         names = _id_names(future, any_type=repeats or series is not None)
     if not names and series is not None:
         names = _id_names(past, any_type=False)

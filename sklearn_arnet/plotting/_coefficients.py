@@ -24,9 +24,10 @@ def plot_coefficients(
     """Plot a linear model's coefficients against their lags.
 
     Each lagged column has its own colour, and ``passthrough`` columns are left out.
-    A column in other units, whose coefficients would hide the target's, is divided by
-    a power of ten that the legend gives. Where there are many lags, the highest peaks
-    are marked with theirs, and a model fitted on time stamps shows durations too.
+    If a column is in other units, and its coefficients would dwarf the target's, they
+    are divided by a power of ten that the legend gives. Where there are many lags, the
+    highest peaks are labelled with their lag. If the model was fitted on time stamps,
+    lags are shown as durations too.
 
     Parameters
     ----------
@@ -37,8 +38,8 @@ def plot_coefficients(
         The lag of each coefficient. By default they are read from the features' names,
         such as ``y_lag3``, and without such names they are 1, 2, 3 and so on.
     output : int, default=0
-        Which target to draw, if the model has several. A ``Forecaster`` counts through
-        its ``estimators_``: the columns of each step, for each of its models.
+        Which target to draw, if the model has several. A ``Forecaster``'s are numbered
+        as in its ``estimators_``: by series, then by step, then by column.
     ax : matplotlib.axes.Axes, default=None
         Where to draw. None makes a new figure.
 
@@ -93,8 +94,8 @@ def plot_path(model: Any, *, output: int = 0, ax: "Axes | None" = None) -> "Axes
         A fitted ``RidgeARCV`` or ``LassoARCV``, or a pipeline or ``Forecaster`` that
         holds one, which then also gives the features' names.
     output : int, default=0
-        Which target to draw, if the model has several. A ``Forecaster`` counts through
-        its ``estimators_``: the columns of each step, for each of its models.
+        Which target to draw, if the model has several. A ``Forecaster``'s are numbered
+        as in its ``estimators_``: by series, then by step, then by column.
     ax : matplotlib.axes.Axes, default=None
         Where to draw. None makes a new figure.
 
@@ -141,8 +142,8 @@ def plot_path(model: Any, *, output: int = 0, ax: "Axes | None" = None) -> "Axes
 def _find_divisors(coefs: dict[str, Floats]) -> dict[str, float]:
     """The power of ten for each column whose coefficients would dwarf the target's.
 
-    A target's own coefficients have no unit, so they are of the order of 1. Of the
-    columns whose coefficients are, the one with the most lags is taken for it.
+    The coefficients of the target's own lags have no unit, so they are of the order
+    of 1. Among the columns of that size, the one with the most lags counts as target.
     """
     sizes = {source: np.abs(own).max() for source, own in coefs.items()}
     unitless = [source for source, size in sizes.items() if 0.05 < size < 2.5]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ._axes import as_axes, label_time
+from ._axes import as_panels, label_time
 from ._timed import read_timed
 
 _MOST_PANELS = 30
@@ -21,8 +21,8 @@ def plot_components(components: Any, *, time: Any = None, ax: Any = None) -> Any
     time : str, default=None
         The column of times. By default it is a column of dates, else a pandas index.
     ax : matplotlib.axes.Axes or one for each part, default=None
-        One subplot gives up its place to the panels, and becomes the first. None makes
-        a new figure.
+        Where to draw. A single subplot is divided into the panels, and becomes the
+        first of them. None makes a new figure.
 
     Returns
     -------
@@ -59,11 +59,8 @@ def plot_components(components: Any, *, time: Any = None, ax: Any = None) -> Any
             f"{len(columns)}. Pass the parts that you want to see."
         )
     parts = [timed.values(column) for column in columns]
-    if np.ndim(ax) and np.size(ax) == len(parts):
-        panels = [as_axes(panel) for panel in np.ravel(ax)]
-    else:
-        ax = as_axes(ax, size=(8, 0.8 + 1.2 * len(parts)))
-        panels = _stack(ax, len(parts))
+    size = 8, 0.8 + 1.2 * len(parts)
+    ax, panels = as_panels(ax, (len(parts), 1), size, stacked=True)
 
     # A line through one point would not show.
     marker = "o" if table.n_rows == 1 else None
@@ -73,18 +70,3 @@ def plot_components(components: Any, *, time: Any = None, ax: Any = None) -> Any
         is_last = panel is panels[-1]
         label_time(panel, times, timed.time_label if is_last else "", timed.zone)
     return ax
-
-
-def _stack(ax: Any, n_panels: int) -> list[Any]:
-    """Shrink a subplot to the top of its place, and fill the rest with more."""
-    if ax.get_subplotspec() is None:
-        raise ValueError(
-            f"ax must be a subplot, or {n_panels} Axes: one for each part. This Axes "
-            "has a fixed position, which cannot be divided."
-        )
-    grid = ax.get_subplotspec().subgridspec(n_panels, 1)
-    ax.set_subplotspec(grid[0])
-    others = [ax.figure.add_subplot(grid[k], sharex=ax) for k in range(1, n_panels)]
-    for panel in [ax, *others][:-1]:
-        panel.tick_params(labelbottom=False)
-    return [ax, *others]

@@ -14,7 +14,7 @@ from .._utils._types import Floats
 from ..diagnostics import acf, pacf
 from ..diagnostics._correlation import pair_counts
 from ..diagnostics._series import read_series
-from ._axes import as_axes, draw_by_lag, label_lags, label_time, mark_peaks
+from ._axes import as_axes, as_panels, draw_by_lag, label_lags, label_time, mark_peaks
 from ._durations import Durations
 from ._timed import read_timed
 
@@ -35,10 +35,11 @@ def plot_correlogram(
 ) -> "Axes":
     """Plot the autocorrelations from lag 1 on, with the band of white noise.
 
-    The band is ``z / sqrt(n)`` either side of zero. Of the lags of white noise, about
-    a share ``1 - level`` fall outside it by chance. Holes shrink the correlations, and
-    the band with them. The clearest peaks are marked with their lags. If y has time
-    stamps and none is absent, lags are shown as durations too.
+    The band reaches ``z / sqrt(n)`` either side of zero, where z is the normal quantile
+    for `level`. For white noise, about a share ``1 - level`` of the lags fall outside
+    it by chance. Missing values shrink the correlations, and the band shrinks with
+    them. The clearest peaks are marked with their lags. If y has time stamps and none
+    is absent, lags are shown as durations too.
 
     Parameters
     ----------
@@ -88,8 +89,8 @@ def plot_residuals(resid: Any, nlags: int | None = None, *, ax: Any = None) -> A
     nlags : int, default=None
         The correlogram's longest lag; by default ``10 * log10(n_samples)``.
     ax : matplotlib.axes.Axes or four of them, default=None
-        One subplot gives up its place to the four panels, and becomes the first. None
-        makes a new figure.
+        Where to draw. A single subplot is divided into the four panels, and becomes the
+        first of them. None makes a new figure.
 
     Returns
     -------
@@ -111,10 +112,7 @@ def plot_residuals(resid: Any, nlags: int | None = None, *, ax: Any = None) -> A
     if len(timed.rows_by_series()) > 1:  # Their times would run over each other.
         timed = timed._replace(times=None, time_label="Step")
     times = np.arange(len(series)) if timed.times is None else timed.times
-    if np.size(ax) == 4:
-        panels = [as_axes(panel) for panel in np.ravel(ax)]
-    else:
-        panels = _quarter(ax := as_axes(ax, size=(9, 6)))
+    ax, panels = as_panels(ax, (2, 2), size=(9, 6))
 
     panels[0].plot(times, series, linewidth=0.6)
     panels[0].axhline(0, color="0.4", linewidth=0.6)
@@ -123,16 +121,6 @@ def plot_residuals(resid: Any, nlags: int | None = None, *, ax: Any = None) -> A
     _draw_distribution(panels[1], panels[2], np.sort(series[~np.isnan(series)]))
     _draw_correlogram(panels[3], series, correlations, Durations.of(timed.schema()))
     return ax
-
-
-def _quarter(ax: Any) -> list["Axes"]:
-    """Shrink a subplot to a quarter of its place, and fill the rest with three more."""
-    if ax.get_subplotspec() is None:
-        raise ValueError("ax must be a subplot, to be split, or else four Axes.")
-    spaces = {} if ax.figure.get_layout_engine() else {"wspace": 0.4, "hspace": 0.4}
-    first, *others = ax.get_subplotspec().subgridspec(2, 2, **spaces)
-    ax.set_subplotspec(first)
-    return [ax, *map(ax.figure.add_subplot, others)]
 
 
 def _correlations(series: Floats, nlags: int | None, partial: bool) -> Floats:
@@ -145,7 +133,7 @@ def _correlations(series: Floats, nlags: int | None, partial: bool) -> Floats:
 
 
 def _standard_error(series: Floats, nlags: int) -> float:
-    """Of a typical autocorrelation of white noise that has the same holes."""
+    """The standard error of an autocorrelation of white noise with the same holes."""
     rows = np.flatnonzero(~np.isnan(series))
     span = series[rows[0] : rows[-1] + 1]
     lags = np.arange(min(nlags, len(span) - 1) + 1)
@@ -155,11 +143,11 @@ def _standard_error(series: Floats, nlags: int) -> float:
 
 
 def _peak_sizes(correlations: Floats, error: float, partial: bool) -> Floats:
-    """How far each peak stands out beyond what any lag of white noise would; or 0."""
+    """A size for each lag, which is positive only at peaks too high to be chance."""
     floor = ndtri(1 - 0.005 / len(correlations)) * error
     if partial:
         return np.abs(correlations) - floor
-    # Padded, so that the last lag may be a peak. The first is only the fall from 1.
+    # The padding lets the last lag be a peak, but not the first, which follows a 1.
     padded = np.r_[1.0, correlations, correlations.min()]
     peaks, found = find_peaks(padded, height=floor, prominence=floor)
     sizes = np.zeros_like(correlations)
@@ -181,7 +169,7 @@ def _draw_correlogram(
     lags, error = np.arange(1, longest + 1), _standard_error(series, longest)
     draw_by_lag(ax, lags, correlations, None)
     band = ndtri((1 + level) / 2) * error
-    # On top, where thousands of lags cannot hide it.
+    # The band is drawn on top, where thousands of lags cannot hide it.
     ax.fill_between(
         [0, longest + 1],
         -band,
@@ -223,7 +211,7 @@ def _draw_distribution(histogram: "Axes", quantiles: "Axes", ordered: Floats) ->
     histogram.set(xlabel="Residual", ylabel="Count")
 
     normal = ndtri((np.arange(n) + 0.5) / n)
-    # Thinned evenly along the axis, which keeps every point of the tails.
+    # Many points are thinned evenly along the axis, which keeps those in the tails.
     shown = np.arange(n)
     if n > _MAX_QUANTILES:
         stops = np.linspace(normal[0], normal[-1], _MAX_QUANTILES)

@@ -30,7 +30,7 @@ _LARGEST_COUNT = 60
 
 @dataclass(frozen=True)
 class Durations:
-    """The number of steps in each unit of time, shortest first. None may be known."""
+    """The steps in each unit of time, shortest first. Empty if the step is unknown."""
 
     steps: dict[str, Fraction] = field(default_factory=dict)
 

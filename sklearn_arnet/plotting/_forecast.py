@@ -158,7 +158,7 @@ def _read_bands(interval: Any, choice: Choice, target: Any, n_steps: int) -> lis
 
 
 def _draw_bands(ax: "Axes", times: np.ndarray, bands: list[Band], colour: Any) -> None:
-    """The widest first and palest, so that each one has a shade of its own."""
+    """Draw the widest band first and palest, so that each has a shade of its own."""
     bands = sorted(bands, key=lambda band: -np.nansum(band.upper - band.lower))
     shades = np.linspace(0.15, 0.45, len(bands)) if len(bands) > 1 else [0.25]
     for (label, lower, upper), shade in zip(bands, shades, strict=False):
@@ -179,6 +179,7 @@ def _values(data: Timed, target: Any) -> Floats:
 
 
 def _times(past: Timed, future: Timed) -> tuple[np.ndarray, np.ndarray]:
+    """The times of both. A forecast without its own continues the history's."""
     before = np.arange(past.table.n_rows) if past.times is None else past.times
     if (before[1:] <= before[:-1]).any():
         raise ValueError(

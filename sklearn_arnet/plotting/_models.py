@@ -27,7 +27,7 @@ class Output(NamedTuple):
 
 
 def find_output(model: Any, attribute: str, output: int) -> Output:
-    """One target's share of an attribute, counting through all the regressors held."""
+    """An attribute's values for one target, numbered across all regressors inside."""
     check_integer("output", output, 0)
     if attribute == "coef_" and not hasattr(model, "fit"):
         coef = as_floats(model, "model")
@@ -84,7 +84,7 @@ def find_schema(model: Any) -> Schema | None:
 
 
 def name_lags(names: Any, lags: Any, n_columns: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each column's series, which is None if it is no lag, and its lag."""
+    """For each feature, the name of the column that it lags or None, and the lag."""
     matches = [] if names is None else [_LAG_NAME.fullmatch(name) for name in names]
     if lags is None and any(matches):
         sources = np.array([match and match[1] for match in matches], dtype=object)

@@ -28,10 +28,12 @@ from ..diagnostics._series import read_series
 
 
 class Timed(NamedTuple):
-    """A table with its time found.
+    """A table together with the times of its rows.
 
     Attributes
     ----------
+    name : str
+        The argument that it came as, for messages.
     times : ndarray or None
         None if the rows have only an order.
     time_column : int or None
@@ -76,7 +78,7 @@ class Timed(NamedTuple):
         return self._replace(table=Table(self.table.take(rows)), times=times)
 
     def oldest_first(self) -> "Timed":
-        """Sorted by time. The labels of a plain index may be mere row numbers."""
+        """Sort by time, unless that is a plain index, which may just number rows."""
         if self.times is None or (self.times[1:] >= self.times[:-1]).all():
             return self
         is_plain = len(self.table.levels) == 1 and self.time_column in self.table.levels
@@ -97,7 +99,7 @@ class Timed(NamedTuple):
         return dict(zip(ids.tolist(), np.split(rows, bounds[1:-1]), strict=True))
 
     def schema(self, *, allow_gaps: bool = False) -> Schema | None:
-        """How the stamps would be read, if they can be and none is absent."""
+        """How a forecaster would read the dates, or None. Gaps need `allow_gaps`."""
         if self.times is None or self.times.dtype.kind != "M":
             return None
         keys = Keys(self.id_levels, self.time_column)
