@@ -16,6 +16,7 @@ MERGEABLE = (ClassicARRegressor, RidgeAR, LassoAR)
 
 
 def needs_only_moments(regressor: Any) -> bool:
+    """Whether it is one of `MERGEABLE`, or a subclass that fits in the same way."""
     return any(
         isinstance(regressor, kind)
         and not overrides(regressor, kind, ("fit", "predict"))
@@ -30,9 +31,9 @@ def check_regressor(regressor: Any) -> None:
 
 
 def fit_moments(template: Any, moments: Moments) -> Any:
-    """A clone, as its `fit` on the rows would leave it. One target counts as 1-D.
+    """Fit a clone as `fit` would on the rows. A single target counts as a 1-D y.
 
-    The solver is the exact one, since there are no rows to descend on.
+    The exact solver is used whatever `solver` says, since SGD would need the rows.
     """
     regressor = clone(template).set_params(solver="auto")
     problem = moments.as_problem(regressor.fit_intercept)

@@ -27,7 +27,10 @@ _AGREEMENT = 1e-8
 
 
 def can_share_steps(template: Any, n_steps: int) -> bool:
-    """Whether a fit is no more than its solution. A subclass may do anything."""
+    """Whether the shared solvers can stand in for this regressor's own fits.
+
+    They cannot for a subclass, whose fit may do more than solve a ridge regression.
+    """
     return (
         n_steps >= _FEWEST_SHARED_STEPS
         and type(template) in (ClassicARRegressor, RidgeAR)
@@ -37,7 +40,7 @@ def can_share_steps(template: Any, n_steps: int) -> bool:
 
 
 def fit_delays(first: Any, delays: Delays) -> list[Any]:
-    """A fitted regressor for each later delay, given the ordinary fit at delay 0."""
+    """A fitted regressor for each later delay, or none. `first` is that of delay 0."""
     with one_blas_pool(delays.X.shape[1]), np.errstate(all="ignore"):
         solutions = solve_delays(delays, *_penalty(first), first.fit_intercept)
     if solutions is None or not _agree(first, solutions[0]):
@@ -47,7 +50,7 @@ def fit_delays(first: Any, delays: Delays) -> list[Any]:
 
 
 def fit_windows(template: Any, X: LagMatrix, Y: LagMatrix) -> Any:
-    """A clone fitted to targets that are lags too, and are never made dense."""
+    """A clone fitted to windows of targets without making them dense, or None."""
     if not len(X):
         return None
     designs = as_design(X), as_design(Y)
@@ -72,12 +75,14 @@ def fit_windows(template: Any, X: LagMatrix, Y: LagMatrix) -> Any:
 
 
 def _penalty(template: Any) -> tuple[float, bool]:
+    """The ridge's alpha, and whether it applies to standardised columns."""
     if isinstance(template, RidgeAR):
         return float(template.alpha), template.standardize
     return 0.0, True
 
 
 def _agree(fitted: Any, solution: StepFit) -> bool:
+    """Whether a shared solution equals an ordinary fit of the same step."""
     expected = np.atleast_2d(fitted.coef_) * solution.scale
     error = np.abs(solution.coef * solution.scale - expected).max(axis=1)
     return bool(

@@ -109,7 +109,7 @@ def _obstacle(form: Form, rates: Floats, y: Floats) -> str | None:
 
 
 def feasible_forms(forms: list[Form], rates: Floats, y: Floats) -> list[Form]:
-    """The forms that the series allows. If there is none, the simplest says why."""
+    """The forms that the series allows. If there is none, raise the first's reason."""
     feasible = [form for form in forms if _obstacle(form, rates, y) is None]
     if not feasible:
         kind = ValueError if sign_obstacle(forms[0], y) else UnfittableError

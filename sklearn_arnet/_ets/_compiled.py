@@ -51,7 +51,7 @@ def _run(
 
 
 def _spare(size: int, smallest: int) -> int:
-    """What `size` lacks to a power of two."""
+    """The padding that brings `size` to a power of two, of at least `smallest`."""
     return max(smallest, 1 << (size - 1).bit_length()) - size
 
 
@@ -59,7 +59,7 @@ def run(form: Form, points: Floats, y: Floats) -> tuple[Floats, Floats]:
     """For each point, the last level, trend and season, and the one-step forecasts."""
     n_points, n, period = len(points), len(y), form.period
     spare_points = -n_points % 4
-    # Only what the recursion branches on, since each form would be compiled anew.
+    # Each distinct form is compiled anew, so keep only what the recursion branches on.
     kind = Form(
         "add", "mul" if form.trend == "mul" else "add", True, form.seasonal or "add", 1
     )
@@ -71,6 +71,5 @@ def run(form: Form, points: Floats, y: Floats) -> tuple[Floats, Floats]:
             np.repeat([n, 0], [n_points, spare_points]),
             np.int64(period),
         )
-        return np.asarray(ends)[:n_points, : 2 + period], np.asarray(means)[
-            :n_points, :n
-        ]
+        ends, means = np.asarray(ends), np.asarray(means)
+    return ends[:n_points, : 2 + period], means[:n_points, :n]

@@ -1,7 +1,7 @@
 """The one recursion behind every ETS form, and running it with NumPy.
 
-NumPy pays for each step and hardly for its width, so it suits short series and many
-points at once. Long series go to the same recursion compiled by JAX.
+In NumPy a step takes about as long for many sets of parameters as for one, so it suits
+short series. Long series go to the same recursion compiled by JAX.
 """
 
 from collections.abc import Callable
@@ -92,7 +92,8 @@ def simulate(state: State, shocks: Floats) -> Floats:
 def one_step_forecasts(form: Form, points: Floats, y: Floats) -> Floats:
     """Forecasts of shape (series, points, steps), from points for each row of `y`.
 
-    The forms behind the points may differ, but not in what multiplies the state.
+    A point holds the rates and the initial state. The points may be of different forms,
+    if they have the same kind of season and agree on whether the trend multiplies.
     """
     if y.shape[1] > _LONGEST_NUMPY_SEARCH:
         from ._compiled import run
@@ -108,5 +109,5 @@ def one_step_forecasts(form: Form, points: Floats, y: Floats) -> Floats:
         return values[t] - mean if is_whole[t] else (values[t] - mean) * weights[t]
 
     _recurse(form, points.T.copy(), means[:n_steps], error_of)
-    # Time must be the last axis in memory. Moving it alone is the quickest way there.
+    # The caller needs time contiguous. Moving only that axis is the quickest copy.
     return np.moveaxis(means, 0, -1).copy().swapaxes(0, 1)

@@ -1,7 +1,8 @@
 """Maximising many ETS likelihoods side by side, by Levenberg-Marquardt.
 
-A descent is one start of one form on one series. All descents take their steps
-together as rows of arrays, and none depends on those of another series.
+A *search* fits one form to one series, and has a *descent* from each of its starting
+points. All descents take their steps together, as rows of arrays. One that falls far
+behind the best of its series is paused, but none depends on those of another series.
 """
 
 from collections import defaultdict
@@ -17,33 +18,48 @@ from ._state import State
 # The usual gap in AICc past which a model has essentially no support.
 DECISIVE_AICC = 10
 _LEAST_DAMPING, _MOST_DAMPING = 1e-12, 1e12
-# After a head start, a descent rests while this many steps at its recent pace would not
-# catch up. The leading form gets far more, since its fit is the one that is kept.
+# Every descent takes `_HEAD_START` steps. After that it is paused if `_PATIENCE` more
+# steps at its recent pace would not catch up. The leading form is given far more
+# patience, since its fit is the one that is kept.
 _HEAD_START, _PATIENCE, _PATIENCE_OF_LEADER = 5, 25, 10_000
+# The recent pace is the last gain, or this share of the pace before if that is more.
 _PACE_MEMORY = 0.4
 _CELLS_AT_ONCE = 2**18
 
 
 class Search(NamedTuple):
-    """One form on one series. The box spans a point's first coordinates.
+    """The fit of one form to one series.
 
-    Searches with the same `contest` compete by `n * log(loss) + handicap`.
+    Attributes
+    ----------
+    low, high, nudge : ndarray
+        The bounds of the first coordinates of a point, and the steps of their finite
+        differences. Any further coordinates keep their starting values.
+    perfect_loss : float
+        A loss this small is only rounding, and ends the search.
+    contest, handicap
+        Searches with the same `contest` compete by ``n * log(loss) + handicap``, which
+        is their AICc less a constant.
     """
 
     starts: list[State]
     y: Floats
     low: Floats
     high: Floats
-    nudge: Floats  # The steps of the finite differences.
+    nudge: Floats
     perfect_loss: float
     contest: Hashable
     handicap: float
 
 
 class Rules(NamedTuple):
-    """What all searches share."""
+    """The settings that all searches share.
 
-    gamma_is_share: bool  # Of 1 - alpha, which makes the usual region a box.
+    If gamma is estimated, it is searched as a share of 1 - alpha. The usual constraint
+    ``gamma < 1 - alpha`` then becomes a plain bound.
+    """
+
+    gamma_is_share: bool
     max_iter: int
     tol: float
 
@@ -123,7 +139,7 @@ class _Descents:
         return points
 
     def _propose(self, rows: Ints, best: _Trial) -> Floats:
-        """A damped Gauss-Newton step that leaves alone what presses on its bound."""
+        """A damped Gauss-Newton step in the coordinates that no bound holds back."""
         point, low, high = best.point.copy(), self.low[rows], self.high[rows]
         head, axes = point[:, : self.size], np.arange(self.size)
         pressed = np.where(best.gradient > 0, head <= low, head >= high)
@@ -201,6 +217,7 @@ def _padded_length(y: Floats) -> int:
 
 
 def _kind(search: Search) -> Hashable:
+    """Searches of one kind have the same recursion and shapes, and share arrays."""
     form = search.starts[0].form
     shape = form.period, len(search.low), _padded_length(search.y)
     return form.trend == "mul", form.seasonal, shape
@@ -216,7 +233,10 @@ def _least_by(labels: Ints, values: Floats) -> Floats:
 def _race(
     groups: list[_Descents], owner: Ints, searches: list[Search], max_iter: int
 ) -> None:
-    """Step until every descent has ended, or is too far behind to matter."""
+    """Step until every descent has ended, or is too far behind to matter.
+
+    `owner` gives the number of the search to which each descent belongs.
+    """
     numbers: dict[Hashable, int] = {}
     contest = np.array([numbers.setdefault(s.contest, len(numbers)) for s in searches])
     n_seen = np.array([np.count_nonzero(~np.isnan(s.y)) for s in searches])[owner]
@@ -244,7 +264,7 @@ def _race(
 
 
 def optimise(searches: list[Search], rules: Rules) -> list[Optimum]:
-    """The best point that each search finds, unless it has lost its contest."""
+    """The best point of each search. One that cannot win its contest stops early."""
     kinds = defaultdict(list)
     for number, search in enumerate(searches):
         kinds[_kind(search)].append(number)

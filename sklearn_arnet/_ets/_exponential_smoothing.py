@@ -204,6 +204,7 @@ class ExponentialSmoothing(BaseForecaster):
             fit_best(forms, rates, every, int(self.max_iter), float(self.tol))
         )
 
+        # All series were fitted together above. This hands their fits out in turn.
         def fit(series: Series) -> SmoothedSeries:
             if isinstance(best := next(estimates), ValueError):
                 raise best
@@ -231,7 +232,7 @@ class ExponentialSmoothing(BaseForecaster):
         self.fitted_values_ = self._curve(0)
 
     def _curve(self, width: float) -> Floats:
-        """Each row's one-step forecast, plus so many expected absolute errors."""
+        """Each row's one-step forecast, plus `width` expected absolute errors."""
         model: Any = self._predictor.model
         rows = self._rows
         means, deviations = rows.pick(
@@ -240,9 +241,8 @@ class ExponentialSmoothing(BaseForecaster):
                 for own, n_steps in zip(model.models, rows.n_steps, strict=True)
             ]
         )
-        return self._predictor.restore((means + width * deviations)[None], rows.codes)[
-            0
-        ]
+        curve = means + width * deviations
+        return self._predictor.restore(curve[None], rows.codes)[0]
 
     def _migrate(self, state: dict[str, Any], version: int) -> dict[str, Any]:
         return migrate_smoothing(state) if version == 1 and "_state" in state else state

@@ -14,13 +14,16 @@ from ._descent import DECISIVE_AICC, Optimum, Rules, Search, optimise
 from ._starts import Scaled
 from ._state import LEVEL, SEASON, TREND, Form, State
 
-# The usual region, a little wider than statsmodels'. Gamma is a share of 1 - alpha.
+# The bounds of alpha, beta, gamma and phi, which are a little wider than statsmodels'.
+# Gamma's are those of its share of 1 - alpha.
 _LOW = np.array([1e-5, 1e-5, 1e-5, 0.8])
 _HIGH = np.array([1 - 1e-5, 1 - 1e-5, 1 - 1e-5, 0.98])
+# The rates of components that a form lacks. Every form has an alpha.
 _ABSENT = np.array([np.nan, 0.0, 0.0, 1.0])
-# A step costs the square of the period, so a longer season keeps its first guess.
+# An iteration costs the square of the period, so a longer season keeps its first guess.
 _LONGEST_SEARCHED_SEASON = 256
-_MOST_CHEAP_WORK = 200_000  # The length times the period.
+# Where the length times the period is more than this, the season is searched only once.
+_MOST_CHEAP_WORK = 200_000
 _NUDGE = 1e-7
 # How many values of a panel are fitted together, which bounds the memory.
 _VALUES_AT_ONCE = 2**17
@@ -39,7 +42,10 @@ class Estimate(NamedTuple):
 def _box(
     start: State, given: Floats, first: float, with_season: bool
 ) -> tuple[Floats, Floats, Floats]:
-    """The bounds and the nudge of each coordinate. Equal bounds hold it fixed."""
+    """Each coordinate's bounds, and the step of its finite difference.
+
+    Equal bounds hold a coordinate fixed. `first` is the series' first value.
+    """
     form, point = start.form, start.as_point()
     bounds = np.tile(point if with_season else point[:SEASON], (2, 1))
     bounds[:, :LEVEL] = np.where(np.isnan(given), [_LOW, _HIGH], given)
@@ -81,7 +87,10 @@ class _Task(NamedTuple):
 
     @property
     def is_staged(self) -> bool:
-        """Whether searching the season from every start would cost too much."""
+        """Whether searching the season from every start would cost too much.
+
+        The season is then held fixed in a first stage, and freed in a second.
+        """
         period, n = self.form.period, len(self.series.y)
         is_costly = period > _LONGEST_SEARCHED_SEASON or n * period > _MOST_CHEAP_WORK
         return bool(self.form.seasonal) and is_costly
@@ -94,7 +103,7 @@ class _Task(NamedTuple):
             f"Fitting {self.form} to {len(series.y):,} steps",
             "Fit on the recent steps only.",
         )
-        # A first stage is not the form's best, so it competes with no other form.
+        # A first stage does not show how good a form is, so it races no other form.
         contest = self.number if with_season else (self.number, self.form)
         handicap = self.penalty + 2 * series.n_seen * math.log(series.scale)
         return Search(starts, series.y, *box, series.perfect_loss, contest, handicap)
@@ -109,7 +118,7 @@ class _Task(NamedTuple):
 
 
 def _tasks(number: int, y: Floats, forms: list[Form], rates: Floats) -> Iterator[_Task]:
-    # Only a form with nothing multiplicative is the same for a shifted series.
+    # Subtracting an offset saves digits, but would change a multiplicative form.
     scaled = {
         may_shift: Scaled(y, may_shift) for may_shift in {f.is_linear for f in forms}
     }
@@ -125,7 +134,7 @@ def _tasks(number: int, y: Floats, forms: list[Form], rates: Floats) -> Iterator
 def _first_search(task: _Task) -> Search:
     starts = task.series.starts(task.form, task.given)
     if task.is_staged:
-        # The starts compete on the season of the whole series, and the best refines it.
+        # All starts take the season of the first, which comes from the whole series.
         starts = [start._replace(season=starts[0].season) for start in starts]
     return task.search(starts, with_season=not task.is_staged)
 
@@ -154,6 +163,7 @@ def _estimate_all(tasks: list[_Task], rules: Rules) -> list[Estimate]:
 
 
 def _soon_leaves_positive(state: State, y: Floats, period: int) -> bool:
+    """Whether a positive series would be forecast at zero or less before long."""
     if np.nanmin(y) <= 0:
         return False
     ahead = np.full(max(10, 2 * period), np.nan)
@@ -161,6 +171,7 @@ def _soon_leaves_positive(state: State, y: Floats, period: int) -> bool:
 
 
 def _choose(estimates: list[Estimate], y: Floats) -> Estimate | ValueError:
+    """The fit of lowest AICc, or a close rival if only that one stays positive."""
     period = max(estimate.state.form.period for estimate in estimates)
     fits = [fit for fit in estimates if math.isfinite(fit.log_likelihood)]
     if not fits:
@@ -176,7 +187,7 @@ def _choose(estimates: list[Estimate], y: Floats) -> Estimate | ValueError:
 
 
 def _batches(panel: dict[int, Floats]) -> Iterator[list[int]]:
-    """The series in groups of similar length, which share the most work."""
+    """Group the series by length, since those of a similar length share arrays."""
     batch, n_values = [], 0
     for number in sorted(panel, key=lambda k: len(panel[k])):
         batch.append(number)
@@ -191,7 +202,7 @@ def _batches(panel: dict[int, Floats]) -> Iterator[list[int]]:
 def fit_best(
     forms: list[Form], rates: Floats, panel: list[Floats], max_iter: int, tol: float
 ) -> list[Estimate | ValueError]:
-    """For each series the best form that it allows, or the error that says why none.
+    """The best fit of each series, or the error that says why no form fits it.
 
     The `rates` that are NaN are estimated. A state belongs to the step before the
     series' first observed value.

@@ -29,7 +29,7 @@ class SmoothedSeries(SeriesModel):
         Brutlag's smoothed absolute errors for the season to come.
     curves : ndarray of shape (2, n_steps) or None
         The one-step forecast and the expected absolute error of each step so far.
-        None keeps no curves.
+        It is None in the copies that a backtest makes, which do not need them.
     has_begun : bool
         Whether a value has been observed. Until then steps pass without effect.
     """
@@ -43,7 +43,7 @@ class SmoothedSeries(SeriesModel):
 
     @classmethod
     def start(cls, state: State, y: Floats, n_estimated: int) -> Self:
-        """At the initial `state` that was estimated on `y`."""
+        """The model before the first value of `y`, on which `state` was estimated."""
         means = paths.follow(state, y)[2]
         noise = paths.noise_std(state, y, means, n_estimated)
         first = paths.first_deviations(y - means, state.form.period)
@@ -67,8 +67,13 @@ class SmoothedSeries(SeriesModel):
                 self.next_deviations, y - means, state.rates[2]
             )
             curves[:, n_idle:] = means, deviations
-            later = replace(self, state=state, next_deviations=latest)
-            later = replace(later, n_missing=n_missing, has_begun=True)
+            later = replace(
+                self,
+                state=state,
+                next_deviations=latest,
+                n_missing=n_missing,
+                has_begun=True,
+            )
         if self.curves is None:
             return later
         return replace(later, curves=np.hstack([self.curves, curves]))
@@ -105,7 +110,7 @@ class SmoothedSeries(SeriesModel):
         probabilities: Floats,
         method: str,
     ) -> Floats:
-        # Each origin would copy the curves.
+        # Drop the curves, which the update at each origin would copy.
         bare = replace(self, curves=None)
         return SeriesModel.roll(bare, later, n_seen, ahead, probabilities, method)
 

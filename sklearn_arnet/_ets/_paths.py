@@ -9,7 +9,8 @@ from ._core import advance, simulate
 from ._state import State
 
 _N_PATHS = 5000
-# How many seasons' worth of the overall error steady a position's first deviation.
+# The first deviation at each position of the season is shrunk towards the overall one,
+# which counts for this many seasons.
 _PRIOR_SEASONS = 2
 
 
@@ -72,7 +73,7 @@ def simulated_quantiles(
     draws = np.random.default_rng(0).normal(size=(horizon, _N_PATHS // 2)).T
     with np.errstate(over="ignore", invalid="ignore"):
         paths = simulate(state, noise * np.vstack([draws, -draws]))
-        if state.form.trend == "mul":  # A growth rate below zero has no power.
+        if state.form.trend == "mul":  # A negative growth factor, damped, gives NaN.
             paths[np.isnan(paths)] = 0.0
         quantiles = np.quantile(paths, probabilities, axis=0).T
     return _checked(quantiles, state)
@@ -93,7 +94,10 @@ def first_deviations(errors: Floats, period: int) -> Floats:
 def track_deviations(
     latest: Floats, errors: Floats, gamma: float
 ) -> tuple[Floats, Floats]:
-    """The deviations of the season after the errors, and the one expected of each."""
+    """Smooth the absolute errors at each position of the season, as Brutlag does.
+
+    Returns the deviations for the season to come, and the one expected of each error.
+    """
     if gamma == 0:
         return np.roll(latest, -len(errors)), np.resize(latest, len(errors))
     sizes = _by_season(np.abs(errors), len(latest))

@@ -29,7 +29,7 @@ class RowsSeen:
         return cls(nothing, nothing, nothing, np.zeros(n_series, dtype=np.intp))
 
     def after(self, panel: Panel, schema: Schema) -> "RowsSeen":
-        """With the rows that `schema` has just seen, in their table's order."""
+        """Append the rows that `schema` has just seen, in their table's order."""
         codes = panel.codes.repeat(panel.n_rows)
         steps = self.n_steps[codes] + panel.steps()
         n_steps = self.n_steps.copy()
@@ -46,12 +46,12 @@ class RowsSeen:
         )
 
     def pick(self, curves: list[Floats]) -> Floats:
-        """Each row's value, out of one array for each series with an entry a step."""
+        """The value at each row, given for each series an array over its steps."""
         starts = self.n_steps.cumsum() - self.n_steps
         return np.concatenate(curves, axis=-1)[..., starts[self.codes] + self.steps]
 
     def write(self, reader: Reader, values: Floats) -> Any:
-        """One value for each row, in the training data's kind."""
+        """Write one value for each row, in the same container as the training data."""
         schema, ticks = reader.schema, None
         if schema.grid is not None and schema.cutoffs is not None:
             back = self.steps + 1 - self.n_steps[self.codes]

@@ -22,16 +22,16 @@ class Scaled:
         self.y = (values - self.offset) / self.scale
         self._seen = np.flatnonzero(~np.isnan(values))
         self.n_seen = len(self._seen)
-        # Below rounding every form is perfect, and the tie goes to the simplest.
+        # Losses that are only rounding count as equal, so that the simplest form wins.
         self.perfect_loss = (
             self.n_seen * (_ROUNDING * (magnitude(values) / self.scale)) ** 2
         )
         self._regressions: dict[tuple[int, int, bool], tuple[Floats, float, float]] = {}
 
     def starts(self, form: Form, given: Floats) -> list[State]:
-        """Points from rigid to restless: the likelihood often has a peak near each."""
+        """Starts from slow smoothing to fast. The likelihood may peak near each."""
         early = self._initial_state(form, max(10, 2 * form.period))
-        # A level that does not fall keeps relative errors away from their pole at zero.
+        # A start without a slope cannot forecast zero, where relative errors blow up.
         level = self.y[self._seen[: self._seen.searchsorted(form.period)]].mean()
         flat = float(level), float(form.trend == "mul"), early[2]
         starts = [

@@ -1,7 +1,8 @@
 """Ridge regressions for every step of a horizon, on one shared Gram matrix.
 
-Both solvers work from sums alone, with no residuals to refine them. They return None
-where that is plainly unsafe or would not pay, and the caller checks the rest.
+`solve_windows` serves strategy="multioutput", and `solve_delays` strategy="direct", in
+the terms of `_design._delays`. Both work from sums of products alone, and never form
+the residuals. They return None where that would lose digits or save no time.
 """
 
 from collections.abc import Callable
@@ -16,9 +17,11 @@ from .._design._problem import Problem, Units
 from .._utils._memory import fits_in_memory
 from .._utils._types import Floats
 
-# The noise is a difference of sums, which loses a fit that leaves less than this share.
+# The noise is found as a difference of sums. That loses too many digits if a fit leaves
+# less than this share of the variance unexplained.
 _MIN_UNEXPLAINED = 1e-7
-# So does a delay that leaves out nearly all of a column's squares, as an outlier's.
+# A delay's sums are those of all rows, less those of the rows that it lacks. That loses
+# too many digits if less than this share remains, as when it lacks a large outlier.
 _MIN_KEPT = 1e-4
 _MIN_EIGENVALUE = 1e-8
 _TOLERANCE = 1e-12
@@ -60,7 +63,8 @@ def solve_windows(features: Problem, targets: Problem, ridge: Floats) -> StepFit
 class _Columns(NamedTuple):
     """A side's standard columns at each delay, which is the first axis.
 
-    `left_out` marks those of the `partial` rows that a delay does not have.
+    `partial` holds the rows that some delay lacks, and `left_out` marks which of them
+    each delay lacks. The other fields describe the rows that each delay has.
     """
 
     partial: Floats
@@ -137,7 +141,10 @@ def _centred_sums(problem: Problem, columns: _Columns) -> Floats:
 
 
 def _solve_covariates(moments: Floats, ridge: Floats) -> tuple[Floats, Floats] | None:
-    """Each delay's slopes and least objective, from [covariates, targets]'s moments."""
+    """Each delay's slopes on the covariates, and the minimum of its objective.
+
+    `moments` are those of the covariates and then the targets, with the lags removed.
+    """
     size = ridge.shape[1]
     system = moments[:, :size, :size] + ridge[:, None] * np.eye(size)
     if (
@@ -151,7 +158,10 @@ def _solve_covariates(moments: Floats, ridge: Floats) -> tuple[Floats, Floats] |
 
 
 def _sharing_pays(origins: Side, rows: Side, count: int) -> bool:
-    """Many gaps or short series leave too little in common among the delays."""
+    """Whether sharing is faster than a fit for each delay, and fits in memory.
+
+    It is not faster if many gaps or short series leave the delays few rows in common.
+    """
     lags, n_values = origins.problem, rows.problem.n_columns
     size, n_partial = lags.n_columns, len(origins.partial) + len(rows.partial)
     shared = _USUAL_STEPS * n_values * 2 * size * (size + len(origins.partial))
@@ -204,14 +214,12 @@ def _conjugate_gradients(
     """Solve for each vector along the last axis. None if one does not converge."""
 
     def precondition(vectors: Floats) -> Floats:
-        return factor.solve(vectors.reshape(-1, right.shape[-1]).T).T.reshape(
-            right.shape
-        )
+        columns = vectors.reshape(-1, right.shape[-1]).T
+        return factor.solve(columns).T.reshape(right.shape)
 
     def ratio(above: Floats, below: Floats) -> Floats:
-        return np.divide(above, below, out=np.zeros_like(above), where=below > 0)[
-            ..., None
-        ]
+        ratios = np.divide(above, below, out=np.zeros_like(above), where=below > 0)
+        return ratios[..., None]
 
     solution, residual = np.zeros_like(right), right.copy()
     direction = precondition(residual)
@@ -243,10 +251,8 @@ def _in_data_units(
     x_means, y_means = np.split(units.centre + units.scale * means, [size], axis=1)
     coef = coef * y_scale[:, None] / x_scale
     intercept = (y_means - np.vecdot(coef, x_means[:, None])) * lags.fit_intercept
-    noise, rank = (
-        np.sqrt(unexplained) * y_scale,
-        int(np.count_nonzero(units.gain[:size])),
-    )
+    noise = np.sqrt(unexplained) * y_scale
+    rank = int(np.count_nonzero(units.gain[:size]))
     return [
         StepFit(coef[k], intercept[k], noise[k], x_means[k], x_scale, int(n), rank)
         for k, n in enumerate(n_rows)

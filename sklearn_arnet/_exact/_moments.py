@@ -18,13 +18,14 @@ from .._utils._types import Floats, Ints
 
 @dataclass(frozen=True)
 class Moments:
-    """Those of the features, and then of the targets.
+    """The mean and the covariance of some rows, with the features before the targets.
 
     Attributes
     ----------
     origin, mean : ndarray of shape (width,)
-        A point among the rows, and their mean less that point. The sum of the two
-        would round away the small differences between the means of several parts.
+        A point among the rows, and their mean less that point. They are kept apart
+        because, at a large offset, their sum would round away the small differences
+        between the means of several parts.
     root : ndarray of shape (at most width, width)
         ``root.T @ root`` is the covariance.
     """
@@ -37,7 +38,7 @@ class Moments:
 
     @classmethod
     def of(cls, design: Design, targets: Floats) -> Self | None:
-        """Those of the rows that hold no NaN, or None if there is no such row."""
+        """The moments of the rows that hold no NaN, or None if there is no such row."""
         if (design.incomplete_rows | np.isnan(targets).any(axis=1)).all():
             return None
         design, targets, weights = keep_usable(design, targets, np.ones(len(targets)))
@@ -53,6 +54,7 @@ class Moments:
         return cls(problem.n_rows, problem.n_columns, origin, rows[0], rows[1:])
 
     def merge(self, other: "Moments") -> Self:
+        """The moments of both sets of rows together."""
         n_rows = self.n_rows + other.n_rows
         own, share = self.n_rows / n_rows, other.n_rows / n_rows
         step = (other.origin - self.origin) + (other.mean - self.mean)
@@ -67,6 +69,7 @@ class Moments:
         return replace(self, n_rows=n_rows, mean=self.mean + share * step, root=root)
 
     def take_target(self, target: int) -> Self:
+        """The moments of the features and one of the targets."""
         kept: Ints = np.append(np.arange(self.n_features), self.n_features + target)
         return replace(
             self,
@@ -83,7 +86,7 @@ class Moments:
         return rows * np.sqrt(len(rows))
 
     def as_problem(self, fit_intercept: bool) -> Problem:
-        """A problem of a few rows, on which any quadratic loss is that of them all."""
+        """A problem of a few made-up rows that have these moments, and so this fit."""
         rows = np.vstack([self.root, -self.root]) * np.sqrt(len(self.root))
         centre, split = self.origin + self.mean, [self.n_features]
         (features, x), (targets, y) = (
@@ -104,7 +107,7 @@ class Moments:
 
 
 class _Condensed(Problem):
-    """Its rows stand for many more, whose number is what statistics need."""
+    """A problem that reports the number of real rows, for the noise and the AIC."""
 
     @property
     def n_rows(self) -> int:
@@ -129,8 +132,9 @@ def _about_first_row(design: Design) -> tuple[Design, Floats]:
 def _with_changes(design: Design) -> tuple[Design, list[Ints]]:
     """Write the lags of a smooth series as the latest one and the changes before it.
 
-    Such lags are too alike for their Gram matrix, and QR takes ten times as long. Also
-    returns the runs of columns whose cumulative sums are the lags again.
+    The lags themselves are so alike that their Gram matrix loses digits, and the QR
+    decomposition that would then be needed takes ten times as long. Also returns the
+    runs of columns whose cumulative sums are the lags again.
     """
     chains, changes = [], {}
     is_latest = np.zeros(design.n_columns, dtype=bool)
