@@ -8,10 +8,11 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sklearn_arnet import backtest
+from sklearn_arnet import ARIMA, Covariates, backtest
 from sklearn_arnet.plotting import (
     plot_backtest,
     plot_coefficients,
+    plot_components,
     plot_correlogram,
     plot_forecast,
     plot_residuals,
@@ -193,3 +194,30 @@ def test_a_lazy_frame_is_drawn_as_its_rows_are(plot):
     found, expected = (plot(y).lines[0].get_ydata() for y in (frame.lazy(), frame))
     assert len(found) > 10
     assert_array_equal(found, expected)
+
+
+@pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas])
+def test_the_integer_id_of_one_series_is_not_drawn_as_values(convert):
+    table = convert(own(PAST).drop(columns="store"))
+    model = make(2, series_id="item").fit(table)
+    forecast = model.forecast(3)
+    for drawn, label in (forecast, "forecast"), (model.forecast_quantiles(3), "median"):
+        ax = plot_forecast(table, drawn)
+        assert_allclose(line(ax, label).get_ydata(), forecast["y"])
+        assert_allclose(line(ax, "history").get_ydata(), table["y"])
+    panels = plot_components(model.components(3)).figure.axes
+    assert [panel.get_ylabel() for panel in panels] == ["intercept", "lags"]
+
+
+def test_a_target_of_constant_integers_is_not_taken_for_an_id():
+    history = pd.DataFrame({"sold": [1, 0, 2], "price": 1.5})
+    forecast = pd.DataFrame({"sold": [0, 0], "price": 2.5}, index=[3, 4])
+    ax = plot_forecast(history, forecast, target="sold")
+    assert_array_equal(line(ax, "history").get_ydata(), [1, 0, 2])
+    assert_array_equal(line(ax, "forecast").get_ydata(), [0, 0])
+
+
+def test_the_covariates_of_an_arima_are_not_drawn_as_lags():
+    model = ARIMA(passthrough=Covariates(trend=1)).fit(ar_series(100))
+    with pytest.raises(ValueError, match=r"Pass model\.ar_coef_"):
+        plot_coefficients(model)

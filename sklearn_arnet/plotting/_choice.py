@@ -45,23 +45,39 @@ class Choice(NamedTuple):
         return own
 
 
-def _id_names(data: Timed, any_type: bool) -> list[Any]:
-    """Guess the columns and index levels of ids: those of text, beside the time.
+def guess_id_names(data: Timed, *, any_type: bool = False) -> list[Any]:
+    """The names of the columns and index levels that seem to hold ids.
 
-    With `any_type`, any column that is not of floats counts, as forecasts are floats.
+    Text always counts. Forecasts are floats, so beside them a column of another type
+    counts if it is constant. With `any_type`, it counts even if it varies.
     """
-    table, keys = data.table, []
-    for number in range(table.n_columns if table.labels and not table.is_vector else 0):
-        column = table.column(number)
-        is_float = isinstance(next(iter(column)), float | np.floating)
-        is_id = is_names(column) or (any_type and not is_float)
-        if is_id and number != data.time_column:
-            keys.append(number)
+    table = data.table
+    numbers = range(table.n_columns if table.labels and not table.is_vector else 0)
+    columns = {n: table.column(n) for n in numbers if n != data.time_column}
+    others = [n for n, column in columns.items() if not _holds_floats(column)]
+    # In a single row without a date, a constant integer may just as well be the time.
+    is_dated = data.times is not None and data.times.dtype.kind == "M"
+    trusts_constants = len(others) < len(columns) and (is_dated or table.n_rows > 1)
+    keys = [
+        n
+        for n in others
+        if any_type
+        or is_names(columns[n])
+        or (trusts_constants and is_constant(columns[n]))
+    ]
     return [name for name in map(table.name, keys + data.id_levels) if name is not None]
 
 
+def _holds_floats(column: Any) -> bool:
+    return isinstance(next(iter(column)), float | np.floating)
+
+
+def is_constant(column: Any) -> bool:
+    return len(np.unique(np.asarray(column, dtype=str))) == 1
+
+
 def choose_series(
-    past: Timed, future: Timed, series: Any, series_id: Any, time: Any
+    past: Timed, future: Timed, series: Any, series_id: Any, time: Any, target: Any
 ) -> Choice:
     """The series that is asked for, or else the only one that the forecast has."""
     names = as_list(series_id)
@@ -70,9 +86,10 @@ def choose_series(
     if not names:
         times = future.times
         repeats = times is not None and len(np.unique(times)) < len(times)
-        names = _id_names(future, any_type=repeats or series is not None)
+        names = guess_id_names(future, any_type=repeats or series is not None)
+        names = [name for name in names if name != target]
     if not names and series is not None:
-        names = _id_names(past, any_type=False)
+        names = guess_id_names(past)
     ahead, behind = (
         list(data._replace(id_names=names).rows_by_series()) for data in (future, past)
     )

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ._axes import as_panels, label_time
+from ._choice import guess_id_names, is_constant
 from ._timed import read_timed
 
 _MOST_PANELS = 30
@@ -42,13 +43,12 @@ def plot_components(components: Any, *, time: Any = None, ax: Any = None) -> Any
     ['12', 'trend', 'intercept', 'lags']
     """
     timed = read_timed(components, "components", time)
+    timed = timed._replace(id_names=guess_id_names(timed))
     table, columns = timed.table, timed.value_columns
     times = np.arange(1, table.n_rows + 1) if timed.times is None else timed.times
     ids = {*range(table.n_columns), *timed.id_levels} - {*columns, timed.time_column}
-    if (times[1:] <= times[:-1]).any() or any(
-        len(np.unique(np.asarray(table.column(column), dtype=str))) > 1
-        for column in ids
-    ):
+    has_one_id = all(is_constant(table.column(column)) for column in ids)
+    if (times[1:] <= times[:-1]).any() or not has_one_id:
         raise ValueError(
             "components must hold one series, in the order of time. If it holds "
             "several, pass the rows of one."

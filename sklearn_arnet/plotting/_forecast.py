@@ -75,7 +75,7 @@ def plot_forecast(
             "single series. Leave it out, or pass a table."
         )
     future = read_timed(forecast, "forecast", time, past.spelled)
-    choice = choose_series(past, future, series, series_id, time)
+    choice = choose_series(past, future, series, series_id, time, target)
     past, future = choice.pick(past), choice.pick(future).oldest_first()
     # A forecast without times continues the last row, so the order must be right.
     past = past if future.times is None else past.oldest_first()

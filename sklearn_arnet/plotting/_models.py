@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from .._arima._arima import ARIMA
 from .._features._featurizer import LagFeaturizer, state_of
 from .._tables._schema import Schema
 from .._utils._arrays import as_floats, as_vector
@@ -63,6 +64,12 @@ def _unwrap(model: Any, attribute: str, names: Any = None) -> list[Output]:
             if hasattr(step, "get_feature_names_out"):
                 names = step.get_feature_names_out(names)
         return _unwrap(model[-1], attribute, names)
+    if isinstance(model, ARIMA):
+        raise ValueError(
+            "The coef_ of an ARIMA belongs to its covariates, and not to lags. Pass "
+            "model.ar_coef_ or model.ma_coef_ to plot_coefficients, or print "
+            "summary(model)."
+        )
     if not hasattr(model, attribute):
         raise ValueError(
             f"model must be a fitted regressor with `{attribute}`, such as LassoARCV, "
