@@ -66,10 +66,13 @@ class Stamps:
             hints += " If X holds several series, pass series_id."
         if self.type.kind == "datetime" and self.type.zone is None:
             hints += _advise_zone(self.type.source)
-        if self.ticks[row] == self.ticks[row - 1]:
+        # Sorting would not help with duplicates, so they are named first.
+        if not counts_rows and len(repeats := self._repeats()):
+            count = f" ({len(repeats):,} in all)" if len(repeats) > 1 else ""
             raise ValueError(
-                f"The time stamp {self._name(row)} is a duplicate. Drop or average the "
-                f"repeated rows, or pass freq=None to count rows.{hints}"
+                f"The time stamp {self._name(repeats.min())} is a duplicate. Drop or "
+                f"average the repeated rows{count}, or pass freq=None to count rows."
+                f"{hints}"
             )
         fault = (
             f"The time stamp {self._name(row)} goes backward: it follows "
@@ -81,6 +84,12 @@ class Stamps:
         if not counts_rows:
             raise ValueError(f"{fault}, or pass freq=None to count rows.{hints}")
         warn_caller(f"{fault}, unless their order is right.{hints}", UserWarning)
+
+    def _repeats(self) -> Ints:
+        """The rows whose stamp an earlier row of their series has, however far back."""
+        series = series_of(self.bounds, np.arange(len(self.ticks)))
+        order = np.lexsort((self.ticks, series))
+        return order[1:][(np.diff(self.ticks[order]) == 0) & (np.diff(series) == 0)]
 
     def is_disordered(self) -> bool:
         """Whether in some series over a third of the stamps that move go backward."""

@@ -204,7 +204,7 @@ assert LagFeaturizer(series_id="id").fit_transform(table)[-1, 0] == 8
 def test_counted_rows_may_step_back_with_the_clocks_but_not_be_out_of_order():
     local = pd.date_range("2024-10-27", periods=40, freq="15min", tz="Europe/Paris")
     series = pd.Series(np.arange(40.0), local.tz_localize(None))
-    with pytest.raises(ValueError, match=r"02:00:00 goes backward.*freq=None"):
+    with pytest.raises(ValueError, match=r"02:00:00 is a duplicate.*freq=None"):
         LagFeaturizer().fit(series)
     with pytest.warns(UserWarning, match="02:00:00 goes backward"):
         lags = LagFeaturizer(freq=None).fit_transform(series)

@@ -128,3 +128,15 @@ def test_the_featurizer_refuses_shuffled_rows():
     for method in featurizer.fit, featurizer.transform:
         with pytest.raises(ValueError, match=r"of series 's1' goes backward.*Sort"):
             method(table.iloc[[*range(150, 230), *range(231, 240), 230]])
+
+
+@pytest.mark.parametrize(
+    "read",
+    [make().fit, fill_gaps, LagFeaturizer().fit, lambda y: make().fit(y[:9]).update(y)],
+)
+def test_a_stretch_that_was_logged_twice_is_refused_for_its_duplicates(read):
+    hours = pd.date_range("2024-01-01", periods=40, freq="h")
+    y = pd.Series(np.random.default_rng(0).normal(size=40), hours)
+    with pytest.raises(ValueError, match=r"20:00:00 is a duplicate.*3 in all") as e:
+        read(pd.concat([y[:23], y[20:]]))
+    assert "Sort" not in str(e.value)
