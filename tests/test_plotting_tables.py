@@ -221,3 +221,22 @@ def test_the_covariates_of_an_arima_are_not_drawn_as_lags():
     model = ARIMA(passthrough=Covariates(trend=1)).fit(ar_series(100))
     with pytest.raises(ValueError, match=r"Pass model\.ar_coef_"):
         plot_coefficients(model)
+
+
+OPEN_HOURS = HOURS[(HOURS.hour >= 9) & (HOURS.hour < 17) & (HOURS.weekday < 5)]
+
+
+@pytest.mark.parametrize(
+    "stamps", [HOURS, OPEN_HOURS, OPEN_HOURS[:24], np.arange(1950, 2020)]
+)
+def test_the_history_breaks_at_an_outage_but_not_at_a_closure(stamps):
+    y = pd.Series(ar_series(len(stamps)), stamps)
+    assert_array_equal(plot_forecast(y, [1, 2]).lines[0].get_ydata(), y)
+    if len(y) > 24:
+        drawn = plot_forecast(y.drop(stamps[[10, 11, 13]]), [1, 2]).lines[0]
+        values = y.to_numpy()
+        expected = np.r_[values[:10], np.nan, values[12], np.nan, values[14:]]
+        assert_array_equal(drawn.get_ydata(), expected)
+        assert np.flatnonzero(drawn.get_markevery()).tolist() == [11]
+        first_panel = plot_residuals(y.drop(stamps[[10, 11, 13]])).figure.axes[0]
+        assert_array_equal(first_panel.lines[0].get_ydata(), expected)

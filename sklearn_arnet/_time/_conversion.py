@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._utils._types import Ints
-from ._spelling import SPELLINGS, is_marked, possible_spellings
+from ._spelling import SPELLINGS, is_marked, possible_spellings, spells_fiscal_years
 from ._stamps import StampType, from_datetimes, read_stamps
 
 
@@ -14,6 +14,18 @@ def as_spelled(numbers: Ints, given: StampType, name: str) -> tuple[Ints, StampT
     """Integers as the dates that they spell."""
     ticks, stamp_type = from_datetimes(SPELLINGS[name].to_times(numbers), None)
     return ticks, replace(stamp_type, spelling=name, form=given.form)
+
+
+def fiscal_numbers(ticks: Ints, given: StampType) -> Ints | None:
+    """The numbers of stamps that spell fiscal years, or None if they do not.
+
+    Text from "2000-01" to "2011-12" is valid as ISO months too, and was read as such.
+    """
+    if given.is_dated and is_marked(given.form) and given.spelling is None:
+        ticks = SPELLINGS["YYYYMM"].to_numbers(ticks.view(given.tick))
+    elif given.kind != "integer":
+        return None
+    return ticks if spells_fiscal_years(ticks, given.form) else None
 
 
 def _spelled_as_in_fit(

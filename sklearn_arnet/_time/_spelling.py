@@ -14,6 +14,7 @@ import numpy as np
 from .._utils._types import Ints
 
 DIGITS = "{number}"
+FISCAL = "YYYY and next YY"
 _MONTHS = (
     *("January", "February", "March", "April", "May", "June", "July", "August"),
     *("September", "October", "November", "December"),
@@ -102,6 +103,10 @@ def _finer(
 
 
 _YEAR = (lambda n: (n - 1970).view("M8[Y]"), lambda times: _count(times, "Y") + 1970)
+_FISCAL_YEAR = (
+    lambda numbers: _YEAR[0](numbers // 100),
+    lambda times: 100 * _YEAR[1](times) + (_YEAR[1](times) + 1) % 100,
+)
 _YEAR_AND_DAY = _finer(_YEAR, "Y", "D", 1, 1000)
 _DAY = _finer(_months(12, 100), "M", "D", 1)
 _HOUR = _finer(_DAY, "D", "h", 0)
@@ -115,6 +120,7 @@ SPELLINGS = {
     "YYYYQQ": Spelling(6, "year and quarter", "QS", *_months(4, 100)),
     "YYYYWW": _week(*_weeks(0)),
     "YYYYWW from Sunday": _week(*_weeks(6)),
+    FISCAL: Spelling(6, "fiscal year", "YS", *_FISCAL_YEAR),
     "YYYYDDD": Spelling(7, "year and day", "D", *_YEAR_AND_DAY),
     "YYYYMMDD": Spelling(8, "year, month and day", "D", *_DAY),
     "YYYYMMDDHH": _hour(*_HOUR),
@@ -156,6 +162,11 @@ def resembles_weeks(numbers: Ints, last: int = 53) -> bool:
         return False
     years, weeks = np.divmod(numbers, 100)
     return bool(weeks.max() <= last and np.ptp(years) > 0)
+
+
+def spells_fiscal_years(numbers: Ints, form: str) -> bool:
+    """Whether numbers are such as 200001 and 200102. One alone is likelier a month."""
+    return bool(np.ptp(numbers)) and FISCAL in possible_spellings(numbers, form)
 
 
 def is_marked(form: str) -> bool:

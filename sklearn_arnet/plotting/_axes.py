@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._utils._types import Floats
+from .._utils._types import Floats, Ints
 from ._durations import Durations
 
 if TYPE_CHECKING:
@@ -134,6 +134,19 @@ def mark_peaks(
     inches = 0.4 if durations.steps else 0.25
     share = min(inches * ax.figure.dpi / ax.bbox.height, 0.25)
     ax.margins(y=share / (1 - 2 * share))
+
+
+def draw_by_time(
+    ax: "Axes", times: np.ndarray, values: Floats, breaks: Ints, **style: Any
+) -> None:
+    """Draw a line that breaks before these rows, with a dot for each lone value."""
+    times = np.insert(times, breaks, times[breaks])
+    values = np.insert(values, breaks, np.nan)
+    is_hole = np.pad(np.isnan(values), 1, constant_values=True)
+    is_lone = is_hole[:-2] & ~is_hole[1:-1] & is_hole[2:]
+    (line,) = ax.plot(times, values, **style)
+    if is_lone.any():
+        line.set(marker=".", markersize=3, markevery=is_lone)
 
 
 def label_time(ax: "Axes", times: np.ndarray, name: str, zone: Any = None) -> None:

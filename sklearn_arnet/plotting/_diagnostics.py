@@ -14,7 +14,15 @@ from .._utils._types import Floats
 from ..diagnostics import acf, pacf
 from ..diagnostics._correlation import pair_counts
 from ..diagnostics._series import read_series
-from ._axes import as_axes, as_panels, draw_by_lag, label_lags, label_time, mark_peaks
+from ._axes import (
+    as_axes,
+    as_panels,
+    draw_by_lag,
+    draw_by_time,
+    label_lags,
+    label_time,
+    mark_peaks,
+)
 from ._durations import Durations
 from ._timed import read_timed
 
@@ -114,7 +122,7 @@ def plot_residuals(resid: Any, nlags: int | None = None, *, ax: Any = None) -> A
     times = np.arange(len(series)) if timed.times is None else timed.times
     ax, panels = as_panels(ax, (2, 2), size=(9, 6))
 
-    panels[0].plot(times, series, linewidth=0.6)
+    draw_by_time(panels[0], times, series, timed.rows_after_outages(), linewidth=0.6)
     panels[0].axhline(0, color="0.4", linewidth=0.6)
     panels[0].set_ylabel("Residual")
     label_time(panels[0], times, timed.time_label, timed.zone)

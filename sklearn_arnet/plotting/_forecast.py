@@ -8,7 +8,7 @@ import numpy as np
 from .._tables._table import as_list
 from .._time._inference import median_step
 from .._utils._types import Floats
-from ._axes import as_axes, label_time
+from ._axes import as_axes, draw_by_time, label_time
 from ._bands import Band, name_pairs, quantile_bands, quantile_columns
 from ._choice import Choice, choose_series
 from ._timed import Timed, read_timed
@@ -35,6 +35,7 @@ def plot_forecast(
     ----------
     history : array-like, Series or DataFrame
         The values before the forecast. All are drawn, so pass the last few seasons.
+        The line breaks at NaN and at absent stamps, but not at regular closures.
     forecast : array-like, Series or DataFrame
         What ``forecast`` returned. If it has no times, it continues the history's. The
         table of ``forecast_quantiles`` is drawn as its median and its bands.
@@ -91,7 +92,10 @@ def plot_forecast(
     ax = as_axes(ax)
     # A line through one point would not show.
     marker = "o" if len(predicted) == 1 else None
-    ax.plot(before, observed, color="0.25", linewidth=1, label="history")
+    breaks = past.rows_after_outages()
+    draw_by_time(
+        ax, before, observed, breaks, color="0.25", linewidth=1, label="history"
+    )
     (line,) = ax.plot(after, predicted, marker=marker, zorder=3, label=line_label)
     _draw_bands(ax, after, bands, line.get_color())
     if truth is not None:

@@ -10,11 +10,13 @@ import numpy as np
 
 from .._tables._ids import group_rows
 from .._tables._keys import Keys, find_keys
+from .._tables._panel import Panel
 from .._tables._schema import Schema
 from .._tables._table import Table
 from .._time._axis import read_positions
 from .._time._calendar import find_calendar
-from .._time._conversion import convert_ticks, spells_dates
+from .._time._conversion import convert_ticks, fiscal_numbers, spells_dates
+from .._time._patterns import find_pattern
 from .._time._stamps import (
     StampType,
     holds_date_text,
@@ -102,10 +104,29 @@ class Timed(NamedTuple):
         """How a forecaster would read the dates, or None. Gaps need `allow_gaps`."""
         if self.times is None or self.times.dtype.kind != "M":
             return None
+        schema, panel = self._opened() or (None, None)
+        return schema if panel and (allow_gaps or panel.elapsed is None) else None
+
+    def rows_after_outages(self) -> Ints:
+        """The rows of one series that follow absent stamps, and not closed times."""
+        _, panel = self._opened() or (None, None)
+        if panel is None or panel.elapsed is None or panel.order is not None:
+            return np.empty(0, dtype=np.intp)
+        assert panel.stamps is not None
+        assert panel.grid is not None
+        rows = np.flatnonzero(panel.elapsed > 1)
+        if not find_pattern(panel.stamps, panel.grid, panel.elapsed):
+            return rows
+        # A few days are too short to learn opening hours, but their nights do recur.
+        lengths, counts = np.unique(panel.elapsed[rows], return_counts=True)
+        return rows[np.isin(panel.elapsed[rows], lengths[counts == 1])]
+
+    def _opened(self) -> tuple[Schema, Panel] | None:
+        if self.times is None:
+            return None
         keys = Keys(self.id_levels, self.time_column)
         with suppress(ValueError), warnings.catch_warnings(action="ignore"):
-            schema, panel = Schema.open(self.table, keys, self.value_columns[:1])
-            return schema if allow_gaps or panel.elapsed is None else None
+            return Schema.open(self.table, keys, self.value_columns[:1])
         return None
 
 
@@ -132,7 +153,8 @@ def _read_spelled(
     """The dates that a column spells, by itself or in a spelling that is known."""
     with suppress(ValueError):
         ticks, given = read_stamps(column, "The time")
-        if spelled is None and given.kind == "integer":
+        is_fiscal = fiscal_numbers(ticks, given) is not None
+        if spelled is None and (given.kind == "integer" or is_fiscal):
             distinct = np.unique(ticks)
             stamps = Stamps(distinct, given, np.array([0, len(distinct)]), None)
             spelled = find_calendar(stamps, "infer").stamps.type
