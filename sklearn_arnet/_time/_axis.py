@@ -10,6 +10,7 @@ from .._utils._arrays import as_vector
 from .._utils._arrow import with_plain_types
 from .._utils._parameters import check_number
 from .._utils._types import Floats
+from ._conversion import fiscal_numbers
 from ._stamps import holds_date_text, holds_dates, read_stamps
 from ._zones import to_local
 
@@ -140,6 +141,11 @@ def _as_column(t: Any) -> Any:
 
 def _read_dates(column: Any, name: str) -> Positions:
     ticks, stamps = read_stamps(column, name)
+    if fiscal_numbers(ticks, stamps) is not None:
+        raise ValueError(
+            f"{name} holds fiscal years as text, such as '2000-01'. Pass the year in "
+            "which each begins, as a number."
+        )
     if stamps.kind == "integer":
         raise ValueError(
             f"{name} holds text such as {stamps.show(ticks.max())!r}, which is not a "

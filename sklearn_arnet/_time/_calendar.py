@@ -10,12 +10,12 @@ import numpy as np
 from .._utils._fitting import warn_caller
 from .._utils._types import Ints
 from ._closures import learn_week
-from ._conversion import as_spelled, convert_ticks
+from ._conversion import as_spelled, convert_ticks, fiscal_numbers
 from ._frequency import check_step, is_inferred
 from ._grid import Grid
 from ._inference import candidate_grids
 from ._patterns import find_pattern
-from ._spelling import SPELLINGS, is_marked, possible_spellings, resembles_weeks
+from ._spelling import FISCAL, SPELLINGS, is_marked, possible_spellings, resembles_weeks
 from ._stamps import StampType
 from ._steps import Stamps
 from ._zones import plain_name, to_local
@@ -102,8 +102,25 @@ def find_calendar(stamps: Stamps, freq: Any) -> Placement:
         ticks = convert_ticks(stamps.ticks, stamps.type, freq.stamp_type)
         stamps = replace(stamps, ticks=ticks, type=freq.stamp_type)
         return Placement.of(stamps, *stamps.measure([freq.grid]))
-    may_spell = stamps.type.kind == "integer" and not isinstance(freq, Integral)
+    if isinstance(freq, Integral):
+        return _place(stamps, freq)
+    if years := _read_fiscal_years(stamps, freq):
+        return years
+    may_spell = stamps.type.kind == "integer"
     return _read_integers(stamps, freq) if may_spell else _place(stamps, freq)
+
+
+def _read_fiscal_years(stamps: Stamps, freq: Any) -> Placement | None:
+    """Place stamps such as "2000-01" and "2001-02", unless a shorter step is stated."""
+    numbers = fiscal_numbers(stamps.ticks, stamps.type)
+    if numbers is None:
+        return None
+    ticks, stamp_type = as_spelled(numbers, stamps.type, FISCAL)
+    with suppress(ValueError):
+        years = _place(replace(stamps, ticks=ticks, type=stamp_type), freq)
+        if years.grid.unit == "month" and years.grid.step % 12 == 0:
+            return years
+    return None
 
 
 def _place(stamps: Stamps, freq: Any) -> Placement:
@@ -149,7 +166,7 @@ def _read_integers(stamps: Stamps, freq: Any) -> Placement:
     numbers, form = stamps.ticks, stamps.type.form
     readings: dict[str, Placement] = {}
     refusals = []
-    names = possible_spellings(numbers, form)
+    names = [name for name in possible_spellings(numbers, form) if name != FISCAL]
     if is_inferred(freq) and not is_marked(form) and resembles_weeks(numbers, 31):
         # 200131 and 200201 are likelier to be days of 2020 than weeks of 2001 and 2002.
         names = [name for name in names if not name.startswith("YYYYWW")]

@@ -222,3 +222,24 @@ def test_spelled_dates_keep_their_arrow_type():
     text = pa.chunked_array([QUARTERS.astype(str).tolist()], pa.large_string())
     table = pa.table({"t": text, "y": noise(QUARTERS).to_numpy()})
     assert forecaster(time="t").fit(table[:99]).forecast(21)["t"].equals(text[99:])
+
+
+@pytest.mark.parametrize("freq", ["infer", "YS"])
+@pytest.mark.parametrize("mark", ["-", "/", ""])
+@pytest.mark.parametrize(("first", "n_fitted"), [(2000, 11), (2000, 8), (1985, 30)])
+def test_fiscal_years_are_not_months_or_weeks(first, n_fitted, mark, freq):
+    years = range(first, first + n_fitted + 4)
+    labels = [f"{year}{mark}{(year + 1) % 100:02}" for year in years]
+    table = pd.DataFrame({"year": labels, "y": noise(years).to_numpy()})
+    model = forecaster(time="year", freq=freq).fit(table[:n_fitted])
+    assert model.calendar_.endswith("written as fiscal year")
+    found = model.update(table[n_fitted:-3]).forecast(3)
+    assert found.year.tolist() == labels[-3:]
+    y = table.y.to_numpy()
+    plain = forecaster().fit(y[:n_fitted]).update(y[n_fitted:-3])
+    assert_allclose(found.y, plain.forecast(3))
+
+
+def test_a_smoother_does_not_take_fiscal_years_for_months():
+    with pytest.raises(ValueError, match=r"fiscal years.*as a number"):
+        MovingAverage(2).fit(["2000-01", "2001-02", "2002-03"], [1.0, 2.0, 4.0])
