@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
@@ -12,7 +13,6 @@ from .._tables._keys import Keys, find_keys
 from .._tables._panel import Panel
 from .._tables._schema import Schema
 from .._tables._table import Table
-from .._utils._arrays import NotNumericError
 from .._utils._fitting import warn_caller
 from .._utils._parameters import as_generator, check_flag
 from .._utils._segments import series_name
@@ -66,8 +66,9 @@ def fill_gaps(
     filled : array, series or table
         Of the same kind as X, with observed values unchanged. The rows keep their
         order, unless stamps were absent or out of order: then they come series by
-        series, oldest first. In an added row, a column that is not numeric repeats the
-        row before.
+        series, oldest first. A flag, which is a column of booleans or of the integers
+        0 and 1, keeps its type, and each hole gets the nearer of the two values. In an
+        added row, a column that is not numeric repeats the row before.
     std : array, series or table
         Only with ``return_std=True``. Like `filled`, with 0 for each observed value.
         The holes of a series that has only one observed value get infinity.
@@ -100,10 +101,12 @@ def fill_gaps(
     _refuse_too_few_values(panel, names)
 
     layout = StepRows.of(panel)
-    filled, deviations, unsettled = {}, {}, []
+    filled, deviations, flags, unsettled = {}, {}, [], []
     for column, name, observed in zip(columns, names, panel.values, strict=True):
         values, own_lags = layout.spread(observed), stated.get(column)
         deviations[column] = np.zeros_like(values)
+        if _is_text_array(table):
+            filled[column] = values
         for series, steps in layout.series_with_holes(values):
             label = name + series_name(panel.ids, series)
             _refuse_long_lags(values[steps], own_lags, label)
@@ -112,6 +115,9 @@ def fill_gaps(
             values[steps], deviations[column][steps], has_settled = result
             filled[column] = values
             unsettled += [] if has_settled else [label]
+        if column in filled and _is_flag(table.column(column), observed):
+            filled[column] = (values > 0.5).astype(float)
+            flags.append(column)
     if unsettled:
         warn_caller(
             "The fit through the holes has not settled for: "
@@ -119,7 +125,7 @@ def fill_gaps(
             "for its lags. Use fewer lags, or a coarser time step.",
             ConvergenceWarning,
         )
-    whole = layout.write(schema, filled)
+    whole = layout.write(schema, filled, flags)
     return (whole, layout.write(schema, deviations)) if return_std else whole
 
 
@@ -133,7 +139,7 @@ def _read_lags(table: Table, lags: Any, keys: Keys) -> dict[int, Ints]:
 
 
 def _numeric_columns(table: Table, keys: Keys) -> list[int]:
-    """The columns to fill: neither keys nor text, categories, dates or flags."""
+    """The columns to fill: neither keys nor text, categories or dates."""
     columns = [column for column in range(table.n_columns) if column not in keys]
     if len(columns) == 1:
         return columns
@@ -149,16 +155,43 @@ def _numeric_columns(table: Table, keys: Keys) -> list[int]:
     return numeric
 
 
+def _is_text_array(table: Table) -> bool:
+    """Whether it is an array in which NumPy has made text of the numbers too."""
+    return table.library == "numpy" and table.data.dtype.kind in "UST"
+
+
 def _holds_numbers(table: Table, column: int, *, is_typed: bool) -> bool:
     values = table.column(column)
-    kind = getattr(values.dtype, "kind", None)
-    if is_typed or (table.library == "numpy" and kind != "O"):
-        return kind != "b"
-    if values.dtype != object or any(isinstance(value, str | bool) for value in values):
-        return False
-    with suppress(NotNumericError, TypeError):
-        return not np.isnan(table.numbers([column])).all()
+    if is_typed or _holds_booleans(values):
+        return True
+    if not _is_text_array(table):
+        if table.library == "numpy" and values.dtype != object:
+            return True
+        if values.dtype != object or any(isinstance(v, str | bool) for v in values):
+            return False
+    with suppress(ValueError, TypeError):
+        return not np.isnan(table.numbers([column], finite=False)).all()
     return False
+
+
+def _holds_booleans(values: Any) -> bool:
+    if isinstance(values, nw.Series):
+        return values.dtype == nw.Boolean
+    if values.dtype != object:
+        return bool(values.dtype.kind == "b")
+    # This is how pandas holds booleans among which some are missing.
+    known = [v for v in values if v is not None and not isinstance(v, float)]
+    return bool(known) and all(isinstance(v, bool | np.bool_) for v in known)
+
+
+def _is_flag(values: Any, observed: Floats) -> bool:
+    """Whether a column holds booleans, or no integers but 0 and 1."""
+    if isinstance(values, nw.Series):
+        is_whole = values.dtype.is_integer()
+    else:
+        is_whole = values.dtype.kind in "iu"
+    is_binary = bool(np.isin(observed[~np.isnan(observed)], (0, 1)).all())
+    return is_binary and (is_whole or _holds_booleans(values))
 
 
 def _refuse_too_few_values(panel: Panel, names: list[str]) -> None:

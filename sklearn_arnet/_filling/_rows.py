@@ -1,6 +1,6 @@
 """A row for every step of a panel, and the user's table with those rows."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -45,12 +45,17 @@ class StepRows:
         for series in np.flatnonzero(has_holes).tolist():
             yield series, slice(*self.bounds[series : series + 2])
 
-    def write(self, schema: Schema, columns: dict[int, Floats]) -> Any:
-        """The user's table with a row for every step, and these columns replaced."""
+    def write(
+        self, schema: Schema, columns: dict[int, Floats], flags: Collection[int] = ()
+    ) -> Any:
+        """The user's table with a row for every step, and these columns replaced.
+
+        Those among the `flags` hold only 0 and 1, and keep their type.
+        """
         panel = self.panel
         if panel.elapsed is None and not panel.is_shuffled:
             in_order = {c: panel.in_table_order(own) for c, own in columns.items()}
-            return _with_columns(panel.table, in_order)
+            return _with_columns(panel.table, in_order, flags)
         steps = np.arange(self.bounds[-1])
         before = self.position.searchsorted(steps, side="right") - 1
         rows = panel.table.take(before if panel.order is None else panel.order[before])
@@ -60,24 +65,31 @@ class StepRows:
             ticks, offsets = panel.stamps.ticks[before], steps - self.position[before]
             added = offsets > 0
             ticks[added] = panel.grid.advance(ticks[added], offsets[added])
+            if schema.library == "numpy" and rows.dtype.kind in "UST":
+                rows = rows.astype(
+                    object
+                )  # Text of a fixed width would cut the stamps.
             rows = restamp(schema, rows, ticks)
             index_has_no_key = set(schema.keys).isdisjoint(panel.table.levels)
             if schema.library == "pandas" and index_has_no_key:
                 rows = rows.reset_index(drop=True)
-        return _with_columns(Table(rows), columns)
+        return _with_columns(Table(rows), columns, flags)
 
 
-def _with_columns(table: Table, columns: dict[int, Floats]) -> Any:
-    """A copy of the table with these columns, whose type is kept if it is of floats."""
+def _with_columns(
+    table: Table, columns: dict[int, Floats], flags: Collection[int]
+) -> Any:
+    """A copy of the table with these columns. Floats and flags keep their type."""
     if table.library == "numpy":
-        dtype = table.data.dtype
-        is_kept = dtype.kind == "f" or (dtype.kind == "O" and not table.is_vector)
-        array = table.data.astype(dtype if is_kept else np.float64, order="C")
+        array = table.data.astype(_array_type(table, columns, flags), order="C")
         for column, values in columns.items():
-            array.reshape(table.n_rows, -1)[:, column] = values
+            is_boolean = column in flags and array.dtype == object
+            own = values.astype(bool) if is_boolean else values
+            array.reshape(table.n_rows, -1)[:, column] = own
         return array
     written = {
-        c: _like(table, table.column(c), values) for c, values in columns.items()
+        c: _like(table, table.column(c), values, c in flags)
+        for c, values in columns.items()
     }
     if table.library != "pandas":
         if table.is_vector:
@@ -91,9 +103,18 @@ def _with_columns(table: Table, columns: dict[int, Floats]) -> Any:
     return frame
 
 
-def _like(table: Table, column: Any, values: Floats) -> Any:
+def _array_type(table: Table, columns: Collection[int], flags: Collection[int]) -> Any:
+    dtype = table.data.dtype
+    if dtype.kind == "f" or 0 < len(flags) == len(columns):
+        return dtype
+    return object if dtype.kind in "OUST" and not table.is_vector else np.float64
+
+
+def _like(table: Table, column: Any, values: Floats, is_flag: bool) -> Any:
+    own = values.astype(bool) if is_flag else values
     if table.library == "pandas":
-        dtype = column.dtype if column.dtype.kind == "f" else None
-        return type(column)(values, column.index, dtype, column.name)
-    dtype = column.dtype if column.dtype.is_float() else nw.Float64
-    return nw.new_series(column.name, values, backend=column.implementation).cast(dtype)
+        series = type(column)(own, column.index, name=column.name)
+        is_kept = is_flag or column.dtype.kind == "f"
+        return series.astype(column.dtype) if is_kept else series
+    dtype = column.dtype if is_flag or column.dtype.is_float() else nw.Float64
+    return nw.new_series(column.name, own, backend=column.implementation).cast(dtype)

@@ -207,3 +207,28 @@ def test_a_single_value_does_not_make_its_holes_certain():
     filled, std = fill_gaps([np.nan, 3.0, np.nan], return_std=True)
     assert_array_equal(filled, [3, 3, 3])
     assert_array_equal(std, [np.inf, 0, np.inf])
+
+
+def test_an_array_of_text_keeps_its_words_and_gets_numbers():
+    filled = fill_gaps(np.array([["a", "1"], ["a", "nan"], ["a", "3"]]), series_id=0)
+    assert filled[:, 0].tolist() == ["a"] * 3
+    assert_allclose(filled[:, 1].tolist(), [1, 2, 3])
+    filled = fill_gaps([["x", 8, 1], ["y", 9, 2], ["z", 11, 4]], time=1)
+    assert filled[:, :2].tolist() == [["x", 8], ["y", 9], ["y", 10], ["z", 11]]
+    assert_allclose(filled[:, 2].tolist(), fill_gaps([1, 2, None, 4]))
+
+
+@pytest.mark.parametrize("dtype", [bool, "boolean", object, np.uint8, int, "Int64"])
+def test_a_flag_stays_a_flag(dtype):
+    days = pd.date_range("2024-01-01", periods=70, name="day")
+    weekend = pd.Series(days.weekday > 4, days, name="weekend").astype(dtype)
+    holed = weekend.drop(days[32:36])
+    filled, std = fill_gaps(holed, return_std=True)
+    pd.testing.assert_series_equal(filled, weekend, check_freq=False)
+    assert_allclose(std, 0, atol=1e-3)
+    table, whole = (own.reset_index().assign(y=2.5) for own in (holed, weekend))
+    pd.testing.assert_frame_equal(fill_gaps(table), whole)
+    frame = pl.from_pandas(whole)
+    is_known = ~pl.int_range(70).is_between(32, 35)
+    with_nulls = frame.with_columns(weekend=pl.when(is_known).then("weekend"))
+    assert_polars_equal(fill_gaps(with_nulls), frame)
