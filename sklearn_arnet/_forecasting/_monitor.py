@@ -11,6 +11,7 @@ import numpy as np
 
 from .._design._matrix import row_chunks
 from .._tables._panel import Panel
+from .._utils._fitting import collect_warnings
 from .._utils._segments import count_within
 from .._utils._state import stored
 from .._utils._types import Floats, Ints, Mask
@@ -203,9 +204,11 @@ class Monitor:
                 continue
             rows, truth = rows[is_scored], truth[is_scored]
             ahead = _covariates_ahead(panel, rows, horizon)
-            paths = self.trailing.forecast(
-                Origins(window.codes[rows], ahead, track, numbers[rows])
-            )
+            # A warning would be about a past origin, which the user did not ask for.
+            with collect_warnings():
+                paths = self.trailing.forecast(
+                    Origins(window.codes[rows], ahead, track, numbers[rows])
+                )
             own_units = units[window.codes[rows], None]
             errors[rows] = (truth - paths)[:, tracked - 1] / own_units
 

@@ -144,6 +144,7 @@ def test_two_processes_give_the_serial_result():
     assert_serial(spread_work(2))
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("size", [1e-150, 1.0, 1e150])
 def test_a_late_series_is_scaled_by_all_its_rows_however_they_come(size):
     table = long_table()
