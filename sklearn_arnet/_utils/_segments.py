@@ -6,6 +6,8 @@ import numpy as np
 
 from ._types import Floats, Ints, Mask
 
+_MOST_LISTED = 1000
+
 
 def series_name(ids: Any, series: int | np.integer) -> str:
     """Words that name a series in a message, if there are several."""
@@ -57,4 +59,7 @@ def never_varies(values: Floats, bounds: Ints) -> Mask:
 
 
 def list_series(ids: Any, codes: Ints) -> str:
-    return ", ".join(map(repr, ids[codes].tolist()))
+    """The ids of these series for a message: all, unless there are very many."""
+    names = ", ".join(map(repr, ids[codes[:_MOST_LISTED]].tolist()))
+    n_more = len(codes) - _MOST_LISTED
+    return f"{names} and {n_more:,} more" if n_more > 0 else names

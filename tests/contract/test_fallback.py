@@ -171,3 +171,12 @@ def test_no_regressor_claims_a_noise_that_its_few_rows_cannot_show(regressor):
 def test_differences_do_not_hide_that_the_noise_is_unknown(strategy):
     model = make(7, strategy=strategy, horizon=2, differences=(1,)).fit(GOOD[:14])
     assert np.isinf(model.forecast_interval(2)).all()
+
+
+@pytest.mark.parametrize(("n_short", "rest"), [(1000, ""), (1200, " and 200 more")])
+def test_the_warning_names_a_thousand_series_and_counts_the_rest(n_short, rest):
+    ids = np.r_[np.zeros(len(GOOD), int), 1 : n_short + 1]
+    table = pd.DataFrame({"id": ids, "y": np.r_[GOOD, np.ones(n_short)]})
+    names = ", ".join(map(str, range(1, 1001)))
+    with pytest.warns(UserWarning, match=rf"fitted: {names}{rest}\. Each"):
+        make(7, pooled=False, **KEYS).fit(table)
