@@ -44,7 +44,7 @@ def first_state(
         filled = interpolate(u[None], np.flatnonzero(~missing), period)[0]
         first, rest = filled[: orders.n_conditioned], u[orders.n_conditioned :]
         return process.advance(_conditional_state(process, first), rest)
-    return process.advance(_prior(orders, coef, is_diffuse=is_diffuse), u)
+    return process.advance(*_exact_start(orders, coef, u, is_diffuse=is_diffuse))
 
 
 def n_values_to_start(orders: Orders, process: Process) -> int:
@@ -69,15 +69,17 @@ def needs_diffuse_start(orders: Orders, coef: Floats, u: Floats) -> bool:
         ma, _HARMLESS ** (1 / len(observed))
     ):
         return False
-    prior = _prior(orders, coef, is_diffuse=False)
-    squares = process.sum_of_squares(prior, u[observed[0] : observed[-1] + 1])
+    u = u[observed[0] : observed[-1] + 1]
+    squares = process.sum_of_squares(*_exact_start(orders, coef, u, is_diffuse=False))
     # The fit's own squares average 1, and the start adds those of `size` normals.
     allowed = _WORST_RATIO * (len(observed) - orders.n_conditioned)
     return bool(squares > allowed + special.chdtri(process.size, _FALSE_ALARM))
 
 
-def _prior(orders: Orders, coef: Floats, *, is_diffuse: bool) -> FilterState:
-    """The state before the first value."""
+def _exact_start(
+    orders: Orders, coef: Floats, u: Floats, *, is_diffuse: bool
+) -> tuple[FilterState, Floats]:
+    """The state from which to filter, and the values that follow it."""
     factors, size = orders.factors(coef), Process.of(orders, coef).size
     ar, ma = product(*factors[:2]), product(*factors[2:])
     reach = max(len(ar), len(ma)) - 1
@@ -85,8 +87,14 @@ def _prior(orders: Orders, coef: Floats, *, is_diffuse: bool) -> FilterState:
         spread = _DIFFUSE * np.eye(reach)
     else:
         spread = _stationary_spread(ar, ma)
-    levels = _DIFFUSE * shifts(ar, orders.n_differenced, size)
-    return FilterState(np.zeros(size), np.vstack([levels, resized(spread, size)]))
+    spread, n_levels = resized(spread, size), orders.n_differenced
+    first, rest = u[:n_levels], u[n_levels:]
+    if 0 < len(first) == n_levels and not np.isnan(first).any():
+        # These values only fix the unknown levels, so the filter need not carry those.
+        carried = np.convolve(orders.difference_polynomial(), first)[n_levels:]
+        return FilterState(-resized(np.convolve(ar, carried), size), spread), rest
+    levels = _DIFFUSE * shifts(ar, n_levels, size)
+    return FilterState(np.zeros(size), np.vstack([levels, spread])), u
 
 
 def _conditional_state(process: Process, first: Floats) -> FilterState:

@@ -49,6 +49,14 @@ def test_a_start_that_is_never_forgotten(d):
     assert_allclose(bands(model, 30), exact_forecast(model, y, 30), atol=1e-4)
 
 
+@pytest.mark.parametrize("holes", [[], [5], [61, 150]])
+def test_a_few_long_seasons_after_two_kinds_of_difference(holes):
+    y = series(200)
+    y[holes] = np.nan
+    model = ARIMA((1, 1, 0), seasonal_order=(1, 1, 1, 30)).fit(y)
+    assert_allclose(bands(model, 40), exact_forecast(model, y, 40), atol=1e-4)
+
+
 def test_covariates_move_the_forecast_by_their_coefficient():
     x = np.random.default_rng(1).normal(size=210)
     table = pd.DataFrame({"y": series(210) + 40 * x, "x": x})
