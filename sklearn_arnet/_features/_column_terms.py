@@ -164,11 +164,16 @@ def _find_categories(table: Table, number: int) -> list[Any] | None:
     return sorted(labels, key=float if is_numeric else str) or None
 
 
-def _is_shown(transformer: Any, inputs: Floats) -> Any:
-    """The rows that a transformer sees. Only an imputer sees those with NaN."""
+def is_imputer(transformer: Any) -> bool:
+    """Whether it begins by filling NaN, and not some other mark such as -999."""
     steps = transformer.steps if isinstance(transformer, Pipeline) else []
     first = steps[0][1] if steps else transformer
-    return ~np.isnan(inputs) | hasattr(first, "missing_values")
+    return _is_null(getattr(first, "missing_values", 0))
+
+
+def _is_shown(transformer: Any, inputs: Floats) -> Any:
+    """The rows that a transformer sees. Only an imputer sees those with NaN."""
+    return ~np.isnan(inputs) | is_imputer(transformer)
 
 
 def _transform(transformer: Any, values: Any) -> Floats:

@@ -216,7 +216,7 @@ class CovariateEncoder:
     def ahead(self, panel: Panel, rows: Ints, horizon: int) -> Floats:
         """The covariates of the steps after each row: (n_rows, horizon, n_covariates).
 
-        Where a step has no row, only the terms of time and of constants are known.
+        Where a step has no row, `between` gives what is known of it.
         """
         values = panel.values_ahead(panel.covariates, rows, horizon)
         if len(panel.covariates) and panel.elapsed is not None:
@@ -227,8 +227,14 @@ class CovariateEncoder:
         return values
 
     def between(self, panel: Panel, rows: Ints, offsets: Ints) -> Floats:
-        """The covariates of absent steps, which lie `offsets` steps after `rows`."""
+        """The covariates of absent steps, which lie `offsets` steps after `rows`.
+
+        They are those of a row of NaN, which an imputer fills.
+        """
         covariates = np.full((len(panel.covariates), len(rows)), np.nan)
+        for term, own in zip(self.column_terms, self.slices, strict=False):
+            if term.transformer is not None:
+                covariates[own] = term.features(np.full(1, np.nan))
         for own in compress(self.slices, self.is_constant):
             covariates[own] = panel.covariates[own, rows]
         if self.clock is None:

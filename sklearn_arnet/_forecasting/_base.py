@@ -8,7 +8,9 @@ from sklearn.base import RegressorMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._features._column_terms import is_imputer
 from .._features._columns import Roles, is_foreign_target, plain_roles
+from .._features._covariates import Covariates, transformers_of
 from .._features._reader import Reader
 from .._tables._lazy import computed
 from .._tables._named_output import quantile_names, write_cutoffs, write_named
@@ -355,14 +357,17 @@ def read_training_table(
 ) -> tuple[Reader, Panel]:
     """Check a forecaster's arguments, and read a table as its `fit` does.
 
-    Without terms, the passthrough columns are taken as they are and nothing is fitted.
+    Without terms, the passthrough columns are taken as they are. Only imputers are
+    fitted, as they decide which values are unknown.
     """
     forecaster._check_parameters()
     table = Table(X)
     roles = forecaster._assign_roles(table)
-    return Reader.open(
-        table, roles if with_terms else roles._replace(covariates=None), y
-    )
+    if not with_terms and roles.covariates is not None:
+        pairs = zip(roles.passthrough, transformers_of(roles.covariates), strict=True)
+        imputers = {column: own if is_imputer(own) else None for column, own in pairs}
+        roles = roles._replace(covariates=Covariates(imputers) if imputers else None)
+    return Reader.open(table, roles, y)
 
 
 def fitted_parts(forecaster: BaseForecaster) -> tuple[Reader, Predictor]:

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.impute import SimpleImputer
 
-from sklearn_arnet import Covariates, RidgeAR, backtest
+from sklearn_arnet import Covariates, Forecaster, RidgeAR, backtest
 from tests.forecasting.helpers import covariate_table, long_table, make
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -79,6 +79,35 @@ def test_an_imputer_fills_a_value_but_not_a_missing_row():
     assert_allclose(found.y, forecaster.forecast(4, mean).y)
     with pytest.raises(ValueError, match=r"lacks the future 'heat' at step 5"):
         forecaster.forecast(5, mean)
+
+
+def test_an_imputer_of_another_mark_is_not_shown_absent_stamps():
+    columns = {"heat": SimpleImputer(missing_values=-999)}
+    models = make(passthrough=Covariates(columns)), make(passthrough="heat")
+    with pytest.warns(UserWarning, match="training mean"):
+        results = [backtest(own, DATED.drop(90), horizon=4, start=86) for own in models]
+    assert_allclose(results[0].y_pred, results[1].y_pred)
+
+
+class Stepping(Forecaster):
+    def forecast(self, horizon, X=None):
+        return super().forecast(horizon, X)
+
+
+@pytest.mark.parametrize("interactions", [[], [("heat", "trend")]])
+def test_an_imputer_fills_absent_stamps_on_both_routes_of_a_backtest(interactions):
+    columns = {"heat": SimpleImputer(strategy="constant", fill_value=3.0)}
+    fast = make(passthrough=Covariates(columns, trend=1, interactions=interactions))
+    absent, options = [90, 91, 97], {"horizon": 4, "start": 86}
+    stated = DATED.copy()
+    stated.loc[absent, ["y", "heat"]] = np.nan, 3.0
+    expected = backtest(fast, stated, **options).y_pred[:4]
+    found, stepped = (
+        backtest(own, DATED.drop(absent), **options).y_pred
+        for own in (fast, Stepping(**fast.get_params(deep=False)))
+    )
+    assert_allclose(found[:4], expected)
+    assert_allclose(found, stepped)
 
 
 @pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas])
