@@ -23,7 +23,7 @@ print(f"{len(y):,} weeks of CO2, {np.isnan(y).sum()} of them missing\n")
 def tune(regressor, name=None, values=None):
     pipeline = Pipeline([("lags", LagFeaturizer()), ("ar", regressor)])
     grid = {"lags__lags": [13, 56, 156]} | ({f"ar__{name}": values} if name else {})
-    # The series is both the record to take lags from and the target.
+    # The series is both the source of the lags and the target.
     return GridSearchCV(pipeline, grid, cv=TimeSeriesSplit(3)).fit(train, train)
 
 

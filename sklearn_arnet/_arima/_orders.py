@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._utils._memory import check_memory
-from .._utils._parameters import check_integer
+from .._utils._parameters import check_integer, is_integer
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
 from ._polynomials import divide, multiply, polynomial, product
@@ -126,14 +125,10 @@ def _check_count(name: str, value: Any) -> None:
 
 
 def _read_lags(name: str, value: Any) -> Ints:
-    def is_integer(number: Any, minimum: int) -> bool:
-        is_whole = isinstance(number, Integral) and not isinstance(number, bool)
-        return is_whole and number >= minimum
-
-    if is_integer(value, 0):
+    if is_integer(value) and value >= 0:
         _check_count(name, value)
         return np.arange(1, value + 1, dtype=np.intp)
-    if _is_list(value) and all(is_integer(lag, 1) for lag in value):
+    if _is_list(value) and all(is_integer(lag) and lag >= 1 for lag in value):
         lags = np.unique(np.array(value, dtype=np.intp))
         if len(lags) == len(value):
             return lags

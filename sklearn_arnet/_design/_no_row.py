@@ -45,7 +45,7 @@ def explain_no_row(
     elif is_complete.any():
         cause = (
             f"The {is_complete.sum()} without NaN in X all have NaN in y. Pass a "
-            "record in which the target is observed beyond the first lags"
+            "series in which the target is observed beyond the first lags"
         )
     else:
         cause = _explain_features(count_known(design), is_score)

@@ -95,8 +95,8 @@ class _EarlyFit:
         reader, predictor = fitted.reader, fitted.predictor
         rows = self.origins.among(panel, rows)
         series = panel.series_of(rows)
-        record = reader.adopt(panel, warns=False)
-        modelled = transformed(record, predictor.transform)
+        adopted = reader.adopt(panel, warns=False)
+        modelled = transformed(adopted, predictor.transform)
         statistics = Statistics.measure(modelled.values[reader.targets], panel.bounds)
         errors = np.empty((0, self.horizon, len(reader.targets)))
         if len(rows):
@@ -107,7 +107,7 @@ class _EarlyFit:
             # errors measure that guess, and not the final model, which knows the level.
             assert predictor.last_values is not None
             is_empty = predictor.last_values.is_younger(1)
-            errors[is_empty[record.codes[series]]] = np.nan
+            errors[is_empty[adopted.codes[series]]] = np.nan
         steps = panel.steps()[rows]
         return fitted, _Errors(panel.ids, statistics, series, steps, errors)
 

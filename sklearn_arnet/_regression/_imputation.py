@@ -12,7 +12,7 @@ from .._forecasting._transforms import Differences, Scaling
 from .._tables._panel import Panel
 from .._utils._fitting import warn_caller
 from .._utils._parallel import map_tasks, progress_bar
-from .._utils._segments import count_within, series_name
+from .._utils._segments import count_within, series_name, series_of
 from .._utils._types import Floats, Ints
 from ._fits import SampleFit
 from ._rounds import Stretches, fit_through_holes
@@ -65,7 +65,7 @@ def draw_holes(
             bar.update()
             if result is None:
                 continue
-            codes = _codes_of(buffers, cells)
+            codes = series_of(buffers.bounds, cells)
             every_buffer = list(range(spec.n_buffers))
             drawn = scaling.inverse(result.values, codes, every_buffer, result.values)
             own = buffers.series[:, cells]
@@ -75,10 +75,6 @@ def draw_holes(
     if unsettled:
         _warn_unsettled(None if spec.pooled else panel.ids, unsettled)
     return Imputed(buffers, fits)
-
-
-def _codes_of(buffers: Buffers, cells: Ints) -> Ints:
-    return buffers.bounds.searchsorted(cells, side="right") - 1
 
 
 def _parts_with_holes(
@@ -92,7 +88,7 @@ def _parts_with_holes(
     has_rows = stops - starts > spec.span
     starts, lengths = starts[has_rows], (stops - starts)[has_rows]
     models, firsts = np.unique(
-        spec.models(_codes_of(buffers, starts)), return_index=True
+        spec.models(series_of(buffers.bounds, starts)), return_index=True
     )
     groups = np.split(np.arange(len(starts)), firsts[1:])
     for model, own in zip(models.tolist(), groups, strict=False):
@@ -106,7 +102,7 @@ def _stretches(
     panel: Panel, buffers: Buffers, scaling: Scaling, cells: Ints, bounds: Ints
 ) -> Stretches:
     values: Floats = scaling.forward(
-        buffers.series[:, cells], _codes_of(buffers, cells)
+        buffers.series[:, cells], series_of(buffers.bounds, cells)
     )
     rows = buffers.position.searchsorted(cells)
     covariates = panel.covariates_near(rows, cells - buffers.position[rows])
