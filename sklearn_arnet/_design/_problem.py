@@ -166,7 +166,7 @@ def units_about(
     return stored, _units(moments._replace(level=level + moments.level), fit_intercept)
 
 
-class _Moments(NamedTuple):
+class _ColumnScales(NamedTuple):
     """Data is `level + unit * stored`; the mean and variance are of the stored."""
 
     level: Floats
@@ -175,7 +175,7 @@ class _Moments(NamedTuple):
     variance: Floats
 
 
-def _units(moments: _Moments, fit_intercept: bool) -> Units:
+def _units(moments: _ColumnScales, fit_intercept: bool) -> Units:
     level, unit, stored_mean, variance = moments
     mean = level + unit * stored_mean
     std = unit * np.sqrt(np.maximum(variance, 0.0))
@@ -189,13 +189,13 @@ def _units(moments: _Moments, fit_intercept: bool) -> Units:
     return Units(mean, std, centre, scale, stored_mean, shift, gain)
 
 
-def _store(design: Design, weights: Floats) -> tuple[Design, _Moments]:
+def _store(design: Design, weights: Floats) -> tuple[Design, _ColumnScales]:
     """The design, nearly centred and of a size whose squares are safe."""
     if not design.blocks:
         dense, moments = _store_dense(design.dense, weights)
         return replace(design, dense=dense), moments
 
-    table = np.empty((len(_Moments._fields), design.n_columns))
+    table = np.empty((len(_ColumnScales._fields), design.n_columns))
     drowned = np.zeros(design.n_columns, dtype=bool)
     grid_weights = design.to_grid(weights)
     blocks = []
@@ -208,10 +208,12 @@ def _store(design: Design, weights: Floats) -> tuple[Design, _Moments]:
     if drowned.any():
         return _store(design.make_dense(drowned), weights)
     dense, table[:, design.dense_columns] = _store_dense(design.dense, weights)
-    return replace(design, blocks=tuple(blocks), dense=dense), _Moments(*table)
+    return replace(design, blocks=tuple(blocks), dense=dense), _ColumnScales(*table)
 
 
-def _store_block(block: LagBlock, grid_weights: Floats) -> tuple[LagBlock, _Moments]:
+def _store_block(
+    block: LagBlock, grid_weights: Floats
+) -> tuple[LagBlock, _ColumnScales]:
     unused = ~(block.values_under(grid_weights > 0) & np.isfinite(block.series))
     series = block.series.copy()
     series[unused] = 0.0
@@ -229,16 +231,18 @@ def _store_block(block: LagBlock, grid_weights: Floats) -> tuple[LagBlock, _Mome
     mean = stored.averages(grid_weights)
     square = block.with_series(series**2).averages(grid_weights)
     ones = np.ones(len(mean))
-    return stored, _Moments(level * unit * ones, unit * ones, mean, square - mean**2)
+    return stored, _ColumnScales(
+        level * unit * ones, unit * ones, mean, square - mean**2
+    )
 
 
-def _store_dense(X: Floats, weights: Floats) -> tuple[Floats, _Moments]:
+def _store_dense(X: Floats, weights: Floats) -> tuple[Floats, _ColumnScales]:
     """Each copy or pass costs a good part of the fit, so columns get what they need."""
     level, unit = np.zeros(X.shape[1]), np.ones(X.shape[1])
     with np.errstate(over="ignore", invalid="ignore"):
         mean, variance = _mean_and_variance(X, weights)
         if X.flags.forc and (_is_moderate(variance) & (mean**2 < 16 * variance)).all():
-            return X, _Moments(level, unit, mean, variance)
+            return X, _ColumnScales(level, unit, mean, variance)
         level, stored = mean, X - mean
         mean, variance = _mean_and_variance(stored, weights)
     if (extreme := ~_is_moderate(variance)).any():
@@ -247,7 +251,7 @@ def _store_dense(X: Floats, weights: Floats) -> tuple[Floats, _Moments]:
         level[extreme] = weights @ scaled
         stored[:, extreme] = scaled = scaled - level[extreme]
         mean[extreme], variance[extreme] = _mean_and_variance(scaled, weights)
-    return stored, _Moments(level * unit, unit, mean, variance)
+    return stored, _ColumnScales(level * unit, unit, mean, variance)
 
 
 def _mean_and_variance(X: Floats, weights: Floats) -> tuple[Floats, Floats]:

@@ -67,7 +67,7 @@ class SeriesEnds(NamedTuple):
         return cls._make([*stacked, join(statistics, arrangement)])
 
 
-class _Errors(NamedTuple):
+class _BlockErrors(NamedTuple):
     """A block's errors in the units of the model, with the series and step of each."""
 
     ids: Any
@@ -87,7 +87,7 @@ class _EarlyFit:
     horizon: int
     origins: OriginSample
 
-    def errors(self, block: Block) -> tuple[BlockFit, _Errors]:
+    def errors(self, block: Block) -> tuple[BlockFit, _BlockErrors]:
         """Fit a block's early rows, and forecast the later ones from its origins."""
         panel = self.reading.place(block)[1]
         is_early, rows = split_each_series(panel, self.share)
@@ -109,7 +109,7 @@ class _EarlyFit:
             is_empty = predictor.last_values.is_younger(1)
             errors[is_empty[adopted.codes[series]]] = np.nan
         steps = panel.steps()[rows]
-        return fitted, _Errors(panel.ids, statistics, series, steps, errors)
+        return fitted, _BlockErrors(panel.ids, statistics, series, steps, errors)
 
 
 def calibrate(
@@ -180,7 +180,9 @@ def _early_rows(share: Any, reading: BlockReader, block: Block) -> Block:
     return block.take(panel.table_rows(split_each_series(panel, share)[0]))
 
 
-def _gather(parts: list[_Errors], ids: Any, ends: SeriesEnds) -> tuple[Panel, HeldOut]:
+def _gather(
+    parts: list[_BlockErrors], ids: Any, ends: SeriesEnds
+) -> tuple[Panel, HeldOut]:
     """The errors of all blocks in the order of their series, and a panel for them.
 
     `Calibration.fit` reads only the step of each origin and each series' last row.

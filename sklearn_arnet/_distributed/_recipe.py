@@ -37,7 +37,7 @@ class BlockFit(NamedTuple):
     tally: Floats | None
 
 
-class _Series(NamedTuple):
+class _BlockSeries(NamedTuple):
     """What the pass for the moments also learns of the series of one block."""
 
     ids: Any
@@ -50,7 +50,7 @@ class _Measured(NamedTuple):
     """The merged moments of some blocks, and the series of each."""
 
     measures: Measures
-    series: list[_Series]
+    series: list[_BlockSeries]
 
 
 @dataclass(frozen=True)
@@ -171,7 +171,7 @@ def _measure(pooling: Pooling, recipe: BlockRecipe, block: Block) -> _Measured:
     panel = transformed(panel, transform)
     statistics = Statistics.measure(panel.values, panel.bounds)
     rows = np.flatnonzero(training_origins(pooling.spec, panel))
-    series = _Series(
+    series = _BlockSeries(
         panel.ids, statistics, count_by_series(panel, rows), panel.is_shuffled
     )
     return _Measured(pooling.measure(panel, statistics), [series])

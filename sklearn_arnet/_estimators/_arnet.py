@@ -9,7 +9,7 @@ from .._design._matrix import Design
 from .._design._problem import Problem, keep_usable
 from .._sgd._layers import ACTIVATIONS, Architecture
 from .._sgd._losses import Huber, Loss, Quantile
-from .._sgd._settings import Settings, Start
+from .._sgd._settings import SolverSettings, Start
 from .._sgd._sparsity import Penalty, Sparsity
 from .._utils._classes import public
 from .._utils._fitting import warn_caller
@@ -225,7 +225,7 @@ default="squared_error"
         c_lambda = None if isinstance(self.c_lambda, str) else self.c_lambda
         return Sparsity(penalty, self.sparsity, c_lambda)
 
-    def _settings(self) -> Settings:
+    def _settings(self) -> SolverSettings:
         return (
             super()
             ._settings()

@@ -12,14 +12,19 @@ from .._design._matrix import Design, row_chunks
 from .._design._problem import standardize, usable_rows
 from .._exact._discounted_sequence import predict_and_absorb
 from .._exact._discounted_solution import (
-    Errors,
-    Solution,
+    DiscountedSolution,
+    FitErrors,
     covariance,
     deviation,
     errors,
     solve,
 )
-from .._exact._discounted_summary import Batch, Summary, absorb, discounted_weights
+from .._exact._discounted_summary import (
+    Batch,
+    DiscountedSummary,
+    absorb,
+    discounted_weights,
+)
 from .._utils._arrays import as_weights
 from .._utils._classes import atomic, public
 from .._utils._fitting import warn_caller
@@ -264,7 +269,7 @@ class DiscountedLSRegressor(SolverRegressor):
 
     def _open(
         self, X: Any, y: Any, sample_weight: Any, sigma: Any
-    ) -> tuple[Summary, Batch, Data]:
+    ) -> tuple[DiscountedSummary, Batch, Data]:
         """Read a batch, and check that it continues the stream if there is one."""
         self._check_parameters()
         stream = getattr(self, "_stream", None)
@@ -272,10 +277,10 @@ class DiscountedLSRegressor(SolverRegressor):
         design, targets = data.design, data.targets
         batch = read_batch(data, sample_weight, sigma)
         if stream is None:
-            summary = Summary.empty(design.n_columns + targets.shape[1])
+            summary = DiscountedSummary.empty(design.n_columns + targets.shape[1])
             stream = {"flat_target": data.flat_target}
         else:
-            summary = Summary(**stream["summary"])
+            summary = DiscountedSummary(**stream["summary"])
         n_targets = len(summary.mean) - design.n_columns
         if targets.shape[1] != n_targets:
             raise ValueError(
@@ -293,7 +298,7 @@ class DiscountedLSRegressor(SolverRegressor):
         self._stream = {**stream, "has_intercept": bool(self.fit_intercept)}
         return summary, batch, data
 
-    def _close(self, summary: Summary) -> None:
+    def _close(self, summary: DiscountedSummary) -> None:
         """Keep the summary, and what follows from it."""
         _refuse_overflow(summary.root)
         self._stream = {**self._stream, "summary": summary._asdict()}
@@ -317,8 +322,8 @@ class DiscountedLSRegressor(SolverRegressor):
     def _per_target(self, values: Floats) -> Any:
         return values[0] if self._stream["flat_target"] else values
 
-    def _solve(self) -> tuple[Solution, Errors]:
-        summary = Summary(**self._stream["summary"])
+    def _solve(self) -> tuple[DiscountedSolution, FitErrors]:
+        summary = DiscountedSummary(**self._stream["summary"])
         solution = solve(summary, self.n_features_in_, self._stream["has_intercept"])
         return solution, errors(summary, solution, self._stream["has_sigma"])
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._design._problem import Problem
 from .._exact._least_squares import LeastSquares, least_squares
-from .._sgd._settings import Result, Settings
+from .._sgd._settings import Result, SolverSettings
 from .._utils._fitting import warn_unconverged
 from .._utils._parameters import (
     as_generator,
@@ -44,9 +44,9 @@ class CoreRegressor(IterativeRegressor):
         super()._check_parameters()
         check_seed(self.random_state)
 
-    def _settings(self) -> Settings:
+    def _settings(self) -> SolverSettings:
         seed = int(as_generator(self.random_state).integers(2**63))
-        return Settings(self.max_iter, self.tol, seed)
+        return SolverSettings(self.max_iter, self.tol, seed)
 
     def _collect(self, results: list[Result]) -> Floats:
         """Record how the core's fits went, and return their coefficients."""

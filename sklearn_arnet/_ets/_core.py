@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._utils._types import Floats
-from ._state import LEVEL, Form, State
+from ._state import LEVEL, Form, SmoothingState
 
 # Past these lengths, a search or a single run is worth JAX's import and compilation.
 _LONGEST_NUMPY_SEARCH = 256
@@ -59,7 +59,7 @@ def _recurse(
     return [level, trend, *season]
 
 
-def advance(state: State, y: Floats) -> tuple[State, Floats]:
+def advance(state: SmoothingState, y: Floats) -> tuple[SmoothingState, Floats]:
     """The state after the values `y`, and its one-step forecast of each."""
     form, point = state.form, state.as_point()
     if len(y) > _LONGEST_NUMPY_RUN:
@@ -73,10 +73,12 @@ def advance(state: State, y: Floats) -> tuple[State, Floats]:
             form, point, means, lambda t, mean: y[t] - mean if seen[t] else 0.0
         )
     level, trend, *season = map(float, end)
-    return State(form, state.rates, level, trend, np.roll(season, -len(y))), means
+    return SmoothingState(
+        form, state.rates, level, trend, np.roll(season, -len(y))
+    ), means
 
 
-def simulate(state: State, shocks: Floats) -> Floats:
+def simulate(state: SmoothingState, shocks: Floats) -> Floats:
     """The paths that follow the state, one for each row of errors."""
     is_relative = state.form.error == "mul"
     by_step, means = np.ascontiguousarray(shocks.T), np.empty(shocks.T.shape)

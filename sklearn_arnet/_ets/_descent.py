@@ -13,7 +13,7 @@ import numpy as np
 
 from .._utils._types import Floats, Ints, Mask
 from ._core import one_step_forecasts
-from ._state import State
+from ._state import SmoothingState
 
 # The usual gap in AICc past which a model has essentially no support.
 DECISIVE_AICC = 10
@@ -27,7 +27,7 @@ _PACE_MEMORY = 0.4
 _CELLS_AT_ONCE = 2**18
 
 
-class Search(NamedTuple):
+class FormSearch(NamedTuple):
     """The fit of one form to one series.
 
     Attributes
@@ -42,7 +42,7 @@ class Search(NamedTuple):
         is their AICc less a constant.
     """
 
-    starts: list[State]
+    starts: list[SmoothingState]
     y: Floats
     low: Floats
     high: Floats
@@ -67,13 +67,13 @@ class Rules(NamedTuple):
 class Optimum(NamedTuple):
     """Where a search ended. The loss is infinite if the recursion diverged."""
 
-    state: State
+    state: SmoothingState
     loss: float
     n_iter: int
     converged: bool
 
 
-class _Trial(NamedTuple):
+class _TrialPoints(NamedTuple):
     """Points, with the quadratic model of the loss around each."""
 
     point: Floats
@@ -85,7 +85,7 @@ class _Trial(NamedTuple):
 class _Descents:
     """The descents of searches that have one kind of recursion and one shape."""
 
-    def __init__(self, searches: list[Search], rules: Rules) -> None:
+    def __init__(self, searches: list[FormSearch], rules: Rules) -> None:
         self.searches, self.rules = searches, rules
         self.owner = np.repeat(range(len(searches)), [len(s.starts) for s in searches])
         starts = [start for search in searches for start in search.starts]
@@ -99,7 +99,7 @@ class _Descents:
         )
         self.is_relative = np.array([start.form.error == "mul" for start in starts])
         point = np.array([start.as_point() for start in starts])
-        self.best = _Trial(
+        self.best = _TrialPoints(
             point,
             np.full(len(point), np.inf),
             np.zeros((len(point), self.size)),
@@ -114,7 +114,7 @@ class _Descents:
         at_once = max(1, _CELLS_AT_ONCE // (self.size * self.y.shape[1]))
         for start in range(0, len(rows), at_once):
             part = rows[start : start + at_once]
-            best = _Trial(*(field[part] for field in self.best))
+            best = _TrialPoints(*(field[part] for field in self.best))
             self._judge(part, best, self._try(part, self._propose(part, best)))
 
     def optima(self) -> list[Optimum]:
@@ -124,7 +124,7 @@ class _Descents:
         points = self._complete(self.best.point[winners])
         return [
             Optimum(
-                State.from_point(search.starts[0].form, point),
+                SmoothingState.from_point(search.starts[0].form, point),
                 float(self.best.loss[row]),
                 int(self.n_trials[row]) - 1,
                 bool(self.converged[row]),
@@ -138,7 +138,7 @@ class _Descents:
             points[..., 2] *= 1 - points[..., 0]
         return points
 
-    def _propose(self, rows: Ints, best: _Trial) -> Floats:
+    def _propose(self, rows: Ints, best: _TrialPoints) -> Floats:
         """A damped Gauss-Newton step in the coordinates that no bound holds back."""
         point, low, high = best.point.copy(), self.low[rows], self.high[rows]
         head, axes = point[:, : self.size], np.arange(self.size)
@@ -152,7 +152,7 @@ class _Descents:
         np.clip(head - step, low, high, out=head)
         return point
 
-    def _try(self, rows: Ints, point: Floats) -> _Trial:
+    def _try(self, rows: Ints, point: Floats) -> _TrialPoints:
         """Evaluate each point, and a neighbour along each coordinate."""
         axes, is_free = np.arange(self.size), self.low[rows] < self.high[rows]
         points = np.repeat(point[:, None], 1 + self.size, axis=1)
@@ -162,9 +162,9 @@ class _Descents:
         loss, gradient, curvature = _quadratic(means, y, self.is_relative[rows])
         per_nudge = is_free / self.nudge[rows]
         curvature *= per_nudge[:, :, None] * per_nudge[:, None]
-        return _Trial(point, loss, gradient * per_nudge, curvature)
+        return _TrialPoints(point, loss, gradient * per_nudge, curvature)
 
-    def _judge(self, rows: Ints, best: _Trial, trial: _Trial) -> None:
+    def _judge(self, rows: Ints, best: _TrialPoints, trial: _TrialPoints) -> None:
         """Keep the trials that are better, and adapt the damping by Nielsen's rule."""
         step, gain = (trial.point - best.point)[:, : self.size], best.loss - trial.loss
         bend = np.vecdot(best.curvature, step[:, None])
@@ -216,7 +216,7 @@ def _padded_length(y: Floats) -> int:
     return -(-len(y) // 32) * 32
 
 
-def _kind(search: Search) -> Hashable:
+def _kind(search: FormSearch) -> Hashable:
     """Searches of one kind have the same recursion and shapes, and share arrays."""
     form = search.starts[0].form
     shape = form.period, len(search.low), _padded_length(search.y)
@@ -231,7 +231,7 @@ def _least_by(labels: Ints, values: Floats) -> Floats:
 
 
 def _race(
-    groups: list[_Descents], owner: Ints, searches: list[Search], max_iter: int
+    groups: list[_Descents], owner: Ints, searches: list[FormSearch], max_iter: int
 ) -> None:
     """Step until every descent has ended, or is too far behind to matter.
 
@@ -263,7 +263,7 @@ def _race(
         active &= (may_matter | (n_trials <= _HEAD_START)) & (n_trials <= max_iter)
 
 
-def optimise(searches: list[Search], rules: Rules) -> list[Optimum]:
+def optimise(searches: list[FormSearch], rules: Rules) -> list[Optimum]:
     """The best point of each search. One that cannot win its contest stops early."""
     kinds = defaultdict(list)
     for number, search in enumerate(searches):

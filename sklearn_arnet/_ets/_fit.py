@@ -10,9 +10,9 @@ from .._utils._memory import check_memory
 from .._utils._types import Floats
 from ._choices import feasible_forms
 from ._core import advance
-from ._descent import DECISIVE_AICC, Optimum, Rules, Search, optimise
+from ._descent import DECISIVE_AICC, FormSearch, Optimum, Rules, optimise
 from ._starts import Scaled
-from ._state import LEVEL, SEASON, TREND, Form, State
+from ._state import LEVEL, SEASON, TREND, Form, SmoothingState
 
 # The bounds of alpha, beta, gamma and phi, which are a little wider than statsmodels'.
 # Gamma's are those of its share of 1 - alpha.
@@ -32,7 +32,7 @@ _VALUES_AT_ONCE = 2**17
 class Estimate(NamedTuple):
     """A model in the series' own units, with its state before the first value."""
 
-    state: State
+    state: SmoothingState
     log_likelihood: float
     aicc: float
     n_iter: int
@@ -40,7 +40,7 @@ class Estimate(NamedTuple):
 
 
 def _box(
-    start: State, given: Floats, first: float, with_season: bool
+    start: SmoothingState, given: Floats, first: float, with_season: bool
 ) -> tuple[Floats, Floats, Floats]:
     """Each coordinate's bounds, and the step of its finite difference.
 
@@ -62,7 +62,7 @@ def _box(
     return bounds[0], bounds[1], nudge
 
 
-def _normalised(model: State, offset: float, scale: float) -> State:
+def _normalised(model: SmoothingState, offset: float, scale: float) -> SmoothingState:
     """The same model in the series' units, with a season that averages to neutral."""
     form, _, level, trend, season = model
     centre, trend_unit = season.mean(), scale
@@ -73,10 +73,10 @@ def _normalised(model: State, offset: float, scale: float) -> State:
     else:
         level, season = level + centre, (season - centre) * scale
     trend *= 1.0 if form.trend == "mul" else trend_unit
-    return State(form, model.rates, offset + scale * level, trend, season)
+    return SmoothingState(form, model.rates, offset + scale * level, trend, season)
 
 
-class _Task(NamedTuple):
+class _FormTask(NamedTuple):
     """One form on one series of a panel. `given` has NaN for each rate to estimate."""
 
     number: int
@@ -95,7 +95,7 @@ class _Task(NamedTuple):
         is_costly = period > _LONGEST_SEARCHED_SEASON or n * period > _MOST_CHEAP_WORK
         return bool(self.form.seasonal) and is_costly
 
-    def search(self, starts: list[State], with_season: bool) -> Search:
+    def search(self, starts: list[SmoothingState], with_season: bool) -> FormSearch:
         series = self.series
         box = _box(starts[0], self.given, series.y[0], with_season)
         check_memory(
@@ -106,7 +106,9 @@ class _Task(NamedTuple):
         # A first stage does not show how good a form is, so it races no other form.
         contest = self.number if with_season else (self.number, self.form)
         handicap = self.penalty + 2 * series.n_seen * math.log(series.scale)
-        return Search(starts, series.y, *box, series.perfect_loss, contest, handicap)
+        return FormSearch(
+            starts, series.y, *box, series.perfect_loss, contest, handicap
+        )
 
     def estimate(self, best: Optimum) -> Estimate:
         series, n = self.series, self.series.n_seen
@@ -117,7 +119,9 @@ class _Task(NamedTuple):
         return Estimate(state, -n * entropy, aicc, best.n_iter, best.converged)
 
 
-def _tasks(number: int, y: Floats, forms: list[Form], rates: Floats) -> Iterator[_Task]:
+def _tasks(
+    number: int, y: Floats, forms: list[Form], rates: Floats
+) -> Iterator[_FormTask]:
     # Subtracting an offset saves digits, but would change a multiplicative form.
     scaled = {
         may_shift: Scaled(y, may_shift) for may_shift in {f.is_linear for f in forms}
@@ -126,12 +130,12 @@ def _tasks(number: int, y: Floats, forms: list[Form], rates: Floats) -> Iterator
         series = scaled[form.is_linear]
         n, k = series.n_seen, form.count_estimated(rates)
         penalty = 2 * (k + 1) * n / (n - k - 2) if n > k + 2 else math.inf
-        yield _Task(
+        yield _FormTask(
             number, series, form, np.where(form.has_rate, rates, _ABSENT), penalty
         )
 
 
-def _first_search(task: _Task) -> Search:
+def _first_search(task: _FormTask) -> FormSearch:
     starts = task.series.starts(task.form, task.given)
     if task.is_staged:
         # All starts take the season of the first, which comes from the whole series.
@@ -139,13 +143,13 @@ def _first_search(task: _Task) -> Search:
     return task.search(starts, with_season=not task.is_staged)
 
 
-def _second_search(task: _Task, best: Optimum, rules: Rules) -> Search:
+def _second_search(task: _FormTask, best: Optimum, rules: Rules) -> FormSearch:
     rates = best.state.rates.copy()
     rates[2] /= max(1 - rates[0], _LOW[0]) if rules.gamma_is_share else 1.0
     return task.search([best.state._replace(rates=rates)], with_season=True)
 
 
-def _estimate_all(tasks: list[_Task], rules: Rules) -> list[Estimate]:
+def _estimate_all(tasks: list[_FormTask], rules: Rules) -> list[Estimate]:
     optima = optimise([_first_search(task) for task in tasks], rules)
     staged = [
         k
@@ -162,7 +166,7 @@ def _estimate_all(tasks: list[_Task], rules: Rules) -> list[Estimate]:
     return [task.estimate(best) for task, best in zip(tasks, optima, strict=True)]
 
 
-def _soon_leaves_positive(state: State, y: Floats, period: int) -> bool:
+def _soon_leaves_positive(state: SmoothingState, y: Floats, period: int) -> bool:
     """Whether a positive series would be forecast at zero or less before long."""
     if np.nanmin(y) <= 0:
         return False

@@ -11,7 +11,7 @@ from .._forecasting._local import LocalModel, Series
 from .._forecasting._predictor import Predictor
 from ._model import SmoothedPanel, SmoothedSeries
 from ._rows import RowsSeen
-from ._state import Form, State
+from ._state import Form, SmoothingState
 
 
 def migrate_smoothing(state: dict[str, Any]) -> dict[str, Any]:
@@ -21,7 +21,7 @@ def migrate_smoothing(state: dict[str, Any]) -> dict[str, Any]:
     curves[:, steps] = state["fitted_values_"], state.pop("_deviations")
     fields = state.pop("_state")
     model = SmoothedSeries(
-        State(**{**fields, "form": Form(**fields["form"])}),
+        SmoothingState(**{**fields, "form": Form(**fields["form"])}),
         state["noise_std_"],
         state.pop("_next_deviations"),
         curves,

@@ -15,7 +15,7 @@ from .._utils._state import stored
 from .._utils._types import Floats, Ints
 from . import _paths as paths
 from ._choices import sign_obstacle
-from ._state import State
+from ._state import SmoothingState
 
 
 @stored("smoothed series")
@@ -34,7 +34,7 @@ class SmoothedSeries(SeriesModel):
         Whether a value has been observed. Until then steps pass without effect.
     """
 
-    state: State
+    state: SmoothingState
     noise_std: float
     next_deviations: Floats
     curves: Floats | None
@@ -42,7 +42,7 @@ class SmoothedSeries(SeriesModel):
     has_begun: bool = False
 
     @classmethod
-    def start(cls, state: State, y: Floats, n_estimated: int) -> Self:
+    def start(cls, state: SmoothingState, y: Floats, n_estimated: int) -> Self:
         """The model before the first value of `y`, on which `state` was estimated."""
         means = paths.follow(state, y)[2]
         noise = paths.noise_std(state, y, means, n_estimated)

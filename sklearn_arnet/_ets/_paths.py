@@ -6,7 +6,7 @@ from .._utils._arrays import magnitude
 from .._utils._memory import check_memory
 from .._utils._types import Floats
 from ._core import advance, simulate
-from ._state import State
+from ._state import SmoothingState
 
 _N_PATHS = 5000
 # The first deviation at each position of the season is shrunk towards the overall one,
@@ -14,7 +14,7 @@ _N_PATHS = 5000
 _PRIOR_SEASONS = 2
 
 
-def _checked(values: Floats, state: State) -> Floats:
+def _checked(values: Floats, state: SmoothingState) -> Floats:
     if not np.isfinite(values).all():
         raise ValueError(
             f"The recursion of {state.form} diverges. Use a shorter horizon, a damped "
@@ -23,7 +23,7 @@ def _checked(values: Floats, state: State) -> Floats:
     return values
 
 
-def follow(state: State, y: Floats) -> tuple[State, int, Floats]:
+def follow(state: SmoothingState, y: Floats) -> tuple[SmoothingState, int, Floats]:
     """The state at the last value observed, the steps after it, and y's forecasts.
 
     Stopping there lets an interval count the missing steps into its horizon.
@@ -37,13 +37,15 @@ def follow(state: State, y: Floats) -> tuple[State, int, Floats]:
     return state, n_missing, means
 
 
-def forecast(state: State, horizon: int) -> Floats:
+def forecast(state: SmoothingState, horizon: int) -> Floats:
     """The path that the model takes if every further error is zero."""
     check_memory(12 * horizon, f"A horizon of {horizon:,}", "Use a shorter horizon.")
     return _checked(advance(state, np.full(horizon, np.nan))[1], state)
 
 
-def noise_std(state: State, y: Floats, means: Floats, n_estimated: int) -> float:
+def noise_std(
+    state: SmoothingState, y: Floats, means: Floats, n_estimated: int
+) -> float:
     """The deviation of the errors, relative ones if they are multiplicative."""
     errors = (y - means) / (means if state.form.error == "mul" else 1.0)
     errors, unit = errors[~np.isnan(y)], magnitude(errors)
@@ -51,7 +53,7 @@ def noise_std(state: State, y: Floats, means: Floats, n_estimated: int) -> float
     return float(unit * np.sqrt(variance))
 
 
-def error_deviation(state: State, noise: float, horizon: int) -> Floats:
+def error_deviation(state: SmoothingState, noise: float, horizon: int) -> Floats:
     """The exact standard deviation of a linear form's errors at each step ahead."""
     alpha, beta, gamma, phi = state.rates
     lags = np.arange(1, horizon)
@@ -61,7 +63,7 @@ def error_deviation(state: State, noise: float, horizon: int) -> Floats:
 
 
 def simulated_quantiles(
-    state: State, noise: float, horizon: int, probabilities: Floats
+    state: SmoothingState, noise: float, horizon: int, probabilities: Floats
 ) -> Floats:
     """Quantiles of paths with Gaussian errors, a column each. The seed is fixed."""
     check_memory(

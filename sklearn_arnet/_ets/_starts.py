@@ -4,7 +4,7 @@ import numpy as np
 
 from .._utils._arrays import magnitude
 from .._utils._types import Floats
-from ._state import Form, State
+from ._state import Form, SmoothingState
 
 _ROUNDING = 1e-13
 
@@ -28,7 +28,7 @@ class Scaled:
         )
         self._regressions: dict[tuple[int, int, bool], tuple[Floats, float, float]] = {}
 
-    def starts(self, form: Form, given: Floats) -> list[State]:
+    def starts(self, form: Form, given: Floats) -> list[SmoothingState]:
         """Starts from slow smoothing to fast. The likelihood may peak near each."""
         early = self._initial_state(form, max(10, 2 * form.period))
         # A start without a slope cannot forecast zero, where relative errors blow up.
@@ -42,7 +42,7 @@ class Scaled:
         if form.trend:
             starts.append(([0.99, 0.95, 0.05, 0.9], early))
         return [
-            State(form, np.where(np.isnan(given), rates, given), *state)
+            SmoothingState(form, np.where(np.isnan(given), rates, given), *state)
             for rates, state in starts
         ]
 

@@ -46,7 +46,7 @@ class Form(NamedTuple):
 
 
 @stored("ets state")
-class State(NamedTuple):
+class SmoothingState(NamedTuple):
     """A form with its `RATES` and its state just before some step.
 
     `season[0]` belongs to that step. An absent component and its rate are zero, and
@@ -60,7 +60,7 @@ class State(NamedTuple):
     season: Floats
 
     @classmethod
-    def from_point(cls, form: Form, point: Floats) -> "State":
+    def from_point(cls, form: Form, point: Floats) -> "SmoothingState":
         """The inverse of `as_point`."""
         rates, season = point[:LEVEL].copy(), point[SEASON:].copy()
         return cls(form, rates, float(point[LEVEL]), float(point[TREND]), season)

@@ -13,8 +13,8 @@ import numpy as np
 
 from .._design._matrix import Design
 from .._utils._types import Floats, Mask
-from ._discounted_solution import Solution, solve
-from ._discounted_summary import Batch, Summary, absorb
+from ._discounted_solution import DiscountedSolution, solve
+from ._discounted_summary import Batch, DiscountedSummary, absorb
 
 _SHORTEST_STRIP = 48
 _LONGEST_BLOCK = 4096
@@ -72,7 +72,7 @@ def _corrections(whitened: Floats, errors: Floats) -> Floats:
     return (by_earlier_strips + by_own_strip).reshape(-1, errors.shape[2])[:n_rows]
 
 
-def _interpolate(solution: Solution, centred: Floats, batch: Batch) -> Floats:
+def _interpolate(solution: DiscountedSolution, centred: Floats, batch: Batch) -> Floats:
     """Predict the first rows, for as long as each is independent of all before it.
 
     Such a row is fitted exactly whatever its weight, by the shortest change of the
@@ -97,7 +97,7 @@ def _interpolate(solution: Solution, centred: Floats, batch: Batch) -> Floats:
 
 
 def _predict_block(
-    summary: Summary, solution: Solution, batch: Batch, gamma: float
+    summary: DiscountedSummary, solution: DiscountedSolution, batch: Batch, gamma: float
 ) -> Floats:
     """Predictions of as many of the batch's first rows as can be done accurately."""
     cells, targets, precision = batch.design.dense, batch.targets, batch.precision
@@ -134,8 +134,8 @@ def _take(batch: Batch, rows: slice) -> Batch:
 
 
 def predict_and_absorb(
-    summary: Summary, batch: Batch, gamma: float, has_intercept: bool
-) -> tuple[Summary, Floats]:
+    summary: DiscountedSummary, batch: Batch, gamma: float, has_intercept: bool
+) -> tuple[DiscountedSummary, Floats]:
     """The summary after the batch, and each row's prediction from the rows before."""
     predictions = np.zeros_like(batch.targets)
     start, reach = 0, _SHORTEST_STRIP

@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 
 from .._design._factor import pseudo_inverse
 from .._utils._types import Floats, Mask
-from ._discounted_summary import Summary, append_rows
+from ._discounted_summary import DiscountedSummary, append_rows
 
 _EPS = np.finfo(float).eps
 # A column whose discounted spread is below this has lost digits to underflow.
@@ -17,7 +17,7 @@ _FADED = 1e-290
 _SLACK = 1e-8
 
 
-class Solution(NamedTuple):
+class DiscountedSolution(NamedTuple):
     """Coefficients of shape (columns, targets), in the data's units.
 
     With `d = x - x_centre`, the prediction is `y_centre + d @ coef`, and the leverage
@@ -93,7 +93,9 @@ def _solve_standard(
     return coef, inverse, null
 
 
-def solve(summary: Summary, n_columns: int, has_intercept: bool) -> Solution:
+def solve(
+    summary: DiscountedSummary, n_columns: int, has_intercept: bool
+) -> DiscountedSolution:
     """Minimise the weighted squared residuals. A tie goes to the least norm."""
     root, centre = summary.root, summary.mean
     if not has_intercept:
@@ -122,7 +124,7 @@ def solve(summary: Summary, n_columns: int, has_intercept: bool) -> Solution:
     slack[n_columns - n_live :] += _SLACK
     residual_rms = _lengths(root[:, n_columns:] - root[:, :n_columns] @ coef)
     x_centre, y_centre = centre[:n_columns], centre[n_columns:]
-    return Solution(
+    return DiscountedSolution(
         coef,
         x_centre,
         y_centre,
@@ -134,7 +136,7 @@ def solve(summary: Summary, n_columns: int, has_intercept: bool) -> Solution:
     )
 
 
-class Errors(NamedTuple):
+class FitErrors(NamedTuple):
     """For each target: chi-square, and the deviations of a row and of the mean row."""
 
     chi2: Floats
@@ -142,7 +144,9 @@ class Errors(NamedTuple):
     of_mean: Floats
 
 
-def errors(summary: Summary, solution: Solution, has_sigma: bool) -> Errors:
+def errors(
+    summary: DiscountedSummary, solution: DiscountedSolution, has_sigma: bool
+) -> FitErrors:
     """Blok's equations 2.5, 6.2 and 6.3. What cannot be estimated is infinite."""
     rms, ones = solution.residual_rms, np.ones_like(solution.residual_rms)
     with np.errstate(over="ignore", divide="ignore"):
@@ -150,14 +154,14 @@ def errors(summary: Summary, solution: Solution, has_sigma: bool) -> Errors:
         chi2 = root_chi2**2
         if has_sigma:
             of_mean = np.exp(-summary.log_weight / 2)
-            return Errors(chi2, summary.typical_sigma * ones, of_mean * ones)
+            return FitErrors(chi2, summary.typical_sigma * ones, of_mean * ones)
     freedom = summary.n_eff - solution.rank
     if freedom <= _SLACK:
-        return Errors(chi2, np.inf * ones, np.inf * ones)
-    return Errors(chi2, root_chi2 / np.sqrt(freedom), rms / np.sqrt(freedom))
+        return FitErrors(chi2, np.inf * ones, np.inf * ones)
+    return FitErrors(chi2, root_chi2 / np.sqrt(freedom), rms / np.sqrt(freedom))
 
 
-def covariance(solution: Solution, of_mean: Floats) -> Floats:
+def covariance(solution: DiscountedSolution, of_mean: Floats) -> Floats:
     """For each target, the covariance of the intercept, if any, and the slopes."""
     root = solution.whitener
     if solution.has_intercept:
@@ -172,7 +176,9 @@ def covariance(solution: Solution, of_mean: Floats) -> Floats:
     return np.where(np.isnan(result), np.inf, result)
 
 
-def deviation(solution: Solution, error: Errors, centred: Floats) -> Floats:
+def deviation(
+    solution: DiscountedSolution, error: FitErrors, centred: Floats
+) -> Floats:
     """Blok's equation 7.7: the deviation of a new observation at each row."""
     with np.errstate(over="ignore", invalid="ignore"):
         whitened = _lengths((centred @ solution.whitener).T)

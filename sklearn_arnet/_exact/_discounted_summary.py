@@ -21,7 +21,7 @@ _FEW_ROWS = 256
 _LIGHTEST_ROOT = 1e-100
 
 
-class Summary(NamedTuple):
+class DiscountedSummary(NamedTuple):
     """The weighted moments of the columns [X, targets].
 
     The weights are normalised and their total kept as a logarithm, so that no gap in
@@ -37,7 +37,7 @@ class Summary(NamedTuple):
     typical_sigma: float
 
     @classmethod
-    def empty(cls, width: int) -> "Summary":
+    def empty(cls, width: int) -> "DiscountedSummary":
         check_gram_memory(width)
         root = np.zeros((width, width), order="F")
         return cls(np.zeros(width), np.zeros(width), root, -math.inf, 0.0, 0, 0.0)
@@ -98,7 +98,7 @@ def _moments(
     return anchor, -distance, triangle(problem) * std
 
 
-def _merge(old: Summary, new: Summary) -> Summary:
+def _merge(old: DiscountedSummary, new: DiscountedSummary) -> DiscountedSummary:
     """Pool two summaries discounted to one time. Only `old.root` must be triangular."""
     log_weight = float(np.logaddexp(old.log_weight, new.log_weight))
     old_root, new_root = (math.exp((s.log_weight - log_weight) / 2) for s in (old, new))
@@ -118,7 +118,9 @@ def _merge(old: Summary, new: Summary) -> Summary:
     )
     remainder = move - (mean - heavier.mean)
     n_rows = old.n_rows + new.n_rows
-    return Summary(mean, remainder, root, log_weight, n_eff, n_rows, typical_sigma)
+    return DiscountedSummary(
+        mean, remainder, root, log_weight, n_eff, n_rows, typical_sigma
+    )
 
 
 def _count(precision: Floats, gamma: float) -> tuple[float, int, float]:
@@ -131,7 +133,7 @@ def _count(precision: Floats, gamma: float) -> tuple[float, int, float]:
     return float(n_eff), len(rows), float(math.sqrt(mean_square) / least)
 
 
-def absorb(summary: Summary, batch: Batch, gamma: float) -> Summary:
+def absorb(summary: DiscountedSummary, batch: Batch, gamma: float) -> DiscountedSummary:
     """The summary after the batch's rows, skipped ones counting as elapsed time."""
     design, targets, precision = batch
     log_discount = 2 * len(precision) * math.log(gamma)
@@ -143,4 +145,6 @@ def absorb(summary: Summary, batch: Batch, gamma: float) -> Summary:
         return aged
     weights, log_weight = discounted_weights(precision, gamma)
     moments = _moments(design, targets, weights)
-    return _merge(aged, Summary(*moments, log_weight, *_count(precision, gamma)))
+    return _merge(
+        aged, DiscountedSummary(*moments, log_weight, *_count(precision, gamma))
+    )

@@ -13,7 +13,7 @@ from ._descent import Descent
 from ._layers import Architecture, Layer
 from ._losses import Loss
 from ._network import fit_network
-from ._settings import Result, Settings, Start
+from ._settings import Result, SolverSettings, Start
 from ._sparsity import Quadratic, Sparsity, choose_columns
 
 # Past twice this many columns, only those with the largest t statistics compete.
@@ -35,7 +35,7 @@ class ARNetFit(NamedTuple):
 def fit_arnet(
     problem: Problem,
     recipe: Recipe,
-    settings: Settings,
+    settings: SolverSettings,
     starts: list[Start],
     on_pass: Callable[[float], Any],
 ) -> list[ARNetFit]:

@@ -8,7 +8,7 @@ from .._utils._types import Floats
 from ._core import Core, Preconditioner
 from ._descent import Descent
 from ._losses import Loss
-from ._settings import Result, Settings
+from ._settings import Result, SolverSettings
 
 _RELAXATION = 1.7
 _STEPS_PER_CHECK = 5
@@ -17,7 +17,7 @@ _ADAPTING_CHECKS = (1, 2, 4)
 
 
 def fit_ridge(
-    problem: Problem, ridge: Floats | float, settings: Settings
+    problem: Problem, ridge: Floats | float, settings: SolverSettings
 ) -> list[Result]:
     """Minimise each target's mean squared residual plus `ridge @ coef**2`."""
     core = Core(problem, settings)
@@ -31,7 +31,7 @@ def fit_ridge(
 
 
 def fit_elastic_net(
-    problem: Problem, l1: Floats, ridge: Floats, settings: Settings
+    problem: Problem, l1: Floats, ridge: Floats, settings: SolverSettings
 ) -> list[Result]:
     """Minimise half of `fit_ridge`'s objective plus `sum(l1[target] * abs(coef))`."""
     core = Core(problem, settings)

@@ -17,7 +17,7 @@ from ._losses import Clip
 from ._optimizers import make_optimizer
 from ._programs import Landing, Line, Snapshot
 from ._segments import cut, pad_coef, pad_whitening, trim_coef
-from ._settings import Settings
+from ._settings import SolverSettings
 
 # The first rate of an optimizer that is given by name, such as Adam.
 _ADAPTIVE_RATE = 0.01
@@ -75,7 +75,7 @@ class Preconditioner:
 class Core:
     """What the fits of a problem's targets share. It all runs in float64."""
 
-    def __init__(self, problem: Problem, settings: Settings) -> None:
+    def __init__(self, problem: Problem, settings: SolverSettings) -> None:
         problem = _without_narrow_blocks(problem)
         self.problem, self.settings = problem, settings
         self.optimizer = make_optimizer(

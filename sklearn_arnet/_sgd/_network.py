@@ -18,7 +18,7 @@ from ._layers import Architecture, Layer, finish
 from ._losses import Clip
 from ._optimizers import divergence, make_optimizer
 from ._segments import bucket
-from ._settings import Settings
+from ._settings import SolverSettings
 
 _BATCH_SIZE = 128
 _STEPS_PER_CALL = 64
@@ -98,7 +98,7 @@ def fit_network(
     residuals: Floats,
     clip: Clip,
     architecture: Architecture,
-    settings: Settings,
+    settings: SolverSettings,
     start: list[Layer] | None,
     on_epoch: Callable[[float], Any],
 ) -> tuple[list[Layer], bool]:
@@ -143,7 +143,7 @@ class _Trainer:
         n_rows: int,
         data: _Rows,
         architecture: Architecture,
-        settings: Settings,
+        settings: SolverSettings,
         generator: np.random.Generator,
     ) -> None:
         n_held_out = max(1, round(architecture.validation_fraction * n_rows))

@@ -83,7 +83,7 @@ class Landing(NamedTuple):
     loss_of_whole_step: Any
 
 
-class _Search(NamedTuple):
+class _LineSearch(NamedTuple):
     length: Array
     low: Array
     high: Array
@@ -98,7 +98,7 @@ def _line_minimum(
     """Newton's method on a piecewise linear slope, kept inside a bracket."""
     most_curvature = line.curvature + jnp.sum(weights * change**2)
 
-    def probe(length: Array, low: Array, high: Array, steps: Array) -> _Search:
+    def probe(length: Array, low: Array, high: Array, steps: Array) -> _LineSearch:
         moved = residuals - length * change
         pull = jnp.sum(weights * change * clip.pull(moved))
         slope = line.slope + line.curvature * length - pull
@@ -108,15 +108,15 @@ def _line_minimum(
             jnp.where(slope > 0, length, high),
         )
         curvature = jnp.maximum(curvature, 1e-9 * most_curvature)
-        return _Search(length, low, high, slope, curvature, steps + 1)
+        return _LineSearch(length, low, high, slope, curvature, steps + 1)
 
-    def improve(at: _Search) -> _Search:
+    def improve(at: _LineSearch) -> _LineSearch:
         newton = at.length - at.slope / at.curvature
         bracketed = (at.low <= newton) & (newton <= at.high)
         length = jnp.where(bracketed, newton, (at.low + at.high) / 2)
         return probe(length, at.low, at.high, at.steps)
 
-    def unfinished(at: _Search) -> Array:
+    def unfinished(at: _LineSearch) -> Array:
         steep = jnp.abs(at.slope) > 1e-4 * jnp.abs(start.slope)
         return steep & (at.steps < _MAX_SEARCH_STEPS) & (most_curvature > 0)
 

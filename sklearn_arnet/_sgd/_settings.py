@@ -6,7 +6,7 @@ from .._utils._types import Floats
 from ._layers import Layer
 
 
-class Settings(NamedTuple):
+class SolverSettings(NamedTuple):
     max_iter: int
     tol: float
     seed: int

@@ -10,7 +10,7 @@ from typing import cast
 from .._version import __version__
 from ._fit import PolynomialFit
 from ._points import Point, read_points
-from ._settings import Settings, read_settings
+from ._settings import CommandSettings, read_settings
 from ._text import InputError, read_lines
 
 _DESCRIPTION = """\
@@ -55,7 +55,7 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _write_fits(points: Iterable[Point], settings: Settings) -> None:
+def _write_fits(points: Iterable[Point], settings: CommandSettings) -> None:
     fit = PolynomialFit(settings.n_parameters, settings.memory)
     for point in points:
         fit.learn(point)

@@ -107,7 +107,7 @@ def _parse_fields(text: str, n_columns: int) -> list[Decimal]:
     return numbers
 
 
-class _Reader:
+class _RowParser:
     """Skips what stands above the data, and reads each row as the first one was."""
 
     def __init__(self, n_columns: int) -> None:
@@ -175,7 +175,7 @@ def read_points(
     lines: Iterable[tuple[int, str]], has_errors: bool, abort: Mapping[int, Decimal]
 ) -> Iterator[Point]:
     """Yield the points before the one whose columns have the values in `abort`."""
-    reader = _Reader(3 if has_errors else 2)
+    reader = _RowParser(3 if has_errors else 2)
     for number, line in lines:
         try:
             point = reader.read(number, line)

@@ -15,7 +15,7 @@ _NO = ("no", "n", "false", "off", "0")
 
 
 @dataclass(frozen=True)
-class Settings:
+class CommandSettings:
     """What to read, fit and write."""
 
     memory: Decimal
@@ -108,7 +108,7 @@ def _read_setting(line: str, section: str | None, values: dict[str, Any]) -> Non
         raise ValueError(f"[{section}] {name}: {error}") from None
 
 
-def read_settings(lines: Iterable[tuple[int, str]]) -> Settings:
+def read_settings(lines: Iterable[tuple[int, str]]) -> CommandSettings:
     """Read and check the settings."""
     values: dict[str, Any] = {}
     section = None
@@ -124,7 +124,7 @@ def read_settings(lines: Iterable[tuple[int, str]]) -> Settings:
     for name, (field, _) in _SECTIONS["Fit"].items():
         if field not in values:
             raise InputError(f"[Fit] {name} is missing. See dpolyfit --help.")
-    settings = Settings(**values)
+    settings = CommandSettings(**values)
     if not (
         settings.write_input or settings.write_parameters or settings.write_forecast
     ):

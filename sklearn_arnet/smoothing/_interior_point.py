@@ -25,7 +25,7 @@ _REPEAT_ABOVE, _REFUSE_ABOVE = 1e-8, 1e-4
 _ROUNDING = 1e-14
 
 
-class Solution(NamedTuple):
+class TrendSolution(NamedTuple):
     curve: Floats
     is_knot: Mask
     n_iter: int
@@ -34,7 +34,7 @@ class Solution(NamedTuple):
 
 def minimize(
     differences: UnevenDifferences, y: Floats, bound: float, max_iter: int, tol: float
-) -> Solution:
+) -> TrendSolution:
     """Iterate until the duality gap is at most `tol` times the objective.
 
     If rounding spoils the iterations, they start again with slower, rescaled solves.
@@ -56,7 +56,7 @@ def _iterate(
     max_iter: int,
     tol: float,
     rescale: bool,
-) -> Solution | None:
+) -> TrendSolution | None:
     """One run of the method, or None if it diverges or drifts off."""
     curve, weights = y.copy(), differences.weights
     signed = _SIGN * differences.of(curve)
@@ -113,7 +113,9 @@ def _iterate(
 
     # Of each pair of a part and a slack, one is heading for zero. Asking which needs
     # no threshold on their sizes.
-    return Solution(curve, (taken > 0.5).any(axis=0), n_iter, gap <= tol * objective)
+    return TrendSolution(
+        curve, (taken > 0.5).any(axis=0), n_iter, gap <= tol * objective
+    )
 
 
 def _try_quick(

@@ -11,7 +11,7 @@ from .._utils._parameters import check_integer, check_number
 from .._utils._types import Floats
 from ._base import Smoother
 from ._differences import UnevenDifferences
-from ._interior_point import Solution, minimize
+from ._interior_point import TrendSolution, minimize
 from ._points import Points
 
 _MAX_ORDER = 3
@@ -121,10 +121,10 @@ class TrendFilter(Smoother):
             return curve
         return self._interpolate(points.x, solved.x, curve)
 
-    def _solve(self, points: Points) -> Solution:
+    def _solve(self, points: Points) -> TrendSolution:
         # The penalty ignores a polynomial of this order. Subtracting it saves digits.
         polynomial = _polynomial(points, self.order)
-        no_knots = Solution(polynomial, np.zeros(0, dtype=bool), 0, True)
+        no_knots = TrendSolution(polynomial, np.zeros(0, dtype=bool), 0, True)
         x, y, _ = points.observed()
         if len(x) <= self.order + 1:
             return no_knots
