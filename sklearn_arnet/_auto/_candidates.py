@@ -48,12 +48,15 @@ def pooled(fit: Callable[..., Rule | None], **options: Any) -> Learner:
     return Learner(fit_all)
 
 
+def favoured(learner: Learner) -> Learner:
+    """For direct fits, which have met states in which no validation origin may lie."""
+    return learner._replace(is_favoured=True)
+
+
 def direct(*, is_pooled: bool = False, **options: Any) -> Learner:
-    """It is favoured, since it has met states in which no validation origin may lie."""
     if is_pooled:
-        return Learner(pooled(fit_direct, n_rows=8000, **options).fit, is_favoured=True)
-    learner = each(lambda sample, task: fit_direct([sample], task, **options))
-    return Learner(learner.fit, is_favoured=True)
+        return favoured(pooled(fit_direct, n_rows=8000, **options))
+    return favoured(each(lambda sample, task: fit_direct([sample], task, **options)))
 
 
 VALUES = View(Scale.linear)
@@ -82,7 +85,7 @@ def candidates(task: Task) -> list[Candidate]:
             "median of 5 longest periods": median(period=longest, n_cycles=5),
             "analogues": each(fit_analogues),
             "direct": direct(),
-            "day ahead with covariates": each(fit_day_ahead),
+            "day ahead with covariates": favoured(each(fit_day_ahead)),
         },
         LOGS: {
             "ridge on seasonal log differences": ridge(difference=period),
@@ -90,7 +93,7 @@ def candidates(task: Task) -> list[Candidate]:
             "pooled ridge on seasonal log differences": pooled_ridge(difference=period),
             "recent direct on logs": direct(recency=2.5, by_phase=True),
             "pooled direct on logs": direct(is_pooled=True, recency=1.5),
-            "day ahead with covariates, on logs": each(fit_day_ahead),
+            "day ahead with covariates, on logs": favoured(each(fit_day_ahead)),
         },
         ADJUSTED: {
             "damped trend": smoothing(grid=DAMPED_TREND),

@@ -69,9 +69,15 @@ class Committee(NamedTuple):
         return max(lens.reach(rules) for lens, rules in self.members)
 
     def paths(self, history: Bridged, ends: Ints, ahead: Floats) -> Floats:
-        return np.concatenate(
+        """Where a candidate has no forecast, it takes that of the heaviest that has."""
+        paths = np.concatenate(
             [lens.forecast(rules, history, ends, ahead) for lens, rules in self.members]
         )
+        is_absent = np.isnan(paths)
+        if not is_absent.any():
+            return paths
+        heaviest = np.where(is_absent.T, -1, self.weights.mean(axis=0)).argmax(axis=2).T
+        return np.where(is_absent, np.take_along_axis(paths, heaviest[None], 0), paths)
 
 
 def weights_at(knots: Floats, weights: Floats, steps: Ints) -> Floats:

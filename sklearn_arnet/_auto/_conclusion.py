@@ -16,7 +16,7 @@ from ._running import following, mean_change
 from ._steps import scored_steps
 from ._task import Task
 from ._validation import Group, Trial
-from ._weights import combine, learn_weights
+from ._weights import LEAST_WEIGHT, combine, learn_weights
 
 
 class Conclusion(NamedTuple):
@@ -64,6 +64,8 @@ class _Validated(NamedTuple):
     ----------
     truth : ndarray of shape (n_origins, n_scored_steps)
     paths : ndarray of shape (n_names, n_origins, n_scored_steps)
+    stand_in : int or None
+        The best candidate, if it had to forecast for one that skipped some origins.
     """
 
     history: Bridged
@@ -73,6 +75,7 @@ class _Validated(NamedTuple):
     names: list[str]
     truth: Floats
     paths: Floats
+    stand_in: int | None
 
     @classmethod
     def of(
@@ -87,9 +90,16 @@ class _Validated(NamedTuple):
         truth = following(history.seen, ends, steps)
         made = {name: path for each in trials for name, path in each.paths.items()}
         paths = np.array([made.get(name, truth * np.nan) for name in names])
+        is_absent = np.isnan(paths).all(axis=2)
         paths = reading.tame(paths, history, ends, steps)
+        is_skipped = is_absent & ~is_absent.all(axis=1, keepdims=True)
+        stand_in = None
+        if is_skipped.any():
+            losses = np.nansum(np.abs(truth - paths), axis=(1, 2))
+            stand_in = int(np.where(is_absent.any(axis=1), np.inf, losses).argmin())
+            paths = np.where(is_skipped[..., None], paths[stand_in], paths)
         paths = np.maximum(paths, 0) if reading.fences.least >= 0 else paths
-        return cls(history, ends, reading, trials, names, truth, paths)
+        return cls(history, ends, reading, trials, names, truth, paths, stand_in)
 
     @property
     def n_steps(self) -> int:
@@ -106,6 +116,9 @@ class _Validated(NamedTuple):
     ) -> Conclusion:
         fitted = {name for each in self.trials for name in each.rules}
         is_fitted = np.array([name in fitted for name in self.names])
+        if self.stand_in is not None:
+            weights = weights.copy()
+            weights[:, self.stand_in] = weights[:, self.stand_in].clip(min=LEAST_WEIGHT)
         weights = weights * is_fitted
         weights[~weights.any(axis=1)] = is_fitted
         weights /= weights.sum(axis=1, keepdims=True)

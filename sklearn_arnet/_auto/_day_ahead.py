@@ -14,7 +14,8 @@ from .._utils._types import Floats, Ints
 from ._effects import Terms
 from ._history import Bridged
 from ._median_regression import median_regression
-from ._running import running_mean
+from ._recent_errors import N_DAYS, next_errors
+from ._running import following, running_mean
 from ._sample import Sample
 from ._task import Task
 
@@ -25,6 +26,7 @@ _DAYS_BACK = 28
 _MOST_LAGS = 24
 _HALF_LIFE = 500
 _PENALTY = 5.0
+_BATCH = 64
 
 
 def suits_day_ahead(task: Task, n_covariates: int) -> bool:
@@ -54,25 +56,46 @@ class DayAhead(NamedTuple):
 
     @property
     def reach(self) -> int:
-        return _DAYS_BACK * self.period
+        return (_DAYS_BACK + N_DAYS) * self.period + len(self.coef)
 
     def forecast(self, history: Bridged, ends: Ints, ahead: Floats) -> Floats:
         paths = np.full(ahead.shape[:2], np.nan)
-        is_due = (history.start + ends) % self.period == self.phase
-        if is_due.any():
-            n_steps = min(len(self.coef), ahead.shape[1])
-            level, features = self.features(
-                history, ends[is_due], ahead[is_due, :n_steps]
-            )
-            changes = np.einsum("hj,hjo->oh", self.coef[:n_steps], features)
-            paths[is_due, :n_steps] = level[:, None] + changes
+        due = np.flatnonzero((history.start + ends) % self.period == self.phase)
+        n_steps = min(len(self.coef), ahead.shape[1])
+        for own in np.split(due, range(_BATCH, len(due), _BATCH)) if len(due) else ():
+            paths[own, :n_steps] = self._paths(history, ends[own], ahead[own, :n_steps])
         return paths
+
+    def _paths(self, history: Bridged, ends: Ints, ahead: Floats) -> Floats:
+        """The regression's forecasts, corrected by its errors on the days before."""
+        level, features = self.features(history, ends, ahead)
+        n_steps = len(features)
+        paths = level[:, None] + np.einsum("hj,hjo->oh", self.coef[:n_steps], features)
+        # The last days whose outcomes are all known. Origins share most of them.
+        earlier = ends[:, None] - len(self.coef) - self.period * np.arange(N_DAYS)[::-1]
+        days, of_origin = np.unique(earlier.clip(min=1), return_inverse=True)
+        past, changes = self.examples(history, days)
+        errors = changes - np.einsum("hj,hjo->ho", self.coef, past)
+        errors[:, days < _DAYS_BACK * self.period] = np.nan
+        for k, own in enumerate(of_origin.reshape(earlier.shape)):
+            # Steps that are not wanted borrow the last day's features.
+            both = past[..., np.append(own, own[-1])]
+            both[:n_steps, :, -1] = features[..., k]
+            paths[k] += next_errors(both, errors[:, own], self.terms.size)[:n_steps]
+        return paths
+
+    def examples(self, history: Bridged, ends: Ints) -> tuple[Floats, Floats]:
+        """The features at past origins, and the changes that followed or NaN."""
+        steps = np.arange(1, len(self.coef) + 1)
+        ahead = following(history.covariates, ends, steps)
+        level, features = self.features(history, ends, ahead)
+        return features, following(history.seen, ends, steps).T - level
 
     def features(
         self, history: Bridged, ends: Ints, ahead: Floats
     ) -> tuple[Floats, Floats]:
         """The last day's mean, and the features: (n_steps, n_features, n_origins)."""
-        chunks = row_chunks(len(ends), self.reach * (1 + ahead.shape[2]))
+        chunks = row_chunks(len(ends), _DAYS_BACK * self.period * (1 + ahead.shape[2]))
         parts = [self._features(history, ends[own], ahead[own]) for own in chunks]
         levels, features = zip(*parts, strict=True)
         return np.concatenate(levels), np.concatenate(features, axis=2)
@@ -81,7 +104,7 @@ class DayAhead(NamedTuple):
         self, history: Bridged, ends: Ints, ahead: Floats
     ) -> tuple[Floats, Floats]:
         period, n_steps = self.period, ahead.shape[1]
-        rows = np.maximum(ends + np.arange(-self.reach, 0)[:, None], 0)
+        rows = np.maximum(ends + np.arange(-_DAYS_BACK * period, 0)[:, None], 0)
         level = history.y[rows[-period:]].mean(axis=0)
         y = history.y[rows] - level
         past = self.terms.of(history.covariates[rows[-period:]])
@@ -123,7 +146,7 @@ class DayAhead(NamedTuple):
             weekly[weekdays, phases],
         ]
         common = np.hstack(shared)
-        features = np.dstack([np.broadcast_to(common, (n_steps, *common.shape)), *own])
+        features = np.dstack([*own, np.broadcast_to(common, (n_steps, *common.shape))])
         return level, features.swapaxes(1, 2)
 
 
@@ -137,13 +160,13 @@ def fit_day_ahead(sample: Sample, task: Task) -> DayAhead | None:
     terms = terms if terms.size <= _MOST_TERMS else terms._replace(curved=[])
     week = task.longest // period if task.longest % period == 0 else 1
     week = week if week <= 7 else 1
-    rule = DayAhead(terms, period, week, history.stop % period, np.empty((0, 0)))
+    blank = np.empty((task.horizon, 0))
+    rule = DayAhead(terms, period, week, history.stop % period, blank)
     last = len(history.y) - task.horizon
-    ends = np.arange(last, max(rule.reach - 1, last - _MOST_DAYS * period), -period)
-    rows = ends[:, None] + np.arange(task.horizon)
-    level, features = rule.features(history, ends, history.covariates[rows])
-    changes = history.y[rows.T] - level
-    weights = history.is_observed[rows.T] * 0.5 ** (np.arange(len(ends)) / _HALF_LIFE)
+    first = max(_DAYS_BACK * period - 1, last - _MOST_DAYS * period)
+    features, changes = rule.examples(history, np.arange(last, first, -period))
+    weights = ~np.isnan(changes) * 0.5 ** (np.arange(changes.shape[1]) / _HALF_LIFE)
+    changes = np.nan_to_num(changes)
     tables = np.concatenate([features, changes[:, None]], axis=1)
     # An absolute error is weighted by scaling its row.
     tables *= weights[:, None] / (np.abs(changes * weights).mean() or 1.0)

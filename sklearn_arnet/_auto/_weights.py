@@ -17,7 +17,7 @@ _WORST_RATIO = 5
 _WINDOWS_FOR_HALF = 16
 # By how much the errors of a candidate that is not favoured are raised.
 _DOUBT, _DOUBT_IN_SELECTION = 0.06, 0.01
-_LEAST_WEIGHT = 0.02
+LEAST_WEIGHT = 0.02
 _MIDDLE = 0.6
 
 
@@ -90,7 +90,7 @@ def _weigh(errors: list[Floats], trust: Floats, is_doubted: Mask) -> Floats:
             picks, _select(np.hstack(shared), 2 * _N_PICKS, is_doubted), trust
         )
     weights = (merits / merits.sum(axis=1, keepdims=True) + picks) / 2
-    weights[weights < _LEAST_WEIGHT] = 0.0
+    weights[weights < LEAST_WEIGHT] = 0.0
     return weights / weights.sum(axis=1, keepdims=True)
 
 
