@@ -104,8 +104,10 @@ def _day_ahead_rows(run):
         table = run.read(
             f"epf_{market}", suffix=".csv.gz", index_col="date", parse_dates=True
         )
-        error = _day_ahead_error(table[rows], "price", 24, run.size(728, 7), 91)
-        yield _row(f"{market} prices, a day ahead", "MAE", error, published, "LEAR")
+        for refit in run.size((91, 28), (91,)):
+            error = _day_ahead_error(table[rows], "price", 24, run.size(728, 7), refit)
+            test = f"{market} prices, refitted every {refit} days"
+            yield _row(test, "MAE", error, published, "LEAR")
 
 
 def accuracy(run):

@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri, stdtrit
 
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
-from ._risk import N_SIGNS
+from ._risk import N_DISAGREEMENTS, N_SIGNS, RECENT_STEPS
 from ._steps import between_knots, step_ranges
 
 _RANGE_RATIO = 3
@@ -23,9 +23,11 @@ _SCORES = np.linspace(-3, 3, 25)
 _PRIOR = stdtrit(4, ndtr(_SCORES))
 _PRIOR_ERRORS = 3
 _ENOUGH_ORIGINS = 6
+_WINDOWS_FOR_SIDES = 3
 _EVEN_SHARE = 0.15
 # The coefficients that heed no sign but the constant.
 _CONSTANT = np.eye(N_SIGNS)[[-1, -1]]
+_RECENT = np.eye(N_SIGNS)[[RECENT_STEPS, RECENT_STEPS]]
 
 
 @stored("auto bands")
@@ -52,16 +54,22 @@ class Bands(NamedTuple):
 
     @classmethod
     def guess(cls, size: float) -> "Bands":
-        """With no errors to learn from: a random walk's, with steps of this size."""
-        return cls(np.ones(1), _CONSTANT[None], _PRIOR[None], 0.5, np.array([size]))
+        """With no errors to learn from: a random walk's, with steps of this size.
+
+        For a series that never moved, it is the size of the steps that updates bring.
+        """
+        coef = _CONSTANT if size else _RECENT
+        return cls(np.ones(1), coef[None], _PRIOR[None], 0.5, np.array([size]))
 
     def sizes(self, signs: Floats, steps: Ints) -> Floats:
         """The likely size of an error below and above: (2, n_origins, n_steps)."""
         shares = between_knots(self.knots, steps)
+        growth = np.maximum(steps / self.knots[-1], 1) ** self.growth
         coef = np.tensordot(shares, self.coef, 1)
-        constant = shares @ (self.coef[..., -1] * self.typical[:, None])
-        sizes = np.einsum("sjoh,hsj->soh", signs, coef[..., :-1]) + constant.T[:, None]
-        return sizes * np.maximum(steps / self.knots[-1], 1) ** self.growth
+        # The candidates' disagreement grows with the step by itself.
+        coef[..., N_DISAGREEMENTS:] *= growth[:, None, None]
+        constant = growth * (shares @ (self.coef[..., -1] * self.typical[:, None])).T
+        return np.einsum("sjoh,hsj->soh", signs, coef[..., :-1]) + constant[:, None]
 
     def offsets(self, sizes: Floats, probabilities: Floats) -> Floats:
         """How far each quantile lies from the forecast: (n_origins, horizon, -1)."""
@@ -76,12 +84,20 @@ class Bands(NamedTuple):
         return factors * np.where(scores < 0, sizes[0, ..., None], sizes[1, ..., None])
 
 
+class Changes(NamedTuple):
+    """A series' mean absolute change over one step, and over `distance` steps."""
+
+    near: float
+    far: float
+    distance: int
+
+
 def learn_bands(
     errors: list[Floats],
     signs: list[Floats],
+    changes: list[Changes],
     steps: Ints,
     n_windows: float,
-    sizes: Floats,
 ) -> list[Bands]:
     """The bands of each series of a group.
 
@@ -91,35 +107,40 @@ def learn_bands(
         Outcomes less forecasts, with NaN where the outcome is unknown.
     signs : list of ndarray
         As `Risk.signs` gives them.
+    changes : list of Changes
+        They stand in where there are few errors, or none far ahead.
     steps : ndarray of shape (n_steps,)
     n_windows : float
         The horizons that a series' validation spans.
-    sizes : ndarray of shape (n_series,)
-        The mean absolute change, for a series with few errors.
     """
     n_known = sum((~np.isnan(each)).sum(axis=0) for each in errors)
-    if not np.any(n_known):
-        return [Bands.guess(size) for size in sizes]
+    if not np.any(n_known) or not any(each.near for each in changes):
+        return [Bands.guess(each.near) for each in changes]
+    n_spanned = len(errors) * n_windows * steps[-1]
     steps = steps[: np.flatnonzero(n_known)[-1] + 1]
     ranges = step_ranges(steps, _RANGE_RATIO)
     knots = np.array([steps[own].mean() for own in ranges])
     typical = np.array(
         [
-            _typical(own, ranges, knots, size)
-            for own, size in zip(errors, sizes, strict=True)
+            _typical(own, ranges, knots, each.near)
+            for own, each in zip(errors, changes, strict=True)
         ]
     )
-    # The weights were fitted to these very errors, which are therefore too small.
-    caution = 1.04 + 0.2 / (1 + n_windows)
     coef, shape = [], []
     for own, units, knot in zip(ranges, typical.T, knots, strict=True):
         outcomes, risks = _pool(errors, signs, own, units)
         n_origins = len(outcomes) / (own.stop - own.start)
+        n_apart = min(n_origins, n_spanned / knot)
         own_coef, scaled = _fit_sizes(outcomes, risks)
+        # Forecasts that overlap err on the same side, which says little of the next.
+        evenness = _WINDOWS_FOR_SIDES / (n_apart + _WINDOWS_FOR_SIDES)
+        own_coef += evenness * (own_coef.mean(axis=0) - own_coef)
         trust = min(n_origins / _ENOUGH_ORIGINS, 1) ** 2
         coef.append(trust * own_coef + (1 - trust) * _CONSTANT)
+        # The weights were fitted to these very errors, which are therefore too small.
+        caution = 1.02 + 0.2 / (1 + n_windows) + 0.5 / (1 + n_apart)
         shape.append(caution * _fit_shape(outcomes, scaled, n_origins / np.sqrt(knot)))
-    shared = knots, np.array(coef), np.array(shape), _growth(knots, typical)
+    shared = knots, np.array(coef), np.array(shape), _growth(knots, typical, changes)
     return [Bands(*shared, row) for row in typical]
 
 
@@ -191,10 +212,18 @@ def _fit_shape(errors: Floats, scaled: Floats, n_distinct: float) -> Floats:
     return np.concatenate([-below[::-1], [0], above])
 
 
-def _growth(knots: Floats, typical: Floats) -> float:
-    """The power of the step by which the errors grew over the last ranges."""
+def _growth(knots: Floats, typical: Floats, changes: list[Changes]) -> float:
+    """The power of the step by which the errors grew over the last ranges.
+
+    With one range, it is that which leads to the error of a naive forecast far ahead.
+    """
     first, last = typical[:, -min(len(knots), 3)], typical[:, -1]
-    if len(knots) == 1 or not (is_usable := (first > 0) & (last > 0)).any():
+    ratios, most = np.full(len(first), knots[-1] / knots[-3:][0]), 0.7
+    if len(knots) == 1:
+        _, last, distances = np.array(changes).T
+        ratios, most = distances / knots[0], 0.5
+    is_usable = (first > 0) & (last > 0) & (ratios > 2)
+    if not is_usable.any():
         return 0.5
-    rise = np.median(np.log(last[is_usable] / first[is_usable]))
-    return float(np.clip(rise / np.log(knots[-1] / knots[-3:][0]), 0.05, 0.7))
+    powers = np.log(last[is_usable] / first[is_usable]) / np.log(ratios[is_usable])
+    return float(np.clip(np.median(powers), 0.05, most))

@@ -7,16 +7,21 @@ import numpy as np
 
 from .._forecasting._local import Series
 from .._utils._types import Floats, Ints
-from ._bands import Bands, learn_bands
-from ._committee import Committee, Reading, weights_at
+from ._bands import Bands, Changes, learn_bands
+from ._committee import Committee, weights_at
 from ._ensemble import Ensemble
 from ._history import Bridged
+from ._limits import Limits
+from ._reading import Reading
 from ._risk import Risk
 from ._running import following, mean_change
+from ._shifts import Levels
 from ._steps import scored_steps
 from ._task import Task
 from ._validation import Group, Trial
 from ._weights import LEAST_WEIGHT, combine, learn_weights
+
+_FAR = 100
 
 
 class Conclusion(NamedTuple):
@@ -51,8 +56,8 @@ def conclude(
         signs.append(
             risk.signs(each.history.y, each.ends, steps, forecast, each.paths, shares)
         )
-    sizes = np.array([each.step_size for each in validated])
-    bands = learn_bands(misses, signs, steps, float(n_windows.mean()), sizes)
+    changes = [each.changes(task) for each in validated]
+    bands = learn_bands(misses, signs, changes, steps, float(n_windows.mean()))
     for each, own, own_bands in zip(validated, weights, bands, strict=True):
         yield each.outcome(task, knots, own, risk, own_bands)
 
@@ -111,6 +116,11 @@ class _Validated(NamedTuple):
         y = self.history.y
         return mean_change(y, 1) if len(y) > 1 else abs(float(y[0])) / 2
 
+    def changes(self, task: Task) -> Changes:
+        y = self.history.y
+        distance = task.longest * max(min(_FAR, len(y) // 3) // task.longest, 1)
+        return Changes(self.step_size, mean_change(y, distance), distance)
+
     def outcome(
         self, task: Task, knots: Floats, weights: Floats, risk: Risk, bands: Bands
     ) -> Conclusion:
@@ -123,12 +133,15 @@ class _Validated(NamedTuple):
         weights[~weights.any(axis=1)] = is_fitted
         weights /= weights.sum(axis=1, keepdims=True)
         blank = Bridged.blank(self.history.covariates.shape[1])
-        committee, nothing = (
-            self._committee(knots, weights),
-            Series(blank.y, blank.covariates),
-        )
         ensemble = Ensemble(
-            self.reading, committee, risk, bands, blank, nothing, self.history.stop
+            self.reading,
+            self._committee(knots, weights, task.period),
+            risk,
+            bands,
+            Limits.of(self.history),
+            history=blank,
+            pending=Series(blank.y, blank.covariates),
+            fitted_until=self.history.stop,
         )
         shares = weights_at(knots, weights, np.arange(1, task.horizon + 1)).mean(
             axis=(1, 2)
@@ -136,12 +149,15 @@ class _Validated(NamedTuple):
         scores = zip(self._mase(task.period), shares, strict=True)
         return Conclusion(ensemble, dict(zip(self.names, scores, strict=True)))
 
-    def _committee(self, knots: Floats, weights: Floats) -> Committee:
+    def _committee(self, knots: Floats, weights: Floats, period: int) -> Committee:
         columns = {name: k for k, name in enumerate(self.names) if weights[:, k].any()}
         members, order = [], []
         for lens, rules, _ in self.trials:
             if chosen := [name for name in rules if name in columns]:
-                members.append((lens, [rules[name] for name in chosen]))
+                levels = Levels.of(lens.show(self.history).y, period)
+                members.append(
+                    (lens._replace(levels=levels), [rules[name] for name in chosen])
+                )
                 order += [columns[name] for name in chosen]
         return Committee(members, knots, weights[:, order])
 

@@ -8,6 +8,7 @@ from scipy import ndimage
 from .._design._matrix import Design
 from .._design._problem import standardize
 from .._exact._least_squares import least_squares
+from .._utils._arrays import magnitude
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
 from ._history import Bridged
@@ -18,6 +19,7 @@ _KNOTS = (0.1, 0.35, 0.65, 0.85, 0.96)
 _MOST_COLUMNS = 500
 _ROWS_PER_COLUMN = 12
 _FEWEST_LEVELS = 8
+_SEASONAL_SHARE = 0.97
 
 
 @stored("auto terms")
@@ -37,10 +39,10 @@ class Terms(NamedTuple):
     @classmethod
     def fit(cls, covariates: Floats, widths: tuple[int, ...]) -> Self:
         """Each covariate with many levels gets a copy for each width."""
-        is_known = ~np.isnan(covariates)
-        counts = np.maximum(is_known.sum(axis=0), 1)
-        mean = np.nansum(covariates, axis=0) / counts
-        std = np.sqrt(np.nansum((covariates - mean) ** 2, axis=0) / counts)
+        counts = np.maximum((~np.isnan(covariates)).sum(axis=0), 1)
+        mean, units = np.nansum(covariates / counts, axis=0), magnitude(covariates, 0)
+        squares = np.nansum(((covariates - mean) / units) ** 2, axis=0)
+        std = units * np.sqrt(squares / counts)
         # A covariate that never varied has no known effect, and counts as zero.
         plain = cls(mean, np.where(std > 1e-12 * np.abs(mean), std, np.inf), [])
         curved = [
@@ -124,7 +126,7 @@ def fit_regression(history: Bridged, task: Task, *, curved: bool) -> Response | 
     n_steps, period = len(history.y), task.period
     if not history.covariates.shape[1] or n_steps < 6:
         return None
-    longest = max((each for each in task.periods if 3 * each <= n_steps), default=1)
+    longest = longest_repeated(task, n_steps)
     has_years = task.year is not None and longest + 1 < task.year <= n_steps / 1.2
     year = task.year if curved and has_years else None
     terms, n_harmonics = _choose_size(history, period, curved)
@@ -136,19 +138,33 @@ def fit_regression(history: Bridged, task: Task, *, curved: bool) -> Response | 
     positions = history.start + np.arange(n_steps)
     values, waves = blank.factors(history.covariates, positions)
     table = np.vstack([*(values.T * wave for wave in waves.T), history.y])
-    # Without their slow drift the errors are nearly independent, and a covariate
-    # cannot take the credit for a change of level.
-    table -= ndimage.uniform_filter1d(table, max(7 * min(period, 288), 25))
     phases = positions % longest
-    for row in table:
-        row -= _phase_means(row, phases, longest)[phases]
+    table = without_drift_and_seasons(table, phases, period)
     weights = history.is_observed * 0.5 ** (np.arange(n_steps)[::-1] / n_steps)
     problem = standardize(Design.from_dense(table[:-1].T), table[-1:].T, weights, True)
     ridge = (3 + 0.05 * len(table)) / n_steps if curved else 0.1 / n_steps
     coef = problem.coef_in_data_units(least_squares(problem, ridge).coef)
     fitted = blank._replace(coef=coef.reshape(waves.shape[1], -1).T)
     errors = history.y - fitted.explain(history)
-    return fitted._replace(profile=_phase_means(errors, phases, longest))
+    return fitted._replace(profile=_phase_means(errors, phases))
+
+
+def longest_repeated(task: Task, n_steps: int) -> int:
+    """The longest period that has three cycles in these steps, or 1."""
+    return max((each for each in task.periods if 3 * each <= n_steps), default=1)
+
+
+def without_drift_and_seasons(table: Floats, phases: Ints, period: int) -> Floats:
+    """Each row less its running mean, and less most of its mean at each phase.
+
+    A regression's errors are then nearly independent, and a covariate cannot take the
+    credit for a season or a change of level. The share that is left gives an effect to
+    a covariate that never varies but with the phase, such as a flag for Christmas.
+    """
+    table = table - ndimage.uniform_filter1d(table, max(7 * min(period, 288), 25))
+    for row in table:
+        row -= _SEASONAL_SHARE * _phase_means(row, phases)[phases]
+    return table
 
 
 def _choose_size(history: Bridged, period: int, curved: bool) -> tuple[Terms, int]:
@@ -168,5 +184,5 @@ def _smooth(values: Floats, width: int) -> Floats:
     return running_mean(running_mean(values, width), width // 2 + 1)
 
 
-def _phase_means(values: Floats, phases: Ints, period: int) -> Floats:
-    return np.bincount(phases, values, period) / np.bincount(phases, minlength=period)
+def _phase_means(values: Floats, phases: Ints) -> Floats:
+    return np.bincount(phases, values) / np.bincount(phases)

@@ -11,8 +11,10 @@ from .._forecasting._local import Series, SeriesModel
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
 from ._bands import Bands
-from ._committee import Committee, Reading, weights_at
+from ._committee import Committee, weights_at
 from ._history import FILL_CYCLES, Bridged, carry_forward
+from ._limits import Limits
+from ._reading import Reading
 from ._risk import Risk
 from ._running import following
 from ._weights import combine
@@ -35,18 +37,16 @@ class Ensemble(SeriesModel):
         The steps since, as they came.
     fitted_until : int
         The position after the last step that the fit saw.
-    lowest : float
-        The lowest value seen so far.
     """
 
     reading: Reading
     committee: Committee
     risk: Risk
     bands: Bands
+    limits: Limits
     history: Bridged
     pending: Series
     fitted_until: int
-    lowest: float = np.inf
 
     @property
     def memory(self) -> int:
@@ -65,7 +65,7 @@ class Ensemble(SeriesModel):
             self,
             history=history.last(self.memory),
             pending=later.between(history.stop - self.history.stop),
-            lowest=float(history.y[history.is_observed].min(initial=self.lowest)),
+            limits=self.limits.after(history),
         )
 
     def forecast(self, ahead: Floats) -> Floats:
@@ -93,9 +93,14 @@ class Ensemble(SeriesModel):
         stops = len(self.history.y) + len(self.pending.y) + n_seen
         observed = np.flatnonzero(history.is_observed)
         ends = observed[observed.searchsorted(stops) - 1] + 1
-        known = carry_forward(
-            np.concatenate([self.history.covariates, later.covariates])
-        )
+        known = np.concatenate([self.history.covariates, later.covariates])
+        known = carry_forward(self.reading.without_codes(known))
+        # A code among the future covariates takes the value before it.
+        by_step = [
+            known[None, stops - 1],
+            self.reading.without_codes(ahead).swapaxes(0, 1),
+        ]
+        ahead = carry_forward(np.concatenate(by_step))[1:].swapaxes(0, 1)
         horizon, gaps = ahead.shape[1], stops - ends
         results = np.empty((len(ends), horizon, 1 + len(probabilities)))
         for own in self._batches(gaps, horizon):
@@ -107,9 +112,7 @@ class Ensemble(SeriesModel):
             results[own] = self._from(
                 history, ends[own], covariates, probabilities, method
             )[wanted]
-        lowest = np.minimum.accumulate(np.where(history.is_observed, history.y, np.inf))
-        lowest = np.minimum(lowest[ends - 1], self.lowest)
-        return _bounded(results, lowest[:, None, None]) * self.reading.unit
+        return self.limits.apply(results, history, ends) * self.reading.unit
 
     def _batches(self, gaps: Ints, horizon: int) -> Iterator[Ints]:
         """Origins whose outages are of like length, in batches that fit in memory."""
@@ -189,15 +192,3 @@ class Ensemble(SeriesModel):
     def _review(self) -> int:
         """How many steps back adaptive bands look."""
         return max(6 * self.risk.horizon, 2 * _N_REVIEWED)
-
-
-def _bounded(results: Floats, lowest: Floats) -> Floats:
-    """Keep a series that was never negative so, and one that was never zero above it.
-
-    Below half the forecast, the quantiles of the latter only approach zero.
-    """
-    half = results[..., :1] / 2
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        bent = half / (2 - results / half)
-    results = np.where((lowest > 0) & (results < half) & (half > 0), bent, results)
-    return np.where(lowest < 0, results, np.maximum(results, 0))

@@ -12,13 +12,6 @@ import numpy as np
 from .._utils._state import stored
 from .._utils._types import Floats, Mask
 
-_NINES = [10.0**digits - last for digits in range(2, 8) for last in (1, 0.1, 0.01)]
-# What loggers write for "missing". Plain 99 is too often a real value.
-_CODES = np.array([*np.negative(_NINES), *_NINES[3:], -32768, -32767, 32767, 65535])
-_RANGES_TO_FENCE = 8
-_FEWEST_FOR_FENCES = 20
-# A value beyond the fences is believed once it follows this many others.
-_N_DOUBTED = 2
 FILL_CYCLES = 3
 
 
@@ -81,55 +74,13 @@ class Bridged(NamedTuple):
         )
 
 
-@stored("auto fences")
-class Fences(NamedTuple):
-    """The range of a series' real values, and the bounds beyond which one is wild."""
-
-    least: float
-    most: float
-    low: float
-    high: float
-
-    @classmethod
-    def of(cls, y: Floats) -> Self:
-        values = y[~np.isnan(y)]
-        real = values[~_is_code(values)]
-        real = np.sort(real if len(real) else values)
-        n_extreme = 1 + len(real) // 200 if len(real) >= _FEWEST_FOR_FENCES else 0
-        least, most = float(real[n_extreme]), float(real[-1 - n_extreme])
-        # A series that nearly always has one value has no range to measure by.
-        margin = _RANGES_TO_FENCE * (most - least) if n_extreme else 0.0
-        margin = margin or np.inf
-        low, high = least - margin, most + margin
-        tame = real[(real >= low) & (real <= high)]
-        return cls(float(tame[0]), float(tame[-1]), low, high)
-
-    def screen(self, y: Floats, before: float = np.nan) -> Floats:
-        """With NaN for codes and short excursions, given the last value believed."""
-        span = self.most - self.least
-        is_apart = (y < self.least - span) | (y > self.most + span)
-        y = y.copy()
-        y[np.flatnonzero(is_apart)[_is_code(y[is_apart])]] = np.nan
-        seen = np.flatnonzero(~np.isnan(y))
-        values = np.append(np.full(_N_DOUBTED, before), y[seen])
-        is_far = (values < self.low) | (values > self.high)
-        n_far = np.convolve(is_far, np.ones(_N_DOUBTED + 1))[_N_DOUBTED : len(values)]
-        y[seen[is_far[_N_DOUBTED:] & (n_far <= _N_DOUBTED)]] = np.nan
-        return y
-
-
 def carry_forward(columns: Floats) -> Floats:
     """Each NaN takes the last value above it, if there is one."""
     is_known = ~np.isnan(columns)
     if is_known.all():
         return columns
-    rows = np.maximum.accumulate(is_known * np.arange(len(columns))[:, None])
+    rows = np.maximum.accumulate((is_known.T * np.arange(len(columns))).T)
     return np.take_along_axis(columns, rows, axis=0)
-
-
-def _is_code(values: Floats) -> Mask:
-    # Single precision finds 999.9 however it was stored.
-    return np.isin(values.clip(-1e9, 1e9).astype(np.float32), _CODES.astype(np.float32))
 
 
 def _fill(y: Floats, periods: tuple[int, ...]) -> Floats:

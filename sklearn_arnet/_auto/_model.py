@@ -15,6 +15,7 @@ from .._utils._state import stored
 from ._periods import find_periods
 from ._search import search
 from ._task import Task
+from ._zeros import without_false_zeros
 
 _DAYS_IN_YEAR = 365.2425
 # A year of this many steps is a period, like the calendar's others.
@@ -53,10 +54,13 @@ def fit_ensembles(
     by_series = [
         [] if skip else own for own, skip in zip(by_series, is_unfitted, strict=True)
     ]
-    series = [each for own in by_series for each in own]
     year = _steps_in_year(panel, reader)
     if periods is None:
         periods = periods_of(panel, reader)
+    by_series = [
+        [without_false_zeros(each, periods) for each in own] for own in by_series
+    ]
+    series = [each for own in by_series for each in own]
     outcomes = search(series, Task(horizon, periods, year, seed), n_jobs, verbose)
     ensembles = (outcome.ensemble for outcome in outcomes)
     models = [

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from .._utils._arrays import magnitude
 from .._utils._types import Floats, Mask
-from ._history import Fences
+from ._fences import Fences
 from ._running import running_mean
 from ._spectrum import evidence, line_scores, merit, scan, whiten
 
@@ -17,6 +17,9 @@ _MOST_STEPS = 2**15
 _MOST_PERIODS = 3
 # Minus the log of the chance that noise passes one test.
 _NEEDED = 8.5
+# Two or three years of months can seldom give such proof, and a season that is missed
+# costs far more than one in a hundred that is not there.
+_SHORT, _NEEDED_IF_SHORT = 36, 5.0
 _SHARE_OF_SERIES = 0.15
 _FAINTEST_SCORE = 1.4
 # The share of the variance that a period must explain, unless it is the calendar's.
@@ -31,9 +34,11 @@ def find_periods(series: Sequence[Floats], proposed: Sequence[int]) -> tuple[int
     if not chosen:
         return ()
     state = start = _State(chosen, chosen, [whiten(y) for y in chosen], ())
+    is_short = max(map(len, chosen)) <= _SHORT
+    needed = _NEEDED_IF_SHORT + np.log(len(chosen)) if is_short else _NEEDED
     for period in proposed:
         scores = state.scores(period, max(proposed))
-        if _enough(evidence(scores) > _NEEDED) or _is_shared(scores, _NEEDED):
+        if _enough(evidence(scores) > needed) or _is_shared(scores, _NEEDED):
             state = state.without(period)
     if state.found and (within := start.period_within(state.found[0])):
         state = state.without(within)

@@ -14,6 +14,9 @@ from ._running import delayed, running_mean
 from ._task import Task
 
 N_SIGNS = 9
+# The first signs measure how far the candidates disagree. The next is the mean size of
+# the last single steps.
+N_DISAGREEMENTS = RECENT_STEPS = 2
 _N_CYCLES = (14, 8)
 
 
@@ -58,7 +61,7 @@ class Risk(NamedTuple):
             departures, np.sqrt(weights) / np.sqrt(weights).sum(axis=0)
         )
         for row, lag, width in zip(
-            (2, 3), (1, self.periods[0]), self.widths, strict=True
+            (RECENT_STEPS, 3), (1, self.periods[0]), self.widths, strict=True
         ):
             signs[:, row] = running_mean(np.abs(y - delayed(y, lag)), width)[last]
         for row, period, n_cycles in zip((4, 6), self.periods, _N_CYCLES, strict=True):

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._forecasting._local import Series
-from .._utils._arrays import magnitude
 from .._utils._parallel import map_tasks, progress_bar
 from .._utils._types import Floats, Ints
-from ._committee import Reading
 from ._conclusion import Conclusion, conclude
-from ._history import Bridged, Fences
+from ._history import Bridged
+from ._reading import Reading
 from ._running import mean_change
 from ._task import Task
 from ._validation import Group, try_view
@@ -45,9 +44,7 @@ def search(
 
 
 def _read(series: Series, task: Task) -> tuple[Reading, Bridged]:
-    fences = Fences.of(series.y)
-    unit = float(magnitude(np.array([fences.least, fences.most])))
-    reading = Reading(fences, unit, task.periods)
+    reading = Reading.of(series, task.periods)
     history = reading.extend(Bridged.blank(series.covariates.shape[1]), series)
     kept = max(_MOST_STEPS, 8 * task.longest)
     observed = np.flatnonzero(history.is_observed)

@@ -7,7 +7,9 @@ import numpy as np
 
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
+from ._events import Events, fit_events
 from ._history import Bridged
+from ._shifts import Levels
 from ._task import Task
 
 
@@ -86,28 +88,32 @@ class View(NamedTuple):
     fit_effect: Callable[[Bridged, Task], Effect | None] | None = None
 
     def fit(self, history: Bridged, task: Task) -> "Lens":
-        scale = self.fit_scale(history.y)
+        lens = Lens(self.fit_scale(history.y))
+        lens = lens._replace(events=fit_events(lens.show(history), task))
         if self.fit_effect is None:
-            return Lens(scale, None)
-        return Lens(scale, self.fit_effect(Lens(scale, None).show(history), task))
+            return lens
+        return lens._replace(effect=self.fit_effect(lens.show(history), task))
 
 
 @stored("auto lens")
 class Lens(NamedTuple):
-    """A view, fitted to one series."""
+    """A view, fitted to one series. With `levels` it follows a shift of the level."""
 
     scale: Scale
-    effect: Effect | None
+    events: Events | None = None
+    effect: Effect | None = None
+    levels: Levels | None = None
 
     def show(self, history: Bridged) -> Bridged:
         values = self.scale.forward(history.y)
+        if self.events is not None:
+            values -= self.events.at(history.covariates)
         if self.effect is not None:
             values -= self.effect.explain(history)
         return history._replace(y=values)
 
     def reach(self, rules: list[Rule]) -> int:
-        own = 0 if self.effect is None else self.effect.reach
-        return own + max(rule.reach for rule in rules)
+        return (self.effect.reach if self.effect else 0) + self._window(rules)
 
     def forecast(
         self, rules: list[Rule], history: Bridged, ends: Ints, ahead: Floats
@@ -115,10 +121,34 @@ class Lens(NamedTuple):
         """The forecasts of rules fitted through it: (n_rules, n_origins, horizon)."""
         first = max(int(ends.min()) - self.reach(rules), 0)
         history, ends = history.between(first, ends.max()), ends - first
-        shown = self.show(history)
         # What explodes here is left out when the forecasts are combined.
         with np.errstate(over="ignore", invalid="ignore"):
-            paths = np.array([rule.forecast(shown, ends, ahead) for rule in rules])
+            paths = self._run(rules, self.show(history), ends, ahead)
+            if self.events is not None:
+                paths += self.events.at(ahead)
             if self.effect is not None:
                 paths += self.effect.forecast(history, ends, ahead)
             return self.scale.inverse(paths)
+
+    def _window(self, rules: list[Rule]) -> int:
+        """The steps that the rules reach, and those that show a shift among them."""
+        return max(rule.reach for rule in rules) + (
+            self.levels.width if self.levels else 0
+        )
+
+    def _run(
+        self, rules: list[Rule], shown: Bridged, ends: Ints, ahead: Floats
+    ) -> Floats:
+        paths = np.array([rule.forecast(shown, ends, ahead) for rule in rules])
+        if self.levels is None:
+            return paths
+        shifts = self.levels.shifts(shown.y, ends)
+        for k in np.flatnonzero(shifts):
+            # The rules see the series as if it had stayed at its usual level.
+            last = shown.between(ends[k] - self._window(rules), ends[k])
+            last = last._replace(
+                y=self.levels.without_step(last.y, shifts[k]) - shifts[k]
+            )
+            origin = last, np.array([len(last.y)]), ahead[k : k + 1]
+            paths[:, k] = [rule.forecast(*origin)[0] + shifts[k] for rule in rules]
+        return paths

@@ -103,11 +103,6 @@ class _EarlyFit:
             errors = _all_errors(fitted, panel, is_early, rows, self.horizon)
             # Undo their scaling. `_gather` scales them by the whole table's statistics.
             errors *= statistics.completed().change.T[series, None]
-            # A series without an early value borrows its level from the others. Its
-            # errors measure that guess, and not the final model, which knows the level.
-            assert predictor.last_values is not None
-            is_empty = predictor.last_values.is_younger(1)
-            errors[is_empty[adopted.codes[series]]] = np.nan
         steps = panel.steps()[rows]
         return fitted, _BlockErrors(panel.ids, statistics, series, steps, errors)
 

@@ -17,9 +17,9 @@ from .._regression._model import Autoregression
 from .._regression._pooling import check_mergeable
 from .._regression._series_noise import SeriesNoise
 from .._tables._ids import match_ids
-from .._tables._lazy import is_dask_table
 from .._tables._panel import Panel
 from .._utils._fitting import collect_warnings, warn_caller
+from .._utils._lazy import is_dask_table
 from .._utils._types import Floats, Ints
 from ._attempts import fit_blocks
 from ._blocks import Block, concatenate, route

@@ -12,7 +12,6 @@ from .._features._column_terms import is_imputer
 from .._features._columns import Roles, is_foreign_target, plain_roles
 from .._features._covariates import Covariates, transformers_of
 from .._features._reader import Reader
-from .._tables._lazy import computed
 from .._tables._named_output import quantile_names, write_cutoffs, write_named
 from .._tables._output import write_future
 from .._tables._overlap import steps_before_cutoff
@@ -20,6 +19,7 @@ from .._tables._panel import Panel
 from .._tables._table import Table, has_no_rows
 from .._utils._classes import atomic
 from .._utils._fitting import warn_caller
+from .._utils._lazy import computed
 from .._utils._overrides import overrides
 from .._utils._parameters import check_integer, check_option, check_share
 from .._utils._state import StoredEstimator

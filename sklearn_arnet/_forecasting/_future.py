@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._features._reader import Reader
-from .._tables._lazy import computed
 from .._tables._panel import Panel
 from .._tables._schema import Schema
 from .._tables._table import Table
 from .._utils._fitting import warn_caller
+from .._utils._lazy import computed
 from .._utils._segments import series_name
 from .._utils._types import Floats, Ints, Mask
 

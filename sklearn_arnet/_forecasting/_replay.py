@@ -96,6 +96,9 @@ def held_out_errors(
     codes = replay.panel.codes[panel.series_of(rows)]
     # The naive forecast's errors say nothing of the model's.
     forecasts[np.isin(codes, predictor.model.unfitted)] = np.nan
+    # Nor do those of a series without an early value, whose level was a guess.
+    if predictor.last_values is not None:
+        forecasts[predictor.last_values.is_younger(1)[codes]] = np.nan
     targets = transformed(replay.panel, predictor.transform).values[reader.targets]
     units = Statistics.of(targets, panel.bounds).change.T[panel.series_of(rows), None]
     return HeldOut(

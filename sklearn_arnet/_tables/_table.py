@@ -18,9 +18,9 @@ from .._utils._arrays import (
     refuse_sparse,
 )
 from .._utils._arrow import arrow_type, with_plain_types
+from .._utils._lazy import collected, refuse_dask
 from .._utils._types import Floats, Ints
 from .._utils._words import abridged
-from ._lazy import collected, refuse_dask
 
 
 def _as_array(X: Any, name: str) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import issparse
 
 from ._arrow import with_plain_types
+from ._lazy import collected
 from ._types import Floats
 
 _TIME_REMEDY = (
@@ -97,7 +98,7 @@ def as_floats(values: Any, name: str) -> Floats:
     if values is None:
         raise ValueError(f"{name} must be an array of numbers; got None.")
     refuse_sparse(values, name)
-    values = with_plain_types(values)
+    values = with_plain_types(collected(values))
     if nw.dependencies.is_into_dataframe(values):
         return _frame_as_floats(values, name)
     if nw.dependencies.is_into_series(values):

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.signal import find_peaks
 from scipy.special import ndtri
 
-from .._tables._lazy import collected
 from .._utils._arrays import magnitude
+from .._utils._lazy import collected
 from .._utils._parameters import check_flag, check_integer, check_number
 from .._utils._types import Floats
 from ..diagnostics import acf, pacf

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sklearn_arnet import AutoForecaster
+from sklearn_arnet import AutoForecaster, backtest
 from sklearn_arnet._auto import _validation
 from sklearn_arnet._auto._candidates import VALUES, Candidate, candidates, each
 from sklearn_arnet._auto._recursion import Recursion
@@ -138,3 +138,85 @@ def test_a_lucky_error_does_not_narrow_the_bands_of_a_short_series():
         AutoForecaster(3).fit([1035.0, 1133.0, 1133.1]).forecast_interval(3, level=0.8)
     )
     assert (upper - lower > 50).all()
+
+
+@pytest.mark.parametrize("shift", [-10, 50])
+@pytest.mark.parametrize("n_later", [24, 168, 960])
+def test_an_update_follows_a_shift_of_the_level(shift, n_later):
+    y = daily_wave(960 + n_later) + noise(960 + n_later)
+    model = AutoForecaster(24).fit(y[:960]).update(y[960:] + shift)
+    assert mae(model.forecast(24), daily_wave(24) + shift) < abs(shift) / 5
+
+
+def test_a_backtest_through_a_shift_equals_its_updates():
+    y = daily_wave(700) + noise(700) + 30 * (np.arange(700) >= 520)
+    result = backtest(AutoForecaster(6), y, horizon=6, start=500, step=17)
+    model = AutoForecaster(6).fit(y[:500])
+    for start, expected in zip(range(500, 690, 17), result.y_pred, strict=True):
+        assert_allclose(model.forecast(6), expected)
+        model.update(y[start : start + 17])
+
+
+def test_a_shift_that_has_ended_is_not_followed():
+    y = daily_wave(1008) + noise(1008)
+    y[960:1002] += 40
+    forecast = AutoForecaster(24).fit(y[:960]).update(y[960:]).forecast(24)
+    assert mae(forecast, daily_wave(24)) < 15
+
+
+@pytest.mark.parametrize("zeros", [slice(900, 950), slice(0, 800)])
+def test_an_outage_logged_as_zeros_counts_as_missing(zeros):
+    spoiled, holed = (daily_wave(960) + noise(960) for _ in range(2))
+    spoiled[zeros], holed[zeros] = 0, np.nan
+    models = [AutoForecaster(24, periods=24).fit(each) for each in (spoiled, holed)]
+    assert_allclose(*(model.forecast_quantiles(24) for model in models))
+
+
+def test_zeros_that_recur_or_last_are_real():
+    is_open = np.arange(24 * 35) // 24 % 7 < 6
+    y = (daily_wave(24 * 35) + noise(24 * 35)) * is_open
+    assert AutoForecaster(24).fit(y[:-24]).forecast(24).max() < 5
+    assert (
+        AutoForecaster(7).fit(np.append(weekly(300), [0] * 40)).forecast(7).max() < 20
+    )
+
+
+def test_counts_that_are_mostly_zero_have_bands_that_hold_zero():
+    y = np.random.default_rng(0).poisson(0.1, 500)
+    assert_array_equal(AutoForecaster(24).fit(y).forecast_quantiles(24)[:, :2], 0)
+
+
+def test_a_ceiling_holds_until_a_value_breaks_it():
+    y = daily_wave(720) + 2 * noise(720)
+    model = AutoForecaster(24).fit(y.clip(max=55))
+    assert model.forecast_quantiles(24, quantiles=[0.99]).max() == 55
+    assert model.update(y[:48]).forecast_quantiles(24, quantiles=[0.99]).max() > 55
+
+
+def test_growth_that_passes_all_bounds_does_not_collapse():
+    forecast = AutoForecaster(30).fit(1.1 ** np.arange(60)).forecast(30)
+    assert (np.diff(forecast) > 0).all()
+
+
+def test_bands_open_when_a_constant_starts_to_move():
+    model = AutoForecaster(7).fit(np.zeros(300)).update(50 + noise(200))
+    assert 1 < np.ptp(model.forecast_quantiles(1)) < 6
+
+
+def test_bands_far_past_a_short_horizon_grow_as_the_series_does():
+    steady, drifting = (
+        np.ptp(AutoForecaster(1).fit(y).forecast_quantiles(100)[-1])
+        for y in (noise(1000), noise(1000).cumsum())
+    )
+    # The true widths are 2.6 and 26.
+    assert steady < 4.5
+    assert 15 < drifting < 40
+
+
+def test_bands_of_short_random_walks_come_near_their_level():
+    covered = []
+    for seed in range(40):
+        y = noise(72, seed).cumsum()
+        lower, upper = AutoForecaster(12).fit(y[:60]).forecast_interval(12, level=0.8)
+        covered.append((lower < y[60:]) & (y[60:] < upper))
+    assert 0.67 < np.mean(covered) < 0.9

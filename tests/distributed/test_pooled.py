@@ -160,6 +160,7 @@ def test_a_series_that_begins_among_the_held_out_rows_widens_no_interval(scale):
         return (upper.y - lower.y)[upper.id != "s4"]
 
     expected = widths(table[~is_late])
+    assert_allclose(widths(table), expected)
     for cuts in (2, between_series(table)):
         assert_allclose(widths(partitioned(table, cuts)), expected)
 

@@ -11,8 +11,15 @@ from pandas.testing import assert_frame_equal
 from sklearn.base import clone
 from sklearn.preprocessing import SplineTransformer
 
-from sklearn_arnet import Covariates, ExponentialSmoothing, LagFeaturizer, backtest
+from sklearn_arnet import (
+    Covariates,
+    ExponentialSmoothing,
+    LagFeaturizer,
+    RidgeAR,
+    backtest,
+)
 from sklearn_arnet._distributed import _blocks, _survey
+from sklearn_arnet.diagnostics import acf
 
 from .cases import (
     assert_fits_as_in_memory,
@@ -195,6 +202,11 @@ def test_a_lazy_frame_is_read_wherever_a_table_is():
         for X in (frame.lazy(), frame)
     )
     assert found.equals(expected)
+    numbers, y = frame.select("y"), TABLE.y.shift(fill_value=0).to_numpy()
+    assert_allclose(
+        *(RidgeAR().fit(X, y).predict(X) for X in (numbers.lazy(), numbers))
+    )
+    assert_allclose(acf(numbers.lazy(), 3), acf(numbers, 3))
 
 
 def test_what_needs_a_table_in_memory_says_so():

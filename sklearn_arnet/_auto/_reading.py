@@ -1,0 +1,83 @@
+"""Which of a series' values, and of the candidates' forecasts, are believed."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .._forecasting._local import Series
+from .._utils._arrays import magnitude
+from .._utils._state import stored
+from .._utils._types import Floats, Ints, Mask
+from ._events import departures
+from ._fences import Fences, count_extremes
+from ._history import Bridged
+
+_RANGES_TO_EXPLOSION = 10
+
+
+@stored("auto reading")
+class Reading(NamedTuple):
+    """How one series' values become its history.
+
+    Attributes
+    ----------
+    unit : float
+        A power of two, by which the values are divided to keep their squares safe.
+    covariate_fences : list of Fences
+    usual : ndarray of shape (n_covariates,)
+        The value that a covariate nearly always has, or NaN if it has none.
+    """
+
+    fences: Fences
+    unit: float
+    periods: tuple[int, ...]
+    covariate_fences: list[Fences]
+    usual: Floats
+
+    @classmethod
+    def of(cls, series: Series, periods: tuple[int, ...]) -> Self:
+        usual, differs = departures(series.covariates)
+        # Such an event is too rare for its values to count in the series' range.
+        is_rare = differs.sum(axis=0) <= 2 * count_extremes(len(series.y))
+        usual = np.where(is_rare, usual, np.nan)
+        fences = Fences.of(series.y, _has_event(series.covariates, usual))
+        unit = float(magnitude(np.array([fences.least, fences.most])))
+        return cls(fences, unit, periods, [*map(Fences.of, series.covariates.T)], usual)
+
+    def extend(self, history: Bridged, later: Series) -> Bridged:
+        before = history.y[-1] * self.unit if len(history.y) else np.nan
+        covariates = self.without_codes(later.covariates)
+        y = self.fences.screen(later.y, before, _has_event(covariates, self.usual))
+        return history.followed_by(y / self.unit, covariates, self.periods)
+
+    def without_codes(self, covariates: Floats) -> Floats:
+        """With NaN for codes such as -9999. The covariates are the last axis."""
+        result = np.empty(covariates.shape)
+        for column, fences in enumerate(self.covariate_fences):
+            result[..., column] = fences.without_codes(covariates[..., column])
+        return result
+
+    def tame(self, paths: Floats, history: Bridged, ends: Ints, steps: Ints) -> Floats:
+        """Give a candidate that exploded, or has no forecast, the others' median.
+
+        If all exploded, they stop at the limit. `paths` has shape (n_candidates,
+        n_origins, n_steps).
+        """
+        least, most = self.fences.least / self.unit, self.fences.most / self.unit
+        last = history.y[ends - 1, None]
+        span = np.maximum(most, last) - np.minimum(least, last)
+        limit = _RANGES_TO_EXPLOSION * span * (1 + steps / 100)
+        is_sane = np.abs(paths - last) <= limit
+        if is_sane.all():
+            return paths
+        ranked = np.sort(np.where(is_sane, paths, np.inf), axis=0)
+        n_sane = is_sane.sum(axis=0, keepdims=True)
+        middle = np.take_along_axis(ranked, np.maximum(n_sane - 1, 0) // 2, axis=0)
+        direction = np.sign(np.nansum(np.sign(paths - last), axis=0))
+        return np.where(
+            is_sane, paths, np.where(n_sane, middle, last + direction * limit)
+        )
+
+
+def _has_event(covariates: Floats, usual: Floats) -> Mask:
+    return np.asarray((np.abs(covariates - usual) > 0).any(axis=1))
