@@ -25,10 +25,13 @@ def from_values(X: Floats) -> Design | None:
     runs = _probable_runs(bits[above], bits[probes])
     if not runs:
         return None
-    if np.median(probes - above) > 1:
-        order = _series_by_series(max((bits[:, run] for run in runs), key=np.size))
+    distance = int(np.median(probes - above))
+    # Series that take turns need no sorting. The first probe has no row to continue.
+    takes_turns = len(X) % distance == 0 and (probes - above == distance)[1:].all()
+    if distance == 1 or takes_turns:
+        order = np.arange(len(X)).reshape(-1, distance).T.ravel()
     else:
-        order = np.arange(len(X))
+        order = _series_by_series(max((bits[:, run] for run in runs), key=np.size))
     steps = _row_steps(bits, runs, order)
     return None if steps is None else _assemble(X, runs, order, steps)
 
