@@ -96,11 +96,9 @@ class Ensemble(SeriesModel):
         known = np.concatenate([self.history.covariates, later.covariates])
         known = carry_forward(self.reading.without_codes(known))
         # A code among the future covariates takes the value before it.
-        by_step = [
-            known[None, stops - 1],
-            self.reading.without_codes(ahead).swapaxes(0, 1),
-        ]
-        ahead = carry_forward(np.concatenate(by_step))[1:].swapaxes(0, 1)
+        by_step = self.reading.without_codes(ahead).swapaxes(0, 1)
+        by_step = carry_forward(np.concatenate([known[None, stops - 1], by_step]))
+        ahead = by_step[1:].swapaxes(0, 1)
         horizon, gaps = ahead.shape[1], stops - ends
         results = np.empty((len(ends), horizon, 1 + len(probabilities)))
         for own in self._batches(gaps, horizon):
@@ -109,14 +107,17 @@ class Ensemble(SeriesModel):
             wanted = np.arange(len(own))[:, None], gaps[own, None] + np.arange(horizon)
             covariates = known.take(rows, axis=0, mode="clip")
             covariates[wanted] = ahead[own]
-            results[own] = self._from(
-                history, ends[own], covariates, probabilities, method
-            )[wanted]
+            whole = self._from(history, ends[own], covariates, probabilities, method)
+            results[own] = whole[wanted]
         return self.limits.apply(results, history, ends) * self.reading.unit
 
     def _batches(self, gaps: Ints, horizon: int) -> Iterator[Ints]:
         """Origins whose outages are of like length, in batches that fit in memory."""
         classes = np.ceil(np.log2(1 + gaps / horizon))
+        if self.history.covariates.shape[1]:
+            # A batch runs as far as its longest member. A day-ahead candidate reads all
+            # covariates up to the tuned horizon, so short runs must not be lengthened.
+            classes = np.where(gaps + horizon < self.risk.horizon, -gaps, classes)
         for kind in np.unique(classes):
             alike = np.flatnonzero(classes == kind)
             width = 4 * (horizon + int(gaps[alike].max())) + self.memory // 50
@@ -144,25 +145,24 @@ class Ensemble(SeriesModel):
     ) -> tuple[Floats, Floats, Floats]:
         """The forecast, the candidates' paths and their weights."""
         steps, committee = np.arange(1, ahead.shape[1] + 1), self.committee
-        paths = self.reading.tame(
-            committee.paths(history, ends, ahead), history, ends, steps
-        )
+        paths = committee.paths(history, ends, ahead)
+        paths = self.reading.tame(paths, history, ends, steps)
         weights = weights_at(committee.knots, committee.weights, steps)
         return combine(paths, weights), paths, weights
 
     def _with_sizes(
         self, history: Bridged, ends: Ints, ahead: Floats
     ) -> tuple[Floats, Floats]:
-        steps, combined = (
-            np.arange(1, ahead.shape[1] + 1),
-            self._combine(history, ends, ahead),
-        )
+        """The forecast, and the likely sizes of an error below and above it."""
+        steps = np.arange(1, ahead.shape[1] + 1)
+        combined = self._combine(history, ends, ahead)
         signs = self.risk.signs(history.y, ends, steps, *combined)
         return combined[0], self.bands.sizes(signs, steps)
 
     def _corrections(self, history: Bridged, ends: Ints) -> Floats:
-        """By how much the errors known at each origin, since the fit, beat their sizes.
+        """The factor by which adaptive bands are scaled at each origin.
 
+        It compares the recent errors that are known there with their likely sizes.
         The earlier forecasts are made again, so that `update` need not make any.
         """
         window, steps = self._review, np.arange(1, self.risk.horizon + 1)

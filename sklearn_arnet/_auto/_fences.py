@@ -54,15 +54,25 @@ class Fences(NamedTuple):
     def screen(
         self, y: Floats, before: float = np.nan, is_explained: Mask | bool = False
     ) -> Floats:
-        """With NaN for codes and short excursions, given the last value believed."""
+        """Replace codes, and short excursions beyond the fences, with NaN.
+
+        `before` is the last value that was believed before `y`.
+        """
         y = self.without_codes(y)
         seen = np.flatnonzero(~np.isnan(y))
         values = np.append(np.full(_N_DOUBTED, before), y[seen])
         is_far = (values < self.low) | (values > self.high)
         n_far = np.convolve(is_far, np.ones(_N_DOUBTED + 1))[_N_DOUBTED : len(values)]
-        is_wild = np.zeros(len(y), dtype=bool)
-        is_wild[seen] = is_far[_N_DOUBTED:] & (n_far <= _N_DOUBTED)
-        return np.where(is_wild & np.logical_not(is_explained), np.nan, y)
+        is_far, is_excused = (
+            is_far[_N_DOUBTED:],
+            np.broadcast_to(is_explained, len(y))[seen],
+        )
+        is_doubted = is_far & (n_far <= _N_DOUBTED) & ~is_excused
+        # An excursion that began with an explained value stays believed, just as it
+        # would if that value had come in an earlier call, as `before`.
+        is_doubted[1:] &= ~(is_far & is_excused)[:-1]
+        y[seen[is_doubted]] = np.nan
+        return y
 
 
 def count_extremes(n_values: int) -> int:

@@ -13,35 +13,36 @@ _FEWEST_VISITS = 3
 
 @stored("auto limits")
 class Limits(NamedTuple):
-    """Each holds until a value breaks it.
+    """The bounds of one series. Each holds until a later value breaks it.
 
     Attributes
     ----------
     ceiling : float
         A value at which the training data saturates, such as a humidity of 100%.
     grain : float
-        The smallest positive value of the training data.
+        The smallest positive value so far, such as 1 for counts.
     lowest, highest : float
         The extremes so far.
     """
 
     ceiling: float
-    grain: float
+    grain: float = np.inf
     lowest: float = np.inf
     highest: float = -np.inf
 
     @classmethod
     def of(cls, history: Bridged) -> Self:
+        """Find the ceiling: a maximum that is reached often, and again after dips."""
         y = history.y[history.is_observed]
         values, counts = np.unique(y, return_counts=True)
         n_visits = np.count_nonzero(np.diff((y == values[-1]).astype(int)) > 0)
         saturates = n_visits >= _FEWEST_VISITS and counts[-1] >= 5 * counts[-2]
-        grain = values[values > 0][0] if values[-1] > 0 else 0.0
-        return cls(float(values[-1]) if saturates else np.inf, float(grain))
+        return cls(float(values[-1]) if saturates else np.inf)
 
     def after(self, history: Bridged) -> Self:
         y = history.y[history.is_observed]
         return self._replace(
+            grain=float(y[y > 0].min(initial=self.grain)),
             lowest=float(y.min(initial=self.lowest)),
             highest=float(y.max(initial=self.highest)),
         )
@@ -51,14 +52,17 @@ class Limits(NamedTuple):
         seen, last = history.seen, ends[:, None, None] - 1
         lowest = np.fmin(np.fmin.accumulate(seen)[last], self.lowest)
         highest = np.fmax(np.fmax.accumulate(seen)[last], self.highest)
-        results = np.where(
-            highest > self.ceiling, results, results.clip(max=self.ceiling)
+        positive = np.where(seen > 0, seen, np.inf)
+        grain = np.minimum(np.minimum.accumulate(positive)[last], self.grain)
+        results = results.clip(
+            max=np.where(highest > self.ceiling, np.inf, self.ceiling)
         )
-        # Below half the forecast, a series that was never zero only approaches zero.
+        # If the series was always positive, quantiles below half the forecast are bent
+        # so that they approach zero without reaching it.
         half = results[..., :1] / 2
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             bent = half / (2 - results / half)
         results = np.where((lowest > 0) & (results < half) & (half > 0), bent, results)
-        # A count that is nearer to zero than to one is zero.
-        least = np.where(lowest == 0, self.grain / 2, 0.0)
+        # If the series has zeros, what is nearer to zero than to the grain becomes zero.
+        least = np.where((lowest == 0) & np.isfinite(grain), grain / 2, 0.0)
         return np.where((lowest >= 0) & (results < least), 0.0, results)

@@ -81,3 +81,15 @@ def test_a_forecast_from_another_time_of_day_still_reads_the_covariates(table):
     model = make().fit(table[: 250 * PERIOD]).update(table[250 * PERIOD :][:2])
     later = table[250 * PERIOD + 2 :][: 3 * PERIOD]
     assert mae(model.forecast(len(later), later[["wind"]]), later["y"]) < 0.7
+
+
+def test_a_short_backtest_through_an_outage_equals_the_updates(table):
+    start = N_FITTED * PERIOD
+    table = table[: start + 40].copy()
+    table.iloc[start + np.array([6, 7, 18, 19, 20, 30, 31]), 0] = np.nan
+    result = backtest(make(), table, horizon=2, start=start, step=1)
+    model = make().fit(table[:start])
+    for origin, expected in enumerate(result.y_pred, start):
+        forecast = model.forecast(2, table[origin : origin + 2][["wind"]])
+        assert_allclose(forecast["y"], expected.ravel())
+        model.update(table[origin : origin + 1])

@@ -220,3 +220,12 @@ def test_bands_of_short_random_walks_come_near_their_level():
         lower, upper = AutoForecaster(12).fit(y[:60]).forecast_interval(12, level=0.8)
         covered.append((lower < y[60:]) & (y[60:] < upper))
     assert 0.67 < np.mean(covered) < 0.9
+
+
+def test_a_series_with_zeros_that_falls_far_is_not_rounded_to_zero():
+    is_open = np.arange(427) % 7 < 6
+    y = (100 + 3 * noise(427)) * is_open * np.where(np.arange(427) < 280, 1, 0.3)
+    forecast = AutoForecaster(7).fit(y[:280]).update(y[280:420]).forecast(7)
+    assert mae(forecast, y[420:]) < 5
+    result = backtest(AutoForecaster(7), y, horizon=7, start=280, step=140)
+    assert_allclose(result.y_pred[-1], forecast)
