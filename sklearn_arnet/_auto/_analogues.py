@@ -26,7 +26,10 @@ _SHIFT = 0.5
 
 @stored("auto analogues")
 class Analogues(NamedTuple):
-    """A stretch is some means of `stride` steps, sought in the last `reach` steps."""
+    """Searches the last `reach` steps for stretches that look like the latest one.
+
+    Stretches are compared at `_N_POINTS` points, each a mean of `stride` steps.
+    """
 
     stride: int
     horizon: int
@@ -43,9 +46,8 @@ class Analogues(NamedTuple):
 
     def _after(self, y: Floats, steps: Ints) -> Floats:
         width = (_N_POINTS - 1) * self.stride + 1
-        stretches = sliding_window_view(running_mean(y, self.stride), width)[
-            :, :: self.stride
-        ]
+        means = running_mean(y, self.stride)
+        stretches = sliding_window_view(means, width)[:, :: self.stride]
         n_usable = max(len(stretches) - self.horizon, len(stretches) // 2)
         gaps = stretches[-1] - stretches[:n_usable]
         shifts = gaps @ _WEIGHTS

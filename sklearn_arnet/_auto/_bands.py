@@ -25,7 +25,7 @@ _PRIOR_ERRORS = 3
 _ENOUGH_ORIGINS = 6
 _WINDOWS_FOR_SIDES = 3
 _EVEN_SHARE = 0.15
-# The coefficients that heed no sign but the constant.
+# Coefficients that use only the constant, or only the size of the last steps.
 _CONSTANT = np.eye(N_SIGNS)[[-1, -1]]
 _RECENT = np.eye(N_SIGNS)[[RECENT_STEPS, RECENT_STEPS]]
 
@@ -54,9 +54,9 @@ class Bands(NamedTuple):
 
     @classmethod
     def guess(cls, size: float) -> "Bands":
-        """With no errors to learn from: a random walk's, with steps of this size.
+        """The bands of a random walk with steps of this size, for lack of errors.
 
-        For a series that never moved, it is the size of the steps that updates bring.
+        If the size is zero, the bands follow the size of the steps that updates bring.
         """
         coef = _CONSTANT if size else _RECENT
         return cls(np.ones(1), coef[None], _PRIOR[None], 0.5, np.array([size]))
@@ -76,9 +76,8 @@ class Bands(NamedTuple):
         shares = between_knots(self.knots, np.arange(1, sizes.shape[2] + 1))
         scores = ndtri(probabilities)
         kept = scores.clip(_SCORES[0], _SCORES[-1])
-        factors = shares @ np.array(
-            [np.interp(kept, _SCORES, row) for row in self.shape]
-        )
+        by_range = np.array([np.interp(kept, _SCORES, row) for row in self.shape])
+        factors = shares @ by_range
         # The tails beyond the table are exponential.
         factors *= np.maximum(np.abs(scores) / _SCORES[-1], 1) ** 2
         return factors * np.where(scores < 0, sizes[0, ..., None], sizes[1, ..., None])
@@ -111,7 +110,7 @@ def learn_bands(
         They stand in where there are few errors, or none far ahead.
     steps : ndarray of shape (n_steps,)
     n_windows : float
-        The horizons that a series' validation spans.
+        How many horizons a series' validation spans.
     """
     n_known = sum((~np.isnan(each)).sum(axis=0) for each in errors)
     if not np.any(n_known) or not any(each.near for each in changes):
@@ -172,9 +171,8 @@ def _pool(
             outcomes.append(error[cells] / unit)
             risks.append(np.minimum(sign[:, :, *cells] / unit, 1e3))
     pooled = np.concatenate(risks, axis=2)
-    return np.concatenate(outcomes), np.append(
-        pooled, np.ones_like(pooled[:, :1]), axis=1
-    )
+    constant = np.ones_like(pooled[:, :1])
+    return np.concatenate(outcomes), np.append(pooled, constant, axis=1)
 
 
 def _fit_sizes(errors: Floats, signs: Floats) -> tuple[Floats, Floats]:
@@ -186,7 +184,7 @@ def _fit_sizes(errors: Floats, signs: Floats) -> tuple[Floats, Floats]:
         own, sizes = signs[side][:, is_own], np.abs(errors[is_own]).clip(max=20)
         means = np.maximum(own.mean(axis=1), 0.05)
         even = weights = sizes.mean() / N_SIGNS / means
-        # Poisson's likelihood, by steps that keep every coefficient positive.
+        # Maximise Poisson's likelihood by steps that keep every coefficient positive.
         for _ in range(15):
             weights = weights * (own @ (sizes / (weights @ own))) / (len(sizes) * means)
         coef[side] = (1 - _EVEN_SHARE) * weights + _EVEN_SHARE * even
@@ -195,7 +193,10 @@ def _fit_sizes(errors: Floats, signs: Floats) -> tuple[Floats, Floats]:
 
 
 def _fit_shape(errors: Floats, scaled: Floats, n_distinct: float) -> Floats:
-    """The quantiles at `_SCORES`. Where few errors lie beyond, the prior has a say."""
+    """The quantiles of the scaled errors at `_SCORES`.
+
+    A quantile with few errors beyond it is drawn towards that of Student's t.
+    """
     if not len(scaled):
         return _PRIOR
     n_beyond = n_distinct * ndtr(-np.abs(_SCORES))
@@ -206,16 +207,16 @@ def _fit_shape(errors: Floats, scaled: Floats, n_distinct: float) -> Floats:
     prior = -stdtrit(4, np.minimum(ndtr(-np.abs(_SCORES)) / side, 1) / 2)
     sizes = trust * sizes + (1 - trust) * np.maximum(prior, sizes * (n_beyond < 1))
     middle = len(sizes) // 2
-    below, above = map(
-        np.maximum.accumulate, (sizes[middle - 1 :: -1], sizes[middle + 1 :])
-    )
+    below = np.maximum.accumulate(sizes[middle - 1 :: -1])
+    above = np.maximum.accumulate(sizes[middle + 1 :])
     return np.concatenate([-below[::-1], [0], above])
 
 
 def _growth(knots: Floats, typical: Floats, changes: list[Changes]) -> float:
     """The power of the step by which the errors grew over the last ranges.
 
-    With one range, it is that which leads to the error of a naive forecast far ahead.
+    With a single range, it is the power by which that range's error would grow into
+    the error of a naive forecast far ahead.
     """
     first, last = typical[:, -min(len(knots), 3)], typical[:, -1]
     ratios, most = np.full(len(first), knots[-1] / knots[-3:][0]), 0.7

@@ -49,7 +49,11 @@ def pooled(fit: Callable[..., Rule | None], **options: Any) -> Learner:
 
 
 def favoured(learner: Learner) -> Learner:
-    """For direct fits, which have met states in which no validation origin may lie."""
+    """Let a learner win near ties.
+
+    This suits direct fits, whose training rows cover situations that the few validation
+    origins may miss.
+    """
     return learner._replace(is_favoured=True)
 
 

@@ -13,7 +13,7 @@ from ._views import Lens, Rule
 
 @stored("auto committee")
 class Committee(NamedTuple):
-    """The candidates that have weight, by the lens that they share.
+    """The candidates that have weight, grouped by the lens that they share.
 
     Attributes
     ----------
@@ -29,7 +29,10 @@ class Committee(NamedTuple):
         return max(lens.reach(rules) for lens, rules in self.members)
 
     def paths(self, history: Bridged, ends: Ints, ahead: Floats) -> Floats:
-        """Where a candidate has no forecast, it takes that of the heaviest that has."""
+        """Each candidate's forecasts, of shape (n_rules, n_origins, horizon).
+
+        Where one has no forecast, it copies the one with most weight among the rest.
+        """
         paths = np.concatenate(
             [lens.forecast(rules, history, ends, ahead) for lens, rules in self.members]
         )

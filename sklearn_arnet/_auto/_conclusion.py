@@ -25,7 +25,10 @@ _FAR = 100
 
 
 class Conclusion(NamedTuple):
-    """A series' ensemble before any step, and each candidate's MASE and weight."""
+    """A series' ensemble, still without a history, and how each candidate did.
+
+    `scores` holds each candidate's MASE and weight under its name.
+    """
 
     ensemble: Ensemble
     scores: dict[str, tuple[float, float]]
@@ -70,7 +73,8 @@ class _Validated(NamedTuple):
     truth : ndarray of shape (n_origins, n_scored_steps)
     paths : ndarray of shape (n_names, n_origins, n_scored_steps)
     stand_in : int or None
-        The best candidate, if it had to forecast for one that skipped some origins.
+        The candidate whose forecasts were used where another, such as the day-ahead
+        one, skipped an origin. It keeps some weight, so that it can do so again.
     """
 
     history: Bridged
@@ -112,7 +116,7 @@ class _Validated(NamedTuple):
 
     @property
     def step_size(self) -> float:
-        """A single value tells nothing of its changes but their likely order."""
+        """The mean absolute change, or half the value if there is only one."""
         y = self.history.y
         return mean_change(y, 1) if len(y) > 1 else abs(float(y[0])) / 2
 
@@ -143,9 +147,8 @@ class _Validated(NamedTuple):
             pending=Series(blank.y, blank.covariates),
             fitted_until=self.history.stop,
         )
-        shares = weights_at(knots, weights, np.arange(1, task.horizon + 1)).mean(
-            axis=(1, 2)
-        )
+        steps = np.arange(1, task.horizon + 1)
+        shares = weights_at(knots, weights, steps).mean(axis=(1, 2))
         scores = zip(self._mase(task.period), shares, strict=True)
         return Conclusion(ensemble, dict(zip(self.names, scores, strict=True)))
 
@@ -155,9 +158,8 @@ class _Validated(NamedTuple):
         for lens, rules, _ in self.trials:
             if chosen := [name for name in rules if name in columns]:
                 levels = Levels.of(lens.show(self.history).y, period)
-                members.append(
-                    (lens._replace(levels=levels), [rules[name] for name in chosen])
-                )
+                kept = [rules[name] for name in chosen]
+                members.append((lens._replace(levels=levels), kept))
                 order += [columns[name] for name in chosen]
         return Committee(members, knots, weights[:, order])
 

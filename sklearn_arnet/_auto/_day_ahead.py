@@ -36,7 +36,9 @@ def suits_day_ahead(task: Task, n_covariates: int) -> bool:
 
 @stored("auto day ahead")
 class DayAhead(NamedTuple):
-    """It has no forecast from another time of day than `phase`, or past its steps.
+    """One regression for each step ahead of a fixed time of day, which is `phase`.
+
+    Its forecast is NaN from any other time of day, and beyond the fitted steps.
 
     Attributes
     ----------
@@ -53,9 +55,8 @@ class DayAhead(NamedTuple):
 
     def forecast(self, history: Bridged, ends: Ints, ahead: Floats) -> Floats:
         paths = np.full(ahead.shape[:2], np.nan)
-        due = np.flatnonzero(
-            (history.start + ends) % self.features.period == self.phase
-        )
+        phases = (history.start + ends) % self.features.period
+        due = np.flatnonzero(phases == self.phase)
         n_steps = min(len(self.coef), ahead.shape[1])
         for first in range(0, len(due), _ORIGINS_AT_ONCE):
             own = due[first : first + _ORIGINS_AT_ONCE]
@@ -64,14 +65,11 @@ class DayAhead(NamedTuple):
         return paths
 
     def _completed(self, history: Bridged, ends: Ints, ahead: Floats) -> Floats:
-        """Covariates that stop short of the last step go on as on the day before."""
-        period, steps = (
-            self.features.period,
-            np.arange(ahead.shape[1] - 1, len(self.coef)),
-        )
-        before = history.covariates[
-            np.maximum(ends[:, None] - period + steps % period, 0)
-        ]
+        """Extend the covariates to all fitted steps, with the last day's changes."""
+        period = self.features.period
+        steps = np.arange(ahead.shape[1] - 1, len(self.coef))
+        rows = np.maximum(ends[:, None] - period + steps % period, 0)
+        before = history.covariates[rows]
         return np.hstack([ahead, ahead[:, -1:] + before[:, 1:] - before[:, :1]])
 
     def _paths(self, history: Bridged, ends: Ints, ahead: Floats) -> Floats:
@@ -92,7 +90,7 @@ class DayAhead(NamedTuple):
 
 
 def fit_day_ahead(sample: Sample, task: Task) -> DayAhead | None:
-    """For the time of day at which the sample ends. Recent days count for more."""
+    """Fit for the time of day at which the sample ends. Recent days count more."""
     history, period = sample.history, task.period
     own_task = task._replace(length=len(history.y))
     if not suits_day_ahead(own_task, history.covariates.shape[1]):

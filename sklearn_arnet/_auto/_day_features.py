@@ -21,7 +21,9 @@ _N_GLIMPSES = 6
 
 @stored("auto day features")
 class DayFeatures(NamedTuple):
-    """The first `terms.size` features are the covariates' terms at the step itself.
+    """Builds the features of the day-ahead regressions.
+
+    The first `terms.size` features are the covariates' terms at the step itself.
 
     Attributes
     ----------
@@ -42,9 +44,8 @@ class DayFeatures(NamedTuple):
         terms = terms if terms.size <= _MOST_TERMS else terms._replace(curved=[])
         week = task.longest // period if task.longest % period == 0 else 1
         has_year = task.year is not None and len(history.y) >= 1.2 * task.year
-        return cls(
-            terms, period, week if week <= 7 else 1, task.year if has_year else None
-        )
+        year = task.year if has_year else None
+        return cls(terms, period, week if week <= 7 else 1, year)
 
     def at(self, history: Bridged, ends: Ints, ahead: Floats) -> tuple[Floats, Floats]:
         """The last day's mean, and the features: (n_steps, n_features, n_origins)."""
@@ -65,6 +66,7 @@ class DayFeatures(NamedTuple):
         days = np.dstack([y, plain]).reshape(DAYS_BACK, period, len(ends), -1)
         positions = history.start + ends
         stride, spacing = -(-period // _MOST_LAGS), -(-n_steps // _N_GLIMPSES)
+        # The features that all steps share.
         shared = [
             running_mean(y[-period:], stride)[::-stride].T,
             level[:, None],
@@ -78,14 +80,11 @@ class DayFeatures(NamedTuple):
         ]
         steps = np.arange(n_steps)
         phases, weekdays = steps % period, steps // period % self.week
-        weekly = np.array(
-            [
-                days[k - self.week :: -self.week].mean(axis=0)
-                for k in range(weekdays[-1] + 1)
-            ]
-        )
+        alike = (days[k - self.week :: -self.week] for k in range(weekdays[-1] + 1))
+        weekly = np.array([same_weekday.mean(axis=0) for same_weekday in alike])
         nearby = np.concatenate([plain[-3:], future[..., :n_plain]])
-        # The covariates at each step and around it, and that time on other days.
+        # Each step's own features: the covariates at and around it, and the values at
+        # its time of day on earlier days.
         own = [
             future,
             past[phases],

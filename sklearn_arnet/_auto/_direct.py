@@ -20,7 +20,10 @@ _FEWEST_ROWS = 700
 
 @stored("auto direct")
 class Direct(NamedTuple):
-    """Coefficients at some steps ahead, of shape (n_knots, n_features)."""
+    """A regression for each of a few steps ahead, the `knots`.
+
+    `coef` has shape (n_knots, n_features), and is interpolated for the steps between.
+    """
 
     summaries: Summaries
     knots: Floats
@@ -52,10 +55,10 @@ def fit_direct(
     by_phase: bool = False,
     anchored: bool = False,
 ) -> Direct | None:
-    """One model for all samples, from about `n_rows` pairs of origin and step a knot.
+    """Fit one model to all samples, from about `n_rows` rows for each knot.
 
-    The origins' ages are uniform numbers to the power `recency`, so that above 1 recent
-    ones are drawn more often.
+    A row is an origin and a step after it. The origins' ages are uniform numbers to
+    the power `recency`, so that above 1 recent ones are drawn more often.
     """
     histories = [
         each.history for each in samples if len(each.history.y) >= _FEWEST_STEPS

@@ -17,13 +17,13 @@ from ._task import Task
 
 _LARGEST_SHARE = 0.25
 _FEWEST_STEPS_PER_COVARIATE = 6
-# An effect of fewer standard errors is dropped, and one of a few more is shrunk.
+# An effect of fewer standard errors than this is dropped, and a larger one shrunk.
 _CHANCE = 3.0
 
 
 @stored("auto events")
 class Events(NamedTuple):
-    """The usual value of each covariate, and the effect of a unit's departure."""
+    """The usual value of each covariate, and the effect of exceeding it by one."""
 
     usual: Floats
     coef: Floats
@@ -40,7 +40,10 @@ def departures(covariates: Floats) -> tuple[Floats, Mask]:
 
 
 def fit_events(history: Bridged, task: Task) -> Events | None:
-    """Those of the covariates that mostly keep one value, if any has a clear effect."""
+    """Fit the effects of the covariates that mostly keep one value.
+
+    The result is None if no such covariate has a clear effect.
+    """
     n_steps, n_covariates = history.covariates.shape
     if not 0 < _FEWEST_STEPS_PER_COVARIATE * n_covariates <= n_steps:
         return None
@@ -49,7 +52,7 @@ def fit_events(history: Bridged, task: Task) -> Events | None:
     is_event = differs.mean(axis=0) <= _LARGEST_SHARE
     if not (is_event & (counts > 0)).any():
         return None
-    # The other covariates are fitted too, lest an event take the credit for them.
+    # The other covariates are fitted too, so that no event gets the credit for them.
     varying: Ints = np.flatnonzero(counts)
     changes = np.nan_to_num(history.covariates - usual)[:, varying]
     units = np.abs(changes).max(axis=0)

@@ -20,7 +20,8 @@ _N_DOUBTED = 2
 class Fences(NamedTuple):
     """The range of a series' real values, and the bounds beyond which one is wild.
 
-    A value that `is_explained`, as by a rare event, is never wild.
+    Real values lie from `least` to `most`, and the fences stand at `low` and `high`.
+    A value that `is_explained`, for example by a rare event, is never wild.
     """
 
     least: float
@@ -45,7 +46,7 @@ class Fences(NamedTuple):
         return cls(float(tame.min()), float(tame.max()), low, high)
 
     def without_codes(self, y: Floats) -> Floats:
-        """With NaN for each code that lies far from the real values."""
+        """Replace each code that lies far from the real values with NaN."""
         span = self.most - self.least
         is_lost = (y < self.least - span) | (y > self.most + span)
         is_lost[is_lost] = _is_code(y[is_lost])

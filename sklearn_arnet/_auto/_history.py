@@ -17,7 +17,7 @@ FILL_CYCLES = 3
 
 @stored("auto history")
 class Bridged(NamedTuple):
-    """Steps that end with an observed one.
+    """A stretch of a series whose holes are filled, and whose last step is observed.
 
     Attributes
     ----------
@@ -53,14 +53,14 @@ class Bridged(NamedTuple):
         return self.start + len(self.y)
 
     def last(self, n_steps: int) -> "Bridged":
-        """A copy, which does not keep the earlier steps alive."""
+        """The last steps as a copy, so that the earlier ones can be freed."""
         y, is_observed, covariates, start = self.between(len(self.y) - n_steps)
         return Bridged(y.copy(), is_observed.copy(), covariates.copy(), start)
 
     def followed_by(
         self, y: Floats, covariates: Floats, periods: tuple[int, ...]
     ) -> "Bridged":
-        """With later steps up to the last observed one. NaN in `y` marks a hole."""
+        """Append later steps, up to the last observed one. NaN in `y` marks a hole."""
         is_observed = ~np.isnan(y)
         if not is_observed.any():
             return self

@@ -63,6 +63,6 @@ class Limits(NamedTuple):
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             bent = half / (2 - results / half)
         results = np.where((lowest > 0) & (results < half) & (half > 0), bent, results)
-        # If the series has zeros, what is nearer to zero than to the grain becomes zero.
+        # If the series has zeros, anything below half the grain becomes zero.
         least = np.where((lowest == 0) & np.isfinite(grain), grain / 2, 0.0)
         return np.where((lowest >= 0) & (results < least), 0.0, results)

@@ -21,9 +21,12 @@ class Reading(NamedTuple):
 
     Attributes
     ----------
+    fences : Fences
+        The bounds of the target's real values.
     unit : float
-        A power of two, by which the values are divided to keep their squares safe.
+        A power of two, by which the values are divided so that no square overflows.
     covariate_fences : list of Fences
+        They serve only to find codes such as -9999.
     usual : ndarray of shape (n_covariates,)
         The value that a covariate nearly always has, or NaN if it has none.
     """
@@ -37,7 +40,8 @@ class Reading(NamedTuple):
     @classmethod
     def of(cls, series: Series, periods: tuple[int, ...]) -> Self:
         usual, differs = departures(series.covariates)
-        # Such an event is too rare for its values to count in the series' range.
+        # The values at so rare an event are left out of the range that sets the fences,
+        # and would be taken for wild ones.
         is_rare = differs.sum(axis=0) <= 2 * count_extremes(len(series.y))
         usual = np.where(is_rare, usual, np.nan)
         fences = Fences.of(series.y, _has_event(series.covariates, usual))
@@ -45,13 +49,14 @@ class Reading(NamedTuple):
         return cls(fences, unit, periods, [*map(Fences.of, series.covariates.T)], usual)
 
     def extend(self, history: Bridged, later: Series) -> Bridged:
+        """Add later steps to a history, with their wild values treated as holes."""
         before = history.y[-1] * self.unit if len(history.y) else np.nan
         covariates = self.without_codes(later.covariates)
         y = self.fences.screen(later.y, before, _has_event(covariates, self.usual))
         return history.followed_by(y / self.unit, covariates, self.periods)
 
     def without_codes(self, covariates: Floats) -> Floats:
-        """With NaN for codes such as -9999. The covariates are the last axis."""
+        """Replace codes such as -9999 with NaN. The covariates are the last axis."""
         result = np.empty(covariates.shape)
         for column, fences in enumerate(self.covariate_fences):
             result[..., column] = fences.without_codes(covariates[..., column])
@@ -74,9 +79,8 @@ class Reading(NamedTuple):
         n_sane = is_sane.sum(axis=0, keepdims=True)
         middle = np.take_along_axis(ranked, np.maximum(n_sane - 1, 0) // 2, axis=0)
         direction = np.sign(np.nansum(np.sign(paths - last), axis=0))
-        return np.where(
-            is_sane, paths, np.where(n_sane, middle, last + direction * limit)
-        )
+        substitute = np.where(n_sane, middle, last + direction * limit)
+        return np.where(is_sane, paths, substitute)
 
 
 def _has_event(covariates: Floats, usual: Floats) -> Mask:

@@ -11,7 +11,7 @@ from .._utils._types import Floats
 
 N_DAYS = 84
 _HALF_LIFE = 40
-# The variances of the noise and of the smooth curve, beside 1 for each coefficient.
+# The prior variances of the noise and of the smooth curve. A coefficient's is 1.
 _NOISE, _CURVE = 30.0, 30.0
 # An error counts for at most this many times the mean size of the errors.
 _LARGEST_ERROR = 2.0

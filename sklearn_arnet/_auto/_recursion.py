@@ -53,9 +53,8 @@ class Profile(NamedTuple):
 
     @property
     def reach(self) -> int:
-        return self.period * self.n_cycles + (
-            self.remainder.reach if self.remainder else 0
-        )
+        extra = self.remainder.reach if self.remainder else 0
+        return self.period * self.n_cycles + extra
 
     def split(self, history: Bridged) -> tuple[Floats, Bridged]:
         """The medians, and how far each value lay from the median before it."""

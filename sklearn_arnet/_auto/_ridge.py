@@ -32,13 +32,13 @@ class Lags(NamedTuple):
 
 
 def short_memory(task: Task) -> Lags:
-    """Two periods, and never at a coarser step."""
+    """Lags that span two periods, never at a coarser step."""
     order = max(2 * task.period + 2, 24)
     return Lags.covering(order if order <= _MOST_LAGS else _MOST_LAGS // 2, task)
 
 
 def long_memory(task: Task) -> Lags:
-    """A week and a day, or their like, and a few horizons."""
+    """Lags that span a week and a day, or their like, and a few horizons."""
     wanted = task.longest + task.period, 8 * task.period + 1
     return Lags.covering(max(*wanted, min(4 * task.horizon, 400), 24), task)
 
@@ -51,7 +51,7 @@ def fit_ridge(
     difference: int = 0,
     penalty: float = _PENALTY,
 ) -> Recursion | None:
-    """On the levels, or on the differences at the lag `difference`."""
+    """Fit a ridge to the levels, or to the differences at the lag `difference`."""
     moments = sample.moments(*lags)
     if moments is None:
         return None

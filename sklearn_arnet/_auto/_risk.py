@@ -22,7 +22,11 @@ _N_CYCLES = (14, 8)
 
 @stored("auto risk")
 class Risk(NamedTuple):
-    """Measures the signs of risk, given the main and longest period, or stand-ins."""
+    """Measures the signs of risk.
+
+    `periods` holds the main and the longest period. For a series without seasons they
+    are 1 and a quarter of the horizon.
+    """
 
     periods: tuple[int, int]
     horizon: int
@@ -51,15 +55,17 @@ class Risk(NamedTuple):
         paths: Floats,
         weights: Floats,
     ) -> Floats:
-        """All but the constant, below and above: (2, n_signs, n_origins, n_steps)."""
+        """The signs of an error below and above the forecast, without the constant.
+
+        The result has shape (2, N_SIGNS - 1, n_origins, n_steps).
+        """
         first = max(int(ends.min()) - self.reach, 0)
         y, last = y[first : ends.max()], ends[:, None] - 1 - first
         signs = np.empty((2, N_SIGNS - 1, *forecast.shape))
         departures = paths - forecast
         signs[:, 0] = (np.abs(departures) * weights).sum(axis=0)
-        signs[:, 1] = _sides(
-            departures, np.sqrt(weights) / np.sqrt(weights).sum(axis=0)
-        )
+        roots = np.sqrt(weights)
+        signs[:, 1] = _sides(departures, roots / roots.sum(axis=0))
         for row, lag, width in zip(
             (RECENT_STEPS, 3), (1, self.periods[0]), self.widths, strict=True
         ):
@@ -69,9 +75,8 @@ class Risk(NamedTuple):
             sources = last - phases - period * np.arange(n_cycles)[:, None, None]
             shares = (sources >= 0) / np.maximum((sources >= 0).sum(axis=0), 1)
             earlier = y[np.maximum(sources, 0)]
-            signs[:, row] = _sides(
-                earlier[..., of_step] - forecast, shares[..., of_step]
-            )
+            gaps = earlier[..., of_step] - forecast
+            signs[:, row] = _sides(gaps, shares[..., of_step])
             changes = np.abs(np.diff(earlier, axis=0)) * shares[1:]
             signs[:, row + 1] = changes.sum(axis=0)[:, of_step]
         return signs

@@ -7,7 +7,7 @@ from .._utils._types import Floats, Ints
 
 
 def running_mean(values: Floats, width: int) -> Floats:
-    """Along the first axis."""
+    """The mean of the last `width` values, along the first axis."""
     if width == 1:
         return values
     sums = values.cumsum(axis=0)
@@ -22,7 +22,7 @@ def seasonal_mean(values: Floats, period: int, n_cycles: int) -> Floats:
 
 
 def seasonal_median(values: Floats, period: int, n_cycles: int) -> Floats:
-    """The same with a median. `n_cycles` is odd."""
+    """Like `seasonal_mean`, but with a median. `n_cycles` must be odd."""
     if n_cycles == 1:
         return values
     cycles, n_padded = _by_cycle(values, period), n_cycles - 1

@@ -42,7 +42,7 @@ class Sample:
     _moments: dict[int, LagMoments] = field(default_factory=dict)
 
     def moments(self, order: int, stride: int = 1) -> LagMoments | None:
-        """Those of the means of `stride` steps, or None if the series is too short.
+        """The moments of means of `stride` steps, or None if there are too few.
 
         A lower order than one asked for before is cut from that one's matrix.
         """

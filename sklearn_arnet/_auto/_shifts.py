@@ -18,7 +18,10 @@ _FEWEST_WIDTHS = 4
 
 @stored("auto levels")
 class Levels(NamedTuple):
-    """The range of the training data's level: its median over `width` steps."""
+    """The lowest and highest level of the training data.
+
+    The level is the running median over `width` steps, a whole number of periods.
+    """
 
     width: int
     low: float
@@ -26,7 +29,7 @@ class Levels(NamedTuple):
 
     @classmethod
     def of(cls, y: Floats, period: int) -> Self | None:
-        """None if there are too few values to tell what is usual."""
+        """Measure the range, or return None if there are too few values for it."""
         width = period * -(-_FEWEST_STEPS // period)
         if len(y) < _FEWEST_WIDTHS * width:
             return None
@@ -36,8 +39,9 @@ class Levels(NamedTuple):
     def shifts(self, y: Floats, ends: Ints) -> Floats:
         """How far the level before each end lies from the usual one, or 0.
 
-        It counts if it lies outside the range by more than the range is wide, and the
-        last three values have not come back.
+        A shift counts only if the level lies outside the range by more than the range
+        is wide, and the last three values have not come back by half the shift since
+        one width earlier.
         """
         last = y[np.maximum(ends[:, None] + np.arange(-self.width - 3, 0), 0)]
         shifts = np.median(last[:, 3:], axis=1) - (self.low + self.high) / 2
@@ -46,9 +50,13 @@ class Levels(NamedTuple):
         return shifts * (is_far & ~is_back)
 
     def without_step(self, y: Floats, shift: float) -> Floats:
-        """With the values before any sudden step of about `shift` moved to meet it."""
+        """Remove a sudden step of about `shift`, by moving the values before it.
+
+        If the level moved gradually, `y` is returned as it is.
+        """
         changes = y[self.width :] - y[: -self.width]
-        # A step raises the changes for one width. This finds their heaviest run.
+        # After a step, the changes are about `shift` for one width. Find the run in
+        # which their excess over half the shift has the largest sum.
         totals = np.append(0, np.cumsum(changes / shift - 0.5))
         stop = int((totals - np.minimum.accumulate(totals)).argmax())
         start = int(totals[: stop + 1].argmin())

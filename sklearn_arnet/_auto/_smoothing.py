@@ -28,7 +28,11 @@ _Grid = tuple[tuple[float, float, float], ...]
 def fit_smoothing(
     sample: Sample, task: Task, *, grid: _Grid, drift: float = 0.0
 ) -> Recursion:
-    """With `drift` times the slope of a straight line. A half is the Theta method."""
+    """Average the models of a grid, each weighted by its likelihood.
+
+    The forecast drifts by `drift` times the slope of a straight line through the
+    series. A drift of one half gives the Theta method.
+    """
     y = sample.history.y[-_MOST_STEPS:]
     steps = np.arange(len(y)) - (len(y) - 1) / 2
     slope = drift * (steps @ y) / (steps @ steps) if len(y) > 3 else 0.0

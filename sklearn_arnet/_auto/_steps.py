@@ -10,7 +10,10 @@ _MOST_SCORED = 60
 
 
 def between_knots(knots: Floats, steps: Ints) -> Floats:
-    """The share of each knot in each step: (n_steps, n_knots). The ends are held."""
+    """The weights of linear interpolation between knots: (n_steps, n_knots).
+
+    A step before the first knot or after the last takes that knot alone.
+    """
     return np.array([np.interp(steps, knots, row) for row in np.eye(len(knots))]).T
 
 

@@ -102,7 +102,10 @@ class Summaries(NamedTuple):
         return Features(y, levels, curves, surprises)
 
     def _widths(self, period: int, n_cycles: int) -> list[int]:
-        """Over how many last steps to average a profile: most for a steady one."""
+        """The widths of the running means of a profile.
+
+        Each period's steadiest median gets several, and the other profiles one or two.
+        """
         if n_cycles == 1:
             return [1, self.period]
         own = (k for each, k in self.profiles if each == period and k in (3, 7, 9))

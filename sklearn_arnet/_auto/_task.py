@@ -31,7 +31,11 @@ class Task(NamedTuple):
 
     @property
     def period(self) -> int:
-        """The main period, or 1: the shortest, but the day in (hour, day, week)."""
+        """The main period, or 1 if there is none.
+
+        It is the shortest, unless that is a mere ripple, like the hour among an hour, a
+        day and a week.
+        """
         periods = self.periods or (1,)
         has_ripple = len(periods) > 2 and periods[1] > 12 * periods[0]
         return periods[1] if has_ripple else periods[0]

@@ -58,7 +58,7 @@ class Scale(NamedTuple):
 
     @classmethod
     def log(cls, y: Floats) -> Self:
-        """With zeros it is nearer a square root, and with negative values `robust`."""
+        """The logarithm, softened if there are zeros. Negative values get `robust`."""
         if y.min() < 0:
             return cls.robust(y)
         width = max(y.min() / 4, y.mean() / 100) if y.min() > 0 else y.mean() / 2
@@ -82,7 +82,7 @@ class Scale(NamedTuple):
 
 
 class View(NamedTuple):
-    """How to fit a scale, and perhaps an effect, which is None if there is none."""
+    """The recipe for a `Lens`: how to fit its scale and, if it has one, its effect."""
 
     fit_scale: Callable[[Floats], Scale]
     fit_effect: Callable[[Bridged, Task], Effect | None] | None = None
@@ -105,6 +105,7 @@ class Lens(NamedTuple):
     levels: Levels | None = None
 
     def show(self, history: Bridged) -> Bridged:
+        """The history as the rules see it: scaled, less the events and the effect."""
         values = self.scale.forward(history.y)
         if self.events is not None:
             values -= self.events.at(history.covariates)
@@ -131,10 +132,9 @@ class Lens(NamedTuple):
             return self.scale.inverse(paths)
 
     def _window(self, rules: list[Rule]) -> int:
-        """The steps that the rules reach, and those that show a shift among them."""
-        return max(rule.reach for rule in rules) + (
-            self.levels.width if self.levels else 0
-        )
+        """The steps that the rules read, plus those needed to find a shift."""
+        width = self.levels.width if self.levels else 0
+        return max(rule.reach for rule in rules) + width
 
     def _run(
         self, rules: list[Rule], shown: Bridged, ends: Ints, ahead: Floats
@@ -146,9 +146,7 @@ class Lens(NamedTuple):
         for k in np.flatnonzero(shifts):
             # The rules see the series as if it had stayed at its usual level.
             last = shown.between(ends[k] - self._window(rules), ends[k])
-            last = last._replace(
-                y=self.levels.without_step(last.y, shifts[k]) - shifts[k]
-            )
-            origin = last, np.array([len(last.y)]), ahead[k : k + 1]
+            y = self.levels.without_step(last.y, shifts[k]) - shifts[k]
+            origin = last._replace(y=y), np.array([len(y)]), ahead[k : k + 1]
             paths[:, k] = [rule.forecast(*origin)[0] + shifts[k] for rule in rules]
         return paths

@@ -34,7 +34,7 @@ def learn_weights(
     errors : list of ndarray of shape (n_candidates, n_origins, n_steps)
         For each series, with NaN where the outcome is unknown.
     n_windows : ndarray of shape (n_series,)
-        The horizons that each series' validation spans.
+        How many horizons each series' validation spans.
     steps : ndarray of shape (n_steps,)
     is_favoured : ndarray of shape (n_candidates,)
 
@@ -60,7 +60,7 @@ def combine(paths: Floats, weights: Floats) -> Floats:
     reached = weights.cumsum(axis=0).clip((1 - _MIDDLE) / 2, (1 + _MIDDLE) / 2)
     shares = np.diff(reached, axis=0, prepend=(1 - _MIDDLE) / 2) / _MIDDLE
     paths = np.take_along_axis(paths, order, axis=0)
-    # About one of the forecasts, so that where all agree the result is exact.
+    # Averaging the gaps from one forecast gives an exact result where all agree.
     middle = paths[len(paths) // 2]
     return middle + (shares * (paths - middle)).sum(axis=0)
 
@@ -76,9 +76,8 @@ def _weigh(errors: list[Floats], trust: Floats, is_doubted: Mask) -> Floats:
         if sizes.any():
             unit = max(np.median(sizes), 1e-6 * sizes.max())
             own = (own / unit).clip(-100, 100)
-            losses[series] = np.log(
-                (sizes / unit).clip(1 / _WORST_RATIO**2, _WORST_RATIO)
-            )
+            ratios = (sizes / unit).clip(1 / _WORST_RATIO**2, _WORST_RATIO)
+            losses[series] = np.log(ratios)
             picks[series] = _select(own, _N_PICKS, is_doubted)
             shared.append(own[:, :: 1 + own.shape[1] * n_series // _MOST_ROWS])
     if not shared:
@@ -86,9 +85,8 @@ def _weigh(errors: list[Floats], trust: Floats, is_doubted: Mask) -> Floats:
     losses = _blend(losses, np.nanmean(losses, axis=0), trust) + _DOUBT * is_doubted
     merits = np.exp(-_SHARPNESS * (losses - losses.min(axis=1, keepdims=True)))
     if n_series > 1:
-        picks = _blend(
-            picks, _select(np.hstack(shared), 2 * _N_PICKS, is_doubted), trust
-        )
+        group_picks = _select(np.hstack(shared), 2 * _N_PICKS, is_doubted)
+        picks = _blend(picks, group_picks, trust)
     weights = (merits / merits.sum(axis=1, keepdims=True) + picks) / 2
     weights[weights < LEAST_WEIGHT] = 0.0
     return weights / weights.sum(axis=1, keepdims=True)

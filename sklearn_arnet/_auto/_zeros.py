@@ -11,7 +11,7 @@ _LARGEST_SHARE = 0.15
 
 
 def without_false_zeros(series: Series, periods: tuple[int, ...]) -> Series:
-    """With NaN for the few long runs of zeros in a series that lies far above.
+    """Replace a few long runs of zeros with NaN, if the rest lies far above zero.
 
     Zeros are real if they are common, if they recur with a period, if a flag among the
     covariates marks them, or if the series ends in them.
@@ -23,15 +23,13 @@ def without_false_zeros(series: Series, periods: tuple[int, ...]) -> Series:
     edges = np.diff(is_zero, prepend=False, append=False)
     starts, stops = np.flatnonzero(edges).reshape(-1, 2).T
     others, differs = Fences.of(y[is_other]), departures(series.covariates)[1]
-    if (
-        others.least <= others.most / 5
-        or len(starts) > _MOST_RUNS
-        or is_zero[is_other.argmax() :].mean() > _LARGEST_SHARE
-        or (np.abs(np.subtract.outer(np.diff(stops), periods)) <= 1).any()
-        or (
-            differs[is_zero].all(axis=0) & (differs[is_other].mean(axis=0) < 0.25)
-        ).any()
-    ):
+    comes_near_zero = others.least <= others.most / 5
+    share = is_zero[is_other.argmax() :].mean()
+    if comes_near_zero or len(starts) > _MOST_RUNS or share > _LARGEST_SHARE:
+        return series
+    recurs = np.abs(np.subtract.outer(np.diff(stops), periods)) <= 1
+    is_flag = differs[is_zero].all(axis=0) & (differs[is_other].mean(axis=0) < 0.25)
+    if recurs.any() or is_flag.any():
         return series
     y = y.copy()
     for start, stop in zip(starts, stops, strict=True):
