@@ -23,7 +23,7 @@ _SCORES = np.linspace(-3, 3, 25)
 _PRIOR = stdtrit(4, ndtr(_SCORES))
 _PRIOR_ERRORS = 3
 _ENOUGH_ORIGINS = 6
-_WINDOWS_FOR_SIDES = 3
+_WINDOWS_FOR_SIDES = 15
 _EVEN_SHARE = 0.15
 # Coefficients that use only the constant, or only the size of the last steps.
 _CONSTANT = np.eye(N_SIGNS)[[-1, -1]]
@@ -131,14 +131,14 @@ def learn_bands(
         n_origins = len(outcomes) / (own.stop - own.start)
         n_apart = min(n_origins, n_spanned / knot)
         own_coef, scaled = _fit_sizes(outcomes, risks)
-        # Forecasts that overlap err on the same side, which says little of the next.
-        evenness = _WINDOWS_FOR_SIDES / (n_apart + _WINDOWS_FOR_SIDES)
-        own_coef += evenness * (own_coef.mean(axis=0) - own_coef)
+        own_shape = _fit_shape(outcomes, scaled, n_origins / np.sqrt(knot))
+        if n_apart:
+            own_coef, own_shape = _evened(own_coef, own_shape, risks, n_apart)
         trust = min(n_origins / _ENOUGH_ORIGINS, 1) ** 2
         coef.append(trust * own_coef + (1 - trust) * _CONSTANT)
         # The weights were fitted to these very errors, which are therefore too small.
-        caution = 1.02 + 0.2 / (1 + n_windows) + 0.5 / (1 + n_apart)
-        shape.append(caution * _fit_shape(outcomes, scaled, n_origins / np.sqrt(knot)))
+        caution = 1.01 + 0.2 / (1 + n_windows) + 1.2 / (1 + n_apart)
+        shape.append(caution * own_shape)
     shared = knots, np.array(coef), np.array(shape), _growth(knots, typical, changes)
     return [Bands(*shared, row) for row in typical]
 
@@ -190,6 +190,21 @@ def _fit_sizes(errors: Floats, signs: Floats) -> tuple[Floats, Floats]:
         coef[side] = (1 - _EVEN_SHARE) * weights + _EVEN_SHARE * even
         scaled[is_own] = errors[is_own] / (coef[side] @ own)
     return coef, scaled
+
+
+def _evened(
+    coef: Floats, shape: Floats, signs: Floats, n_apart: float
+) -> tuple[Floats, Floats]:
+    """Make the two sides more alike, if only `n_apart` forecasts do not overlap.
+
+    Forecasts that overlap err on the same side, which says little about the next one.
+    """
+    evenness = _WINDOWS_FOR_SIDES / (n_apart + _WINDOWS_FOR_SIDES)
+    sizes = (coef * signs.mean(axis=2)).sum(axis=1, keepdims=True)
+    return (
+        coef * (1 + evenness * (sizes.mean() / sizes - 1)),
+        shape - evenness * (shape + shape[::-1]) / 2,
+    )
 
 
 def _fit_shape(errors: Floats, scaled: Floats, n_distinct: float) -> Floats:

@@ -180,8 +180,10 @@ class Ensemble(SeriesModel):
         likely = np.where(errors < 0, *sizes) * (np.abs(errors) > 0)
         actual = np.fmin(np.abs(errors), _WORST_MISS * likely)
         corrections = np.ones(len(ends))
+        # A forecast may read the covariates of its whole horizon, which must be past.
+        wait = len(steps) - 1 if history.covariates.shape[1] else 0
         for k, end in enumerate(ends):
-            own = slice(*earlier.searchsorted([end - window, end]))
+            own = slice(*earlier.searchsorted([end - window, end - wait]))
             is_known = earlier[own, None] + steps <= end
             if (total := likely[own][is_known].sum()) > 0:
                 trust = is_known.sum() / (is_known.sum() + _N_REVIEWED * len(steps) / 4)

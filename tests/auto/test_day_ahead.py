@@ -1,5 +1,7 @@
 """Forecasts of whole days, with covariates whose effects drift."""
 
+from itertools import count
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -93,3 +95,15 @@ def test_a_short_backtest_through_an_outage_equals_the_updates(table):
         forecast = model.forecast(2, table[origin : origin + 2][["wind"]])
         assert_allclose(forecast["y"], expected.ravel())
         model.update(table[origin : origin + 1])
+
+
+def test_adaptive_bands_read_no_covariate_after_their_origin(table):
+    start, options = N_FITTED * PERIOD, {"quantiles": [0.1, 0.9], "method": "adaptive"}
+    table = table[: start + 45]
+    result = backtest(make(), table, horizon=PERIOD, start=start, step=3, **options)
+    model = make().fit(table[:start])
+    for origin, expected in zip(count(start, 3), result.y_quantiles):
+        future = table[origin : origin + PERIOD][["wind"]]
+        found = model.forecast_quantiles(PERIOD, future, **options)
+        assert_allclose(found, expected.reshape(found.shape))
+        model.update(table[origin : origin + 3])
