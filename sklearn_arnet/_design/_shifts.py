@@ -7,6 +7,7 @@ equals NaN.
 
 import numpy as np
 
+from .._utils._threads import map_on_threads
 from .._utils._types import Floats, Ints, Mask
 from ._block import MAX_HOLE, MIN_BLOCK, MIN_SAVING, LagBlock
 from ._matrix import Design, as_slice, row_chunks
@@ -102,10 +103,12 @@ def _row_steps(bits: np.ndarray, runs: list[slice], order: Ints) -> Ints | None:
     widest = max(window.shape[1] for window in windows)
     previous = np.empty_like(order)
     previous[order] = np.roll(order, 1)
-    jumps = np.empty(len(order), dtype=bool)
-    for rows in row_chunks(len(bits), bits.shape[1], minimum=256):
-        jumps[rows] = _break_off(bits[as_slice(previous[rows])], bits[rows], runs)
-    jumps = jumps[order[1:]]
+
+    def breaks(rows: slice) -> Mask:
+        return _break_off(bits[as_slice(previous[rows])], bits[rows], runs)
+
+    chunks = row_chunks(len(bits), bits.shape[1], minimum=256)
+    jumps = np.concatenate(map_on_threads(breaks, chunks))[order[1:]]
     if MIN_SAVING * jumps.sum() > len(order):
         return None
 

@@ -1,14 +1,17 @@
-"""Keeping NumPy's and SciPy's BLAS threads from fighting over the cores.
+"""Using as many threads as BLAS may, and keeping its pools from fighting over cores.
 
-Their wheels each bundle an OpenBLAS whose idle threads spin. Code that alternates
-between the two runs several times slower than on one thread, unless one pool rests.
+NumPy's and SciPy's wheels each bundle an OpenBLAS whose idle threads spin. Code that
+alternates between the two runs several times slower than on one thread, unless one pool
+rests.
 """
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import PureWindowsPath
+from typing import Any
 
 import scipy.linalg  # noqa: F401  threadpoolctl finds only libraries that are loaded.
 from threadpoolctl import ThreadpoolController
@@ -16,6 +19,28 @@ from threadpoolctl import ThreadpoolController
 # Past this many columns a factorisation gains more from threads than the fight costs.
 _MAX_COLUMNS = 2048
 _LIMIT_IS_SET = threading.Lock()
+# A few threads use up the memory's bandwidth, and each must have enough to do.
+_MAX_THREADS, _CHUNKS_PER_THREAD = 4, 16
+
+
+def map_on_threads(work: Callable[[Any], Any], chunks: Sequence[Any]) -> list[Any]:
+    """The results of NumPy's work on chunks of a few megabytes, in order.
+
+    It keeps to the limit that the user or a joblib worker has set for BLAS.
+    """
+    n_threads = min(len(chunks) // _CHUNKS_PER_THREAD, _MAX_THREADS)
+    if n_threads > 1:
+        allowed = max((pool["num_threads"] for pool in _blas().info()), default=1)
+        n_threads = min(n_threads, allowed)
+    if n_threads <= 1:
+        return list(map(work, chunks))
+    with ThreadPoolExecutor(n_threads) as pool:
+        return list(pool.map(work, chunks))
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
 
 
 def _is_in_scipys_wheel(path: str) -> bool:

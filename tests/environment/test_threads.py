@@ -1,5 +1,6 @@
 """BLAS gets its threads back after every fit, and only SciPy's own is limited."""
 
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
@@ -82,3 +83,13 @@ def test_fits_in_threads_and_failed_fits_leave_no_limit(two_threads):
 )
 def test_scipys_blas_is_told_from_a_shared_one(path, is_scipys):
     assert _threads._is_in_scipys_wheel(path) == is_scipys
+
+
+@pytest.mark.parametrize("limit", [1, 2])
+def test_work_on_threads_keeps_its_order_and_the_limit_of_blas(limit):
+    with ThreadpoolController().limit(limits=limit, user_api="blas"):
+        done = _threads.map_on_threads(lambda k: (k, threading.get_ident()), range(64))
+    numbers, threads = zip(*done, strict=True)
+    assert numbers == tuple(range(64))
+    assert len(set(threads)) <= limit
+    assert (threading.get_ident() in threads) == (limit == 1)
