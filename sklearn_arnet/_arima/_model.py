@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._forecasting._local import FEWEST_REVISABLE_STEPS, Series, SeriesModel
-from .._forecasting._model import NO_QUANTILES, with_gaussian_quantiles
+from .._forecasting._local import FEWEST_REVISABLE_STEPS, RollingModel, Series
+from .._forecasting._model import with_gaussian_quantiles
 from .._utils._fitting import warn_caller
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
@@ -22,7 +22,7 @@ _EXPLOSIVE_GROWTH = 10
 
 @stored("arima series")
 @dataclass(frozen=True)
-class ArimaSeries(SeriesModel):
+class ArimaSeries(RollingModel):
     """The coefficients, and the state of the regression's errors.
 
     Attributes
@@ -91,17 +91,8 @@ class ArimaSeries(SeriesModel):
         state = first_state(orders, coef, errors, is_diffuse=self.starts_diffuse)
         return replace(self, state=state, first_errors=None)
 
-    def forecast(self, ahead: Floats) -> Floats:
-        return self.forecast_with_quantiles(ahead, NO_QUANTILES, "auto")[:, 0]
-
     def deviation(self, horizon: int) -> Floats:
         return self._paths(np.empty(0), np.zeros(1, dtype=np.intp), horizon)[1][0]
-
-    def forecast_with_quantiles(
-        self, ahead: Floats, probabilities: Floats, method: str
-    ) -> Floats:
-        nothing, now = Series(np.empty(0), ahead[:0]), np.zeros(1, dtype=np.intp)
-        return self.roll(nothing, now, ahead[None], probabilities, method)[0]
 
     def roll(
         self,

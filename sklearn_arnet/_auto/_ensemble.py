@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from .._design._matrix import row_chunks
-from .._forecasting._local import Series, SeriesModel
+from .._forecasting._local import RollingModel, Series
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
 from ._bands import Bands
@@ -26,7 +26,7 @@ _N_REVIEWED, _WORST_MISS = 48, 10
 
 @stored("auto ensemble")
 @dataclass(frozen=True)
-class Ensemble(SeriesModel):
+class Ensemble(RollingModel):
     """A forecast starts at the last value that was believed, and runs on from there.
 
     Attributes
@@ -68,17 +68,8 @@ class Ensemble(SeriesModel):
             limits=self.limits.after(history),
         )
 
-    def forecast(self, ahead: Floats) -> Floats:
-        return self.forecast_with_quantiles(ahead, np.empty(0), "auto")[:, 0]
-
     def deviation(self, horizon: int) -> Floats:
         raise NotImplementedError("An ensemble has quantiles, and no deviation.")
-
-    def forecast_with_quantiles(
-        self, ahead: Floats, probabilities: Floats, method: str
-    ) -> Floats:
-        nothing, at_once = self.pending.between(0, 0), np.zeros(1, dtype=np.intp)
-        return self.roll(nothing, at_once, ahead[None], probabilities, method)[0]
 
     def roll(
         self,

@@ -98,6 +98,30 @@ class SeriesModel(ABC):
         return np.array(results)
 
 
+class RollingModel(SeriesModel):
+    """A model whose `roll` does the work: one forecast is a roll from one origin."""
+
+    @abstractmethod
+    def roll(
+        self,
+        later: Series,
+        n_seen: Ints,
+        ahead: Floats,
+        probabilities: Floats,
+        method: str,
+    ) -> Floats:
+        """The forecasts and any quantiles from all origins at once."""
+
+    def forecast(self, ahead: Floats) -> Floats:
+        return self.forecast_with_quantiles(ahead, np.empty(0), "auto")[:, 0]
+
+    def forecast_with_quantiles(
+        self, ahead: Floats, probabilities: Floats, method: str
+    ) -> Floats:
+        nothing, now = Series(np.empty(0), ahead[:0]), np.zeros(1, dtype=np.intp)
+        return self.roll(nothing, now, ahead[None], probabilities, method)[0]
+
+
 @stored("local model")
 @dataclass(frozen=True)
 class LocalModel:
