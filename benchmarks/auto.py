@@ -8,7 +8,7 @@ from scipy.stats import gmean
 
 from benchmarks._gift import read_tasks
 from sklearn_arnet import AutoForecaster, backtest
-from sklearn_arnet._forecasting._naive import SeasonalNaive
+from sklearn_arnet._models._naive import SeasonalNaive
 from sklearn_arnet.metrics import smape
 
 KEYS = {"series_id": "id", "time": "time"}

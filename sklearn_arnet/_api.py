@@ -1,7 +1,6 @@
 """The public names, which the package hands out as its own."""
 
 from . import datasets, diagnostics, metrics, plotting, smoothing
-from ._arima._arima import ARIMA
 from ._auto._forecaster import AutoForecaster
 from ._backtest._backtest import backtest
 from ._design._lag_matrix import LagMatrix
@@ -13,12 +12,13 @@ from ._estimators._discounted import DiscountedLSRegressor
 from ._estimators._lasso import LassoAR
 from ._estimators._ridge import RidgeAR
 from ._estimators._subset import SubsetAR
-from ._ets._exponential_smoothing import ExponentialSmoothing
-from ._features._covariates import Covariates
 from ._features._featurizer import LagFeaturizer
+from ._features.covariates._covariates import Covariates
 from ._filling._fill_gaps import fill_gaps
-from ._forecasting._sources import register_source
-from ._regression._forecaster import Forecaster
+from ._forecasting.inputs._sources import register_source
+from ._models.arima._arima import ARIMA
+from ._models.ets._exponential_smoothing import ExponentialSmoothing
+from ._models.regression._forecaster import Forecaster
 from ._summary._summary import summary
 from ._version import __version__
 

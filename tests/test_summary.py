@@ -28,7 +28,7 @@ from sklearn_arnet import (
     SubsetAR,
     summary,
 )
-from sklearn_arnet._forecasting._naive import SeasonalNaive
+from sklearn_arnet._models._naive import SeasonalNaive
 from tests.arima.helpers import maximum_likelihood, simulate, with_holes
 
 Y = pd.Series(10 + simulate(400, [0.5, -0.3]), name="y")

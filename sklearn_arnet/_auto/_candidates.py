@@ -4,16 +4,22 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from ._analogues import fit_analogues
-from ._day_ahead import fit_day_ahead
-from ._direct import fit_direct
-from ._effects import fit_regression
-from ._recursion import Profile
-from ._ridge import fit_pooled_ridge, fit_profile, fit_ridge, long_memory, short_memory
-from ._sample import Sample
-from ._seasons import fit_seasons
-from ._smoothing import DAMPED_TREND, LEVEL, fit_smoothing
-from ._task import Task
+from .._forecasting.seasons._task import Task
+from .._forecasting.transforms._effects import fit_regression
+from .._forecasting.transforms._seasons import fit_seasons
+from .._models._analogues import fit_analogues
+from .._models.direct._day_ahead import fit_day_ahead
+from .._models.direct._direct import fit_direct
+from .._models.linear._recursion import Profile
+from .._models.linear._ridge import (
+    fit_pooled_ridge,
+    fit_profile,
+    fit_ridge,
+    long_memory,
+    short_memory,
+)
+from .._models.linear._sample import Sample
+from .._models.linear._smoothing import DAMPED_TREND, LEVEL, fit_smoothing
 from ._views import Rule, Scale, View
 
 

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._forecasting.history._history import Bridged
+from .._forecasting.intervals._steps import between_knots
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
-from ._history import Bridged
-from ._steps import between_knots
 from ._views import Lens, Rule
 
 

@@ -5,21 +5,21 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from .._ensemble._ensemble import Ensemble
+from .._ensemble._validation import Group, Trial
+from .._ensemble._weights import LEAST_WEIGHT, combine, learn_weights
+from .._features._running import following, mean_change
 from .._forecasting._local import Series
+from .._forecasting.history._history import Bridged
+from .._forecasting.history._limits import Limits
+from .._forecasting.intervals._bands import Bands, Changes, learn_bands
+from .._forecasting.intervals._risk import Risk
+from .._forecasting.intervals._steps import scored_steps
+from .._forecasting.seasons._task import Task
 from .._utils._types import Floats, Ints
-from ._bands import Bands, Changes, learn_bands
 from ._committee import Committee, weights_at
-from ._ensemble import Ensemble
-from ._history import Bridged
-from ._limits import Limits
 from ._reading import Reading
-from ._risk import Risk
-from ._running import following, mean_change
 from ._shifts import Levels
-from ._steps import scored_steps
-from ._task import Task
-from ._validation import Group, Trial
-from ._weights import LEAST_WEIGHT, combine, learn_weights
 
 _FAR = 100
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from .._features._reader import Reader
 from .._forecasting._local import LocalModel, LocalModels, split_series
+from .._forecasting.history._zeros import without_false_zeros
+from .._forecasting.seasons._periods import find_periods
+from .._forecasting.seasons._task import Task
 from .._tables._panel import Panel
 from .._time._periods import natural_periods
 from .._utils._state import stored
-from ._periods import find_periods
 from ._search import search
-from ._task import Task
-from ._zeros import without_false_zeros
 
 _DAYS_IN_YEAR = 365.2425
 # A year of this many steps is a period, like the calendar's others.

@@ -5,12 +5,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._forecasting._local import Series
+from .._forecasting.history._fences import Fences, count_extremes
+from .._forecasting.history._history import Bridged
+from .._forecasting.transforms._events import departures
 from .._utils._arrays import magnitude
 from .._utils._state import stored
 from .._utils._types import Floats, Ints, Mask
-from ._events import departures
-from ._fences import Fences, count_extremes
-from ._history import Bridged
 
 _RANGES_TO_EXPLOSION = 10
 

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from .._ensemble._validation import Group, try_view
+from .._features._running import mean_change
 from .._forecasting._local import Series
+from .._forecasting.history._history import Bridged
+from .._forecasting.seasons._task import Task
 from .._utils._parallel import map_tasks, progress_bar
 from .._utils._types import Floats, Ints
 from ._conclusion import Conclusion, conclude
-from ._history import Bridged
 from ._reading import Reading
-from ._running import mean_change
-from ._task import Task
-from ._validation import Group, try_view
 
 LARGEST_GROUP = 100
 _LENGTH_RATIO = 3

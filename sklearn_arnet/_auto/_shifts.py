@@ -8,9 +8,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from .._features._running import running_median
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
-from ._running import running_median
 
 _FEWEST_STEPS = 12
 _FEWEST_WIDTHS = 4

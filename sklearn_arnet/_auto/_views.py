@@ -5,12 +5,12 @@ from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
+from .._forecasting.history._history import Bridged
+from .._forecasting.seasons._task import Task
+from .._forecasting.transforms._events import Events, fit_events
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
-from ._events import Events, fit_events
-from ._history import Bridged
 from ._shifts import Levels
-from ._task import Task
 
 
 class Rule(Protocol):

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._forecasting._arguments import read_quantiles
 from .._forecasting._base import BaseForecaster, keeps_the_contract, read_training_table
-from .._forecasting._future import warn_of_unknown
 from .._forecasting._model import check_horizon_fits
 from .._forecasting._replay import Replay
+from .._forecasting.inputs._arguments import read_quantiles
+from .._forecasting.inputs._future import warn_of_unknown
 from .._utils._fitting import warn_caller
 from .._utils._parallel import check_n_jobs, check_verbose, map_tasks, progress_bar
 from .._utils._parameters import check_integer, check_number

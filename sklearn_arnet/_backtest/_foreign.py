@@ -10,8 +10,8 @@ import numpy as np
 from sklearn.base import clone
 
 from .._features._columns import find_columns, plain_roles
-from .._features._covariates import column_keys
 from .._features._reader import Reader
+from .._features.covariates._covariates import column_keys
 from .._tables._keys import find_time
 from .._tables._named_output import quantile_names
 from .._tables._table import Table

@@ -6,7 +6,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 from sklearn.utils import Bunch
 
-from .._forecasting._arguments import ends_of_interval
+from .._forecasting.inputs._arguments import ends_of_interval
 from .._tables._named_output import quantile_names
 from .._time._stamps import StampType
 from .._time._writing import stamps_as_array

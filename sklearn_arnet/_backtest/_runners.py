@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from .._forecasting._arguments import ends_of_interval
 from .._forecasting._base import BaseForecaster, allow_unknown_future, fitted_parts
 from .._forecasting._fallback import warn_of_young
 from .._forecasting._replay import Replay
+from .._forecasting.inputs._arguments import ends_of_interval
 from .._tables._ids import match_ids
 from .._utils._types import Floats, Ints
 from ._course import Course, Stretch

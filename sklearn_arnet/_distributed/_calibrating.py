@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.base import clone
 
-from .._forecasting._calibration import Calibration, HeldOut
 from .._forecasting._model import Model
 from .._forecasting._predictor import transformed
 from .._forecasting._replay import (
@@ -16,7 +15,8 @@ from .._forecasting._replay import (
     split_each_series,
     split_for_calibration,
 )
-from .._forecasting._statistics import Statistics
+from .._forecasting.intervals._calibration import Calibration, HeldOut
+from .._forecasting.transforms._statistics import Statistics
 from .._tables._panel import NOT_AFTER, Panel
 from .._tables._table import Table
 from .._utils._types import Floats, Ints, Mask

@@ -11,11 +11,11 @@ from .._auto._search import LARGEST_GROUP
 from .._features._reader import Reader
 from .._forecasting._base import BaseForecaster
 from .._forecasting._model import Model
-from .._regression._fits import SampleFit
-from .._regression._forecaster import Forecaster
-from .._regression._model import Autoregression
-from .._regression._regressors import split_pipeline
-from .._regression._unfitted import hides_noise
+from .._models.regression._forecaster import Forecaster
+from .._models.regression._model import Autoregression
+from .._models.regression._regressors import split_pipeline
+from .._models.regression.fit._fits import SampleFit
+from .._models.regression.fit._unfitted import hides_noise
 from .._tables._panel import Panel
 from .._utils._segments import never_varies
 

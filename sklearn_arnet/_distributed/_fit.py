@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._ets._rows import RowsSeen
 from .._features._reader import Reader
 from .._forecasting._base import BaseForecaster, fitted_parts
 from .._forecasting._parts import check_arguments, install
 from .._forecasting._predictor import Predictor, transformed
-from .._forecasting._sources import Source
-from .._forecasting._statistics import Statistics
-from .._regression._model import Autoregression
-from .._regression._pooling import check_mergeable
-from .._regression._series_noise import SeriesNoise
+from .._forecasting.inputs._sources import Source
+from .._forecasting.transforms._statistics import Statistics
+from .._models.ets._rows import RowsSeen
+from .._models.regression._model import Autoregression
+from .._models.regression._pooling import check_mergeable
+from .._models.regression.fit._series_noise import SeriesNoise
 from .._tables._ids import match_ids
 from .._tables._panel import Panel
 from .._utils._fitting import collect_warnings, warn_caller

@@ -12,18 +12,18 @@ from typing import Any, Self
 import numpy as np
 
 from .._auto._model import Ensembles, merge_leaderboards
-from .._ets._rows import RowsSeen
 from .._features._buffers import History
-from .._features._clock import Clock
-from .._features._encoder import CovariateEncoder
-from .._features._seen_inputs import SeenInputs
+from .._features.covariates._clock import Clock
+from .._features.covariates._encoder import CovariateEncoder
+from .._features.covariates._seen_inputs import SeenInputs
 from .._forecasting._last_values import LastValues
 from .._forecasting._local import LocalModels
-from .._forecasting._pointwise import Pointwise
-from .._forecasting._statistics import Statistics
-from .._regression._fits import Fits
-from .._regression._model import Autoregression
-from .._regression._pooling import PooledFit
+from .._forecasting.transforms._pointwise import Pointwise
+from .._forecasting.transforms._statistics import Statistics
+from .._models.ets._rows import RowsSeen
+from .._models.regression._model import Autoregression
+from .._models.regression._pooling import PooledFit
+from .._models.regression.fit._fits import Fits
 from .._tables._ids import match_ids, sort_ids
 from .._tables._schema import Schema
 from .._time._conversion import convert_ticks

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .._features._clock import Clock
-from .._features._column_terms import ColumnTerm
 from .._features._columns import Roles, refuse_leak
-from .._features._covariates import Covariates, transformers_of
-from .._features._encoder import CovariateEncoder
 from .._features._reader import Reader
-from .._features._seen_inputs import SeenInputs
+from .._features.covariates._clock import Clock
+from .._features.covariates._column_terms import ColumnTerm
+from .._features.covariates._covariates import Covariates, transformers_of
+from .._features.covariates._encoder import CovariateEncoder
+from .._features.covariates._seen_inputs import SeenInputs
 from .._tables._ids import group_rows
 from .._tables._panel import Panel
 from .._tables._schema import Schema

@@ -11,11 +11,11 @@ from .._features._columns import Roles
 from .._features._reader import Reader
 from .._forecasting._base import BaseForecaster
 from .._forecasting._parts import fit_part
-from .._forecasting._pointwise import Pointwise, complete_powers, own_powers
 from .._forecasting._predictor import Predictor, transformed
-from .._forecasting._statistics import Statistics
-from .._regression._learning import training_origins
-from .._regression._pooling import Measures, PooledFit, Pooling
+from .._forecasting.transforms._pointwise import Pointwise, complete_powers, own_powers
+from .._forecasting.transforms._statistics import Statistics
+from .._models.regression._learning import training_origins
+from .._models.regression._pooling import Measures, PooledFit, Pooling
 from .._tables._ids import match_ids
 from .._tables._panel import Panel
 from .._utils._types import Floats, Ints

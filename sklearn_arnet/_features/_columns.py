@@ -12,7 +12,7 @@ from .._utils._arrays import as_floats
 from .._utils._memory import check_memory
 from .._utils._parameters import is_integer
 from .._utils._types import Floats, Ints
-from ._covariates import Covariates, as_covariates, column_keys
+from .covariates._covariates import Covariates, as_covariates, column_keys
 
 
 class Roles(NamedTuple):

@@ -21,10 +21,10 @@ from .._utils._state import StoredEstimator
 from .._utils._types import Floats, Ints
 from ._buffers import Buffers, History, lay_out
 from ._columns import Roles, find_columns, plan_lags
-from ._covariates import as_covariates, column_keys
 from ._feature_set import FeatureSet
 from ._format_1 import migrate_featurizer
 from ._reader import Reader
+from .covariates._covariates import as_covariates, column_keys
 
 
 @public

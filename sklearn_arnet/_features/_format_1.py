@@ -7,9 +7,9 @@ from .._tables._schema import Schema
 from .._time._grid import Grid
 from .._time._stamps import StampType
 from ._buffers import History
-from ._encoder import CovariateEncoder
 from ._feature_set import FeatureSet
 from ._reader import Reader
+from .covariates._encoder import CovariateEncoder
 
 
 def read_schema(fields: dict[str, Any]) -> Schema:

@@ -13,8 +13,8 @@ from .._time._frequency import is_inferred
 from .._utils._state import stored
 from .._utils._types import Floats
 from ._columns import Roles, read_targets, refuse_leak
-from ._covariates import Covariates
-from ._encoder import CovariateEncoder
+from .covariates._covariates import Covariates
+from .covariates._encoder import CovariateEncoder
 
 
 @stored("reader")

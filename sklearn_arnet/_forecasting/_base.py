@@ -8,10 +8,10 @@ from sklearn.base import RegressorMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._features._column_terms import is_imputer
 from .._features._columns import Roles, is_foreign_target, plain_roles
-from .._features._covariates import Covariates, transformers_of
 from .._features._reader import Reader
+from .._features.covariates._column_terms import is_imputer
+from .._features.covariates._covariates import Covariates, transformers_of
 from .._tables._named_output import quantile_names, write_cutoffs, write_named
 from .._tables._output import write_future
 from .._tables._overlap import steps_before_cutoff
@@ -24,16 +24,16 @@ from .._utils._overrides import overrides
 from .._utils._parameters import check_integer, check_option, check_share
 from .._utils._state import StoredEstimator
 from .._utils._types import Floats
-from ._arguments import ends_of_interval, read_limits, read_quantiles
-from ._calibration import Calibration, HeldOut
 from ._fallback import warn_of_unfitted, warn_of_young
-from ._future import on_grid, read_future, read_next_steps, warn_of_unknown
 from ._model import NO_QUANTILES, Model, Origins
-from ._pointwise import FUNCTIONS, Pointwise
 from ._predictor import Predictor, transformed
 from ._replay import held_out_errors, split_for_calibration
-from ._scoring import read_truth, score_forecasts
-from ._sources import source_of
+from .inputs._arguments import ends_of_interval, read_limits, read_quantiles
+from .inputs._future import on_grid, read_future, read_next_steps, warn_of_unknown
+from .inputs._scoring import read_truth, score_forecasts
+from .inputs._sources import source_of
+from .intervals._calibration import Calibration, HeldOut
+from .transforms._pointwise import FUNCTIONS, Pointwise
 
 _CONTRACT = ("fit", "update", "forecast", "forecast_interval", "forecast_quantiles")
 

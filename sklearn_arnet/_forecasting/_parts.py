@@ -6,13 +6,13 @@ from .._features._columns import Roles
 from .._features._reader import Reader
 from .._tables._panel import Panel
 from .._tables._table import Table
-from ._arguments import read_limits
 from ._base import BaseForecaster
 from ._fallback import warn_of_unfitted
 from ._last_values import LastValues
 from ._model import Model
-from ._pointwise import Pointwise
 from ._predictor import Predictor, transformed
+from .inputs._arguments import read_limits
+from .transforms._pointwise import Pointwise
 
 _ALWAYS_SET = ("_reader", "_predictor")
 

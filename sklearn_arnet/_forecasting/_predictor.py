@@ -10,10 +10,10 @@ from .._utils._parameters import check_option
 from .._utils._segments import series_means
 from .._utils._state import stored
 from .._utils._types import Floats, Ints, Mask
-from ._calibration import Calibration
 from ._last_values import LastValues
 from ._model import NO_QUANTILES, Model, Origins, Revision, with_offsets
-from ._pointwise import Pointwise
+from .intervals._calibration import Calibration
+from .transforms._pointwise import Pointwise
 
 _CALIBRATED = ("conformal", "adaptive")
 

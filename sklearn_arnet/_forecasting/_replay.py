@@ -10,10 +10,10 @@ from .._features._reader import Reader
 from .._tables._panel import Panel
 from .._utils._parameters import count_steps
 from .._utils._types import Floats, Ints, Mask
-from ._calibration import HeldOut
 from ._model import Model, Origins
 from ._predictor import Predictor, transformed
-from ._statistics import Statistics
+from .intervals._calibration import HeldOut
+from .transforms._statistics import Statistics
 
 # More errors than this for one model add nothing but time.
 _MOST_ERRORS = 2**22

@@ -10,7 +10,7 @@ from .._estimators._classic import ClassicARRegressor, stored_standard_errors
 from .._estimators._discounted import DiscountedLSRegressor
 from .._estimators._subset import SubsetAR
 from .._features._featurizer import LagFeaturizer
-from .._regression._regressors import stages
+from .._models.regression._regressors import stages
 from .._utils._types import Floats
 from ._report import Equation
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._arima._arima import ARIMA
-from .._arima._estimate import ArimaFit
-from .._arima._model import estimates_of
 from .._forecasting._base import fitted_parts
-from .._regression._forecaster import Forecaster
-from .._regression._regressors import stages
+from .._models.arima._arima import ARIMA
+from .._models.arima._estimate import ArimaFit
+from .._models.arima._model import estimates_of
+from .._models.regression._forecaster import Forecaster
+from .._models.regression._regressors import stages
 from ._regressors import read_regressor, regressor_notes
 from ._report import Equation, Summary
 

@@ -7,8 +7,8 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from .._arima._arima import ARIMA
 from .._features._featurizer import LagFeaturizer, state_of
+from .._models.arima._arima import ARIMA
 from .._tables._schema import Schema
 from .._utils._arrays import as_floats, as_vector
 from .._utils._parameters import check_integer

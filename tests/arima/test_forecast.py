@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 
 from sklearn_arnet import ARIMA, backtest
-from sklearn_arnet._arima import _start
+from sklearn_arnet._models.arima import _start
 from tests.arima.helpers import exact_forecast, lag_coef, sarimax, simulate, with_holes
 
 MODELS = [

@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.linalg import toeplitz
 
-from sklearn_arnet._arima import _objective
-from sklearn_arnet._arima._barrier import invertibility_barrier
-from sklearn_arnet._arima._filter import Process
-from sklearn_arnet._arima._holes import HoleGram
-from sklearn_arnet._arima._orders import read_orders
-from sklearn_arnet._arima._polynomials import is_stable, polynomial, resized
-from sklearn_arnet._arima._start import first_state
+from sklearn_arnet._models.arima import _objective
+from sklearn_arnet._models.arima._barrier import invertibility_barrier
+from sklearn_arnet._models.arima._filter import Process
+from sklearn_arnet._models.arima._holes import HoleGram
+from sklearn_arnet._models.arima._orders import read_orders
+from sklearn_arnet._models.arima._polynomials import is_stable, polynomial, resized
+from sklearn_arnet._models.arima._start import first_state
 
 seeds = st.integers(0, 2**32 - 1)
 

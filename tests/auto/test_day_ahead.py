@@ -11,12 +11,12 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, DotProduct
 
 from sklearn_arnet import AutoForecaster, backtest
-from sklearn_arnet._auto._day_ahead import fit_day_ahead
-from sklearn_arnet._auto._history import Bridged
-from sklearn_arnet._auto._recent_errors import next_errors
-from sklearn_arnet._auto._sample import Sample
-from sklearn_arnet._auto._task import Task
 from sklearn_arnet._auto._views import Scale
+from sklearn_arnet._forecasting.history._history import Bridged
+from sklearn_arnet._forecasting.seasons._task import Task
+from sklearn_arnet._models.direct._day_ahead import fit_day_ahead
+from sklearn_arnet._models.direct._recent_errors import next_errors
+from sklearn_arnet._models.linear._sample import Sample
 from tests.auto.helpers import dated, mae, noise
 
 PERIOD, N_FITTED, N_DAYS = 6, 300, 400

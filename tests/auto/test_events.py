@@ -7,10 +7,10 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 from sklearn_arnet import AutoForecaster
-from sklearn_arnet._auto._events import _clear_effects, fit_events
-from sklearn_arnet._auto._fences import Fences
-from sklearn_arnet._auto._history import Bridged
-from sklearn_arnet._auto._task import Task
+from sklearn_arnet._forecasting.history._fences import Fences
+from sklearn_arnet._forecasting.history._history import Bridged
+from sklearn_arnet._forecasting.seasons._task import Task
+from sklearn_arnet._forecasting.transforms._events import _clear_effects, fit_events
 from tests.auto.helpers import daily_wave, dated, mae, noise
 
 

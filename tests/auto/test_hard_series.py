@@ -6,9 +6,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_arnet import AutoForecaster, backtest
-from sklearn_arnet._auto import _validation
 from sklearn_arnet._auto._candidates import VALUES, Candidate, candidates, each
-from sklearn_arnet._auto._recursion import Recursion
+from sklearn_arnet._ensemble import _validation
+from sklearn_arnet._models.linear._recursion import Recursion
 from tests.auto.helpers import WEEK, daily_wave, dated, long_table, mae, noise, weekly
 
 

@@ -9,15 +9,19 @@ from sklearn.linear_model import QuantileRegressor
 from statsmodels.tsa.ar_model import AutoReg
 from statsmodels.tsa.holtwinters import Holt
 
-from sklearn_arnet._auto._history import Bridged
-from sklearn_arnet._auto._median_regression import median_regression
-from sklearn_arnet._auto._ridge import Lags, fit_ridge
-from sklearn_arnet._auto._running import running_mean, seasonal_mean, seasonal_median
-from sklearn_arnet._auto._sample import Sample
-from sklearn_arnet._auto._smoothing import fit_smoothing
-from sklearn_arnet._auto._task import Task
 from sklearn_arnet._auto._views import Scale
-from sklearn_arnet._auto._weights import combine, learn_weights
+from sklearn_arnet._ensemble._weights import combine, learn_weights
+from sklearn_arnet._features._running import (
+    running_mean,
+    seasonal_mean,
+    seasonal_median,
+)
+from sklearn_arnet._forecasting.history._history import Bridged
+from sklearn_arnet._forecasting.seasons._task import Task
+from sklearn_arnet._models.direct._median_regression import median_regression
+from sklearn_arnet._models.linear._ridge import Lags, fit_ridge
+from sklearn_arnet._models.linear._sample import Sample
+from sklearn_arnet._models.linear._smoothing import fit_smoothing
 from tests.auto.helpers import noise
 
 Y = noise(400).cumsum()

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from sklearn_arnet import ARIMA, AutoForecaster, ExponentialSmoothing, RidgeAR
-from sklearn_arnet._forecasting._naive import SeasonalNaive
+from sklearn_arnet._models._naive import SeasonalNaive
 from tests.forecasting.helpers import ar_series, make
 
 PERIOD = 7

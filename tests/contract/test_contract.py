@@ -12,7 +12,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import TimeSeriesSplit, cross_val_score
 
 from sklearn_arnet import backtest
-from sklearn_arnet._forecasting._naive import SeasonalNaive
+from sklearn_arnet._models._naive import SeasonalNaive
 
 from .cases import also_auto, each_forecaster, panel, weekly_pattern
 

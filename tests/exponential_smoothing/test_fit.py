@@ -13,7 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
 from sklearn_arnet import ExponentialSmoothing
-from sklearn_arnet._ets import _compiled, _core, _descent, _fit
+from sklearn_arnet._models.ets import _compiled, _core, _descent, _fit
 from sklearn_arnet.datasets import load_co2, load_sunspots
 
 from .helpers import AUTO, air_passengers

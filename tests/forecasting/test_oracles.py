@@ -20,7 +20,7 @@ from statsmodels.tsa.ardl import ARDL
 from statsmodels.tsa.arima_process import arma2ma
 
 from sklearn_arnet import ARNetRegressor, RidgeAR, backtest
-from sklearn_arnet._regression._filter import run_filter
+from sklearn_arnet._forecasting._filter import run_filter
 from sklearn_arnet.datasets import load_sunspots
 
 from .helpers import ar_series, covariate_table, long_table, make

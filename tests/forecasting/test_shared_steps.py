@@ -17,7 +17,7 @@ from sklearn_arnet import (
     RidgeAR,
 )
 from sklearn_arnet._estimators import _horizon
-from sklearn_arnet._regression import _learning
+from sklearn_arnet._models.regression import _learning
 from tests.estimators.cases import ar3, lstsq, real_series
 
 HORIZON = 14

@@ -1,0 +1,1 @@
+"""Validating forecasters, weighing them and combining their forecasts."""

@@ -1,0 +1,107 @@
+"""How much each candidate counts, and the combination of their forecasts."""
+
+import numpy as np
+
+from .._forecasting.intervals._steps import step_ranges
+from .._utils._types import Floats, Ints, Mask
+
+_RANGE_RATIO = 4
+# A horizon up to this long has too few errors to weigh its steps apart.
+_SHORT_HORIZON = 18
+_SHARPNESS = 10
+_N_PICKS = 12
+_MOST_ROWS = 20_000
+_WORST_RATIO = 5
+# With this many separate validation windows, a series' own errors count as much as
+# those of its group.
+_WINDOWS_FOR_HALF = 16
+# By how much the errors of a candidate that is not favoured are raised.
+_DOUBT, _DOUBT_IN_SELECTION = 0.06, 0.01
+LEAST_WEIGHT = 0.02
+_MIDDLE = 0.6
+
+
+def learn_weights(
+    errors: list[Floats], n_windows: Floats, steps: Ints, is_favoured: Mask
+) -> tuple[Floats, Floats]:
+    """Weigh the candidates for each series of a group and each range of steps.
+
+    Half of a weight comes from the candidate's own error, which is steady. The other
+    half comes from greedy selection, which finds candidates that complement each other.
+
+    Parameters
+    ----------
+    errors : list of ndarray of shape (n_candidates, n_origins, n_steps)
+        For each series, with NaN where the outcome is unknown.
+    n_windows : ndarray of shape (n_series,)
+        How many horizons each series' validation spans.
+    steps : ndarray of shape (n_steps,)
+    is_favoured : ndarray of shape (n_candidates,)
+
+    Returns
+    -------
+    knots : ndarray of shape (n_ranges,)
+    weights : ndarray of shape (n_series, n_ranges, n_candidates)
+    """
+    is_short = steps[-1] <= _SHORT_HORIZON
+    ranges = [slice(None)] if is_short else step_ranges(steps, _RANGE_RATIO)
+    trust = (n_windows / (n_windows + _WINDOWS_FOR_HALF))[:, None]
+    weights = [
+        _weigh([each[..., own] for each in errors], trust, ~is_favoured)
+        for own in ranges
+    ]
+    return np.array([steps[own].mean() for own in ranges]), np.stack(weights, axis=1)
+
+
+def combine(paths: Floats, weights: Floats) -> Floats:
+    """A weighted mean over the first axis, with the weight at both ends trimmed."""
+    order = paths.argsort(axis=0)
+    weights = np.take_along_axis(np.broadcast_to(weights, paths.shape), order, axis=0)
+    reached = weights.cumsum(axis=0).clip((1 - _MIDDLE) / 2, (1 + _MIDDLE) / 2)
+    shares = np.diff(reached, axis=0, prepend=(1 - _MIDDLE) / 2) / _MIDDLE
+    paths = np.take_along_axis(paths, order, axis=0)
+    # Averaging the gaps from one forecast gives an exact result where all agree.
+    middle = paths[len(paths) // 2]
+    return middle + (shares * (paths - middle)).sum(axis=0)
+
+
+def _weigh(errors: list[Floats], trust: Floats, is_doubted: Mask) -> Floats:
+    n_series, n_candidates = len(errors), len(errors[0])
+    losses = np.full((n_series, n_candidates), np.nan)
+    picks = np.full((n_series, n_candidates), np.nan)
+    shared = []
+    for series, own in enumerate(errors):
+        own = own[:, ~np.isnan(own[0])]
+        sizes = np.abs(own).sum(axis=1) / max(own.shape[1], 1)
+        if sizes.any():
+            unit = max(np.median(sizes), 1e-6 * sizes.max())
+            own = (own / unit).clip(-100, 100)
+            ratios = (sizes / unit).clip(1 / _WORST_RATIO**2, _WORST_RATIO)
+            losses[series] = np.log(ratios)
+            picks[series] = _select(own, _N_PICKS, is_doubted)
+            shared.append(own[:, :: 1 + own.shape[1] * n_series // _MOST_ROWS])
+    if not shared:
+        return np.full((n_series, n_candidates), 1 / n_candidates)
+    losses = _blend(losses, np.nanmean(losses, axis=0), trust) + _DOUBT * is_doubted
+    merits = np.exp(-_SHARPNESS * (losses - losses.min(axis=1, keepdims=True)))
+    if n_series > 1:
+        group_picks = _select(np.hstack(shared), 2 * _N_PICKS, is_doubted)
+        picks = _blend(picks, group_picks, trust)
+    weights = (merits / merits.sum(axis=1, keepdims=True) + picks) / 2
+    weights[weights < LEAST_WEIGHT] = 0.0
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def _blend(own: Floats, shared: Floats, trust: Floats) -> Floats:
+    return np.where(np.isnan(own), shared, trust * own + (1 - trust) * shared)
+
+
+def _select(errors: Floats, n_picks: int, is_doubted: Mask) -> Floats:
+    """Keep adding the candidate that most lowers the mean's absolute error."""
+    total, counts = np.zeros(errors.shape[1]), np.zeros(len(errors))
+    for count in range(1, n_picks + 1):
+        handicaps = 1 + _DOUBT_IN_SELECTION / count * is_doubted
+        best = (np.abs(total + errors).sum(axis=1) * handicaps).argmin()
+        total += errors[best]
+        counts[best] += 1
+    return counts / n_picks

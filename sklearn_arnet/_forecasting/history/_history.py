@@ -1,0 +1,106 @@
+"""A series as the candidates see it: with no wild value and no hole.
+
+Whether a value is wild depends only on what came before it, and a hole is filled only
+once a value has closed it. So the history up to an observed step owes nothing to later
+steps, and every forecast starts from such a step.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..._utils._state import stored
+from ..._utils._types import Floats, Mask
+
+FILL_CYCLES = 3
+
+
+@stored("auto history")
+class Bridged(NamedTuple):
+    """A stretch of a series whose holes are filled, and whose last step is observed.
+
+    Attributes
+    ----------
+    y : ndarray of shape (n_steps,)
+    is_observed : ndarray of shape (n_steps,)
+    covariates : ndarray of shape (n_steps, n_covariates)
+    start : int
+        The position of the first step in its series, which sets the seasons' phase.
+    """
+
+    y: Floats
+    is_observed: Mask
+    covariates: Floats
+    start: int
+
+    @classmethod
+    def blank(cls, n_covariates: int) -> Self:
+        return cls(np.empty(0), np.empty(0, dtype=bool), np.empty((0, n_covariates)), 0)
+
+    def between(self, start: int, stop: int | None = None) -> "Bridged":
+        own = slice(start := max(start, 0), stop)
+        return Bridged(
+            self.y[own], self.is_observed[own], self.covariates[own], self.start + start
+        )
+
+    @property
+    def seen(self) -> Floats:
+        """The values, with NaN for those that were made up."""
+        return np.where(self.is_observed, self.y, np.nan)
+
+    @property
+    def stop(self) -> int:
+        return self.start + len(self.y)
+
+    def last(self, n_steps: int) -> "Bridged":
+        """The last steps as a copy, so that the earlier ones can be freed."""
+        y, is_observed, covariates, start = self.between(len(self.y) - n_steps)
+        return Bridged(y.copy(), is_observed.copy(), covariates.copy(), start)
+
+    def followed_by(
+        self, y: Floats, covariates: Floats, periods: tuple[int, ...]
+    ) -> "Bridged":
+        """Append later steps, up to the last observed one. NaN in `y` marks a hole."""
+        is_observed = ~np.isnan(y)
+        if not is_observed.any():
+            return self
+        first = 0 if len(self.y) else int(is_observed.argmax())
+        own = slice(first, len(y) - int(is_observed[::-1].argmax()))
+        return Bridged(
+            _fill(np.append(self.y, y[own]), periods),
+            np.append(self.is_observed, is_observed[own]),
+            carry_forward(np.concatenate([self.covariates, covariates[own]])),
+            self.start + first,
+        )
+
+
+def carry_forward(columns: Floats) -> Floats:
+    """Each NaN takes the last value above it, if there is one."""
+    is_known = ~np.isnan(columns)
+    if is_known.all():
+        return columns
+    rows = np.maximum.accumulate((is_known.T * np.arange(len(columns))).T)
+    return np.take_along_axis(columns, rows, axis=0)
+
+
+def _fill(y: Floats, periods: tuple[int, ...]) -> Floats:
+    """Lay the last cycles' median over each hole, bent to meet the values beside it."""
+    is_hole = np.isnan(y)
+    if not is_hole.any():
+        return y
+    steps = np.arange(len(y))
+    y = np.interp(steps, steps[~is_hole], y[~is_hole])
+    starts, stops = np.flatnonzero(np.diff(is_hole, prepend=False)).reshape(-1, 2).T
+    # Over a small part of a cycle, a straight line is better.
+    matters = 24 * (stops - starts) >= (periods[0] if periods else np.inf)
+    for start, stop in zip(starts[matters], stops[matters], strict=True):
+        if not (usable := [period for period in periods if period <= start]):
+            continue
+        period, width = usable[-1], stop - start + 2
+        n_cycles = FILL_CYCLES if FILL_CYCLES * period < start else 1
+        cycles = start - period * np.arange(1, n_cycles + 1)[:, None]
+        phases = np.append(-1, np.arange(width - 1) % period)
+        shape = np.sort(y[np.maximum(cycles + phases, 0)], axis=0)[n_cycles // 2]
+        chord = shape[0] + (shape[-1] - shape[0]) / (width - 1) * np.arange(width)
+        y[start:stop] += (shape - chord)[1:-1]
+    return y

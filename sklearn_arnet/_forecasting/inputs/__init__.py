@@ -1,0 +1,1 @@
+"""Reading the arguments and tables that every forecaster takes."""

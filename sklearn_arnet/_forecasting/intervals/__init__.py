@@ -1,0 +1,1 @@
+"""Intervals and quantiles that are learned from errors."""

@@ -1,0 +1,245 @@
+"""Quantiles about a forecast, learned from the validation errors.
+
+The likely size of an error above the forecast, and of one below it, is a positive sum
+of signs of risk. A quantile is that size times a quantile of the validation errors,
+each divided by its own likely size.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri, stdtrit
+
+from ..._utils._state import stored
+from ..._utils._types import Floats, Ints
+from ._risk import N_DISAGREEMENTS, N_SIGNS, RECENT_STEPS
+from ._steps import between_knots, step_ranges
+
+_RANGE_RATIO = 3
+_MOST_ERRORS = 12_000
+# The normal scores at which the errors' quantiles are kept.
+_SCORES = np.linspace(-3, 3, 25)
+# Student's t with four degrees of freedom has a mean size of 1, as scaled errors have.
+_PRIOR = stdtrit(4, ndtr(_SCORES))
+_PRIOR_ERRORS = 3
+_ENOUGH_ORIGINS = 6
+_WINDOWS_FOR_SIDES = 15
+_EVEN_SHARE = 0.15
+# Coefficients that use only the constant, or only the size of the last steps.
+_CONSTANT = np.eye(N_SIGNS)[[-1, -1]]
+_RECENT = np.eye(N_SIGNS)[[RECENT_STEPS, RECENT_STEPS]]
+
+
+@stored("auto bands")
+class Bands(NamedTuple):
+    """What validation found for each range of steps ahead.
+
+    Attributes
+    ----------
+    knots : ndarray of shape (n_ranges,)
+    coef : ndarray of shape (n_ranges, 2, N_SIGNS)
+    shape : ndarray of shape (n_ranges, n_scores)
+        The quantiles of the scaled errors.
+    growth : float
+        Past the last knot, errors grow as the step to this power.
+    typical : ndarray of shape (n_ranges,)
+        The series' mean absolute error. The other attributes are its group's.
+    """
+
+    knots: Floats
+    coef: Floats
+    shape: Floats
+    growth: float
+    typical: Floats
+
+    @classmethod
+    def guess(cls, size: float) -> "Bands":
+        """The bands of a random walk with steps of this size, for lack of errors.
+
+        If the size is zero, the bands follow the size of the steps that updates bring.
+        """
+        coef = _CONSTANT if size else _RECENT
+        return cls(np.ones(1), coef[None], _PRIOR[None], 0.5, np.array([size]))
+
+    def sizes(self, signs: Floats, steps: Ints) -> Floats:
+        """The likely size of an error below and above: (2, n_origins, n_steps)."""
+        shares = between_knots(self.knots, steps)
+        growth = np.maximum(steps / self.knots[-1], 1) ** self.growth
+        coef = np.tensordot(shares, self.coef, 1)
+        # The candidates' disagreement grows with the step by itself.
+        coef[..., N_DISAGREEMENTS:] *= growth[:, None, None]
+        constant = growth * (shares @ (self.coef[..., -1] * self.typical[:, None])).T
+        return np.einsum("sjoh,hsj->soh", signs, coef[..., :-1]) + constant[:, None]
+
+    def offsets(self, sizes: Floats, probabilities: Floats) -> Floats:
+        """How far each quantile lies from the forecast: (n_origins, horizon, -1)."""
+        shares = between_knots(self.knots, np.arange(1, sizes.shape[2] + 1))
+        scores = ndtri(probabilities)
+        kept = scores.clip(_SCORES[0], _SCORES[-1])
+        by_range = np.array([np.interp(kept, _SCORES, row) for row in self.shape])
+        factors = shares @ by_range
+        # The tails beyond the table are exponential.
+        factors *= np.maximum(np.abs(scores) / _SCORES[-1], 1) ** 2
+        return factors * np.where(scores < 0, sizes[0, ..., None], sizes[1, ..., None])
+
+
+class Changes(NamedTuple):
+    """A series' mean absolute change over one step, and over `distance` steps."""
+
+    near: float
+    far: float
+    distance: int
+
+
+def learn_bands(
+    errors: list[Floats],
+    signs: list[Floats],
+    changes: list[Changes],
+    steps: Ints,
+    n_windows: float,
+) -> list[Bands]:
+    """The bands of each series of a group.
+
+    Parameters
+    ----------
+    errors : list of ndarray of shape (n_origins, n_steps)
+        Outcomes less forecasts, with NaN where the outcome is unknown.
+    signs : list of ndarray
+        As `Risk.signs` gives them.
+    changes : list of Changes
+        They stand in where there are few errors, or none far ahead.
+    steps : ndarray of shape (n_steps,)
+    n_windows : float
+        How many horizons a series' validation spans.
+    """
+    n_known = sum((~np.isnan(each)).sum(axis=0) for each in errors)
+    if not np.any(n_known) or not any(each.near for each in changes):
+        return [Bands.guess(each.near) for each in changes]
+    n_spanned = len(errors) * n_windows * steps[-1]
+    steps = steps[: np.flatnonzero(n_known)[-1] + 1]
+    ranges = step_ranges(steps, _RANGE_RATIO)
+    knots = np.array([steps[own].mean() for own in ranges])
+    typical = np.array(
+        [
+            _typical(own, ranges, knots, each.near)
+            for own, each in zip(errors, changes, strict=True)
+        ]
+    )
+    coef, shape = [], []
+    for own, units, knot in zip(ranges, typical.T, knots, strict=True):
+        outcomes, risks = _pool(errors, signs, own, units)
+        n_origins = len(outcomes) / (own.stop - own.start)
+        n_apart = min(n_origins, n_spanned / knot)
+        own_coef, scaled = _fit_sizes(outcomes, risks)
+        own_shape = _fit_shape(outcomes, scaled, n_origins / np.sqrt(knot))
+        if n_apart:
+            own_coef, own_shape = _evened(own_coef, own_shape, risks, n_apart)
+        trust = min(n_origins / _ENOUGH_ORIGINS, 1) ** 2
+        coef.append(trust * own_coef + (1 - trust) * _CONSTANT)
+        # The weights were fitted to these very errors, which are therefore too small.
+        caution = 1.01 + 0.2 / (1 + n_windows) + 1.2 / (1 + n_apart)
+        shape.append(caution * own_shape)
+    shared = knots, np.array(coef), np.array(shape), _growth(knots, typical, changes)
+    return [Bands(*shared, row) for row in typical]
+
+
+def _typical(errors: Floats, ranges: list[slice], knots: Floats, size: float) -> Floats:
+    """The mean absolute error in each range.
+
+    A few errors may be lucky, so they lean on the range before, as in a random walk.
+    """
+    typical, step = [], 1.0
+    for own, knot in zip(ranges, knots, strict=True):
+        known = np.abs(errors[:, own][~np.isnan(errors[:, own])])
+        trust = min(len(known) / (own.stop - own.start) / _ENOUGH_ORIGINS, 1)
+        mean = known.sum() / max(len(known), 1)
+        size, step = trust * mean + (1 - trust) * size * np.sqrt(knot / step), knot
+        typical.append(size)
+    return np.array(typical)
+
+
+def _pool(
+    errors: list[Floats], signs: list[Floats], own: slice, units: Floats
+) -> tuple[Floats, Floats]:
+    """The errors and signs of all series at some steps, each in its series' unit."""
+    outcomes, risks = [np.empty(0)], [np.empty((2, N_SIGNS - 1, 0))]
+    for error, sign, unit in zip(errors, signs, units, strict=True):
+        origins, steps = np.nonzero(~np.isnan(error[:, own]))
+        if unit > 1e-12:
+            kept = slice(None, None, 1 + len(steps) * len(errors) // _MOST_ERRORS)
+            cells = origins[kept], steps[kept] + own.start
+            outcomes.append(error[cells] / unit)
+            risks.append(np.minimum(sign[:, :, *cells] / unit, 1e3))
+    pooled = np.concatenate(risks, axis=2)
+    constant = np.ones_like(pooled[:, :1])
+    return np.concatenate(outcomes), np.append(pooled, constant, axis=1)
+
+
+def _fit_sizes(errors: Floats, signs: Floats) -> tuple[Floats, Floats]:
+    """Each side's coefficients, and the errors divided by the sizes that those give."""
+    coef, scaled = _CONSTANT.copy(), np.zeros(len(errors))
+    for side, is_own in enumerate((errors < 0, errors > 0)):
+        if not is_own.any():
+            continue
+        own, sizes = signs[side][:, is_own], np.abs(errors[is_own]).clip(max=20)
+        means = np.maximum(own.mean(axis=1), 0.05)
+        even = weights = sizes.mean() / N_SIGNS / means
+        # Maximise Poisson's likelihood by steps that keep every coefficient positive.
+        for _ in range(15):
+            weights = weights * (own @ (sizes / (weights @ own))) / (len(sizes) * means)
+        coef[side] = (1 - _EVEN_SHARE) * weights + _EVEN_SHARE * even
+        scaled[is_own] = errors[is_own] / (coef[side] @ own)
+    return coef, scaled
+
+
+def _evened(
+    coef: Floats, shape: Floats, signs: Floats, n_apart: float
+) -> tuple[Floats, Floats]:
+    """Make the two sides more alike, if only `n_apart` forecasts do not overlap.
+
+    Forecasts that overlap err on the same side, which says little about the next one.
+    """
+    evenness = _WINDOWS_FOR_SIDES / (n_apart + _WINDOWS_FOR_SIDES)
+    sizes = (coef * signs.mean(axis=2)).sum(axis=1, keepdims=True)
+    return (
+        coef * (1 + evenness * (sizes.mean() / sizes - 1)),
+        shape - evenness * (shape + shape[::-1]) / 2,
+    )
+
+
+def _fit_shape(errors: Floats, scaled: Floats, n_distinct: float) -> Floats:
+    """The quantiles of the scaled errors at `_SCORES`.
+
+    A quantile with few errors beyond it is drawn towards that of Student's t.
+    """
+    if not len(scaled):
+        return _PRIOR
+    n_beyond = n_distinct * ndtr(-np.abs(_SCORES))
+    trust = n_beyond / (n_beyond + _PRIOR_ERRORS)
+    sizes = (np.quantile(scaled, ndtr(_SCORES)) * np.sign(_SCORES)).clip(min=0)
+    # Where most errors are all but zero, as between bursts, so are most quantiles.
+    side = min((np.count_nonzero(np.abs(errors) > 0.02) + 1) / (len(errors) + 1), 0.5)
+    prior = -stdtrit(4, np.minimum(ndtr(-np.abs(_SCORES)) / side, 1) / 2)
+    sizes = trust * sizes + (1 - trust) * np.maximum(prior, sizes * (n_beyond < 1))
+    middle = len(sizes) // 2
+    below = np.maximum.accumulate(sizes[middle - 1 :: -1])
+    above = np.maximum.accumulate(sizes[middle + 1 :])
+    return np.concatenate([-below[::-1], [0], above])
+
+
+def _growth(knots: Floats, typical: Floats, changes: list[Changes]) -> float:
+    """The power of the step by which the errors grew over the last ranges.
+
+    With a single range, it is the power by which that range's error would grow into
+    the error of a naive forecast far ahead.
+    """
+    first, last = typical[:, -min(len(knots), 3)], typical[:, -1]
+    ratios, most = np.full(len(first), knots[-1] / knots[-3:][0]), 0.7
+    if len(knots) == 1:
+        _, last, distances = np.array(changes).T
+        ratios, most = distances / knots[0], 0.5
+    is_usable = (first > 0) & (last > 0) & (ratios > 2)
+    if not is_usable.any():
+        return 0.5
+    powers = np.log(last[is_usable] / first[is_usable]) / np.log(ratios[is_usable])
+    return float(np.clip(np.median(powers), 0.05, most))

@@ -1,0 +1,127 @@
+"""Intervals and quantiles from the errors on held-out rows."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..._tables._panel import Panel
+from ..._utils._state import stored
+from ..._utils._types import Floats, Ints
+from .._last_values import LastValues
+from .._model import Model, Origins, Revision
+from ..transforms._statistics import Statistics
+from ._adaptive import AT_REST, Adaptive, Outcomes
+from ._conformal import Conformal
+from ._monitor import Monitor, RecentRows
+
+
+class HeldOut(NamedTuple):
+    """The errors of forecasts from just after `rows`: (n_rows, horizon, n_targets).
+
+    Each is divided by its series' mean absolute change, so that series of different
+    sizes can pool them.
+    """
+
+    errors: Floats
+    rows: Ints
+
+
+@stored("calibration")
+@dataclass(frozen=True)
+class Calibration:
+    """The conformal and the adaptive intervals.
+
+    The series of a pooled model form one group that shares its errors. Otherwise each
+    series is a group of its own.
+
+    Attributes
+    ----------
+    statistics : Statistics
+        Those of the rows `targets` of the panel's values.
+    monitor : Monitor or None
+        None in a forecaster that was stored before there were adaptive intervals.
+    """
+
+    statistics: Statistics
+    targets: list[int]
+    conformal: Conformal
+    monitor: Monitor | None
+
+    @classmethod
+    def fit(
+        cls, model: Model, panel: Panel, targets: list[int], held_out: HeldOut
+    ) -> Self:
+        errors, rows = held_out
+        codes = panel.series_of(rows)
+        n_groups = 1 if model.is_pooled else panel.n_series
+        group = codes * (n_groups > 1)
+        conformal = Conformal.fit(errors, group, n_groups)
+        bounds = np.unique(rows.searchsorted(panel.bounds))
+        outcomes = Outcomes(errors, panel.steps()[rows], group, bounds)
+        adaptive, states = Adaptive.fit(outcomes, n_groups)
+        latest = np.tile(AT_REST, (panel.n_series, 1, *states.shape[2:]))
+        latest[codes[bounds[:-1]]] = states[bounds[1:] - 1]
+        monitor = Monitor(adaptive, targets, model, RecentRows.ending(panel, latest))
+        statistics = Statistics.of(panel.values[targets], panel.bounds)
+        return cls(statistics, targets, conformal, monitor)
+
+    def update(self, panel: Panel) -> Self:
+        values = panel.values[self.targets]
+        statistics = self.statistics.update(values, panel.bounds, panel.codes)
+        monitor = self.monitor and self.monitor.update(panel, statistics.change.T)
+        return replace(self, statistics=statistics, monitor=monitor)
+
+    def revise(
+        self, revision: Revision, panel: Panel, old: LastValues, new: LastValues
+    ) -> Self:
+        """`old` and `new` are the last values before the revision and after it."""
+        statistics = self.statistics.revise(revision.codes, old.windows, new.windows)
+        units = statistics.change.T
+        monitor = self.monitor and self.monitor.revise(revision, panel, units)
+        return replace(self, statistics=statistics, monitor=monitor)
+
+    def track(self, panel: Panel) -> Floats:
+        """The state of the adaptive intervals after each of these later rows."""
+        monitor, rows = self._monitor().follow(panel, self.statistics.change.T)
+        return monitor.window.state[rows]
+
+    def offsets(
+        self,
+        origins: Origins,
+        probabilities: Floats,
+        method: str,
+        n_missing: Ints,
+        states: Floats | None,
+    ) -> Floats:
+        """How far each quantile lies from the forecast.
+
+        After `n_missing` steps without a value, a forecast is that much further ahead.
+        `states` comes from `track`, if the origins follow later rows.
+        """
+        self.conformal.check(origins.horizon, probabilities)
+        group = origins.codes * (len(self.conformal.quantiles) > 1)
+        if method == "adaptive":
+            monitor = self._monitor()
+            state = monitor.latest[origins.codes]
+            if states is not None and origins.rows is not None:
+                state[origins.rows >= 0] = states[origins.rows[origins.rows >= 0]]
+            offsets = monitor.adaptive.offsets(state, group, probabilities)
+        else:
+            offsets = self.conformal.offsets(group, probabilities)
+        if n_missing.any():
+            steps = n_missing[:, None] + np.arange(1, origins.horizon + 1)[:, None]
+            reached = np.minimum(steps, offsets.shape[1])
+            growth = (steps / reached) ** self.conformal.growth(group)[:, None]
+            offsets = np.take_along_axis(offsets, reached[..., None] - 1, axis=1)
+            offsets = offsets * growth[..., None]
+        units = self.statistics.change.T[origins.codes, None, :, None]
+        return offsets[:, : origins.horizon] * units
+
+    def _monitor(self) -> Monitor:
+        if self.monitor is None:
+            raise ValueError(
+                "method='adaptive' needs more than the release that stored this "
+                "forecaster kept of its calibration. Fit it again."
+            )
+        return self.monitor

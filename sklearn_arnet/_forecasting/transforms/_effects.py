@@ -1,0 +1,188 @@
+"""What covariates explain: a regression whose errors are left to the candidates."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import ndimage
+
+from ..._design._matrix import Design
+from ..._design._problem import standardize
+from ..._exact._least_squares import least_squares
+from ..._features._running import delayed, harmonics, running_mean
+from ..._utils._arrays import magnitude
+from ..._utils._state import stored
+from ..._utils._types import Floats, Ints
+from ..history._history import Bridged
+from ..seasons._task import Task
+
+_KNOTS = (0.1, 0.35, 0.65, 0.85, 0.96)
+_MOST_COLUMNS = 500
+_ROWS_PER_COLUMN = 12
+_FEWEST_LEVELS = 8
+_SEASONAL_SHARE = 0.97
+
+
+@stored("auto terms")
+class Terms(NamedTuple):
+    """Standardised covariates, smoothed over some widths, and hinges of those.
+
+    Attributes
+    ----------
+    curved : list of (int, int, ndarray)
+        A covariate, a width, and the knots of that smoothed copy's hinges.
+    """
+
+    mean: Floats
+    std: Floats
+    curved: list[tuple[int, int, Floats]]
+
+    @classmethod
+    def fit(cls, covariates: Floats, widths: tuple[int, ...]) -> Self:
+        """Each covariate with many levels gets a copy for each width."""
+        counts = np.maximum((~np.isnan(covariates)).sum(axis=0), 1)
+        mean, units = np.nansum(covariates / counts, axis=0), magnitude(covariates, 0)
+        squares = np.nansum(((covariates - mean) / units) ** 2, axis=0)
+        std = units * np.sqrt(squares / counts)
+        # A covariate that never varied has no known effect, and counts as zero.
+        plain = cls(mean, np.where(std > 1e-12 * np.abs(mean), std, np.inf), [])
+        curved = [
+            (column, width, np.quantile(_smooth(values, width), _KNOTS))
+            for column, values in enumerate(plain.of(covariates).T if widths else ())
+            if len(np.unique(values)) >= _FEWEST_LEVELS
+            for width in widths
+        ]
+        return plain._replace(curved=curved)
+
+    @property
+    def size(self) -> int:
+        hinges = sum(len(knots) + (width > 1) for _, width, knots in self.curved)
+        return len(self.mean) + hinges
+
+    @property
+    def reach(self) -> int:
+        return 2 * max((width for _, width, _ in self.curved), default=0)
+
+    def of(self, covariates: Floats) -> Floats:
+        """Time is the first axis, and covariates or terms the last."""
+        values = np.nan_to_num((covariates - self.mean) / self.std)
+        terms = [values]
+        for column, width, knots in self.curved:
+            smooth = _smooth(values[..., column], width)[..., None]
+            terms += [smooth] * (width > 1)
+            terms.append(np.maximum((smooth - knots) * np.where(knots > 0, 1, -1), 0))
+        return np.concatenate(terms, axis=-1)
+
+
+@stored("auto regression")
+class Response(NamedTuple):
+    """Terms and yearly waves, each with a coefficient that varies over the period.
+
+    Attributes
+    ----------
+    year : float or None
+    coef : ndarray of shape (n_terms, 1 + 2 * n_harmonics)
+    profile : ndarray of shape (longest_period,)
+        The intercept at each phase.
+    """
+
+    terms: Terms
+    year: float | None
+    period: int
+    coef: Floats
+    profile: Floats
+
+    @property
+    def reach(self) -> int:
+        return self.terms.reach + 1
+
+    def explain(self, history: Bridged) -> Floats:
+        positions = history.start + np.arange(len(history.y))
+        return self._at(history.covariates, positions)
+
+    def forecast(self, history: Bridged, ends: Ints, ahead: Floats) -> Floats:
+        steps = ends + np.arange(-self.reach, ahead.shape[1])[:, None]
+        past = history.covariates[np.maximum(steps[: self.reach], 0)]
+        covariates = np.concatenate([past, ahead.swapaxes(0, 1)])
+        return self._at(covariates, history.start + steps)[self.reach :].T
+
+    def factors(self, covariates: Floats, positions: Ints) -> tuple[Floats, Floats]:
+        """The terms, and the waves of the period that multiply them."""
+        terms = self.terms.of(covariates)
+        parts = [terms, delayed(terms[..., : covariates.shape[-1]], 1)]
+        if self.year is not None:
+            parts.append(harmonics(positions, self.year, 2))
+        waves = harmonics(np.arange(self.period), self.period, self.coef.shape[1] // 2)
+        waves = np.column_stack([np.ones(self.period), waves])
+        return np.concatenate(parts, axis=-1), waves[positions % self.period]
+
+    def _at(self, covariates: Floats, positions: Ints) -> Floats:
+        terms, waves = self.factors(covariates, positions)
+        effect = np.einsum("...j,...j", terms @ self.coef, waves)
+        return effect + self.profile[positions % len(self.profile)]
+
+
+def fit_regression(history: Bridged, task: Task, *, curved: bool) -> Response | None:
+    """Linear, or with as many hinges and harmonics as the length can support."""
+    n_steps, period = len(history.y), task.period
+    if not history.covariates.shape[1] or n_steps < 6:
+        return None
+    longest = longest_repeated(task, n_steps)
+    has_years = task.year is not None and longest + 1 < task.year <= n_steps / 1.2
+    year = task.year if curved and has_years else None
+    terms, n_harmonics = _choose_size(history, period, curved)
+    if not np.isfinite(terms.std).any():
+        return None
+    blank = Response(
+        terms, year, period, np.empty((0, 1 + 2 * n_harmonics)), np.zeros(longest)
+    )
+    positions = history.start + np.arange(n_steps)
+    values, waves = blank.factors(history.covariates, positions)
+    table = np.vstack([*(values.T * wave for wave in waves.T), history.y])
+    phases = positions % longest
+    table = without_drift_and_seasons(table, phases, period)
+    weights = history.is_observed * 0.5 ** (np.arange(n_steps)[::-1] / n_steps)
+    problem = standardize(Design.from_dense(table[:-1].T), table[-1:].T, weights, True)
+    ridge = (3 + 0.05 * len(table)) / n_steps if curved else 0.1 / n_steps
+    coef = problem.coef_in_data_units(least_squares(problem, ridge).coef)
+    fitted = blank._replace(coef=coef.reshape(waves.shape[1], -1).T)
+    errors = history.y - fitted.explain(history)
+    return fitted._replace(profile=_phase_means(errors, phases))
+
+
+def longest_repeated(task: Task, n_steps: int) -> int:
+    """The longest period that has three cycles in these steps, or 1."""
+    return max((each for each in task.periods if 3 * each <= n_steps), default=1)
+
+
+def without_drift_and_seasons(table: Floats, phases: Ints, period: int) -> Floats:
+    """Each row less its running mean, and less most of its mean at each phase.
+
+    A regression's errors are then nearly independent, and a covariate cannot take the
+    credit for a season or a change of level. The share that is left gives an effect to
+    a covariate that never varies but with the phase, such as a flag for Christmas.
+    """
+    table = table - ndimage.uniform_filter1d(table, max(7 * min(period, 288), 25))
+    for row in table:
+        row -= _SEASONAL_SHARE * _phase_means(row, phases)[phases]
+    return table
+
+
+def _choose_size(history: Bridged, period: int, curved: bool) -> tuple[Terms, int]:
+    """The richest terms and the most harmonics that fit within the budget."""
+    budget = min(len(history.y) // _ROWS_PER_COLUMN, _MOST_COLUMNS)
+    smoothed = (1, period // 6, period) if period >= 12 else (1, 3)
+    sizes = [(smoothed, 3), (smoothed, 1), ((1,), 1), ((1,), 0)] if curved else []
+    for widths, n_harmonics in sizes:
+        terms = Terms.fit(history.covariates, widths)
+        n_harmonics = min(n_harmonics, period // 8)
+        if (terms.size + len(terms.mean)) * (1 + 2 * n_harmonics) <= budget:
+            return terms, n_harmonics
+    return Terms.fit(history.covariates, ()), 0
+
+
+def _smooth(values: Floats, width: int) -> Floats:
+    return running_mean(running_mean(values, width), width // 2 + 1)
+
+
+def _phase_means(values: Floats, phases: Ints) -> Floats:
+    return np.bincount(phases, values) / np.bincount(phases)

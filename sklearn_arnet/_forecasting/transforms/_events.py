@@ -1,0 +1,77 @@
+"""The effects of holidays, promotions and other events, which every view takes out.
+
+The validation windows may hold none of them, so that the candidates which read the
+covariates could not earn their weight there.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ..._utils._state import stored
+from ..._utils._types import Floats, Ints, Mask
+from ..history._history import Bridged
+from ..seasons._task import Task
+from ._effects import longest_repeated, without_drift_and_seasons
+
+_LARGEST_SHARE = 0.25
+_FEWEST_STEPS_PER_COVARIATE = 6
+# An effect of fewer standard errors than this is dropped, and a larger one shrunk.
+_CHANCE = 3.0
+
+
+@stored("auto events")
+class Events(NamedTuple):
+    """The usual value of each covariate, and the effect of exceeding it by one."""
+
+    usual: Floats
+    coef: Floats
+
+    def at(self, covariates: Floats) -> Floats:
+        return np.nan_to_num(covariates - self.usual) @ self.coef
+
+
+def departures(covariates: Floats) -> tuple[Floats, Mask]:
+    """Each covariate's median, and the steps at which it is known to differ from it."""
+    is_known = ~np.isnan(covariates)
+    usual = np.nanmedian(np.where(is_known.any(axis=0), covariates, 0.0), axis=0)
+    return usual, is_known & (covariates != usual)
+
+
+def fit_events(history: Bridged, task: Task) -> Events | None:
+    """Fit the effects of the covariates that mostly keep one value.
+
+    The result is None if no such covariate has a clear effect.
+    """
+    n_steps, n_covariates = history.covariates.shape
+    if not 0 < _FEWEST_STEPS_PER_COVARIATE * n_covariates <= n_steps:
+        return None
+    usual, differs = departures(history.covariates)
+    counts = differs[history.is_observed].sum(axis=0)
+    is_event = differs.mean(axis=0) <= _LARGEST_SHARE
+    if not (is_event & (counts > 0)).any():
+        return None
+    # The other covariates are fitted too, so that no event gets the credit for them.
+    varying: Ints = np.flatnonzero(counts)
+    changes = np.nan_to_num(history.covariates - usual)[:, varying]
+    units = np.abs(changes).max(axis=0)
+    table = np.vstack([(changes / units).T, history.y])
+    positions = history.start + np.arange(n_steps)
+    phases = positions % longest_repeated(task, n_steps)
+    table = without_drift_and_seasons(table, phases, task.period) * history.is_observed
+    coef = np.zeros(n_covariates)
+    coef[varying] = _clear_effects(table[:-1], table[-1]) / units * is_event[varying]
+    return Events(usual, coef) if coef.any() else None
+
+
+def _clear_effects(features: Floats, y: Floats) -> Floats:
+    """Least squares, shrunk by standard errors that allow for correlated noise."""
+    products = features @ features.T
+    products += np.diag(1e-6 * products.diagonal() + 1e-12)
+    influences = np.linalg.solve(products, features)
+    coef = influences @ y
+    noise = np.abs(fft.rfft(y - coef @ features)) ** 2
+    variances = 2 * np.abs(fft.rfft(influences)) ** 2 @ noise / len(y) ** 2
+    chance = _CHANCE**2 * variances / np.maximum(coef**2, 1e-30)
+    return coef * (1 - chance.clip(max=1) ** 2)

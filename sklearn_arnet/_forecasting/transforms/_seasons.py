@@ -1,0 +1,90 @@
+"""Fixed seasonal curves, by classical decomposition with the noise shrunk away."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ..._features._running import running_mean
+from ..._utils._state import stored
+from ..._utils._types import Floats, Ints
+from ..history._history import Bridged
+from ..seasons._task import Task
+
+
+@stored("auto seasons")
+class Seasons(NamedTuple):
+    """A sum of curves. Each spans one cycle, whose length need not be whole."""
+
+    lengths: list[float]
+    curves: list[Floats]
+
+    @property
+    def reach(self) -> int:
+        return 0
+
+    def at(self, positions: Ints) -> Floats:
+        total = np.zeros(positions.shape)
+        for length, curve in zip(self.lengths, self.curves, strict=True):
+            total += curve[_phases(positions, length)]
+        return total
+
+    def explain(self, history: Bridged) -> Floats:
+        return self.at(history.start + np.arange(len(history.y)))
+
+    def forecast(self, history: Bridged, ends: Ints, ahead: Floats) -> Floats:
+        return self.at(history.start + ends[:, None] + np.arange(ahead.shape[1]))
+
+
+def fit_seasons(history: Bridged, task: Task, half_life: float = np.inf) -> Seasons:
+    """A cycle's weight halves with every `half_life` cycles of age."""
+    seasons = Seasons([], [])
+    for period in task.periods:
+        if len(history.y) >= 1.5 * period + 2:
+            rest, length = history.y - seasons.explain(history), task.exact(period)
+            curve = _fit_curve(rest, history.start, length, half_life)
+            seasons = Seasons([*seasons.lengths, length], [*seasons.curves, curve])
+    return seasons
+
+
+def _phases(positions: Ints, length: float) -> Ints:
+    period = round(length)
+    if period == length:
+        return positions % period
+    return np.rint(positions * (period / length)).astype(np.intp) % period
+
+
+def _detrend(values: Floats, period: int) -> tuple[Floats, int]:
+    """The values less their centred mean over a cycle, and the index of the first."""
+    if len(values) <= 2 * period:
+        steps = np.arange(len(values))
+        slope = np.mean(values[period:] - values[:-period]) / period
+        return values - slope * steps - np.mean(values - slope * steps), 0
+    trend = running_mean(values, period)[period - 1 :]
+    if period % 2 == 0:
+        trend = (trend[1:] + trend[:-1]) / 2
+    return values[period // 2 :][: len(trend)] - trend, period // 2
+
+
+def _fit_curve(values: Floats, start: int, length: float, half_life: float) -> Floats:
+    period = round(length)
+    swings, first = _detrend(values, period)
+    phases = _phases(start + first + np.arange(len(swings)), length)
+    weights = 0.5 ** (np.arange(len(swings))[::-1] / (half_life * length))
+    totals = np.bincount(phases, weights, period)
+    curve = np.bincount(phases, weights * swings, period) / np.maximum(totals, 1e-300)
+    noise = swings - curve[phases]
+    if (energy := noise @ noise) < 1e-20:
+        return curve - curve.mean()
+    # Each harmonic keeps the share of its power that first-order noise cannot explain.
+    n_cycles = weights.sum() ** 2 / (weights @ weights) / period
+    variance = weights @ noise**2 / weights.sum() / max(n_cycles - 1, 0.3)
+    memory = np.clip(noise[1:] @ noise[:-1] / energy, 0, 0.98)
+    spectrum = fft.rfft(curve)
+    cosines = np.cos(2 * np.pi / period * np.arange(len(spectrum)))
+    colour = (1 - memory**2) / (1 + memory**2 - 2 * memory * cosines)
+    ratios = np.abs(spectrum) ** 2 / (period * variance * colour + 1e-30)
+    ratios[0], spectrum[0] = ratios[1], 0.0
+    ratios = (ratios + ndimage.uniform_filter1d(ratios, 5 if period < 60 else 11)) / 2
+    doubt = 1.0 if period < 30 else 1.5
+    return fft.irfft(spectrum * (1 - doubt / np.maximum(ratios, doubt)), period)

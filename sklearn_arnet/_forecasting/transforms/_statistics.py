@@ -1,0 +1,187 @@
+"""The level and size of each series, by which targets and errors are scaled."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ..._features._holes import fill_holes
+from ..._utils._arrays import magnitude
+from ..._utils._segments import series_means
+from ..._utils._state import stored
+from ..._utils._types import Floats, Ints, Mask
+
+
+def root_mean_square(values: Floats) -> Floats:
+    """Along the first axis, and safe from overflow and underflow."""
+    unit = magnitude(values, axis=0)
+    return unit * np.sqrt(np.mean((values / unit) ** 2, axis=0))
+
+
+def _or_typical(sizes: Floats, others: Floats) -> Floats:
+    """Give a series that has no positive size the mean of the others', or 1."""
+    everything = np.array([0, others.shape[1]])
+    typical = series_means(np.where(others > 0, others, np.nan), everything)
+    return np.where(sizes > 0, sizes, np.nan_to_num(typical, nan=1.0))
+
+
+def _deviation(values: Floats, level: Floats, bounds: Ints) -> Floats:
+    """The standard deviation of each series about its `level`, or NaN."""
+    deviations = level.repeat(np.diff(bounds), axis=1)
+    deviations -= values
+    unit = magnitude(deviations, axis=1)[:, None]
+    deviations /= unit
+    return unit * np.sqrt(series_means(np.square(deviations, out=deviations), bounds))
+
+
+def _varies(deviation: Floats, level: Floats) -> Mask:
+    # The mean of a constant is off by rounding, which must not become its unit.
+    return deviation > 1e-14 * np.abs(level)
+
+
+def _tally(values: Floats, bounds: Ints, latest: Floats) -> Floats:
+    """Each series' count, mean, deviation, mean absolute change and latest value."""
+    count = np.add.reduceat(~np.isnan(values), bounds[:-1], axis=1, dtype=np.intp)
+    level = series_means(values, bounds)
+    # Infinity marks a series with no value yet, so that none is carried into it.
+    before = np.where(np.isnan(latest), np.inf, latest)
+    carried = fill_holes(np.insert(values, bounds[:-1], before, axis=1), np.inf)
+    carried[np.isinf(carried)] = np.nan
+    ends = bounds[1:] + np.arange(len(bounds) - 1)
+    change = series_means(np.abs(values - np.delete(carried, ends, axis=1)), bounds)
+    sums = np.nan_to_num([count, level, _deviation(values, level, bounds), change])
+    return np.concatenate([sums, carried[None, :, ends]])
+
+
+def _merge(early: Floats, late: Floats) -> Floats:
+    """Combine the tallies of earlier and later rows."""
+    count = early[0] + late[0]
+    share = late[0] / np.maximum(count, 1)
+    level = early[1] + share * (late[1] - early[1])
+    # A series has one change fewer than values.
+    late_changes = np.where(early[0] > 0, late[0] / np.maximum(count - 1, 1), 1.0)
+    change = early[3] + late_changes * (late[3] - early[3])
+    within = np.hypot(np.sqrt(1 - share) * early[2], np.sqrt(share) * late[2])
+    between = np.sqrt(share * (1 - share)) * (late[1] - early[1])
+    return np.array([count, level, np.hypot(within, between), change, late[4]])
+
+
+def _tally_windows(windows: Floats) -> Floats:
+    n_columns, n_series, width = windows.shape
+    none = np.full((n_columns, n_series), np.nan)
+    return _tally(windows.reshape(n_columns, -1), width * np.arange(n_series + 1), none)
+
+
+def _exchange(whole: Floats, old: Floats, new: Floats) -> Floats:
+    """Update the tally `whole` when its last rows' tally goes from `old` to `new`."""
+    counts, levels, deviations, changes, _ = np.stack([whole, old, new], axis=1)
+    signs = np.array([1, -1, 1])[:, None, None]
+    count = (signs * counts).sum(axis=0)
+    shares = signs * counts / np.maximum(count, 1)
+    level = (shares * levels).sum(axis=0)
+    sizes = np.hypot(deviations, levels - level)
+    unit = magnitude(sizes, axis=0)
+    deviation = unit * np.sqrt((shares * (sizes / unit) ** 2).sum(axis=0).clip(0))
+    total = (signs * np.maximum(counts - 1, 0) * changes).sum(axis=0).clip(0)
+    latest = np.where(np.isnan(new[4]), whole[4], new[4])
+    return np.array([count, level, deviation, total / np.maximum(count - 1, 1), latest])
+
+
+@stored("statistics")
+@dataclass(frozen=True)
+class Statistics:
+    """Statistics of the training rows, each of shape (n_columns, n_series).
+
+    Attributes
+    ----------
+    level, spread : ndarray
+        The mean and the standard deviation, which is positive.
+    change : ndarray
+        The mean absolute change from one row to the next, which is positive.
+    tally : ndarray of shape (5, n_columns, n_late)
+        Running statistics of the last series, which came after the fit. They may come
+        a row at a time, so their first rows must not fix their size.
+    """
+
+    level: Floats
+    spread: Floats
+    change: Floats
+    tally: Floats
+
+    @classmethod
+    def of(cls, values: Floats, bounds: Ints) -> Self:
+        return cls.measure(values, bounds).completed()
+
+    @classmethod
+    def measure(cls, values: Floats, bounds: Ints) -> Self:
+        """Measure each series alone. An empty or constant one may get NaN or zero."""
+        level = series_means(values, bounds)
+        changes = np.empty_like(values)
+        np.subtract(values[:, 1:], values[:, :-1], out=changes[:, :-1])
+        changes[:, bounds[1:] - 1] = np.nan
+        change = series_means(np.abs(changes, out=changes), bounds)
+        deviation = _deviation(values, level, bounds)
+        spread = np.where(_varies(deviation, level), deviation, 1.0)
+        tally = np.zeros((5, len(values), 0))
+        return cls(level, spread, change, tally)
+
+    def completed(self) -> Self:
+        """Give a series that has no level or no change the mean of the others'."""
+        overall = series_means(self.level, np.array([0, self.level.shape[1]]))
+        level = np.where(np.isnan(self.level), np.nan_to_num(overall), self.level)
+        return replace(self, level=level, change=_or_typical(self.change, self.change))
+
+    @property
+    def n_fitted(self) -> int:
+        """The number of series that fit saw. Later rows do not change theirs."""
+        return self.level.shape[1] - self.tally.shape[2]
+
+    def take(self, codes: Ints) -> "Statistics":
+        """The statistics of some of the training series."""
+        level, spread, change = self.level, self.spread, self.change
+        return Statistics(
+            level[:, codes], spread[:, codes], change[:, codes], self.tally[..., :0]
+        )
+
+    def update(self, values: Floats, bounds: Ints, codes: Ints) -> "Statistics":
+        """The statistics once later rows of these series are seen."""
+        is_late = codes >= self.n_fitted
+        if not is_late.any():
+            return self
+        n_new = int(np.count_nonzero(codes >= self.level.shape[1]))
+        blank = np.zeros((5, len(values), n_new))
+        blank[4] = np.nan
+        tally = np.concatenate([self.tally, blank], axis=2)
+        own = codes[is_late] - self.n_fitted
+        n_rows = np.diff(bounds)
+        later = (
+            values[:, is_late.repeat(n_rows)],
+            np.append(0, n_rows[is_late].cumsum()),
+        )
+        tally[..., own] = _merge(tally[..., own], _tally(*later, tally[4][:, own]))
+        return self._with(tally)
+
+    def revise(
+        self, codes: Ints, old: Callable[[Ints], Floats], new: Callable[[Ints], Floats]
+    ) -> "Statistics":
+        """The statistics once the last values of these series are corrected.
+
+        `old` and `new` give those of some series, as (n_columns, n_series, n_values).
+        """
+        late = np.unique(codes[codes >= self.n_fitted])
+        if not len(late):
+            return self
+        tally, own = self.tally.copy(), late - self.n_fitted
+        windows = _tally_windows(old(late)), _tally_windows(new(late))
+        tally[..., own] = _exchange(tally[..., own], *windows)
+        return self._with(tally)
+
+    def _with(self, tally: Floats) -> "Statistics":
+        fitted = np.array([self.level, self.spread, self.change])[..., : self.n_fitted]
+        count, level, deviation, change, _ = tally
+        level = np.where(count > 0, level, fitted[0].mean(axis=1, keepdims=True))
+        spread = _or_typical(deviation * _varies(deviation, level), fitted[1])
+        late = [level, spread, _or_typical(change, fitted[2])]
+        level, spread, change = np.concatenate([fitted, late], axis=2)
+        return Statistics(level, spread, change, tally)

@@ -1,0 +1,73 @@
+"""Forecasts from what followed the stretches of the past that look like the present.
+
+No linear model can follow cycles that keep their shape but not their timing.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .._features._running import running_mean
+from .._forecasting.history._history import Bridged
+from .._forecasting.seasons._task import Task
+from .._utils._state import stored
+from .._utils._types import Floats, Ints
+from .linear._sample import Sample
+
+_N_POINTS = 16
+_N_ANALOGUES = 5
+_FEWEST_STEPS = 300
+# How much each point of a stretch counts, from the oldest.
+_WEIGHTS = np.geomspace(0.1, 1, _N_POINTS) / np.geomspace(0.1, 1, _N_POINTS).sum()
+# The share of a difference in level that is forgiven, and carried into the forecast.
+_SHIFT = 0.5
+
+
+@stored("auto analogues")
+class Analogues(NamedTuple):
+    """Searches the last `reach` steps for stretches that look like the latest one.
+
+    Stretches are compared at `_N_POINTS` points, each a mean of `stride` steps.
+    """
+
+    stride: int
+    horizon: int
+    reach: int
+
+    def forecast(self, history: Bridged, ends: Ints, ahead: Floats) -> Floats:
+        steps = np.arange(ahead.shape[1])
+        return np.array(
+            [
+                self._after(history.y[max(end - self.reach, 0) : end], steps)
+                for end in ends
+            ]
+        )
+
+    def _after(self, y: Floats, steps: Ints) -> Floats:
+        width = (_N_POINTS - 1) * self.stride + 1
+        means = running_mean(y, self.stride)
+        stretches = sliding_window_view(means, width)[:, :: self.stride]
+        n_usable = max(len(stretches) - self.horizon, len(stretches) // 2)
+        gaps = stretches[-1] - stretches[:n_usable]
+        shifts = gaps @ _WEIGHTS
+        distances = gaps**2 @ _WEIGHTS - _SHIFT * shifts**2
+        best = np.empty(_N_ANALOGUES, dtype=np.intp)
+        for k in range(_N_ANALOGUES):
+            best[k] = start = distances.argmin()
+            distances[max(start - width // 4, 0) : start + width // 4 + 1] = np.inf
+        ends, shifts = best[:, None] + width, _SHIFT * shifts[best, None]
+        # An analogue that runs into the present starts over.
+        paths = y[ends + steps % (len(y) - ends)] + shifts
+        paths += (y[-1] - y[ends - 1] - shifts) * np.exp(-3 * (steps + 1) / width)
+        return np.sort(paths, axis=0)[_N_ANALOGUES // 2]
+
+
+def fit_analogues(sample: Sample, task: Task) -> Analogues | None:
+    """The stretches are about a horizon long, and a small part of the series."""
+    length = len(sample.history.y)
+    if length < _FEWEST_STEPS:
+        return None
+    stride = max(min(task.horizon, length // 10) // _N_POINTS, 1)
+    reach = 28 * task.period if task.periods else 800
+    return Analogues(stride, task.horizon, max(reach, 8 * task.horizon, _FEWEST_STEPS))

@@ -1,0 +1,122 @@
+"""The state of an ARIMA process after the first values of a series."""
+
+import numpy as np
+from scipy import linalg, signal, special
+
+from ..._utils._types import Floats
+from ._filter import FilterState, Process
+from ._holes import interpolate
+from ._orders import Orders
+from ._polynomials import impulse_response, is_stable, product, resized, shifts
+
+# The deviation, in innovations, that stands for knowing nothing.
+_DIFFUSE = 1e7
+# The start is forgotten once its effect has shrunk by this factor.
+_FORGOTTEN = 1e-10
+# A larger state starts as the fit does, since its covariance would take too long.
+_MAX_EXACT_SIZE = 1500
+# A start whose effect shrinks by this factor cannot mislead a forecast.
+_HARMLESS = 1e-6
+# The chance of rejecting a stationary start that is true.
+_FALSE_ALARM = 1e-4
+# It is kept unless it multiplies the fit's squared errors by more than this.
+_WORST_RATIO = 2
+
+
+def first_state(
+    orders: Orders, coef: Floats, u: Floats, *, is_diffuse: bool = False
+) -> FilterState:
+    """The state after a series' first values, some of which are observed.
+
+    As in statsmodels, the differenced series starts in its stationary distribution,
+    unless `is_diffuse`, and nothing is known of the levels before it.
+    """
+    factors, process = orders.factors(coef), Process.of(orders, coef)
+    ma = product(*factors[2:])
+    missing = np.isnan(u)
+    last_run = u[np.flatnonzero(missing).max(initial=-1) + 1 :]
+    n_residuals = len(last_run) - orders.n_conditioned
+    if n_residuals > orders.ma_reach and is_stable(ma, _FORGOTTEN ** (1 / n_residuals)):
+        first, rest = np.split(last_run, [orders.n_conditioned])
+        return process.advance(_conditional_state(process, first), rest)
+    if process.size > _MAX_EXACT_SIZE:
+        period = int(orders.differences.max(initial=1))
+        filled = interpolate(u[None], np.flatnonzero(~missing), period)[0]
+        first, rest = filled[: orders.n_conditioned], u[orders.n_conditioned :]
+        return process.advance(_conditional_state(process, first), rest)
+    return process.advance(*_exact_start(orders, coef, u, is_diffuse=is_diffuse))
+
+
+def n_values_to_start(orders: Orders, process: Process) -> int:
+    """How many values `first_state` needs.
+
+    A large state takes the first values as given, so it must have them all.
+    """
+    return orders.n_conditioned if process.size > _MAX_EXACT_SIZE else 1
+
+
+def needs_diffuse_start(orders: Orders, coef: Floats, u: Floats) -> bool:
+    """Whether a stationary start would contradict the fit, and spoil its forecasts.
+
+    The fit takes the first values as given, however far they lie from its mean. Where
+    an autoregressive root nearly cancels a moving-average one, it can draw a trend as
+    their slow decay. A stationary start rules that decay out and is never forgotten, so
+    the forecast would jump to the distant mean. `u` is in units of the noise.
+    """
+    process, observed = Process.of(orders, coef), np.flatnonzero(~np.isnan(u))
+    ma = product(*orders.factors(coef)[2:])
+    if process.size > _MAX_EXACT_SIZE or is_stable(
+        ma, _HARMLESS ** (1 / len(observed))
+    ):
+        return False
+    u = u[observed[0] : observed[-1] + 1]
+    squares = process.sum_of_squares(*_exact_start(orders, coef, u, is_diffuse=False))
+    # The fit's own squares average 1, and the start adds those of `size` normals.
+    allowed = _WORST_RATIO * (len(observed) - orders.n_conditioned)
+    return bool(squares > allowed + special.chdtri(process.size, _FALSE_ALARM))
+
+
+def _exact_start(
+    orders: Orders, coef: Floats, u: Floats, *, is_diffuse: bool
+) -> tuple[FilterState, Floats]:
+    """The state from which to filter, and the values that follow it."""
+    factors, size = orders.factors(coef), Process.of(orders, coef).size
+    ar, ma = product(*factors[:2]), product(*factors[2:])
+    reach = max(len(ar), len(ma)) - 1
+    if is_diffuse or not (reach and is_stable(ar, 1 - 1e-7)):
+        spread = _DIFFUSE * np.eye(reach)
+    else:
+        spread = _stationary_spread(ar, ma)
+    spread, n_levels = resized(spread, size), orders.n_differenced
+    first, rest = u[:n_levels], u[n_levels:]
+    if 0 < len(first) == n_levels and not np.isnan(first).any():
+        # These values only fix the unknown levels, so the filter need not carry those.
+        carried = np.convolve(orders.difference_polynomial(), first)[n_levels:]
+        return FilterState(-resized(np.convolve(ar, carried), size), spread), rest
+    levels = _DIFFUSE * shifts(ar, n_levels, size)
+    return FilterState(np.zeros(size), np.vstack([levels, spread])), u
+
+
+def _conditional_state(process: Process, first: Floats) -> FilterState:
+    """The state after the `first` values, if their residuals were zero."""
+    carried = signal.convolve(process.ar, first)[len(first) :] if len(first) else first
+    return FilterState(-resized(carried, process.size), np.empty((0, process.size)))
+
+
+def _stationary_spread(ar: Floats, ma: Floats) -> Floats:
+    """A root of the covariance of the state in the stationary distribution."""
+    size = max(len(ar), len(ma)) - 1
+    # The first values satisfy `ar(L) w = ma(L) e + state`, with zeros before them.
+    by_ar, by_ma = shifts(ar, size, size), shifts(ma, size, size)
+    values = linalg.toeplitz(_autocovariances(resized(ar, size + 1), ma)[:size])
+    variances, axes = linalg.eigh(by_ar.T @ values @ by_ar - by_ma.T @ by_ma)
+    return (axes * np.sqrt(np.maximum(variances, 0.0))).T[variances > 0]
+
+
+def _autocovariances(ar: Floats, ma: Floats) -> Floats:
+    """Solve the Yule-Walker equations of an ARMA process with noise of variance 1."""
+    size = len(ar)
+    equations = shifts(ar, size, size).T
+    equations[:, 1:] += linalg.hankel(ar)[:, 1:]
+    response = impulse_response(ma, ar, size)
+    return np.linalg.solve(equations, linalg.hankel(resized(ma, size)) @ response)

@@ -1,0 +1,1 @@
+"""Small forecasters that are linear recursions."""

@@ -1,0 +1,336 @@
+"""Fitted regressions and the history that they forecast from."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..._design._matrix import row_chunks
+from ..._features._buffers import Buffers, History
+from ..._features._holes import fill_holes, first_observed
+from ..._forecasting._local import refuse_new_series
+from ..._forecasting._model import Model, Origins, Revision, check_horizon_fits
+from ..._forecasting.transforms._transforms import Chain, Differences, Scaling
+from ..._tables._panel import Panel
+from ..._utils._fitting import warn_caller
+from ..._utils._segments import series_name
+from ..._utils._state import stored
+from ..._utils._types import Floats, Ints, Mask
+from ._online import learn_online
+from ._regressors import learns_online
+from ._specification import Specification
+from .fit._fits import Fits
+from .fit._series_noise import SeriesNoise
+from .forecast._deviation import linear_deviation
+from .forecast._explosive import has_explosive_roots, warn_explosive
+from .forecast._paths import kernel_of, run_paths
+from .gaps._hole_filter import HoleFilter
+from .gaps._outages import (
+    Outage,
+    extend_outages,
+    observed_windows,
+    revise_outage,
+    series_with_holes,
+)
+from .gaps._points import HoleOrigins, Rewound
+
+
+class Track(NamedTuple):
+    """Later rows, after any of which an origin may lie.
+
+    Attributes
+    ----------
+    series : ndarray of shape (n_buffers, n_cells)
+        The histories and then the later rows, end to end.
+    cells : ndarray of shape (n_rows,)
+        The cell after each row.
+    outages : dict
+        By code, those of the model together with the later rows.
+    steps : ndarray of shape (n_rows,)
+        How many steps of its series' outage each row completes.
+    """
+
+    series: Floats
+    cells: Ints
+    outages: dict[int, Outage]
+    steps: Ints
+
+
+@stored("autoregression")
+@dataclass(frozen=True)
+class Autoregression(Model):
+    """The model of a `Forecaster`.
+
+    Attributes
+    ----------
+    history : History
+        It is neither scaled nor differenced.
+    outages : dict
+        By code, for each series whose history has a hole. If that is in a column that
+        is forecast, its forecasts start from there and not from the history.
+    covariate_effect : ndarray of shape (n_models, n_outputs) or None
+        How much the covariates move a linear model's first step, as a deviation.
+    imputes : bool
+        Whether the fit went through the holes, and must not learn from carried values.
+    filled : ndarray of shape (n_series, 2) or None
+        How many training values were drawn or carried forward, and out of how many.
+    """
+
+    spec: Specification
+    scaling: Scaling
+    differences: Differences
+    fits: Fits
+    history: History
+    ids: Any
+    outages: dict[int, Outage] = field(default_factory=dict)
+    covariate_effect: Floats | None = None
+    imputes: bool = False
+    series_noise: SeriesNoise | None = None
+    filled: Ints | None = None
+
+    @property
+    def hole_share(self) -> float:
+        n_filled, n_values = (0, 1) if self.filled is None else self.filled.sum(axis=0)
+        return float(n_filled / n_values)
+
+    @property
+    def is_pooled(self) -> bool:
+        return self.spec.pooled
+
+    @property
+    def learns_online(self) -> bool:
+        return learns_online(next(own[0] for own in self.fits.estimators if own))
+
+    @cached_property
+    def unfitted(self) -> Ints:
+        return np.flatnonzero([not own for own in self.fits.estimators])
+
+    @property
+    def warmup(self) -> int:
+        return max(self.differences.reach, 1)
+
+    @property
+    def reach(self) -> int:
+        return self.spec.span
+
+    @property
+    def transform(self) -> Chain:
+        return Chain((self.scaling, self.differences))
+
+    def update(self, panel: Panel) -> Self:
+        spec, fits, scaling = self.spec, self.fits, self.scaling.update(panel)
+        if not spec.pooled:
+            remedy = "Fit with that series, or use pooled=True."
+            refuse_new_series(panel, len(fits.estimators), remedy)
+        buffers = spec.features.lay_out(panel, self.history)
+        series_noise = self.series_noise
+        # With scale=True, a series that came after the fit is scaled by its own rows,
+        # which already allows for its noise.
+        if series_noise and series_noise.needs(panel) and not scaling.columns:
+            series = to_fit_scale(panel, buffers, scaling, self.differences)
+            series_noise = series_noise.update(fits, spec, panel, buffers, series)
+        if self.learns_online:
+            series = to_fit_scale(panel, buffers, scaling, self.differences)
+            fits = learn_online(replace(self, scaling=scaling), panel, buffers, series)
+        history = self.history.overwritten(panel.codes, buffers.end)
+        is_new = panel.codes >= len(self.history.n_steps)
+        ids = (
+            np.concatenate([self.ids, panel.ids[is_new]]) if is_new.any() else self.ids
+        )
+        learned = replace(
+            self, scaling=scaling, fits=fits, ids=ids, series_noise=series_noise
+        )
+        return replace(learned.with_outages(panel, self.history), history=history)
+
+    def with_outages(self, panel: Panel, history: History | None) -> Self:
+        """Open or extend outages for a panel's last holes. `history` is None in fit."""
+        depth = self.history.values.shape[2]
+        extended, _ = self.extend_outages(panel, history, depth)
+        return self._with(extended)
+
+    def revise(self, revision: Revision) -> Self:
+        spec, level = self.spec, self.scaling.statistics.level
+        revised = {
+            code: revise_outage(
+                self.outages.get(code),
+                self.history.values[:, code, -spec.span :],
+                revision.take(revision.codes == code),
+                level[:, code],
+                spec.outputs,
+            )
+            for code in np.setdiff1d(revision.codes, self.unfitted).tolist()
+        }
+        history = self.history.revised(*revision[:3], spec.features.patience > 0)
+        others = {
+            code: own for code, own in self.outages.items() if code not in revised
+        }
+        opened = {code: own for code, own in revised.items() if own}
+        statistics = self.scaling.statistics.revise(
+            revision.codes,
+            partial(observed_windows, self.history, self.outages),
+            partial(observed_windows, history, opened),
+        )
+        scaling = replace(self.scaling, statistics=statistics)
+        later = replace(self, history=history, scaling=scaling, outages=others)
+        return later._with(opened)
+
+    def _with(self, outages: dict[int, Outage]) -> Self:
+        """Replace these series' outages, each cut to the length of the history."""
+        if not outages:
+            return self
+        hole_filter, depth = HoleFilter(self), self.history.values.shape[2]
+        kept = hole_filter.shortened(hole_filter.predicted(outages), depth)
+        others = {
+            code: own for code, own in self.outages.items() if code not in outages
+        }
+        return replace(self, outages=others | kept)
+
+    def track(self, panel: Panel) -> Track:
+        buffers = self.spec.features.lay_out(panel, self.history)
+        histories = self._histories()
+        cells = buffers.cells_after(np.arange(len(buffers.position)))
+        extended, steps = self.extend_outages(panel, self.history, None)
+        return Track(
+            np.hstack([histories, buffers.series]),
+            histories.shape[1] + cells,
+            self.outages | HoleFilter(self).predicted(extended),
+            steps,
+        )
+
+    def check_horizon(self, n_origins: int, horizon: int) -> None:
+        spec = self.spec
+        if not spec.is_recursive and horizon > spec.n_steps:
+            raise ValueError(
+                f"Step {horizon:,} is beyond the horizon={spec.n_steps} that "
+                f"strategy={spec.strategy!r} was fitted for. Fit with a longer "
+                "horizon, or with strategy='recursive'."
+            )
+        n_covariates = self.fits.fill.shape[1] - spec.features.n_lagged
+        # The check for explosive roots looks twice as far.
+        check_horizon_fits(n_origins, horizon, 2 * spec.n_buffers + n_covariates)
+
+    def forecast(self, origins: Origins) -> Floats:
+        spec, horizon = self.spec, origins.horizon
+        paths = np.empty((len(origins.codes), horizon, len(spec.targets)))
+        is_explosive = np.zeros(len(paths), dtype=bool)
+        size = spec.n_buffers * (spec.span + horizon)
+        # Each chunk builds its matrices or calls the regressor anew: keep them large.
+        for chunk in row_chunks(len(paths), size, minimum=min(1024, 2**23 // size + 1)):
+            paths[chunk], is_explosive[chunk] = self._forecast(origins.take(chunk))
+        if spec.is_recursive and self.fits.coef is not None:
+            models, inverse = np.unique(spec.models(origins.codes), return_inverse=True)
+            kernel = kernel_of(self.fits, spec, models)
+            is_explosive |= has_explosive_roots(kernel, spec.outputs, horizon)[inverse]
+        overflows = ~np.isfinite(paths)
+        is_explosive |= overflows.any(axis=(1, 2))
+        if is_explosive.any():
+            code = origins.codes[is_explosive.argmax()]
+            warn_explosive(
+                "" if spec.pooled else series_name(self.ids, code), overflows
+            )
+            paths[np.isnan(paths)] = np.inf
+        return paths
+
+    def paths(
+        self, past: Floats, codes: Ints, covariates: Floats, buffers: list[int]
+    ) -> tuple[Floats, Mask]:
+        """The paths of these buffers that follow `past`, and which are explosive.
+
+        `past` has shape (n_buffers, n_origins, span).
+        """
+        spec, transform = self.spec, self.transform
+        models, codes = spec.models(codes), codes[:, None]
+        if np.isnan(past).any():
+            # Where there is no past, a difference is best guessed by its mean.
+            default = first_observed(past)
+            default[spec.endogenous if self.differences.lags else []] = np.nan
+            past = fill_holes(past, default)
+        with np.errstate(over="ignore", invalid="ignore"):
+            lags = transform.forward(past, codes)[..., -spec.features.reach :]
+            paths, is_explosive = run_paths(
+                self.fits, spec, models, lags.swapaxes(0, 1), covariates
+            )
+            # A column with no recent value at all goes on from its training mean.
+            is_blank = np.isnan(past[..., -1:])
+            if is_blank.any():
+                past = np.where(is_blank, self.scaling.statistics.level[:, codes], past)
+            wanted = [spec.outputs.index(buffer) for buffer in buffers]
+            paths = paths[..., wanted].transpose(2, 0, 1)
+            paths = transform.inverse(paths, codes, buffers, past)
+        return paths.transpose(1, 2, 0), is_explosive
+
+    def deviation(self, origins: Origins) -> Floats:
+        if self.fits.coef is None:
+            return super().deviation(origins)
+        return linear_deviation(self, origins)
+
+    def extend_outages(
+        self, panel: Panel, history: History | None, n_last: int | None
+    ) -> tuple[dict[int, Outage], Ints]:
+        """The outages that are open, or that a hole in the last rows opens."""
+        chosen = series_with_holes(panel, n_last)
+        if self.outages:
+            chosen |= np.isin(panel.codes, list(self.outages))
+        if chosen.any():
+            chosen &= ~np.isin(panel.codes, self.unfitted)
+        level = self.scaling.statistics.level
+        return extend_outages(self.outages, history, panel, chosen, self.spec, level)
+
+    def _histories(self) -> Floats:
+        return self.history.values.reshape(self.spec.n_buffers, -1)
+
+    def _past(self, origins: Origins) -> Floats:
+        """The values before each origin, of shape (n_buffers, n_origins, span)."""
+        series, span = self._histories(), self.spec.span
+        cells = (origins.codes + 1) * self.history.values.shape[2]
+        if origins.rows is not None:
+            series, later = origins.track[:2]
+            cells = np.where(origins.rows < 0, cells, later[origins.rows])
+        return sliding_window_view(series, span, axis=1)[:, cells - span]
+
+    def _forecast(self, origins: Origins) -> tuple[Floats, Mask]:
+        past = self._past(origins)
+        points = HoleOrigins.of(origins, self.outages, self.spec)
+        hole_filter, targets = HoleFilter(self), self.spec.target_buffers
+        rewound = Rewound.of(points, origins.covariates, self.spec)
+        is_blank = np.isnan(past[..., -1])
+        if is_blank.any():
+            is_blank &= np.isnan(past).all(axis=2)
+            is_blank[np.c_[self.spec.outputs], points.origins] = False
+            if rewound:
+                is_blank[np.c_[self.spec.endogenous], rewound.points.origins] = False
+            self._warn_of_blank_lags(is_blank, origins.codes)
+        if len(points.origins):
+            past[:, points.origins] = hole_filter.windows(points)
+        paths, is_explosive = self.paths(
+            past, origins.codes, origins.covariates, targets
+        )
+        if rewound:
+            past, codes = hole_filter.windows(rewound.points), rewound.points.codes
+            rewound.splice(
+                self.paths(past, codes, rewound.covariates, targets)[0], paths
+            )
+        return paths, is_explosive
+
+    def _warn_of_blank_lags(self, is_blank: Mask, codes: Ints) -> None:
+        is_blank = np.logical_or.reduce(is_blank[: len(self.spec.features.lags)])
+        if is_blank.any():
+            name = series_name(self.ids, codes[is_blank.argmax()])
+            warn_caller(
+                f"A lagged column{name} has no observation as recent as its lags, and "
+                "the model cannot fill them, so its last value or its training mean "
+                "stands in. Pass newer rows to update, or use longer lags.",
+                UserWarning,
+            )
+
+
+def to_fit_scale(
+    panel: Panel, buffers: Buffers, scaling: Scaling, differences: Differences
+) -> Floats:
+    """The buffers, scaled and differenced. They may be the same array."""
+    codes = panel.codes
+    if scaling.columns and len(codes) > 1:
+        codes = codes.repeat(np.diff(buffers.bounds))
+    return Chain((scaling, differences)).forward(buffers.series, codes)

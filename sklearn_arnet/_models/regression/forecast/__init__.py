@@ -1,0 +1,1 @@
+"""The paths of fitted regressions, and the size of their errors."""
