@@ -15,12 +15,12 @@ from .._utils._parallel import check_n_jobs, check_verbose, map_tasks, progress_
 from .._utils._parameters import check_integer, check_number
 from .._utils._segments import list_series
 from .._utils._types import Floats, Ints
-from ._course import Course, Stretch
-from ._foreign import open_course, with_found_targets
+from ._foreign import open_timeline, with_found_targets
 from ._labels import describe, label_rows
 from ._result import BacktestResult
 from ._runners import Runner, ThroughMethods, ThroughModel
 from ._start import steps_before
+from ._timeline import Fold, Timeline
 
 
 def _check_arguments(
@@ -47,17 +47,17 @@ def _check_arguments(
 
 
 def _run(
-    runner: Runner, stretches: list[Stretch], n_jobs: int | None, verbose: bool
+    runner: Runner, folds: list[Fold], n_jobs: int | None, verbose: bool
 ) -> tuple[Ints, Floats]:
     """Return the rows that were forecast from, ascending, and all their results."""
-    if len(stretches) == 1:
-        pieces = runner.pieces(stretches[0])
+    if len(folds) == 1:
+        pieces = runner.pieces(folds[0])
     else:
-        runs = map_tasks(runner.all_pieces, stretches, len(stretches), n_jobs)
+        runs = map_tasks(runner.all_pieces, folds, len(folds), n_jobs)
         pieces = (piece for run in runs for piece in run)
-    rows = np.sort(np.concatenate([stretch.rows for stretch in stretches]))
+    rows = np.sort(np.concatenate([fold.rows for fold in folds]))
     n_fields = 1 + 2 * (runner.level is not None) + len(runner.quantiles)
-    n_targets, panel = len(runner.course.reader.targets), runner.course.panel
+    n_targets, panel = len(runner.timeline.reader.targets), runner.timeline.panel
     check_horizon_fits(len(rows), runner.horizon, n_targets * (1 + n_fields // 4))
     results = np.empty((n_fields, n_targets, len(rows), runner.horizon))
     is_done = np.zeros(len(rows), dtype=bool)
@@ -187,19 +187,19 @@ def backtest(
     is_ours, n_ahead = isinstance(forecaster, BaseForecaster), int(gap) + int(horizon)
     if is_ours:
         reader, panel = read_training_table(forecaster, X, with_terms=False)
-        course = Course(reader, panel, reader.encoder.columns)
+        timeline = Timeline(reader, panel, reader.encoder.columns)
     else:
-        course = open_course(forecaster, X)
-    first = steps_before(start, course)
-    rows = course.choose_rows(first, step, n_ahead)
+        timeline = open_timeline(forecaster, X)
+    first = steps_before(start, timeline)
+    rows = timeline.choose_rows(first, step, n_ahead)
     if not is_ours:
-        course = with_found_targets(course, forecaster, first, n_ahead)
-    reader, panel = course.reader, course.panel
+        timeline = with_found_targets(timeline, forecaster, first, n_ahead)
+    reader, panel = timeline.reader, timeline.panel
 
     way = ThroughModel if keeps_the_contract(forecaster) else ThroughMethods
-    runner = way(forecaster, course, n_ahead, level, probabilities, method)
+    runner = way(forecaster, timeline, n_ahead, level, probabilities, method)
     rows, results = _run(
-        runner, course.stretches(rows, first, int(refit)), n_jobs, verbose
+        runner, timeline.folds(rows, first, int(refit)), n_jobs, verbose
     )
     if is_ours:
         _warn_of_unknown_future(Replay(reader, panel), rows, n_ahead)
@@ -212,5 +212,5 @@ def backtest(
     if bands:
         arrays["y_quantiles"] = np.stack(bands, axis=-1)
     steps = np.arange(gap, n_ahead) + 1
-    context = describe(course, rows, steps, level, probabilities)
-    return BacktestResult(context, **label_rows(course, rows), **arrays)
+    context = describe(timeline, rows, steps, level, probabilities)
+    return BacktestResult(context, **label_rows(timeline, rows), **arrays)

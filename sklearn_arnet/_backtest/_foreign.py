@@ -18,7 +18,7 @@ from .._tables._table import Table
 from .._time._steps import ClosedTimeError
 from .._utils._fitting import warn_caller
 from .._utils._types import Floats, Ints
-from ._course import Course
+from ._timeline import Timeline
 
 _NAME_THE_ROLES = (
     "Give the forecaster the attributes `target`, `passthrough`, `series_id` and "
@@ -63,7 +63,7 @@ def _takes_covariates(forecaster: Any) -> bool:
     return True
 
 
-def open_course(forecaster: Any, X: Any) -> Course:
+def open_timeline(forecaster: Any, X: Any) -> Timeline:
     """Read X by the forecaster's attributes.
 
     If it has no `target`, every numeric column counts as a target for now.
@@ -95,27 +95,27 @@ def open_course(forecaster: Any, X: Any) -> Course:
     if passthrough is None and _takes_covariates(forecaster):
         taken = {*roles.keys, *roles.targets}
         covariates = [c for c in range(table.n_columns) if c not in taken]
-    return Course(reader, panel, covariates)
+    return Timeline(reader, panel, covariates)
 
 
 def with_found_targets(
-    course: Course, forecaster: Any, n_fitted: int, horizon: int
-) -> Course:
+    timeline: Timeline, forecaster: Any, n_fitted: int, horizon: int
+) -> Timeline:
     """Where several columns could be targets, see which a trial forecast holds.
 
     The others are known in advance, if the forecaster takes any.
     """
-    reader, columns = course.reader, course.reader.target_columns
+    reader, columns = timeline.reader, timeline.reader.target_columns
     if len(columns) == 1 or getattr(forecaster, "target", None) is not None:
-        return course
+        return timeline
     is_open = getattr(forecaster, "passthrough", None) is None
     is_open = is_open and _takes_covariates(forecaster)
-    offered = replace(course, covariates=course.covariates + columns * is_open)
-    rows = course.last_rows(n_fitted)
+    offered = replace(timeline, covariates=timeline.covariates + columns * is_open)
+    rows = timeline.last_rows(n_fitted)
     future = [offered.future(rows, horizon)] if offered.covariates else []
     trial = clone(forecaster, safe=False)
     with warnings.catch_warnings(action="ignore"):
-        trial.fit(course.between(0, n_fitted))
+        trial.fit(timeline.between(0, n_fitted))
         forecast = Table(trial.forecast(horizon, *future), "The forecast")
     labels = forecast.labels or []
     targets = [row for row, name in enumerate(reader.target_names) if name in labels]
@@ -126,10 +126,10 @@ def with_found_targets(
                 f"{reader.target_names}, or name those of them that it forecasts; got "
                 f"shape {forecast.data.shape}. {_NAME_THE_ROLES}"
             )
-        return course
+        return timeline
     others = [column for row, column in enumerate(columns) if row not in targets]
     reader = replace(reader, targets=targets)
-    return Course(reader, course.panel, course.covariates + others * is_open)
+    return Timeline(reader, timeline.panel, timeline.covariates + others * is_open)
 
 
 def _value_columns(

@@ -6,24 +6,24 @@ import numpy as np
 
 from .._time._writing import stamps_as_array
 from .._utils._types import Floats, Ints
-from ._course import Course
 from ._result import Context, TrainingValues
+from ._timeline import Timeline
 
 
-def _times(course: Course, rows: Ints, steps: Ints) -> Ints:
+def _times(timeline: Timeline, rows: Ints, steps: Ints) -> Ints:
     """The tick or, without stamps, the position of these steps after each row."""
-    panel = course.panel
+    panel = timeline.panel
     if panel.stamps is None:
-        return course.clock[rows, None] + steps
+        return timeline.clock[rows, None] + steps
     if panel.grid is None:
         return panel.stamps.ticks[rows[:, None] + steps]
     return panel.grid.advance(panel.stamps.ticks[rows, None], steps)
 
 
-def label_rows(course: Course, rows: Ints) -> dict[str, Any]:
+def label_rows(timeline: Timeline, rows: Ints) -> dict[str, Any]:
     """The series, target and origin of each row of the result, target by target."""
-    panel, names = course.panel, course.reader.target_names
-    origin = _times(course, rows, np.ones(1, dtype=np.intp))[:, 0]
+    panel, names = timeline.panel, timeline.reader.target_names
+    origin = _times(timeline, rows, np.ones(1, dtype=np.intp))[:, 0]
     if panel.stamps is not None:
         origin = stamps_as_array(origin, panel.stamps.type, panel.table.library)
     target = np.fromiter(names, object).repeat(len(rows))
@@ -34,10 +34,10 @@ def label_rows(course: Course, rows: Ints) -> dict[str, Any]:
 
 
 def describe(
-    course: Course, rows: Ints, steps: Ints, level: float | None, quantiles: Floats
+    timeline: Timeline, rows: Ints, steps: Ints, level: float | None, quantiles: Floats
 ) -> Context:
     """What the result needs for its table and its errors. `rows` ascends."""
-    panel, targets, clock = course.panel, course.reader.targets, course.clock
+    panel, targets, clock = timeline.panel, timeline.reader.targets, timeline.clock
     series, first, group = np.unique(
         panel.series_of(rows), return_index=True, return_inverse=True
     )
@@ -45,9 +45,9 @@ def describe(
     return Context(
         library=panel.table.library,
         stamp_type=None if panel.stamps is None else panel.stamps.type,
-        id_names=list(map(panel.table.name, course.reader.schema.keys.ids)),
+        id_names=list(map(panel.table.name, timeline.reader.schema.keys.ids)),
         steps=steps,
-        times=np.tile(_times(course, rows, steps), (len(targets), 1)),
+        times=np.tile(_times(timeline, rows, steps), (len(targets), 1)),
         level=level,
         probabilities=quantiles,
         group=(group + len(series) * np.arange(len(targets))[:, None]).ravel(),

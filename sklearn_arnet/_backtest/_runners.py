@@ -1,4 +1,4 @@
-"""Two ways to forecast from a stretch of origins, which give the same numbers.
+"""Two ways to forecast from the origins of a fold, which give the same numbers.
 
 One calls the forecaster's public methods. The other serves a forecaster whose methods
 are the base's own, and asks its model directly, for all origins at once if it can.
@@ -20,8 +20,8 @@ from .._forecasting._replay import Replay
 from .._forecasting.inputs._arguments import ends_of_interval
 from .._tables._ids import match_ids
 from .._utils._types import Floats, Ints
-from ._course import Course, Stretch
 from ._foreign import read_forecast, read_quantile_table
+from ._timeline import Fold, Timeline
 
 _ORIGINS_PER_PIECE = 4096
 
@@ -29,66 +29,62 @@ _ORIGINS_PER_PIECE = 4096
 @dataclass(frozen=True)
 class Runner:
     forecaster: Any
-    course: Course
+    timeline: Timeline
     horizon: int
     level: float | None
     quantiles: Floats
     method: str
 
-    def pieces(self, stretch: Stretch) -> Iterator[tuple[Ints, Floats]]:
-        """Fit once, and yield the stretch's rows and results a few at a time.
+    def pieces(self, fold: Fold) -> Iterator[tuple[Ints, Floats]]:
+        """Fit once, and yield the fold's rows and results a few at a time.
 
         A series is left out if it needs a model of its own and had not begun.
         """
-        fitted, course = clone(self.forecaster, safe=False), self.course
+        fitted, timeline = clone(self.forecaster, safe=False), self.timeline
         if isinstance(fitted, BaseForecaster):
-            course.reader.impose_calendar(fitted)
+            timeline.reader.impose_calendar(fitted)
             allow_unknown_future(fitted)
-        fitted.fit(course.between(0, stretch.n_fitted))
+        fitted.fit(timeline.between(0, fold.n_fitted))
         if (
             isinstance(fitted, BaseForecaster)
             and not fitted_parts(fitted)[1].model.is_pooled
         ):
-            has_model = match_ids(course.panel.ids, fitted.series_) >= 0
+            has_model = match_ids(timeline.panel.ids, fitted.series_) >= 0
             if not has_model.all():
-                course = replace(course, chosen=has_model)
-                rows = stretch.rows[has_model[course.panel.series_of(stretch.rows)]]
-                stretch = stretch._replace(rows=rows)
-        if len(stretch.rows):
-            yield from replace(self, course=course)._forecast_along(fitted, stretch)
+                timeline = replace(timeline, chosen=has_model)
+                rows = fold.rows[has_model[timeline.panel.series_of(fold.rows)]]
+                fold = fold._replace(rows=rows)
+        if len(fold.rows):
+            yield from replace(self, timeline=timeline)._forecast_along(fitted, fold)
 
-    def all_pieces(self, stretch: Stretch) -> list[tuple[Ints, Floats]]:
-        return list(self.pieces(stretch))
+    def all_pieces(self, fold: Fold) -> list[tuple[Ints, Floats]]:
+        return list(self.pieces(fold))
 
-    def _forecast_along(
-        self, fitted: Any, stretch: Stretch
-    ) -> Iterator[tuple[Ints, Floats]]:
+    def _forecast_along(self, fitted: Any, fold: Fold) -> Iterator[tuple[Ints, Floats]]:
         raise NotImplementedError
 
-    def _updating(self, fitted: Any, stretch: Stretch) -> Iterator[tuple[int, Ints]]:
+    def _updating(self, fitted: Any, fold: Fold) -> Iterator[tuple[int, Ints]]:
         """Bring the forecaster to each origin in turn, and yield its step and rows."""
-        reached, rows = stretch
-        times, starts = np.unique(self.course.clock[rows] + 1, return_index=True)
+        reached, rows = fold
+        times, starts = np.unique(self.timeline.clock[rows] + 1, return_index=True)
         for time, piece in zip(times.tolist(), np.split(rows, starts[1:]), strict=True):
             if time > reached:
-                fitted.update(self.course.between(reached, time))
+                fitted.update(self.timeline.between(reached, time))
                 reached = time
             yield time, piece
 
 
 class ThroughMethods(Runner):
-    def _forecast_along(
-        self, fitted: Any, stretch: Stretch
-    ) -> Iterator[tuple[Ints, Floats]]:
-        course, panel = self.course, self.course.panel
-        fitted_rows = course.last_rows(stretch.n_fitted)
+    def _forecast_along(self, fitted: Any, fold: Fold) -> Iterator[tuple[Ints, Floats]]:
+        timeline, panel = self.timeline, self.timeline.panel
+        fitted_rows = timeline.last_rows(fold.n_fitted)
         met = dict.fromkeys(panel.series_of(fitted_rows).tolist())
-        for time, piece in self._updating(fitted, stretch):
-            last_rows = course.last_rows(time)
+        for time, piece in self._updating(fitted, fold):
+            last_rows = timeline.last_rows(time)
             met |= dict.fromkeys(panel.series_of(last_rows).tolist())
             read = partial(
                 read_forecast,
-                reader=course.reader,
+                reader=timeline.reader,
                 series=list(met),
                 wanted=panel.series_of(piece),
                 horizon=self.horizon,
@@ -97,9 +93,9 @@ class ThroughMethods(Runner):
 
     def _ask(self, fitted: Any, last_rows: Ints, read: Any) -> list[Floats]:
         arguments: list[Any] = [self.horizon]
-        if self.course.covariates:
+        if self.timeline.covariates:
             takes_nan = isinstance(fitted, BaseForecaster)
-            arguments.append(self.course.future(last_rows, self.horizon, takes_nan))
+            arguments.append(self.timeline.future(last_rows, self.horizon, takes_nan))
         # A user's own class need not have this argument.
         method = {} if self.method == "auto" else {"method": self.method}
         tables = [fitted.forecast(*arguments)]
@@ -108,26 +104,24 @@ class ThroughMethods(Runner):
         results = list(map(read, tables))
         if quantiles := self.quantiles.tolist():
             table = fitted.forecast_quantiles(*arguments, quantiles=quantiles, **method)
-            results += read_quantile_table(table, self.course.reader, quantiles, read)
+            results += read_quantile_table(table, self.timeline.reader, quantiles, read)
         return results
 
 
 class ThroughModel(Runner):
-    def _forecast_along(
-        self, fitted: Any, stretch: Stretch
-    ) -> Iterator[tuple[Ints, Floats]]:
+    def _forecast_along(self, fitted: Any, fold: Fold) -> Iterator[tuple[Ints, Floats]]:
         reader, predictor = fitted_parts(fitted)
-        panel, rows = reader.adopt(self.course.panel), stretch.rows
+        panel, rows = reader.adopt(self.timeline.panel), fold.rows
         replay = Replay(reader, panel)
         meets_new_series = panel.codes[panel.series_of(rows)].min() < 0
         if predictor.model.learns_online or meets_new_series:
-            for _, piece in self._updating(fitted, stretch):
+            for _, piece in self._updating(fitted, fold):
                 codes = match_ids(panel.ids, fitted.series_)
                 replay = replace(replay, panel=replace(panel, codes=codes))
                 yield piece, self._forecast(fitted, replay, piece)
             return
-        clock = self.course.clock
-        is_later = (clock >= stretch.n_fitted) & (clock <= clock[rows].max())
+        clock = self.timeline.clock
+        is_later = (clock >= fold.n_fitted) & (clock <= clock[rows].max())
         replay = replay.tracking(partial(predictor.track, method=self.method), is_later)
         for piece in replay.pieces(np.sort(rows), self.horizon, _ORIGINS_PER_PIECE):
             yield piece, self._forecast(fitted, replay, piece)

@@ -12,7 +12,7 @@ from .._time._stamps import StampType, read_stamps
 from .._time._steps import Stamps
 from .._time._zones import to_utc
 from .._utils._parameters import check_share, count_steps
-from ._course import Course
+from ._timeline import Timeline
 
 
 def _read_tick(start: Any, fitted: StampType) -> int:
@@ -37,9 +37,9 @@ def _is_count(start: Any, stamps: Stamps, n_steps: int) -> bool:
     return stamps.type.kind != "integer"
 
 
-def steps_before(start: Any, course: Course) -> int:
+def steps_before(start: Any, timeline: Timeline) -> int:
     """The number of steps to fit on."""
-    stamps, grid, clock = course.panel.stamps, course.panel.grid, course.clock
+    stamps, grid, clock = timeline.panel.stamps, timeline.panel.grid, timeline.clock
     if stamps is None or _is_count(start, stamps, clock.max() + 1):
         check_share("start", start)
         return int(count_steps(start, clock.max() + 1))

@@ -20,7 +20,7 @@ _EQUATIONS_PER_BLOCK = 1024
 _FEWEST_HOLES_PER_BLOCK = 32
 
 
-class Belief(NamedTuple):
+class WindowEstimate(NamedTuple):
     """The distribution of a series' last values, given all that came before.
 
     Attributes
@@ -67,9 +67,9 @@ class Filter:
         self._padded[..., 1:-1] = taps
 
     def advance(
-        self, belief: Belief, values: Floats, drive: Floats, trust: Floats
-    ) -> Belief:
-        """The belief after more steps, whose `values` are NaN at the holes.
+        self, estimate: WindowEstimate, values: Floats, drive: Floats, trust: Floats
+    ) -> WindowEstimate:
+        """The estimate after more steps, whose `values` are NaN at the holes.
 
         `values` has a row for each column and `drive` one for each equation. The noise
         of each step is divided by its `trust`.
@@ -77,26 +77,26 @@ class Filter:
         n_holes = np.isnan(values).sum(axis=0).cumsum()
         start = 0
         while start < len(n_holes):
-            allowed = max(len(belief.holes) // 4, _FEWEST_HOLES_PER_BLOCK)
+            allowed = max(len(estimate.holes) // 4, _FEWEST_HOLES_PER_BLOCK)
             stop = int(n_holes.searchsorted(n_holes[start] + allowed)) + 1
             block = slice(start, min(stop, start + self._longest))
-            belief = self._absorb(
-                belief, values[:, block], drive[:, block], trust[block]
+            estimate = self._absorb(
+                estimate, values[:, block], drive[:, block], trust[block]
             )
             start = block.stop
-        return belief
+        return estimate
 
     def _absorb(
-        self, belief: Belief, values: Floats, drive: Floats, trust: Floats
-    ) -> Belief:
+        self, estimate: WindowEstimate, values: Floats, drive: Floats, trust: Floats
+    ) -> WindowEstimate:
         n_columns, n_steps = values.shape
         order, is_hole = self._width - 1, np.isnan(values)
-        guesses = np.where(is_hole, belief.window[:, -1:], values)
-        cells = np.concatenate([belief.window, guesses], axis=1)
-        holes = np.append(belief.holes, np.flatnonzero(is_hole.T) + order * n_columns)
-        n_holes, n_old = len(holes), len(belief.holes)
+        guesses = np.where(is_hole, estimate.window[:, -1:], values)
+        cells = np.concatenate([estimate.window, guesses], axis=1)
+        holes = np.append(estimate.holes, np.flatnonzero(is_hole.T) + order * n_columns)
+        n_holes, n_old = len(holes), len(estimate.holes)
         if not n_holes:
-            return Belief.certain(cells[:, n_steps:])
+            return WindowEstimate.certain(cells[:, n_steps:])
         step, column = np.divmod(holes, n_columns)
 
         equations = np.empty((len(drive), n_steps, n_holes + 1))
@@ -111,7 +111,7 @@ class Filter:
             cells[column[n_old:], step[n_old:]] += _recursion(equations[..., n_old:])
         equations *= trust[:, None]
         root = np.zeros((n_holes + 1, n_holes + 1), order="F")
-        root[:n_old, :n_old] = belief.root
+        root[:n_old, :n_old] = estimate.root
         rows = equations.reshape(-1, n_holes + 1)
         root = dtpqrt(0, min(n_holes, 32), root, rows, overwrite_a=True)[0]
         if not is_blind:
@@ -119,7 +119,7 @@ class Filter:
             cells[column, step] += np.nan if is_singular else correction
 
         kept = slice(max(step.searchsorted(n_steps), n_holes - MOST_HOLES), n_holes)
-        return Belief(
+        return WindowEstimate(
             cells[:, n_steps:], holes[kept] - n_steps * n_columns, root[kept, kept]
         )
 

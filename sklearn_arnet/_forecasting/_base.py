@@ -267,7 +267,7 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
         future = on_grid(rows, self._reader, horizon)
         is_needed = np.arange(horizon) <= last[:, None]
         warn_of_unknown(np.isnan(future) & is_needed[..., None], self._reader)
-        paths = self._forecast(Origins(panel.codes, future))[..., 0]
+        paths = self._forecast(Origins(panel.codes, future, table=X))[..., 0]
         values = paths[np.arange(panel.n_series).repeat(panel.n_rows), steps]
         return panel.in_table_order(values[:, 0] if values.shape[1] == 1 else values)
 
@@ -327,7 +327,7 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
         covariates = read_next_steps(
             X, self._reader, horizon, allow_nan=self._allows_unknown_future
         )
-        return Origins(np.arange(n_series), covariates)
+        return Origins(np.arange(n_series), covariates, table=X)
 
     def _forecast(
         self,

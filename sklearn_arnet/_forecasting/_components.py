@@ -10,7 +10,7 @@ from .._utils._types import Floats
 from ._base import BaseForecaster
 
 
-class Effects(NamedTuple):
+class LinearTerms(NamedTuple):
     """The covariates' coefficients and the intercept, in each series' own units.
 
     The axis of steps has length 1 if all steps share their coefficients.
@@ -28,7 +28,7 @@ class Effects(NamedTuple):
 class DecomposableForecaster(BaseForecaster):
     """A forecaster that is linear in its covariates. A subclass supplies `_effects`."""
 
-    def _effects(self, horizon: int) -> Effects:
+    def _effects(self, horizon: int) -> LinearTerms:
         raise NotImplementedError
 
     def components(self, horizon: int, X: Any = None) -> Any:

@@ -6,7 +6,7 @@ from .._utils._segments import count_within
 from .._utils._types import Floats, Ints
 
 
-class Groups:
+class RowsByModel:
     """Rows grouped by their model, so that all models can act in one product."""
 
     def __init__(self, models: Ints) -> None:

@@ -28,20 +28,31 @@ class Origins(NamedTuple):
         cutoff of its series.
     rows : ndarray of shape (n_origins,) or None
         The last of those later rows that each origin has seen, or -1 for the cutoff.
+    table : object or None
+        For a model that `reads_tables`: the user's table of the future, or the whole
+        `Panel` that is being replayed.
+    table_rows : ndarray of shape (n_origins,) or None
+        The last row of that panel that each origin has seen.
     """
 
     codes: Ints
     covariates: Floats
     track: Any = None
     rows: Ints | None = None
+    table: Any = None
+    table_rows: Ints | None = None
 
     @property
     def horizon(self) -> int:
         return self.covariates.shape[1]
 
     def take(self, chosen: slice | Ints) -> "Origins":
-        rows = None if self.rows is None else self.rows[chosen]
-        return Origins(self.codes[chosen], self.covariates[chosen], self.track, rows)
+        return self._replace(
+            codes=self.codes[chosen],
+            covariates=self.covariates[chosen],
+            rows=None if self.rows is None else self.rows[chosen],
+            table_rows=None if self.table_rows is None else self.table_rows[chosen],
+        )
 
 
 class Revision(NamedTuple):
@@ -84,6 +95,11 @@ class Model(ABC):
         return False
 
     @property
+    def reads_tables(self) -> bool:
+        """Whether it holds a user's forecaster, which needs the user's own tables."""
+        return False
+
+    @property
     def unfitted(self) -> Ints:
         """The codes of the series that could not be fitted.
 
@@ -104,6 +120,10 @@ class Model(ABC):
     @abstractmethod
     def revise(self, revision: Revision) -> Self:
         """The model as if these rows, all within reach, had first come this way."""
+
+    def revise_table(self, rows: Any) -> Self:
+        """The same revision, as the user's rows, for a model that `reads_tables`."""
+        return self
 
     @abstractmethod
     def update(self, panel: Panel) -> Self:

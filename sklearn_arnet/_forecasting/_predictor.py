@@ -14,6 +14,7 @@ from ._last_values import LastValues
 from ._model import NO_QUANTILES, Model, Origins, Revision, with_offsets
 from .intervals._calibration import Calibration
 from .transforms._pointwise import Pointwise
+from .transforms._transforms import Coordinates
 
 _CALIBRATED = ("conformal", "adaptive")
 
@@ -75,7 +76,8 @@ class Predictor:
         panel = self._modelled(panel.take(is_within))
         codes = panel.codes.repeat(panel.n_rows)
         revision = Revision(codes, ages[is_within], panel.values, panel.covariates)
-        revised = replace(self, model=self.model.revise(revision))
+        model = self.model.revise(revision).revise_table(panel.table.data)
+        revised = replace(self, model=model)
         if (old := self.last_values) is None:
             return revised
         new, calibration = old.revise(revision, self.targets), self.calibration
@@ -98,7 +100,7 @@ class Predictor:
     def restore(self, values: Floats, codes: Ints) -> Floats:
         """From the model's scale to the user's, with the targets on the first axis."""
         if self.transform:
-            values = self.transform.inverse(values, codes, self.targets)
+            values = self.transform.inverse(values, Coordinates(codes), self.targets)
         return values.clip(*self.limits) if np.isfinite(self.limits).any() else values
 
     def forecast_transformed(
@@ -185,5 +187,5 @@ def transformed(panel: Panel, transform: Pointwise | None) -> Panel:
     """The panel as the model sees it."""
     if transform is None:
         return panel
-    codes = panel.codes.repeat(panel.n_rows)
-    return replace(panel, values=transform.forward(panel.values, codes))
+    at = Coordinates(panel.codes.repeat(panel.n_rows))
+    return replace(panel, values=transform.forward(panel.values, at))

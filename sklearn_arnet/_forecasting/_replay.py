@@ -51,6 +51,8 @@ class Replay:
             self.reader.encoder.ahead(self.panel, rows, horizon),
             self.track,
             None if self.tracked is None else self.tracked[rows],
+            self.panel,
+            rows,
         )
 
     def pieces(self, rows: Ints, horizon: int, most: int = _MOST_ERRORS) -> list[Ints]:

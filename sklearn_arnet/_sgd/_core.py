@@ -15,7 +15,7 @@ from .._utils._types import Floats, Mask
 from . import _programs
 from ._losses import Clip
 from ._optimizers import make_optimizer
-from ._programs import Landing, Line, Snapshot
+from ._programs import Line, Snapshot, StepResult
 from ._segments import cut, pad_coef, pad_whitening, trim_coef
 from ._settings import SolverSettings
 
@@ -95,7 +95,7 @@ class Core:
         with jax_settings():
             return jax.device_put(self.layout.spread(values))
 
-    def step(self, clip: Clip, residuals: jax.Array, line: Line) -> Landing:
+    def step(self, clip: Clip, residuals: jax.Array, line: Line) -> StepResult:
         """A step along a line. Its residuals stay on the device."""
         line = Line(
             pad_coef(line.direction),
@@ -104,10 +104,10 @@ class Core:
             line.search,
         )
         with jax_settings():
-            landing = _programs.step(self._segments, _typed(clip), residuals, line)
-            on_host = jax.device_get(landing._replace(residuals=None))
+            result = _programs.step(self._segments, _typed(clip), residuals, line)
+            on_host = jax.device_get(result._replace(residuals=None))
         gradient = trim_coef(on_host.gradient, self.problem.n_columns)
-        return on_host._replace(residuals=landing.residuals, gradient=gradient)
+        return on_host._replace(residuals=result.residuals, gradient=gradient)
 
     def epoch(
         self,

@@ -10,7 +10,7 @@ from .._utils._types import Floats
 from ._core import Core, Preconditioner
 from ._losses import Clip, Loss, Stage
 from ._optimizers import divergence
-from ._programs import Landing, Line, Snapshot
+from ._programs import Line, Snapshot, StepResult
 
 # An epoch costs two conjugate steps, and must cut the excess loss by this factor.
 _EPOCH_GAIN = 4.0
@@ -51,7 +51,7 @@ class Descent:
     def exhausted(self) -> bool:
         return len(self.curve) >= self.core.settings.max_iter
 
-    def evaluate(self, coef: Floats) -> Landing:
+    def evaluate(self, coef: Floats) -> StepResult:
         return self.core.step(self.stage.clip, self._target, Line(coef, 0, 0, False))
 
     def jump(self, coef: Floats) -> None:

@@ -72,7 +72,7 @@ class Line(NamedTuple):
     search: Any  # False takes the whole step.
 
 
-class Landing(NamedTuple):
+class StepResult(NamedTuple):
     """Where a step ended. The loss and its gradient leave out the penalty."""
 
     length: Any
@@ -127,7 +127,7 @@ def _line_minimum(
 
 
 @jax.jit
-def step(data: Segments, clip: Clip, residuals: Array, line: Line) -> Landing:
+def step(data: Segments, clip: Clip, residuals: Array, line: Line) -> StepResult:
     """Move to the objective's minimum along a line, in one pass each way."""
     kernel = _kernel(data, line.direction)
     change = lax.fori_loop(
@@ -147,7 +147,7 @@ def step(data: Segments, clip: Clip, residuals: Array, line: Line) -> Landing:
     sums = lax.fori_loop(
         0, data.n_used, accumulate, jax.tree.map(jnp.zeros_like, kernel)
     )
-    return Landing(
+    return StepResult(
         length=length,
         residuals=moved,
         loss=jnp.sum(data.weights * clip.loss(moved)),

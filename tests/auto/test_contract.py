@@ -12,9 +12,10 @@ from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_arnet import AutoForecaster, backtest
+from sklearn_arnet._ensemble import _validation
 from sklearn_arnet._forecasting.history._history import Bridged
 from sklearn_arnet._forecasting.seasons._task import Task
-from sklearn_arnet._models.linear import _sample, _validation
+from sklearn_arnet._models.linear import _sample
 from tests.auto.helpers import WEEK, daily_wave, dated, mae, noise, weekly
 
 LEVELS = [0.1, 0.5, 0.9]

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sklearn_arnet._exact import _gaps_smoother
-from sklearn_arnet._exact._gaps_filter import Belief, Filter
+from sklearn_arnet._exact._gaps_filter import Filter, WindowEstimate
 from sklearn_arnet._exact._gaps_smoother import Gaps, HoleSolver
 
 from .helpers import dense_posterior, punch
@@ -34,17 +34,19 @@ def system(n_columns, order, share, block, n_cells=160, seed=0):
 def test_the_filter_is_exact_however_the_steps_arrive(case, piece):
     taps, drive, values = system(*case)
     order = case[1]
-    kalman, belief = Filter(taps), Belief.certain(values[:, :order])
+    kalman, estimate = Filter(taps), WindowEstimate.certain(values[:, :order])
     for start in range(order, values.shape[1], piece):
         steps = slice(start, start + piece)
         trust = np.ones(values.shape[1])[steps]
-        belief = kalman.advance(belief, values[:, steps], drive[:, steps], trust)
+        estimate = kalman.advance(estimate, values[:, steps], drive[:, steps], trust)
     mean, covariance = dense_posterior(taps, drive, values)
     n_holes = np.isnan(values[:, -order:]).sum()
-    assert_allclose(belief.window.T.ravel()[belief.holes], mean[-n_holes:], atol=1e-12)
+    assert_allclose(
+        estimate.window.T.ravel()[estimate.holes], mean[-n_holes:], atol=1e-12
+    )
     slopes = np.random.default_rng(0).normal(size=(n_holes, 3))
     expected = np.diag(slopes.T @ covariance[-n_holes:, -n_holes:] @ slopes)
-    assert_allclose(belief.deviation(slopes) ** 2, expected)
+    assert_allclose(estimate.deviation(slopes) ** 2, expected)
 
 
 def two_series(case):

@@ -19,7 +19,7 @@ import numpy as np
 from ..._utils._segments import count_within
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints, Mask
-from .._groups import Groups
+from .._groups import RowsByModel
 from ._order_statistics import LEVELS, levels_of, look_up, order_statistics
 
 # The rates of the slow and the fast running mean. The slow one absorbs lasting changes
@@ -120,7 +120,7 @@ def _follow_means(
 
 def _group_means(values: Floats, group: Ints, n_groups: int) -> Floats:
     """The mean of each group's finite values, or of all if it has none."""
-    groups, is_finite = Groups(group), np.isfinite(values)
+    groups, is_finite = RowsByModel(group), np.isfinite(values)
     totals, counts = np.zeros((2, n_groups, *values.shape[1:]))
     totals[groups.models] = groups.stack(np.where(is_finite, values, 0.0)).sum(axis=1)
     counts[groups.models] = groups.stack(is_finite).sum(axis=1)

@@ -40,7 +40,8 @@ class Calibration:
     statistics : Statistics
         Those of the rows `targets` of the panel's values.
     monitor : Monitor or None
-        None in a forecaster that was stored before there were adaptive intervals.
+        None in a forecaster that was stored before there were adaptive intervals, and
+        for a model that `reads_tables`, as a monitor keeps only numbers.
     """
 
     statistics: Statistics
@@ -64,7 +65,9 @@ class Calibration:
         latest[codes[bounds[:-1]]] = states[bounds[1:] - 1]
         monitor = Monitor(adaptive, targets, model, RecentRows.ending(panel, latest))
         statistics = Statistics.of(panel.values[targets], panel.bounds)
-        return cls(statistics, targets, conformal, monitor)
+        return cls(
+            statistics, targets, conformal, None if model.reads_tables else monitor
+        )
 
     def update(self, panel: Panel) -> Self:
         values = panel.values[self.targets]
@@ -121,7 +124,8 @@ class Calibration:
     def _monitor(self) -> Monitor:
         if self.monitor is None:
             raise ValueError(
-                "method='adaptive' needs more than the release that stored this "
-                "forecaster kept of its calibration. Fit it again."
+                "method='adaptive' needs more than this forecaster kept of its "
+                "calibration. Fit it again if an earlier release stored it. With "
+                "candidates of your own, use method='conformal'."
             )
         return self.monitor

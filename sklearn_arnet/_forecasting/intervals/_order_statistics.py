@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._utils._types import Floats, Ints
-from .._groups import Groups
+from .._groups import RowsByModel
 
 # The levels of the intervals that a table holds exactly, in thousandths.
 LEVELS = np.r_[0:800:50, 800:970:10, 970:1000:5, 997, 998, 999, 1000]
@@ -18,7 +18,7 @@ def order_statistics(
     The results have a first axis of groups and a second of shares. A group that has no
     score at some step takes those of all groups together.
     """
-    groups = Groups(group)
+    groups = RowsByModel(group)
     ordered = np.sort(groups.stack(scores, np.nan), axis=1)
     found = (~np.isnan(ordered)).sum(axis=1, keepdims=True)
     # The ceil((n + 1) * level)-th smallest of n errors covers the next with at least

@@ -15,7 +15,7 @@ from ..._tables._panel import Panel
 from ..._utils._segments import series_name
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
-from ._transforms import TargetTransform
+from ._transforms import Coordinates, TargetTransform
 
 # Beyond these, Box-Cox's likelihood is flat for most series and its inverse is wild.
 _POWERS = (-1.0, 2.0)
@@ -149,15 +149,19 @@ class Pointwise(TargetTransform):
             f"{where}. Use {suits}, or set such values to NaN if they are faults."
         )
 
-    def forward(self, values: Floats, codes: Ints) -> Floats:
+    def forward(self, values: Floats, at: Coordinates) -> Floats:
         values = values.copy()
         forward = FUNCTIONS[self.name].forward
-        values[self.columns] = forward(values[self.columns], self.powers[:, codes])
+        values[self.columns] = forward(values[self.columns], self.powers[:, at.codes])
         return values
 
     def inverse(
-        self, paths: Floats, codes: Ints, columns: list[int], past: Floats | None = None
+        self,
+        paths: Floats,
+        at: Coordinates,
+        columns: list[int],
+        past: Floats | None = None,
     ) -> Floats:
         powers = self.powers[[self.columns.index(column) for column in columns]]
         with np.errstate(over="ignore", invalid="ignore"):
-            return FUNCTIONS[self.name].inverse(paths, powers[:, codes])
+            return FUNCTIONS[self.name].inverse(paths, powers[:, at.codes])

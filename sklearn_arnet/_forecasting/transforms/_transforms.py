@@ -1,13 +1,12 @@
 """Transforms of the target: to the scale on which a model is fitted, and back.
 
-Arrays have the columns on their first axis and time on their last. `codes` gives the
-series of each value, and broadcasts against the axes after the first. Paths and
-quantiles are inverted, never the widths of intervals.
+Arrays have the columns on their first axis and time on their last. Paths and quantiles
+are inverted, never the widths of intervals.
 """
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -16,6 +15,25 @@ from ..._tables._panel import Panel
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
 from ._statistics import Statistics
+
+
+class Coordinates(NamedTuple):
+    """Where some values lie. The arrays broadcast against their axes after the first.
+
+    Attributes
+    ----------
+    codes : ndarray
+        The series of each value.
+    positions : ndarray of shape (..., n_steps)
+        The steps since the series began. Only seasons and effects read them. They may
+        begin before the values do, for effects that reach back.
+    covariates : ndarray of shape (..., n_steps, n_covariates)
+        Those of the same steps.
+    """
+
+    codes: Ints
+    positions: Ints = np.empty(0, dtype=np.intp)
+    covariates: Floats = np.empty((0, 0))
 
 
 class TargetTransform(ABC):
@@ -27,12 +45,12 @@ class TargetTransform(ABC):
         return 0
 
     @abstractmethod
-    def forward(self, values: Floats, codes: Ints) -> Floats:
+    def forward(self, values: Floats, at: Coordinates) -> Floats:
         """All columns, transformed, in the same shape. It may be `values` itself."""
 
     @abstractmethod
     def inverse(
-        self, paths: Floats, codes: Ints, columns: list[int], past: Floats
+        self, paths: Floats, at: Coordinates, columns: list[int], past: Floats
     ) -> Floats:
         """Undo it on paths of these columns, which follow `past` of all columns."""
 
@@ -49,18 +67,18 @@ class Scaling(TargetTransform):
     statistics: Statistics
     columns: list[int]
 
-    def forward(self, values: Floats, codes: Ints) -> Floats:
+    def forward(self, values: Floats, at: Coordinates) -> Floats:
         if not self.columns:
             return values
-        level, spread = self.at(codes, list(range(len(values))))
+        level, spread = self.at(at.codes, list(range(len(values))))
         return (values - level) / spread
 
     def inverse(
-        self, paths: Floats, codes: Ints, columns: list[int], past: Floats
+        self, paths: Floats, at: Coordinates, columns: list[int], past: Floats
     ) -> Floats:
         if not self.columns:
             return paths
-        level, spread = self.at(codes, columns)
+        level, spread = self.at(at.codes, columns)
         return paths * spread + level
 
     def update(self, panel: Panel) -> Self:
@@ -91,7 +109,7 @@ class Differences(TargetTransform):
     def reach(self) -> int:
         return sum(self.lags)
 
-    def forward(self, values: Floats, codes: Ints) -> Floats:
+    def forward(self, values: Floats, at: Coordinates) -> Floats:
         if not self.lags:
             return values
         changes = values.copy()
@@ -102,7 +120,7 @@ class Differences(TargetTransform):
         return changes
 
     def inverse(
-        self, paths: Floats, codes: Ints, columns: list[int], past: Floats
+        self, paths: Floats, at: Coordinates, columns: list[int], past: Floats
     ) -> Floats:
         if not self.lags:
             return paths
@@ -126,19 +144,19 @@ class Chain(TargetTransform):
     def reach(self) -> int:
         return sum(step.reach for step in self.steps)
 
-    def forward(self, values: Floats, codes: Ints) -> Floats:
+    def forward(self, values: Floats, at: Coordinates) -> Floats:
         for step in self.steps:
-            values = step.forward(values, codes)
+            values = step.forward(values, at)
         return values
 
     def inverse(
-        self, paths: Floats, codes: Ints, columns: list[int], past: Floats
+        self, paths: Floats, at: Coordinates, columns: list[int], past: Floats
     ) -> Floats:
         pasts = [past]
         for step in self.steps[:-1]:
-            pasts.append(step.forward(pasts[-1], codes))
+            pasts.append(step.forward(pasts[-1], at))
         for step, own in reversed(list(zip(self.steps, pasts, strict=False))):
-            paths = step.inverse(paths, codes, columns, own)
+            paths = step.inverse(paths, at, columns, own)
         return paths
 
     def update(self, panel: Panel) -> Self:

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.utils import Tags
 
 from ..._features._reader import Reader
-from ..._forecasting._components import DecomposableForecaster, Effects
+from ..._forecasting._components import DecomposableForecaster, LinearTerms
 from ..._forecasting._local import LocalModels
 from ..._forecasting._model import Model
 from ..._tables._panel import Panel
@@ -174,7 +174,7 @@ class ARIMA(DecomposableForecaster):
             setattr(self, name, values[0] if is_single else values)
         return model
 
-    def _effects(self, horizon: int) -> Effects:
+    def _effects(self, horizon: int) -> LinearTerms:
         model: Any = self._predictor.model
         intercept = np.zeros((len(model.models), 1, len(model.targets)))
         coef = np.zeros((*intercept.shape, self._reader.encoder.n_features))
@@ -182,7 +182,7 @@ class ARIMA(DecomposableForecaster):
             for target, local in enumerate(own):
                 coef[series, 0, target] = local.settled.estimate.coef
                 intercept[series, 0, target] = local.settled.estimate.intercept
-        return Effects(coef, intercept)
+        return LinearTerms(coef, intercept)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

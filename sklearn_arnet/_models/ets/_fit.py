@@ -11,7 +11,7 @@ from ..._utils._types import Floats
 from ._choices import feasible_forms
 from ._core import advance
 from ._descent import DECISIVE_AICC, FormSearch, Optimum, Rules, optimise
-from ._starts import Scaled
+from ._starts import StandardisedSeries
 from ._state import LEVEL, SEASON, TREND, Form, SmoothingState
 
 # The bounds of alpha, beta, gamma and phi, which are a little wider than statsmodels'.
@@ -80,7 +80,7 @@ class _FormTask(NamedTuple):
     """One form on one series of a panel. `given` has NaN for each rate to estimate."""
 
     number: int
-    series: Scaled
+    series: StandardisedSeries
     form: Form
     given: Floats
     penalty: float
@@ -124,7 +124,8 @@ def _tasks(
 ) -> Iterator[_FormTask]:
     # Subtracting an offset saves digits, but would change a multiplicative form.
     scaled = {
-        may_shift: Scaled(y, may_shift) for may_shift in {f.is_linear for f in forms}
+        may_shift: StandardisedSeries(y, may_shift)
+        for may_shift in {f.is_linear for f in forms}
     }
     for form in forms:
         series = scaled[form.is_linear]

@@ -9,7 +9,7 @@ from ._state import Form, SmoothingState
 _ROUNDING = 1e-13
 
 
-class Scaled:
+class StandardisedSeries:
     """A series as `y = (values - offset) / scale`, whose first value is observed.
 
     It keeps the regressions behind the first guesses, which many forms share.

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from ..._forecasting._components import Effects
+from ..._forecasting._components import LinearTerms
 from ..._forecasting._model import Origins
+from ..._forecasting.transforms._transforms import Coordinates
 from ..._utils._types import Ints
 from ._model import Autoregression
 from .gaps._points import HoleOrigins, Rewound
 
 
-def effects_of(model: Autoregression, horizon: int) -> Effects:
+def effects_of(model: Autoregression, horizon: int) -> LinearTerms:
     """The effects in the model's equation, rewritten in the original values.
 
     Undoing a difference only adds earlier values, so it changes none of them.
@@ -30,12 +31,14 @@ def effects_of(model: Autoregression, horizon: int) -> Effects:
         intercept = fits.intercept[used][:, :, spec.targets]
     if not model.differences.lags:
         # Where the data's zero lies on the scale of the fit. Differences cancel it.
-        zero = model.scaling.forward(np.zeros((spec.n_buffers, len(codes))), codes).T
+        zero = model.scaling.forward(
+            np.zeros((spec.n_buffers, len(codes))), Coordinates(codes)
+        ).T
         at_lags = zero[:, None, None, spec.features.source]
         intercept = intercept + np.einsum("...k,...k", coef[..., :n_lagged], at_lags)
         intercept = intercept - zero[:, None, spec.target_buffers]
     spread = model.scaling.spread(codes, spec.target_buffers).T[:, None]
-    return Effects(coef[..., n_lagged:] * spread[..., None], intercept * spread)
+    return LinearTerms(coef[..., n_lagged:] * spread[..., None], intercept * spread)
 
 
 def _steps_after_outages(

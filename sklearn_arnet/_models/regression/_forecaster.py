@@ -15,7 +15,7 @@ from ..._features._featurizer import (
     with_state,
 )
 from ..._features._reader import Reader
-from ..._forecasting._components import DecomposableForecaster, Effects
+from ..._forecasting._components import DecomposableForecaster, LinearTerms
 from ..._forecasting._model import Model
 from ..._tables._panel import Panel
 from ..._tables._table import Table, as_list
@@ -228,7 +228,7 @@ class Forecaster(MetaEstimatorMixin, DecomposableForecaster):
             self.featurizer_, self._reader, model.spec.features, model.history
         )
 
-    def _effects(self, horizon: int) -> Effects:
+    def _effects(self, horizon: int) -> LinearTerms:
         assert isinstance(self._predictor.model, Autoregression)
         return effects_of(self._predictor.model, horizon)
 

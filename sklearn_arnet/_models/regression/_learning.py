@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._features._buffers import Buffers
 from ..._features._reader import Reader
-from ..._forecasting._groups import Groups
+from ..._forecasting._groups import RowsByModel
 from ..._forecasting._replay import Replay
 from ..._forecasting.transforms._statistics import Statistics
 from ..._forecasting.transforms._transforms import Differences, Scaling
@@ -154,7 +154,7 @@ def _training_deviation(
     rows = np.flatnonzero(training_origins(spec, panel) & is_fitted)
     rows = Replay(reader, panel).sample(model, rows, spec.n_steps)
     errors = training_errors(model, panel, buffers, reader, rows)
-    groups = Groups(spec.models(panel.series_of(rows)))
+    groups = RowsByModel(spec.models(panel.series_of(rows)))
     stacked = groups.stack(errors, np.nan)
     counts = np.maximum((~np.isnan(stacked)).sum(axis=1), 1)
     noise = np.full((len(model.fits.estimators), *errors.shape[1:]), np.inf)

@@ -12,7 +12,12 @@ from ..._features._buffers import Buffers, History
 from ..._features._holes import fill_holes, first_observed
 from ..._forecasting._local import refuse_new_series
 from ..._forecasting._model import Model, Origins, Revision, check_horizon_fits
-from ..._forecasting.transforms._transforms import Chain, Differences, Scaling
+from ..._forecasting.transforms._transforms import (
+    Chain,
+    Coordinates,
+    Differences,
+    Scaling,
+)
 from ..._tables._panel import Panel
 from ..._utils._fitting import warn_caller
 from ..._utils._segments import series_name
@@ -248,7 +253,9 @@ class Autoregression(Model):
             default[spec.endogenous if self.differences.lags else []] = np.nan
             past = fill_holes(past, default)
         with np.errstate(over="ignore", invalid="ignore"):
-            lags = transform.forward(past, codes)[..., -spec.features.reach :]
+            lags = transform.forward(past, Coordinates(codes))[
+                ..., -spec.features.reach :
+            ]
             paths, is_explosive = run_paths(
                 self.fits, spec, models, lags.swapaxes(0, 1), covariates
             )
@@ -258,7 +265,7 @@ class Autoregression(Model):
                 past = np.where(is_blank, self.scaling.statistics.level[:, codes], past)
             wanted = [spec.outputs.index(buffer) for buffer in buffers]
             paths = paths[..., wanted].transpose(2, 0, 1)
-            paths = transform.inverse(paths, codes, buffers, past)
+            paths = transform.inverse(paths, Coordinates(codes), buffers, past)
         return paths.transpose(1, 2, 0), is_explosive
 
     def deviation(self, origins: Origins) -> Floats:
@@ -333,4 +340,4 @@ def to_fit_scale(
     codes = panel.codes
     if scaling.columns and len(codes) > 1:
         codes = codes.repeat(np.diff(buffers.bounds))
-    return Chain((scaling, differences)).forward(buffers.series, codes)
+    return Chain((scaling, differences)).forward(buffers.series, Coordinates(codes))

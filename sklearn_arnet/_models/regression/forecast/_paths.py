@@ -8,7 +8,7 @@ import numpy as np
 
 from ...._features._holes import fill_holes
 from ...._forecasting._filter import run_filter
-from ...._forecasting._groups import Groups
+from ...._forecasting._groups import RowsByModel
 from ...._utils._types import Floats, Ints, Mask
 from .._specification import Specification
 from ..fit._fits import Fits
@@ -28,7 +28,7 @@ def run_paths(
     windows, covariates = _complete(fits, spec, models, past, covariates)
     if fits.coef is None:
         return _by_steps(fits, spec, models, windows, covariates)
-    paths = _by_products(fits, spec, Groups(models), windows, covariates)
+    paths = _by_products(fits, spec, RowsByModel(models), windows, covariates)
     return paths, np.zeros(len(paths), dtype=bool)
 
 
@@ -60,7 +60,11 @@ def _complete(
 
 
 def _by_products(
-    fits: Fits, spec: Specification, groups: Groups, windows: Floats, covariates: Floats
+    fits: Fits,
+    spec: Specification,
+    groups: RowsByModel,
+    windows: Floats,
+    covariates: Floats,
 ) -> Floats:
     """The paths of linear models, all at once."""
     assert fits.coef is not None

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...._design._matrix import row_chunks
 from ...._exact._gaps_em import undo_differences, whitening
-from ...._exact._gaps_filter import Belief, Filter
+from ...._exact._gaps_filter import Filter, WindowEstimate
 from ...._utils._types import Floats, Ints
 from ..forecast._paths import kernel_of
 from ._outages import Outage
@@ -35,9 +35,9 @@ class HoleFilter:
         spec = self._spec
         windows = np.empty((spec.n_buffers, len(points.steps), spec.span))
         for code, outage, own in points.by_series():
-            beliefs = self._beliefs(code, outage, points.steps[own])
-            for point, belief in enumerate(beliefs, own.start):
-                windows[:, point] = belief.window
+            estimates = self._estimates(code, outage, points.steps[own])
+            for point, estimate in enumerate(estimates, own.start):
+                windows[:, point] = estimate.window
         # Only an overflow leaves NaN, which must not be taken for a missing value.
         windows[np.isnan(windows)] = np.inf
         return windows
@@ -53,13 +53,13 @@ class HoleFilter:
             if is_crowded[own.start] and (table is None or not spec.pooled):
                 every_cell = np.arange(spec.n_buffers * spec.span)
                 table = self._slopes(code, every_cell, horizon, n_covariates)
-            beliefs = self._beliefs(code, outage, points.steps[own])
-            for point, belief in enumerate(beliefs, own.start):
+            estimates = self._estimates(code, outage, points.steps[own])
+            for point, estimate in enumerate(estimates, own.start):
                 if table is not None and is_crowded[point]:
-                    slopes = table[belief.holes]
+                    slopes = table[estimate.holes]
                 else:
-                    slopes = self._slopes(code, belief.holes, horizon, n_covariates)
-                deviation[point] = belief.deviation(slopes)
+                    slopes = self._slopes(code, estimate.holes, horizon, n_covariates)
+                deviation[point] = estimate.deviation(slopes)
         return deviation.reshape(len(deviation), horizon, -1)
 
     def shortened(self, outages: dict[int, Outage], n_steps: int) -> dict[int, Outage]:
@@ -68,8 +68,8 @@ class HoleFilter:
         for code, outage in outages.items():
             start = max(outage.n_steps - n_steps, 0)
             if outage.is_missing[:, start:].any():
-                (belief,) = self._beliefs(code, outage, np.array([start]))
-                kept[code] = outage.since(start, belief)
+                (estimate,) = self._estimates(code, outage, np.array([start]))
+                kept[code] = outage.since(start, estimate)
         return kept
 
     def predicted(self, outages: dict[int, Outage]) -> dict[int, Outage]:
@@ -98,18 +98,23 @@ class HoleFilter:
         filled = zip(outages.items(), np.split(cells, ends[:-1], axis=1), strict=True)
         return {code: replace(outage, cells=own) for (code, outage), own in filled}
 
-    def _beliefs(self, code: int, outage: Outage, steps: Ints) -> Iterator[Belief]:
-        """The belief before each of these steps, in the data's units."""
+    def _estimates(
+        self, code: int, outage: Outage, steps: Ints
+    ) -> Iterator[WindowEstimate]:
+        """The estimate before each of these steps, in the data's units."""
         model, span, outputs = self._model, self._spec.span, self._spec.outputs
-        belief, reached = Belief(outage.window(0), outage.holes, outage.root), 0
+        estimate, reached = (
+            WindowEstimate(outage.window(0), outage.holes, outage.root),
+            0,
+        )
         if model.fits.coef is None or not steps.any():
             for step in steps:
-                yield belief._replace(window=outage.window(step))
+                yield estimate._replace(window=outage.window(step))
             return
         level, spread = model.scaling.at(
             np.array([code]), list(range(len(outage.cells)))
         )
-        belief = belief._replace(window=(belief.window - level) / spread)
+        estimate = estimate._replace(window=(estimate.window - level) / spread)
         cells = (outage.cells - level) / spread
         values = cells[:, span:].copy()
         values[outputs] = np.where(outage.is_missing[outputs], np.nan, values[outputs])
@@ -120,14 +125,17 @@ class HoleFilter:
         starts = fresh[fresh.searchsorted(steps, side="right") - 1]
         for start, step in zip(starts.tolist(), steps.tolist(), strict=True):
             if start > reached:
-                belief, reached = Belief.certain(cells[:, start : start + span]), start
+                estimate, reached = (
+                    WindowEstimate.certain(cells[:, start : start + span]),
+                    start,
+                )
             new, reached = slice(reached, step), step
             with np.errstate(over="ignore", invalid="ignore"):
-                belief = kalman.advance(
-                    belief, values[:, new], drive[:, new], trust[new]
+                estimate = kalman.advance(
+                    estimate, values[:, new], drive[:, new], trust[new]
                 )
-                window = belief.window * spread + level
-            yield belief._replace(window=window)
+                window = estimate.window * spread + level
+            yield estimate._replace(window=window)
 
     def _equations(
         self, code: int, covariates: Floats
@@ -203,7 +211,7 @@ class HoleFilter:
 
 
 def _waves(cells: Ints, span: int) -> list[Ints]:
-    """Groups of holes, each of which has only earlier groups among its lags."""
+    """RowsByModel of holes, each of which has only earlier groups among its lags."""
     numbers = np.arange(len(cells))
     is_first = np.diff(cells, prepend=-span - 1) > span
     rank = numbers - np.maximum.accumulate(numbers * is_first)

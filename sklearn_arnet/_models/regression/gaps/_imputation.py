@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from ...._features._buffers import Buffers, History, lay_out
-from ...._forecasting.transforms._transforms import Differences, Scaling
+from ...._forecasting.transforms._transforms import Coordinates, Differences, Scaling
 from ...._tables._panel import Panel
 from ...._utils._fitting import warn_caller
 from ...._utils._parallel import map_tasks, progress_bar
@@ -65,9 +65,9 @@ def draw_holes(
             bar.update()
             if result is None:
                 continue
-            codes = series_of(buffers.bounds, cells)
+            at = Coordinates(series_of(buffers.bounds, cells))
             every_buffer = list(range(spec.n_buffers))
-            drawn = scaling.inverse(result.values, codes, every_buffer, result.values)
+            drawn = scaling.inverse(result.values, at, every_buffer, result.values)
             own = buffers.series[:, cells]
             buffers.series[:, cells] = np.where(np.isnan(own), drawn, own)
             fits |= {} if result.fit is None else {model: result.fit}
@@ -102,7 +102,7 @@ def _stretches(
     panel: Panel, buffers: Buffers, scaling: Scaling, cells: Ints, bounds: Ints
 ) -> Stretches:
     values: Floats = scaling.forward(
-        buffers.series[:, cells], series_of(buffers.bounds, cells)
+        buffers.series[:, cells], Coordinates(series_of(buffers.bounds, cells))
     )
     rows = buffers.position.searchsorted(cells)
     covariates = panel.covariates_near(rows, cells - buffers.position[rows])

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ...._exact._gaps_filter import Belief
+from ...._exact._gaps_filter import WindowEstimate
 from ...._features._buffers import History
 from ...._features._holes import fill_holes, first_observed
 from ...._forecasting._model import Revision
@@ -22,9 +22,9 @@ _MOST_ABSENT_STEPS = 20_000
 @stored("outage")
 @dataclass(frozen=True)
 class Outage:
-    """An estimate of one window of a series (a `Belief`), and the steps after it.
+    """The `WindowEstimate` of one window of a series, and the steps after it.
 
-    It begins just before a hole. As steps are added the belief moves on too, so that
+    It begins just before a hole. As steps are added the estimate moves on too, so that
     only as many are kept as the history has.
 
     Attributes
@@ -35,7 +35,7 @@ class Outage:
     is_missing : ndarray of shape (n_buffers, n_steps)
     covariates : ndarray of shape (n_covariates, n_steps)
     holes, root : ndarray
-        Those of the window's `Belief`, on the scale of the fit.
+        Those of the window's `WindowEstimate`, on the scale of the fit.
     """
 
     cells: Floats
@@ -46,7 +46,7 @@ class Outage:
 
     @classmethod
     def after(cls, window: Floats, n_covariates: int) -> Self:
-        _, holes, root = Belief.certain(window)
+        _, holes, root = WindowEstimate.certain(window)
         no_steps = np.empty((len(window), 0), dtype=bool)
         return cls(window, no_steps, np.empty((n_covariates, 0)), holes, root)
 
@@ -79,14 +79,14 @@ class Outage:
             covariates=np.hstack([self.covariates, covariates]),
         )
 
-    def since(self, step: int, belief: Belief) -> "Outage":
-        """The steps from this one on, with the belief about the window before it."""
+    def since(self, step: int, estimate: WindowEstimate) -> "Outage":
+        """The steps from this one on, with the estimate of the window before it."""
         return Outage(
-            np.hstack([belief.window, self.cells[:, step + self.span :]]),
+            np.hstack([estimate.window, self.cells[:, step + self.span :]]),
             self.is_missing[:, step:].copy(),
             self.covariates[:, step:].copy(),
-            belief.holes,
-            belief.root.copy(),
+            estimate.holes,
+            estimate.root.copy(),
         )
 
 

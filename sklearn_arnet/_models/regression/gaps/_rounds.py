@@ -9,7 +9,7 @@ import numpy as np
 from ...._estimators._ridge import RidgeAR
 from ...._exact._gaps_em import FittedTaps, StochasticEM
 from ...._exact._gaps_smoother import Gaps, persistence
-from ...._forecasting.transforms._transforms import Differences
+from ...._forecasting.transforms._transforms import Coordinates, Differences
 from ...._utils._segments import count_within
 from ...._utils._threads import one_blas_pool
 from ...._utils._types import Floats, Ints
@@ -78,7 +78,9 @@ class _Round:
 
     def regress(self, values: Floats, template: Any) -> SampleFit:
         spec, cells = self._spec, self._cells
-        series = self._differences.forward(values[: spec.n_buffers], cells[:0])
+        series = self._differences.forward(
+            values[: spec.n_buffers], Coordinates(cells[:0])
+        )
         features = spec.features.at(series, cells, self._covariates.T[cells])
         sample = RegressionSample(features, series[spec.outputs].T[cells], "")
         return fit_sample(sample, template, spec)

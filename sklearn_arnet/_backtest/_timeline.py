@@ -14,7 +14,7 @@ from .._utils._segments import changes_within
 from .._utils._types import Ints, Mask
 
 
-class Stretch(NamedTuple):
+class Fold(NamedTuple):
     """The origins just after `rows`, which share one fit on `n_fitted` steps."""
 
     n_fitted: int
@@ -22,7 +22,7 @@ class Stretch(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Course:
+class Timeline:
     """The whole table, whose columns `covariates` are known in advance.
 
     If there is a mask `chosen`, a forecaster is shown only those series.
@@ -64,12 +64,12 @@ class Course:
             )
         return rows[clock[rows].argsort(kind="stable")]
 
-    def stretches(self, rows: Ints, first: int, refit_every: int) -> list[Stretch]:
+    def folds(self, rows: Ints, first: int, refit_every: int) -> list[Fold]:
         if not refit_every:
-            return [Stretch(first, rows)]
+            return [Fold(first, rows)]
         times, starts = np.unique(self.clock[rows] + 1, return_index=True)
         parts = np.split(rows, starts[refit_every::refit_every])
-        return list(map(Stretch, times[::refit_every].tolist(), parts))
+        return list(map(Fold, times[::refit_every].tolist(), parts))
 
     def between(self, start: int, stop: int) -> Any:
         """The rows of these steps, as the user's kind of object."""
