@@ -4,8 +4,10 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+from .._exact._lag_moments import Sample
 from .._forecasting.seasons._task import Task
-from .._forecasting.transforms._effects import fit_regression
+from .._forecasting.transforms._asinh import AsinhScale, Rule, View
+from .._forecasting.transforms._response import fit_regression
 from .._forecasting.transforms._seasons import fit_seasons
 from .._models._analogues import fit_analogues
 from .._models.direct._day_ahead import fit_day_ahead
@@ -18,9 +20,7 @@ from .._models.linear._ridge import (
     long_memory,
     short_memory,
 )
-from .._models.linear._sample import Sample
 from .._models.linear._smoothing import DAMPED_TREND, LEVEL, fit_smoothing
-from ._views import Rule, Scale, View
 
 
 class Learner(NamedTuple):
@@ -69,13 +69,13 @@ def direct(*, is_pooled: bool = False, **options: Any) -> Learner:
     return favoured(each(lambda sample, task: fit_direct([sample], task, **options)))
 
 
-VALUES = View(Scale.linear)
-LOGS = View(Scale.log)
-ADJUSTED = View(Scale.linear, partial(fit_seasons, half_life=4))
-ADJUSTED_LOGS = View(Scale.log, partial(fit_seasons, half_life=4))
-ANOMALIES = View(Scale.log, fit_seasons)
-LINEAR_ERRORS = View(Scale.linear, partial(fit_regression, curved=False))
-CURVED_ERRORS = View(Scale.log, partial(fit_regression, curved=True))
+VALUES = View(AsinhScale.linear)
+LOGS = View(AsinhScale.log)
+ADJUSTED = View(AsinhScale.linear, partial(fit_seasons, half_life=4))
+ADJUSTED_LOGS = View(AsinhScale.log, partial(fit_seasons, half_life=4))
+ANOMALIES = View(AsinhScale.log, fit_seasons)
+LINEAR_ERRORS = View(AsinhScale.linear, partial(fit_regression, curved=False))
+CURVED_ERRORS = View(AsinhScale.log, partial(fit_regression, curved=True))
 
 
 def candidates(task: Task) -> list[Candidate]:

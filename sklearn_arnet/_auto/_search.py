@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from .._ensemble._learning import Conclusion, conclude
 from .._ensemble._validation import Group, try_view
 from .._features._running import mean_change
 from .._forecasting._local import Series
-from .._forecasting.history._history import Bridged
+from .._forecasting.history._cleaning import Cleaning
+from .._forecasting.history._imputation import ImputedHistory
 from .._forecasting.seasons._task import Task
 from .._utils._parallel import map_tasks, progress_bar
 from .._utils._types import Floats, Ints
-from ._conclusion import Conclusion, conclude
-from ._reading import Reading
 
 LARGEST_GROUP = 100
 _LENGTH_RATIO = 3
@@ -43,16 +43,16 @@ def search(
     return [outcomes[i] for i in range(len(series))]
 
 
-def _read(series: Series, task: Task) -> tuple[Reading, Bridged]:
-    reading = Reading.of(series, task.periods)
-    history = reading.extend(Bridged.blank(series.covariates.shape[1]), series)
+def _read(series: Series, task: Task) -> tuple[Cleaning, ImputedHistory]:
+    reading = Cleaning.of(series, task.periods)
+    history = reading.extend(ImputedHistory.blank(series.covariates.shape[1]), series)
     kept = max(_MOST_STEPS, 8 * task.longest)
     observed = np.flatnonzero(history.is_observed)
     first = observed[observed.searchsorted(len(history.y) - kept)]
     return reading, history.between(int(first))
 
 
-def _group(histories: tuple[Bridged, ...], task: Task) -> Iterator[Ints]:
+def _group(histories: tuple[ImputedHistory, ...], task: Task) -> Iterator[Ints]:
     """The numbers of series with like lengths and, in a large panel, like roughness."""
     lengths = np.array([each.is_observed.sum() for each in histories])
     order = np.argsort(-lengths, kind="stable")

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._auto._candidates import candidates
-from .._auto._views import Lens, Rule, View
+from .._exact._lag_moments import Sample
 from .._features._running import following
-from .._forecasting.history._history import Bridged
-from .._forecasting.intervals._steps import scored_steps
+from .._forecasting._knots import scored_steps
+from .._forecasting.history._imputation import ImputedHistory
 from .._forecasting.seasons._task import Task
+from .._forecasting.transforms._asinh import Lens, Rule, View
 from .._models.direct._day_ahead import suits_day_ahead
-from .._models.linear._sample import Sample
 from .._utils._threads import one_blas_pool
 from .._utils._types import Floats, Ints
 
@@ -22,12 +22,12 @@ _ERRORS_PER_SERIES = 3000
 class Group(NamedTuple):
     """Series that are alike, and where their validation forecasts start."""
 
-    histories: list[Bridged]
+    histories: list[ImputedHistory]
     origins: list[Ints]
     task: Task
 
     @classmethod
-    def of(cls, histories: list[Bridged], task: Task) -> "Group":
+    def of(cls, histories: list[ImputedHistory], task: Task) -> "Group":
         length = int(np.median([each.is_observed.sum() for each in histories]))
         task = task.of_length(int(np.median([len(each.y) for each in histories])))
         horizon = task.horizon
@@ -93,7 +93,7 @@ def try_view(work: tuple[Group, int]) -> list[Trial]:
     return trials
 
 
-def _origins(history: Bridged, span: int, horizon: int, count: int) -> Ints:
+def _origins(history: ImputedHistory, span: int, horizon: int, count: int) -> Ints:
     """Origins spread over the last `span` observed steps, each just after one."""
     ends = np.flatnonzero(history.is_observed) + 1
     span = min(span, len(ends) // 2)
@@ -108,7 +108,7 @@ def _origins(history: Bridged, span: int, horizon: int, count: int) -> Ints:
     return np.unique(ends[density.cumsum().searchsorted(shares * density.sum())])
 
 
-def _mostly_in_phase(history: Bridged, ends: Ints, period: int) -> Ints:
+def _mostly_in_phase(history: ImputedHistory, ends: Ints, period: int) -> Ints:
     """Move three origins in four back to the time of day at which the series ends."""
     moved = np.maximum(ends - (ends - len(history.y)) % period, 1)
     may_move = history.is_observed[moved - 1] & (np.arange(len(ends)) % 4 < 3)
@@ -116,7 +116,7 @@ def _mostly_in_phase(history: Bridged, ends: Ints, period: int) -> Ints:
 
 
 def _fit(
-    histories: list[Bridged], view: View, task: Task
+    histories: list[ImputedHistory], view: View, task: Task
 ) -> list[tuple[Lens, dict[str, Rule]]]:
     task = task.of_length(int(np.median([len(each.y) for each in histories])))
     fits: list[tuple[Lens, dict[str, Rule]]] = [

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._forecasting.intervals._steps import step_ranges
+from .._forecasting._knots import step_ranges
 from .._utils._types import Floats, Ints, Mask
 
 _RANGE_RATIO = 4

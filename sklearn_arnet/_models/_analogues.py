@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from .._exact._lag_moments import Sample
 from .._features._running import running_mean
-from .._forecasting.history._history import Bridged
+from .._forecasting.history._imputation import ImputedHistory
 from .._forecasting.seasons._task import Task
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
-from .linear._sample import Sample
 
 _N_POINTS = 16
 _N_ANALOGUES = 5
@@ -35,7 +35,7 @@ class Analogues(NamedTuple):
     horizon: int
     reach: int
 
-    def forecast(self, history: Bridged, ends: Ints, ahead: Floats) -> Floats:
+    def forecast(self, history: ImputedHistory, ends: Ints, ahead: Floats) -> Floats:
         steps = np.arange(ahead.shape[1])
         return np.array(
             [

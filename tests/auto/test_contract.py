@@ -13,9 +13,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_arnet import AutoForecaster, backtest
 from sklearn_arnet._ensemble import _validation
-from sklearn_arnet._forecasting.history._history import Bridged
+from sklearn_arnet._forecasting.history._imputation import ImputedHistory
 from sklearn_arnet._forecasting.seasons._task import Task
-from sklearn_arnet._models.linear import _sample
 from tests.auto.helpers import WEEK, daily_wave, dated, mae, noise, weekly
 
 LEVELS = [0.1, 0.5, 0.9]
@@ -86,7 +85,7 @@ def test_a_backtest_equals_updates_and_reads_no_later_row():
 def test_no_validation_window_leaks_into_its_own_fit():
     def validation_forecasts(y):
         covariates = noise(len(y), 2)[:, None]
-        history = Bridged.blank(1).followed_by(y, covariates, (24,))
+        history = ImputedHistory.blank(1).followed_by(y, covariates, (24,))
         group = _validation.Group([history] * 2, [origins] * 2, task)
         trials = [_validation.try_view((group, k))[0] for k in range(len(group.views))]
         paths = [path for trial in trials for path in trial.paths.values()]
@@ -133,7 +132,7 @@ def test_candidates_share_their_gram_matrices(monkeypatch):
         _sample, "gram", lambda problem: calls.append(0) or gram(problem)
     )
     sample = _sample.Sample(
-        Bridged.blank(0).followed_by(noise(300), np.empty((300, 0)), ())
+        ImputedHistory.blank(0).followed_by(noise(300), np.empty((300, 0)), ())
     )
     assert len(sample.moments(40).mean) == 41
     assert len(sample.moments(7).products_of_differences(1)) == 7

@@ -11,12 +11,12 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, DotProduct
 
 from sklearn_arnet import AutoForecaster, backtest
-from sklearn_arnet._auto._views import Scale
-from sklearn_arnet._forecasting.history._history import Bridged
+from sklearn_arnet._exact._lag_moments import Sample
+from sklearn_arnet._forecasting.history._imputation import ImputedHistory
 from sklearn_arnet._forecasting.seasons._task import Task
+from sklearn_arnet._forecasting.transforms._asinh import AsinhScale
 from sklearn_arnet._models.direct._day_ahead import fit_day_ahead
 from sklearn_arnet._models.direct._recent_errors import next_errors
-from sklearn_arnet._models.linear._sample import Sample
 from tests.auto.helpers import dated, mae, noise
 
 PERIOD, N_FITTED, N_DAYS = 6, 300, 400
@@ -53,8 +53,8 @@ def test_the_next_error_is_that_of_a_gaussian_process():
 
 
 def test_recent_errors_correct_an_effect_that_has_changed(table):
-    history = Bridged.blank(1).followed_by(
-        Scale.linear(table["y"].to_numpy()).forward(table["y"].to_numpy()),
+    history = ImputedHistory.blank(1).followed_by(
+        AsinhScale.linear(table["y"].to_numpy()).forward(table["y"].to_numpy()),
         table[["wind"]].to_numpy(),
         (),
     )

@@ -7,8 +7,8 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 from sklearn_arnet import AutoForecaster
-from sklearn_arnet._forecasting.history._fences import Fences
-from sklearn_arnet._forecasting.history._history import Bridged
+from sklearn_arnet._forecasting.history._imputation import ImputedHistory
+from sklearn_arnet._forecasting.history._outliers import OutlierFilter
 from sklearn_arnet._forecasting.seasons._task import Task
 from sklearn_arnet._forecasting.transforms._events import _clear_effects, fit_events
 from tests.auto.helpers import daily_wave, dated, mae, noise
@@ -49,7 +49,8 @@ def test_a_flag_that_means_nothing_has_no_effect():
     flag = np.isin(np.arange(400), [40, 90, 200])
     idle, real = (
         fit_events(
-            Bridged.blank(1).followed_by(y, flag[:, None], ()), Task(7, (), None, 0)
+            ImputedHistory.blank(1).followed_by(y, flag[:, None], ()),
+            Task(7, (), None, 0),
         )
         for y in (noise(400), noise(400) + 8 * flag)
     )
@@ -83,7 +84,7 @@ def test_the_unit_of_a_covariate_does_not_matter(unit):
 
 
 def test_a_far_value_after_an_event_is_believed_however_the_rows_are_split():
-    fences = Fences.of(noise(400))
+    fences = OutlierFilter.of(noise(400))
     y, is_event = np.array([0.0, 200, 150, 0, 150]), np.arange(5) == 1
     expected = np.array([0.0, 200, 150, 0, np.nan])
     assert_allclose(fences.screen(y, 0.0, is_event), expected)

@@ -9,18 +9,18 @@ from sklearn.linear_model import QuantileRegressor
 from statsmodels.tsa.ar_model import AutoReg
 from statsmodels.tsa.holtwinters import Holt
 
-from sklearn_arnet._auto._views import Scale
 from sklearn_arnet._ensemble._weights import combine, learn_weights
+from sklearn_arnet._exact._lag_moments import Sample
 from sklearn_arnet._features._running import (
     running_mean,
     seasonal_mean,
     seasonal_median,
 )
-from sklearn_arnet._forecasting.history._history import Bridged
+from sklearn_arnet._forecasting.history._imputation import ImputedHistory
 from sklearn_arnet._forecasting.seasons._task import Task
+from sklearn_arnet._forecasting.transforms._asinh import AsinhScale
 from sklearn_arnet._models.direct._median_regression import median_regression
 from sklearn_arnet._models.linear._ridge import Lags, fit_ridge
-from sklearn_arnet._models.linear._sample import Sample
 from sklearn_arnet._models.linear._smoothing import fit_smoothing
 from tests.auto.helpers import noise
 
@@ -29,7 +29,7 @@ TASK = Task(6, (), None, 0, len(Y))
 
 
 def sample_of(y):
-    return Sample(Bridged.blank(0).followed_by(y, np.empty((len(y), 0)), ()))
+    return Sample(ImputedHistory.blank(0).followed_by(y, np.empty((len(y), 0)), ()))
 
 
 def forecast_of(rule):
@@ -88,7 +88,7 @@ def test_median_regression_comes_near_the_exact_optimum():
     assert np.abs(y - X @ coef).sum() < 1.002 * np.abs(y - X @ exact).sum()
 
 
-@pytest.mark.parametrize("fit", [Scale.linear, Scale.robust, Scale.log])
+@pytest.mark.parametrize("fit", [AsinhScale.linear, AsinhScale.robust, AsinhScale.log])
 def test_a_scale_inverts_values_that_it_has_not_seen(fit):
     scale, values = fit(np.exp(Y / 10)), np.array([-40, 0, 0.3, 1e4])
     assert_allclose(scale.inverse(scale.forward(values)), values, atol=1e-12)

@@ -6,13 +6,13 @@ import numpy as np
 
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
-from ._history import Bridged
+from ._imputation import ImputedHistory
 
 _FEWEST_VISITS = 3
 
 
 @stored("auto limits")
-class Limits(NamedTuple):
+class ObservedLimits(NamedTuple):
     """The bounds of one series. Each holds until a later value breaks it.
 
     Attributes
@@ -31,7 +31,7 @@ class Limits(NamedTuple):
     highest: float = -np.inf
 
     @classmethod
-    def of(cls, history: Bridged) -> Self:
+    def of(cls, history: ImputedHistory) -> Self:
         """Find the ceiling: a maximum that is reached often, and again after dips."""
         y = history.y[history.is_observed]
         values, counts = np.unique(y, return_counts=True)
@@ -39,7 +39,7 @@ class Limits(NamedTuple):
         saturates = n_visits >= _FEWEST_VISITS and counts[-1] >= 5 * counts[-2]
         return cls(float(values[-1]) if saturates else np.inf)
 
-    def after(self, history: Bridged) -> Self:
+    def after(self, history: ImputedHistory) -> Self:
         y = history.y[history.is_observed]
         return self._replace(
             grain=float(y[y > 0].min(initial=self.grain)),
@@ -47,7 +47,7 @@ class Limits(NamedTuple):
             highest=float(y.max(initial=self.highest)),
         )
 
-    def apply(self, results: Floats, history: Bridged, ends: Ints) -> Floats:
+    def apply(self, results: Floats, history: ImputedHistory, ends: Ints) -> Floats:
         """Bound the forecast and quantiles of each origin by what was seen by then."""
         seen, last = history.seen, ends[:, None, None] - 1
         lowest = np.fmin(np.fmin.accumulate(seen)[last], self.lowest)

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._local import Series
 from ..transforms._events import departures
-from ._fences import Fences
+from ._outliers import OutlierFilter
 
 _SHORTEST_RUN, _MOST_RUNS = 3, 5
 _LARGEST_SHARE = 0.15
@@ -22,7 +22,7 @@ def without_false_zeros(series: Series, periods: tuple[int, ...]) -> Series:
         return series
     edges = np.diff(is_zero, prepend=False, append=False)
     starts, stops = np.flatnonzero(edges).reshape(-1, 2).T
-    others, differs = Fences.of(y[is_other]), departures(series.covariates)[1]
+    others, differs = OutlierFilter.of(y[is_other]), departures(series.covariates)[1]
     comes_near_zero = others.least <= others.most / 5
     share = is_zero[is_other.argmax() :].mean()
     if comes_near_zero or len(starts) > _MOST_RUNS or share > _LARGEST_SHARE:

@@ -9,7 +9,7 @@ from scipy import ndimage
 from ..._features._running import running_mean
 from ..._utils._arrays import magnitude
 from ..._utils._types import Floats, Mask
-from ..history._fences import Fences
+from ..history._outliers import OutlierFilter
 from ._spectrum import evidence, line_scores, merit, scan, whiten
 
 _MOST_SERIES = 40
@@ -161,7 +161,7 @@ def _choose_series(series: Sequence[Floats], n_steps: int) -> list[Floats]:
     longer = np.flatnonzero(counts >= max(min(counts.max(), 1000) / 4, 8))
     chosen = []
     for number in longer[:: 1 + len(longer) // _MOST_SERIES]:
-        y = Fences.of(series[number]).screen(series[number])
+        y = OutlierFilter.of(series[number]).screen(series[number])
         seen = np.flatnonzero(~np.isnan(y))
         steps = np.arange(max(seen[0], seen[-1] + 1 - n_steps), seen[-1] + 1)
         y = np.interp(steps, seen, y[seen] / magnitude(y))

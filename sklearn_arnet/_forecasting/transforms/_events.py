@@ -11,9 +11,9 @@ from scipy import fft
 
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints, Mask
-from ..history._history import Bridged
+from ..history._imputation import ImputedHistory
 from ..seasons._task import Task
-from ._effects import longest_repeated, without_drift_and_seasons
+from ._response import longest_repeated, without_drift_and_seasons
 
 _LARGEST_SHARE = 0.25
 _FEWEST_STEPS_PER_COVARIATE = 6
@@ -39,7 +39,7 @@ def departures(covariates: Floats) -> tuple[Floats, Mask]:
     return usual, is_known & (covariates != usual)
 
 
-def fit_events(history: Bridged, task: Task) -> Events | None:
+def fit_events(history: ImputedHistory, task: Task) -> Events | None:
     """Fit the effects of the covariates that mostly keep one value.
 
     The result is None if no such covariate has a clear effect.

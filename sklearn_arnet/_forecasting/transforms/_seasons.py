@@ -8,7 +8,7 @@ from scipy import fft, ndimage
 from ..._features._running import running_mean
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
-from ..history._history import Bridged
+from ..history._imputation import ImputedHistory
 from ..seasons._task import Task
 
 
@@ -29,14 +29,16 @@ class Seasons(NamedTuple):
             total += curve[_phases(positions, length)]
         return total
 
-    def explain(self, history: Bridged) -> Floats:
+    def explain(self, history: ImputedHistory) -> Floats:
         return self.at(history.start + np.arange(len(history.y)))
 
-    def forecast(self, history: Bridged, ends: Ints, ahead: Floats) -> Floats:
+    def forecast(self, history: ImputedHistory, ends: Ints, ahead: Floats) -> Floats:
         return self.at(history.start + ends[:, None] + np.arange(ahead.shape[1]))
 
 
-def fit_seasons(history: Bridged, task: Task, half_life: float = np.inf) -> Seasons:
+def fit_seasons(
+    history: ImputedHistory, task: Task, half_life: float = np.inf
+) -> Seasons:
     """A cycle's weight halves with every `half_life` cycles of age."""
     seasons = Seasons([], [])
     for period in task.periods:

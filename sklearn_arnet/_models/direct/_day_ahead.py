@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._exact._lag_moments import Sample
 from ..._features._running import following
-from ..._forecasting.history._history import Bridged
+from ..._forecasting.history._imputation import ImputedHistory
 from ..._forecasting.seasons._task import Task
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
-from ..linear._sample import Sample
 from ._day_features import DAYS_BACK, DayFeatures
 from ._median_regression import median_regression
 from ._recent_errors import N_DAYS, next_errors
@@ -53,7 +53,7 @@ class DayAhead(NamedTuple):
     def reach(self) -> int:
         return (DAYS_BACK + N_DAYS) * self.features.period + len(self.coef)
 
-    def forecast(self, history: Bridged, ends: Ints, ahead: Floats) -> Floats:
+    def forecast(self, history: ImputedHistory, ends: Ints, ahead: Floats) -> Floats:
         paths = np.full(ahead.shape[:2], np.nan)
         phases = (history.start + ends) % self.features.period
         due = np.flatnonzero(phases == self.phase)
@@ -64,7 +64,7 @@ class DayAhead(NamedTuple):
             paths[own, :n_steps] = self._paths(history, ends[own], whole)[:, :n_steps]
         return paths
 
-    def _completed(self, history: Bridged, ends: Ints, ahead: Floats) -> Floats:
+    def _completed(self, history: ImputedHistory, ends: Ints, ahead: Floats) -> Floats:
         """Extend the covariates to all fitted steps, with the last day's changes."""
         period = self.features.period
         steps = np.arange(ahead.shape[1] - 1, len(self.coef))
@@ -72,7 +72,7 @@ class DayAhead(NamedTuple):
         before = history.covariates[rows]
         return np.hstack([ahead, ahead[:, -1:] + before[:, 1:] - before[:, :1]])
 
-    def _paths(self, history: Bridged, ends: Ints, ahead: Floats) -> Floats:
+    def _paths(self, history: ImputedHistory, ends: Ints, ahead: Floats) -> Floats:
         """The regression's forecasts, corrected by its errors on the days before."""
         level, features = self.features.at(history, ends, ahead)
         paths = level[:, None] + np.einsum("hj,hjo->oh", self.coef, features)
@@ -108,7 +108,7 @@ def fit_day_ahead(sample: Sample, task: Task) -> DayAhead | None:
 
 
 def _examples(
-    features: DayFeatures, history: Bridged, ends: Ints, n_steps: int
+    features: DayFeatures, history: ImputedHistory, ends: Ints, n_steps: int
 ) -> tuple[Floats, Floats]:
     """The features at past origins, and the changes that followed, or NaN."""
     steps = np.arange(1, n_steps + 1)

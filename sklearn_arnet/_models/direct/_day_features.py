@@ -6,9 +6,9 @@ import numpy as np
 
 from ..._design._matrix import row_chunks
 from ..._features._running import harmonics, running_mean
-from ..._forecasting.history._history import Bridged
+from ..._forecasting.history._imputation import ImputedHistory
 from ..._forecasting.seasons._task import Task
-from ..._forecasting.transforms._effects import Terms
+from ..._forecasting.transforms._response import Terms
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
 
@@ -39,7 +39,7 @@ class DayFeatures(NamedTuple):
     year: float | None
 
     @classmethod
-    def fit(cls, history: Bridged, task: Task) -> Self:
+    def fit(cls, history: ImputedHistory, task: Task) -> Self:
         terms, period = Terms.fit(history.covariates, (1,)), task.period
         terms = terms if terms.size <= _MOST_TERMS else terms._replace(curved=[])
         week = task.longest // period if task.longest % period == 0 else 1
@@ -47,14 +47,18 @@ class DayFeatures(NamedTuple):
         year = task.year if has_year else None
         return cls(terms, period, week if week <= 7 else 1, year)
 
-    def at(self, history: Bridged, ends: Ints, ahead: Floats) -> tuple[Floats, Floats]:
+    def at(
+        self, history: ImputedHistory, ends: Ints, ahead: Floats
+    ) -> tuple[Floats, Floats]:
         """The last day's mean, and the features: (n_steps, n_features, n_origins)."""
         chunks = row_chunks(len(ends), DAYS_BACK * self.period * (1 + ahead.shape[2]))
         parts = [self._at(history, ends[own], ahead[own]) for own in chunks]
         levels, features = zip(*parts, strict=True)
         return np.concatenate(levels), np.concatenate(features, axis=2)
 
-    def _at(self, history: Bridged, ends: Ints, ahead: Floats) -> tuple[Floats, Floats]:
+    def _at(
+        self, history: ImputedHistory, ends: Ints, ahead: Floats
+    ) -> tuple[Floats, Floats]:
         period, (_, n_steps, n_plain) = self.period, ahead.shape
         rows = np.maximum(ends + np.arange(-DAYS_BACK * period, 0)[:, None], 0)
         level = history.y[rows[-period:]].mean(axis=0)

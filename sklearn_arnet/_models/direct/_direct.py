@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._forecasting.history._history import Bridged
-from ..._forecasting.intervals._steps import between_knots
+from ..._exact._lag_moments import Sample
+from ..._forecasting._knots import between_knots
+from ..._forecasting.history._imputation import ImputedHistory
 from ..._forecasting.seasons._task import Task
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
-from ..linear._sample import Sample
+from ._direct_features import DirectFeatures
 from ._median_regression import median_regression
-from ._summaries import Summaries
 
 _KNOT_RATIO = 2.5
 _FEWEST_STEPS = 12
@@ -25,7 +25,7 @@ class Direct(NamedTuple):
     `coef` has shape (n_knots, n_features), and is interpolated for the steps between.
     """
 
-    summaries: Summaries
+    summaries: DirectFeatures
     knots: Floats
     coef: Floats
 
@@ -33,7 +33,7 @@ class Direct(NamedTuple):
     def reach(self) -> int:
         return self.summaries.reach
 
-    def forecast(self, history: Bridged, ends: Ints, ahead: Floats) -> Floats:
+    def forecast(self, history: ImputedHistory, ends: Ints, ahead: Floats) -> Floats:
         first = max(int(ends.min()) - self.reach, 0)
         history, last = history.between(first), ends[:, None] - 1 - first
         steps = np.arange(1, ahead.shape[1] + 1)
@@ -65,7 +65,7 @@ def fit_direct(
     ]
     if not histories:
         return None
-    summaries = Summaries.choose(task, by_phase=by_phase, anchored=anchored)
+    summaries = DirectFeatures.choose(task, by_phase=by_phase, anchored=anchored)
     furthest = min(task.horizon, max(task.length // 3, 1))
     n_knots = int(np.log(furthest) / np.log(_KNOT_RATIO)) + 2
     knots = np.unique(np.geomspace(1, furthest, n_knots).round())
@@ -86,7 +86,7 @@ def fit_direct(
 
 
 def _draw(
-    history: Bridged,
+    history: ImputedHistory,
     task: Task,
     edges: Floats,
     n_drawn: int,
@@ -103,7 +103,7 @@ def _draw(
 
 
 def _tabulate(
-    history: Bridged, summaries: Summaries, last: Ints, steps: Ints
+    history: ImputedHistory, summaries: DirectFeatures, last: Ints, steps: Ints
 ) -> Floats:
     """The features and then the change to come: (n_knots, n_features + 1, n_rows).
 

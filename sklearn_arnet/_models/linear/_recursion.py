@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._features._running import delayed, running_mean, same_phase, seasonal_median
 from ..._forecasting._filter import run_filter
-from ..._forecasting.history._history import Bridged
+from ..._forecasting.history._imputation import ImputedHistory
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
 
@@ -23,7 +23,7 @@ class Recursion(NamedTuple):
     def reach(self) -> int:
         return len(self.coef) * self.stride
 
-    def forecast(self, history: Bridged, ends: Ints, ahead: Floats) -> Floats:
+    def forecast(self, history: ImputedHistory, ends: Ints, ahead: Floats) -> Floats:
         horizon, stride = ahead.shape[1], self.stride
         if stride == 1:
             return self._run(history.y, ends, horizon)
@@ -56,12 +56,12 @@ class Profile(NamedTuple):
         extra = self.remainder.reach if self.remainder else 0
         return self.period * self.n_cycles + extra
 
-    def split(self, history: Bridged) -> tuple[Floats, Bridged]:
+    def split(self, history: ImputedHistory) -> tuple[Floats, ImputedHistory]:
         """The medians, and how far each value lay from the median before it."""
         medians = seasonal_median(history.y, self.period, self.n_cycles)
         return medians, history._replace(y=history.y - delayed(medians, self.period))
 
-    def forecast(self, history: Bridged, ends: Ints, ahead: Floats) -> Floats:
+    def forecast(self, history: ImputedHistory, ends: Ints, ahead: Floats) -> Floats:
         medians, rest = self.split(history)
         steps = np.arange(1, ahead.shape[1] + 1)
         paths = medians[same_phase(ends[:, None] - 1, steps, self.period)]

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from ..._exact._lag_moments import LagMoments, Sample
 from ..._forecasting.seasons._task import Task
 from ..._utils._types import Floats
 from ._recursion import Profile, Recursion
-from ._sample import LagMoments, Sample
 
 # Past this order, a coarser step costs less and forecasts as well.
 _MOST_LAGS = 700

@@ -1,7 +1,7 @@
 """Quantiles about a forecast, learned from the validation errors.
 
 The likely size of an error above the forecast, and of one below it, is a positive sum
-of signs of risk. A quantile is that size times a quantile of the validation errors,
+of predictors of risk. A quantile is that size times a quantile of the validation errors,
 each divided by its own likely size.
 """
 
@@ -12,8 +12,8 @@ from scipy.special import ndtr, ndtri, stdtrit
 
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
-from ._risk import N_DISAGREEMENTS, N_SIGNS, RECENT_STEPS
-from ._steps import between_knots, step_ranges
+from .._knots import between_knots, step_ranges
+from ._error_predictors import N_DISAGREEMENTS, N_PREDICTORS, RECENT_STEPS
 
 _RANGE_RATIO = 3
 _MOST_ERRORS = 12_000
@@ -26,18 +26,18 @@ _ENOUGH_ORIGINS = 6
 _WINDOWS_FOR_SIDES = 15
 _EVEN_SHARE = 0.15
 # Coefficients that use only the constant, or only the size of the last steps.
-_CONSTANT = np.eye(N_SIGNS)[[-1, -1]]
-_RECENT = np.eye(N_SIGNS)[[RECENT_STEPS, RECENT_STEPS]]
+_CONSTANT = np.eye(N_PREDICTORS)[[-1, -1]]
+_RECENT = np.eye(N_PREDICTORS)[[RECENT_STEPS, RECENT_STEPS]]
 
 
 @stored("auto bands")
-class Bands(NamedTuple):
+class ErrorSizes(NamedTuple):
     """What validation found for each range of steps ahead.
 
     Attributes
     ----------
     knots : ndarray of shape (n_ranges,)
-    coef : ndarray of shape (n_ranges, 2, N_SIGNS)
+    coef : ndarray of shape (n_ranges, 2, N_PREDICTORS)
     shape : ndarray of shape (n_ranges, n_scores)
         The quantiles of the scaled errors.
     growth : float
@@ -53,7 +53,7 @@ class Bands(NamedTuple):
     typical: Floats
 
     @classmethod
-    def guess(cls, size: float) -> "Bands":
+    def guess(cls, size: float) -> "ErrorSizes":
         """The bands of a random walk with steps of this size, for lack of errors.
 
         If the size is zero, the bands follow the size of the steps that updates bring.
@@ -61,7 +61,7 @@ class Bands(NamedTuple):
         coef = _CONSTANT if size else _RECENT
         return cls(np.ones(1), coef[None], _PRIOR[None], 0.5, np.array([size]))
 
-    def sizes(self, signs: Floats, steps: Ints) -> Floats:
+    def sizes(self, predictors: Floats, steps: Ints) -> Floats:
         """The likely size of an error below and above: (2, n_origins, n_steps)."""
         shares = between_knots(self.knots, steps)
         growth = np.maximum(steps / self.knots[-1], 1) ** self.growth
@@ -69,7 +69,9 @@ class Bands(NamedTuple):
         # The candidates' disagreement grows with the step by itself.
         coef[..., N_DISAGREEMENTS:] *= growth[:, None, None]
         constant = growth * (shares @ (self.coef[..., -1] * self.typical[:, None])).T
-        return np.einsum("sjoh,hsj->soh", signs, coef[..., :-1]) + constant[:, None]
+        return (
+            np.einsum("sjoh,hsj->soh", predictors, coef[..., :-1]) + constant[:, None]
+        )
 
     def offsets(self, sizes: Floats, probabilities: Floats) -> Floats:
         """How far each quantile lies from the forecast: (n_origins, horizon, -1)."""
@@ -93,19 +95,19 @@ class Changes(NamedTuple):
 
 def learn_bands(
     errors: list[Floats],
-    signs: list[Floats],
+    predictors: list[Floats],
     changes: list[Changes],
     steps: Ints,
     n_windows: float,
-) -> list[Bands]:
+) -> list[ErrorSizes]:
     """The bands of each series of a group.
 
     Parameters
     ----------
     errors : list of ndarray of shape (n_origins, n_steps)
         Outcomes less forecasts, with NaN where the outcome is unknown.
-    signs : list of ndarray
-        As `Risk.signs` gives them.
+    predictors : list of ndarray
+        As `ErrorPredictors.predictors` gives them.
     changes : list of Changes
         They stand in where there are few errors, or none far ahead.
     steps : ndarray of shape (n_steps,)
@@ -114,7 +116,7 @@ def learn_bands(
     """
     n_known = sum((~np.isnan(each)).sum(axis=0) for each in errors)
     if not np.any(n_known) or not any(each.near for each in changes):
-        return [Bands.guess(each.near) for each in changes]
+        return [ErrorSizes.guess(each.near) for each in changes]
     n_spanned = len(errors) * n_windows * steps[-1]
     steps = steps[: np.flatnonzero(n_known)[-1] + 1]
     ranges = step_ranges(steps, _RANGE_RATIO)
@@ -127,7 +129,7 @@ def learn_bands(
     )
     coef, shape = [], []
     for own, units, knot in zip(ranges, typical.T, knots, strict=True):
-        outcomes, risks = _pool(errors, signs, own, units)
+        outcomes, risks = _pool(errors, predictors, own, units)
         n_origins = len(outcomes) / (own.stop - own.start)
         n_apart = min(n_origins, n_spanned / knot)
         own_coef, scaled = _fit_sizes(outcomes, risks)
@@ -140,7 +142,7 @@ def learn_bands(
         caution = 1.01 + 0.2 / (1 + n_windows) + 1.2 / (1 + n_apart)
         shape.append(caution * own_shape)
     shared = knots, np.array(coef), np.array(shape), _growth(knots, typical, changes)
-    return [Bands(*shared, row) for row in typical]
+    return [ErrorSizes(*shared, row) for row in typical]
 
 
 def _typical(errors: Floats, ranges: list[slice], knots: Floats, size: float) -> Floats:
@@ -159,11 +161,11 @@ def _typical(errors: Floats, ranges: list[slice], knots: Floats, size: float) ->
 
 
 def _pool(
-    errors: list[Floats], signs: list[Floats], own: slice, units: Floats
+    errors: list[Floats], predictors: list[Floats], own: slice, units: Floats
 ) -> tuple[Floats, Floats]:
-    """The errors and signs of all series at some steps, each in its series' unit."""
-    outcomes, risks = [np.empty(0)], [np.empty((2, N_SIGNS - 1, 0))]
-    for error, sign, unit in zip(errors, signs, units, strict=True):
+    """The errors and predictors of all series at some steps, each in its series' unit."""
+    outcomes, risks = [np.empty(0)], [np.empty((2, N_PREDICTORS - 1, 0))]
+    for error, sign, unit in zip(errors, predictors, units, strict=True):
         origins, steps = np.nonzero(~np.isnan(error[:, own]))
         if unit > 1e-12:
             kept = slice(None, None, 1 + len(steps) * len(errors) // _MOST_ERRORS)
@@ -175,15 +177,15 @@ def _pool(
     return np.concatenate(outcomes), np.append(pooled, constant, axis=1)
 
 
-def _fit_sizes(errors: Floats, signs: Floats) -> tuple[Floats, Floats]:
+def _fit_sizes(errors: Floats, predictors: Floats) -> tuple[Floats, Floats]:
     """Each side's coefficients, and the errors divided by the sizes that those give."""
     coef, scaled = _CONSTANT.copy(), np.zeros(len(errors))
     for side, is_own in enumerate((errors < 0, errors > 0)):
         if not is_own.any():
             continue
-        own, sizes = signs[side][:, is_own], np.abs(errors[is_own]).clip(max=20)
+        own, sizes = predictors[side][:, is_own], np.abs(errors[is_own]).clip(max=20)
         means = np.maximum(own.mean(axis=1), 0.05)
-        even = weights = sizes.mean() / N_SIGNS / means
+        even = weights = sizes.mean() / N_PREDICTORS / means
         # Maximise Poisson's likelihood by steps that keep every coefficient positive.
         for _ in range(15):
             weights = weights * (own @ (sizes / (weights @ own))) / (len(sizes) * means)
@@ -193,14 +195,14 @@ def _fit_sizes(errors: Floats, signs: Floats) -> tuple[Floats, Floats]:
 
 
 def _evened(
-    coef: Floats, shape: Floats, signs: Floats, n_apart: float
+    coef: Floats, shape: Floats, predictors: Floats, n_apart: float
 ) -> tuple[Floats, Floats]:
     """Make the two sides more alike, if only `n_apart` forecasts do not overlap.
 
     Forecasts that overlap err on the same side, which says little about the next one.
     """
     evenness = _WINDOWS_FOR_SIDES / (n_apart + _WINDOWS_FOR_SIDES)
-    sizes = (coef * signs.mean(axis=2)).sum(axis=1, keepdims=True)
+    sizes = (coef * predictors.mean(axis=2)).sum(axis=1, keepdims=True)
     return (
         coef * (1 + evenness * (sizes.mean() / sizes - 1)),
         shape - evenness * (shape + shape[::-1]) / 2,

@@ -17,7 +17,7 @@ _N_DOUBTED = 2
 
 
 @stored("auto fences")
-class Fences(NamedTuple):
+class OutlierFilter(NamedTuple):
     """The range of a series' real values, and the bounds beyond which one is wild.
 
     Real values lie from `least` to `most`, and the fences stand at `low` and `high`.

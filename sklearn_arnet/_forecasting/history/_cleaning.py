@@ -4,37 +4,37 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._forecasting._local import Series
-from .._forecasting.history._fences import Fences, count_extremes
-from .._forecasting.history._history import Bridged
-from .._forecasting.transforms._events import departures
-from .._utils._arrays import magnitude
-from .._utils._state import stored
-from .._utils._types import Floats, Ints, Mask
+from ..._utils._arrays import magnitude
+from ..._utils._state import stored
+from ..._utils._types import Floats, Ints, Mask
+from .._local import Series
+from ..transforms._events import departures
+from ._imputation import ImputedHistory
+from ._outliers import OutlierFilter, count_extremes
 
 _RANGES_TO_EXPLOSION = 10
 
 
 @stored("auto reading")
-class Reading(NamedTuple):
+class Cleaning(NamedTuple):
     """How one series' values become its history.
 
     Attributes
     ----------
-    fences : Fences
+    fences : OutlierFilter
         The bounds of the target's real values.
     unit : float
         A power of two, by which the values are divided so that no square overflows.
-    covariate_fences : list of Fences
+    covariate_fences : list of OutlierFilter
         They serve only to find codes such as -9999.
     usual : ndarray of shape (n_covariates,)
         The value that a covariate nearly always has, or NaN if it has none.
     """
 
-    fences: Fences
+    fences: OutlierFilter
     unit: float
     periods: tuple[int, ...]
-    covariate_fences: list[Fences]
+    covariate_fences: list[OutlierFilter]
     usual: Floats
 
     @classmethod
@@ -44,11 +44,13 @@ class Reading(NamedTuple):
         # and would be taken for wild ones.
         is_rare = differs.sum(axis=0) <= 2 * count_extremes(len(series.y))
         usual = np.where(is_rare, usual, np.nan)
-        fences = Fences.of(series.y, _has_event(series.covariates, usual))
+        fences = OutlierFilter.of(series.y, _has_event(series.covariates, usual))
         unit = float(magnitude(np.array([fences.least, fences.most])))
-        return cls(fences, unit, periods, [*map(Fences.of, series.covariates.T)], usual)
+        return cls(
+            fences, unit, periods, [*map(OutlierFilter.of, series.covariates.T)], usual
+        )
 
-    def extend(self, history: Bridged, later: Series) -> Bridged:
+    def extend(self, history: ImputedHistory, later: Series) -> ImputedHistory:
         """Add later steps to a history, with their wild values treated as holes."""
         before = history.y[-1] * self.unit if len(history.y) else np.nan
         covariates = self.without_codes(later.covariates)
@@ -62,7 +64,9 @@ class Reading(NamedTuple):
             result[..., column] = fences.without_codes(covariates[..., column])
         return result
 
-    def tame(self, paths: Floats, history: Bridged, ends: Ints, steps: Ints) -> Floats:
+    def tame(
+        self, paths: Floats, history: ImputedHistory, ends: Ints, steps: Ints
+    ) -> Floats:
         """Give a candidate that exploded, or has no forecast, the others' median.
 
         If all exploded, they stop at the limit. `paths` has shape (n_candidates,

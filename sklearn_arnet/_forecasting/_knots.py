@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..._utils._types import Floats, Ints
+from .._utils._types import Floats, Ints
 
 _MOST_SCORED = 60
 

@@ -16,7 +16,7 @@ FILL_CYCLES = 3
 
 
 @stored("auto history")
-class Bridged(NamedTuple):
+class ImputedHistory(NamedTuple):
     """A stretch of a series whose holes are filled, and whose last step is observed.
 
     Attributes
@@ -37,9 +37,9 @@ class Bridged(NamedTuple):
     def blank(cls, n_covariates: int) -> Self:
         return cls(np.empty(0), np.empty(0, dtype=bool), np.empty((0, n_covariates)), 0)
 
-    def between(self, start: int, stop: int | None = None) -> "Bridged":
+    def between(self, start: int, stop: int | None = None) -> "ImputedHistory":
         own = slice(start := max(start, 0), stop)
-        return Bridged(
+        return ImputedHistory(
             self.y[own], self.is_observed[own], self.covariates[own], self.start + start
         )
 
@@ -52,21 +52,21 @@ class Bridged(NamedTuple):
     def stop(self) -> int:
         return self.start + len(self.y)
 
-    def last(self, n_steps: int) -> "Bridged":
+    def last(self, n_steps: int) -> "ImputedHistory":
         """The last steps as a copy, so that the earlier ones can be freed."""
         y, is_observed, covariates, start = self.between(len(self.y) - n_steps)
-        return Bridged(y.copy(), is_observed.copy(), covariates.copy(), start)
+        return ImputedHistory(y.copy(), is_observed.copy(), covariates.copy(), start)
 
     def followed_by(
         self, y: Floats, covariates: Floats, periods: tuple[int, ...]
-    ) -> "Bridged":
+    ) -> "ImputedHistory":
         """Append later steps, up to the last observed one. NaN in `y` marks a hole."""
         is_observed = ~np.isnan(y)
         if not is_observed.any():
             return self
         first = 0 if len(self.y) else int(is_observed.argmax())
         own = slice(first, len(y) - int(is_observed[::-1].argmax()))
-        return Bridged(
+        return ImputedHistory(
             _fill(np.append(self.y, y[own]), periods),
             np.append(self.is_observed, is_observed[own]),
             carry_forward(np.concatenate([self.covariates, covariates[own]])),

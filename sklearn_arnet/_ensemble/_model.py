@@ -6,17 +6,21 @@ from typing import Self
 
 import numpy as np
 
-from .._auto._committee import Committee, weights_at
-from .._auto._reading import Reading
 from .._design._matrix import row_chunks
 from .._features._running import following
 from .._forecasting._local import RollingModel, Series
-from .._forecasting.history._history import FILL_CYCLES, Bridged, carry_forward
-from .._forecasting.history._limits import Limits
-from .._forecasting.intervals._bands import Bands
-from .._forecasting.intervals._risk import Risk
+from .._forecasting.history._cleaning import Cleaning
+from .._forecasting.history._imputation import (
+    FILL_CYCLES,
+    ImputedHistory,
+    carry_forward,
+)
+from .._forecasting.history._limits import ObservedLimits
+from .._forecasting.intervals._error_predictors import ErrorPredictors
+from .._forecasting.intervals._error_sizes import ErrorSizes
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
+from ._combination import Committee, weights_at
 from ._weights import combine
 
 # Adaptive bands review this many earlier origins, and cap each miss at a multiple of
@@ -31,7 +35,7 @@ class Ensemble(RollingModel):
 
     Attributes
     ----------
-    history : Bridged
+    history : ImputedHistory
         The last `memory` steps up to that value.
     pending : Series
         The steps since, as they came.
@@ -39,12 +43,12 @@ class Ensemble(RollingModel):
         The position after the last step that the fit saw.
     """
 
-    reading: Reading
+    reading: Cleaning
     committee: Committee
-    risk: Risk
-    bands: Bands
-    limits: Limits
-    history: Bridged
+    risk: ErrorPredictors
+    bands: ErrorSizes
+    limits: ObservedLimits
+    history: ImputedHistory
     pending: Series
     fitted_until: int
 
@@ -116,7 +120,7 @@ class Ensemble(RollingModel):
 
     def _from(
         self,
-        history: Bridged,
+        history: ImputedHistory,
         ends: Ints,
         ahead: Floats,
         probabilities: Floats,
@@ -132,7 +136,7 @@ class Ensemble(RollingModel):
         return forecast[..., None] + np.pad(offsets, [(0, 0), (0, 0), (1, 0)])
 
     def _combine(
-        self, history: Bridged, ends: Ints, ahead: Floats
+        self, history: ImputedHistory, ends: Ints, ahead: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """The forecast, the candidates' paths and their weights."""
         steps, committee = np.arange(1, ahead.shape[1] + 1), self.committee
@@ -142,15 +146,15 @@ class Ensemble(RollingModel):
         return combine(paths, weights), paths, weights
 
     def _with_sizes(
-        self, history: Bridged, ends: Ints, ahead: Floats
+        self, history: ImputedHistory, ends: Ints, ahead: Floats
     ) -> tuple[Floats, Floats]:
         """The forecast, and the likely sizes of an error below and above it."""
         steps = np.arange(1, ahead.shape[1] + 1)
         combined = self._combine(history, ends, ahead)
-        signs = self.risk.signs(history.y, ends, steps, *combined)
-        return combined[0], self.bands.sizes(signs, steps)
+        predictors = self.risk.predictors(history.y, ends, steps, *combined)
+        return combined[0], self.bands.sizes(predictors, steps)
 
-    def _corrections(self, history: Bridged, ends: Ints) -> Floats:
+    def _corrections(self, history: ImputedHistory, ends: Ints) -> Floats:
         """The factor by which adaptive bands are scaled at each origin.
 
         It compares the recent errors that are known there with their likely sizes.

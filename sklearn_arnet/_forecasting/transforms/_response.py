@@ -12,7 +12,7 @@ from ..._features._running import delayed, harmonics, running_mean
 from ..._utils._arrays import magnitude
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
-from ..history._history import Bridged
+from ..history._imputation import ImputedHistory
 from ..seasons._task import Task
 
 _KNOTS = (0.1, 0.35, 0.65, 0.85, 0.96)
@@ -95,11 +95,11 @@ class Response(NamedTuple):
     def reach(self) -> int:
         return self.terms.reach + 1
 
-    def explain(self, history: Bridged) -> Floats:
+    def explain(self, history: ImputedHistory) -> Floats:
         positions = history.start + np.arange(len(history.y))
         return self._at(history.covariates, positions)
 
-    def forecast(self, history: Bridged, ends: Ints, ahead: Floats) -> Floats:
+    def forecast(self, history: ImputedHistory, ends: Ints, ahead: Floats) -> Floats:
         steps = ends + np.arange(-self.reach, ahead.shape[1])[:, None]
         past = history.covariates[np.maximum(steps[: self.reach], 0)]
         covariates = np.concatenate([past, ahead.swapaxes(0, 1)])
@@ -121,7 +121,9 @@ class Response(NamedTuple):
         return effect + self.profile[positions % len(self.profile)]
 
 
-def fit_regression(history: Bridged, task: Task, *, curved: bool) -> Response | None:
+def fit_regression(
+    history: ImputedHistory, task: Task, *, curved: bool
+) -> Response | None:
     """Linear, or with as many hinges and harmonics as the length can support."""
     n_steps, period = len(history.y), task.period
     if not history.covariates.shape[1] or n_steps < 6:
@@ -167,7 +169,9 @@ def without_drift_and_seasons(table: Floats, phases: Ints, period: int) -> Float
     return table
 
 
-def _choose_size(history: Bridged, period: int, curved: bool) -> tuple[Terms, int]:
+def _choose_size(
+    history: ImputedHistory, period: int, curved: bool
+) -> tuple[Terms, int]:
     """The richest terms and the most harmonics that fit within the budget."""
     budget = min(len(history.y) // _ROWS_PER_COLUMN, _MOST_COLUMNS)
     smoothed = (1, period // 6, period) if period >= 12 else (1, 3)

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._design._block import LagBlock
-from ..._design._gram import gram
-from ..._design._matrix import Design
-from ..._design._problem import standardize
-from ..._features._running import running_mean
-from ..._forecasting.history._history import Bridged
-from ..._utils._types import Floats
+from .._design._block import LagBlock
+from .._design._gram import gram
+from .._design._matrix import Design
+from .._design._problem import standardize
+from .._features._running import running_mean
+from .._forecasting.history._imputation import Bridged
+from .._utils._types import Floats
 
 _FEWEST_ROWS = 4
 # Each run of rows that is left out adds a pass over the Gram matrix.

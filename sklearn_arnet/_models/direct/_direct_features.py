@@ -18,14 +18,14 @@ from ..._features._running import (
     seasonal_mean,
     seasonal_median,
 )
-from ..._forecasting.history._history import Bridged
+from ..._forecasting.history._imputation import ImputedHistory
 from ..._forecasting.seasons._task import Task
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
 
 
 @stored("auto summaries")
-class Summaries(NamedTuple):
+class DirectFeatures(NamedTuple):
     """Which statistics of the past are features.
 
     Attributes
@@ -73,7 +73,7 @@ class Summaries(NamedTuple):
         ]
         return max(self.means + self.medians + seasons)
 
-    def of(self, history: Bridged) -> "Features":
+    def of(self, history: ImputedHistory) -> "RunningStatistics":
         y = history.y
         levels = [running_mean(y, width) for width in self.means]
         levels += [running_median(y, width) for width in self.medians]
@@ -99,7 +99,7 @@ class Summaries(NamedTuple):
             if self.by_phase
             else None
         )
-        return Features(y, levels, curves, surprises)
+        return RunningStatistics(y, levels, curves, surprises)
 
     def _widths(self, period: int, n_cycles: int) -> list[int]:
         """The widths of the running means of a profile.
@@ -134,7 +134,7 @@ class _Surprises(NamedTuple):
     height: Floats
 
     @classmethod
-    def of(cls, history: Bridged, usual: Floats, period: int) -> Self:
+    def of(cls, history: ImputedHistory, usual: Floats, period: int) -> Self:
         expected = delayed(usual, period)
         widths = 1, max(period // 8, 2), period
         sizes = np.array(
@@ -172,7 +172,7 @@ class _Surprises(NamedTuple):
         ]
 
 
-class Features(NamedTuple):
+class RunningStatistics(NamedTuple):
     """The statistics at every step of one series."""
 
     y: Floats

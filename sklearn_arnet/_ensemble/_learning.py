@@ -5,21 +5,21 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._ensemble._ensemble import Ensemble
-from .._ensemble._validation import Group, Trial
-from .._ensemble._weights import LEAST_WEIGHT, combine, learn_weights
 from .._features._running import following, mean_change
+from .._forecasting._knots import scored_steps
 from .._forecasting._local import Series
-from .._forecasting.history._history import Bridged
-from .._forecasting.history._limits import Limits
-from .._forecasting.intervals._bands import Bands, Changes, learn_bands
-from .._forecasting.intervals._risk import Risk
-from .._forecasting.intervals._steps import scored_steps
+from .._forecasting.history._cleaning import Cleaning
+from .._forecasting.history._imputation import ImputedHistory
+from .._forecasting.history._limits import ObservedLimits
+from .._forecasting.history._shifts import LevelRange
+from .._forecasting.intervals._error_predictors import ErrorPredictors
+from .._forecasting.intervals._error_sizes import Changes, ErrorSizes, learn_bands
 from .._forecasting.seasons._task import Task
 from .._utils._types import Floats, Ints
-from ._committee import Committee, weights_at
-from ._reading import Reading
-from ._shifts import Levels
+from ._combination import Committee, weights_at
+from ._model import Ensemble
+from ._validation import Group, Trial
+from ._weights import LEAST_WEIGHT, combine, learn_weights
 
 _FAR = 100
 
@@ -35,7 +35,7 @@ class Conclusion(NamedTuple):
 
 
 def conclude(
-    group: Group, readings: list[Reading], trials: list[tuple[Trial, ...]]
+    group: Group, readings: list[Cleaning], trials: list[tuple[Trial, ...]]
 ) -> Iterator[Conclusion]:
     """Learn the weights and then the bands. `trials` has each series' views."""
     task, steps = group.task, scored_steps(group.task.horizon)
@@ -50,17 +50,19 @@ def conclude(
         errors, n_windows, steps, np.isin(names, list(group.favoured))
     )
 
-    risk = Risk.of(task)
-    misses, signs = [], []
+    risk = ErrorPredictors.of(task)
+    misses, predictors = [], []
     for each, own in zip(validated, weights, strict=True):
         shares = weights_at(knots, own, steps)
         forecast = combine(each.paths, shares)
         misses.append(each.truth - forecast)
-        signs.append(
-            risk.signs(each.history.y, each.ends, steps, forecast, each.paths, shares)
+        predictors.append(
+            risk.predictors(
+                each.history.y, each.ends, steps, forecast, each.paths, shares
+            )
         )
     changes = [each.changes(task) for each in validated]
-    bands = learn_bands(misses, signs, changes, steps, float(n_windows.mean()))
+    bands = learn_bands(misses, predictors, changes, steps, float(n_windows.mean()))
     for each, own, own_bands in zip(validated, weights, bands, strict=True):
         yield each.outcome(task, knots, own, risk, own_bands)
 
@@ -77,9 +79,9 @@ class _Validated(NamedTuple):
         one, skipped an origin. It keeps some weight, so that it can do so again.
     """
 
-    history: Bridged
+    history: ImputedHistory
     ends: Ints
-    reading: Reading
+    reading: Cleaning
     trials: tuple[Trial, ...]
     names: list[str]
     truth: Floats
@@ -89,9 +91,9 @@ class _Validated(NamedTuple):
     @classmethod
     def of(
         cls,
-        history: Bridged,
+        history: ImputedHistory,
         ends: Ints,
-        reading: Reading,
+        reading: Cleaning,
         trials: tuple[Trial, ...],
         names: list[str],
         steps: Ints,
@@ -126,7 +128,12 @@ class _Validated(NamedTuple):
         return Changes(self.step_size, mean_change(y, distance), distance)
 
     def outcome(
-        self, task: Task, knots: Floats, weights: Floats, risk: Risk, bands: Bands
+        self,
+        task: Task,
+        knots: Floats,
+        weights: Floats,
+        risk: ErrorPredictors,
+        bands: ErrorSizes,
     ) -> Conclusion:
         fitted = {name for each in self.trials for name in each.rules}
         is_fitted = np.array([name in fitted for name in self.names])
@@ -136,13 +143,13 @@ class _Validated(NamedTuple):
         weights = weights * is_fitted
         weights[~weights.any(axis=1)] = is_fitted
         weights /= weights.sum(axis=1, keepdims=True)
-        blank = Bridged.blank(self.history.covariates.shape[1])
+        blank = ImputedHistory.blank(self.history.covariates.shape[1])
         ensemble = Ensemble(
             self.reading,
             self._committee(knots, weights, task.period),
             risk,
             bands,
-            Limits.of(self.history),
+            ObservedLimits.of(self.history),
             history=blank,
             pending=Series(blank.y, blank.covariates),
             fitted_until=self.history.stop,
@@ -157,7 +164,7 @@ class _Validated(NamedTuple):
         members, order = [], []
         for lens, rules, _ in self.trials:
             if chosen := [name for name in rules if name in columns]:
-                levels = Levels.of(lens.show(self.history).y, period)
+                levels = LevelRange.of(lens.show(self.history).y, period)
                 kept = [rules[name] for name in chosen]
                 members.append((lens._replace(levels=levels), kept))
                 order += [columns[name] for name in chosen]

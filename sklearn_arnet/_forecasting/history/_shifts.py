@@ -8,16 +8,16 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._features._running import running_median
-from .._utils._state import stored
-from .._utils._types import Floats, Ints
+from ..._features._running import running_median
+from ..._utils._state import stored
+from ..._utils._types import Floats, Ints
 
 _FEWEST_STEPS = 12
 _FEWEST_WIDTHS = 4
 
 
 @stored("auto levels")
-class Levels(NamedTuple):
+class LevelRange(NamedTuple):
     """The lowest and highest level of the training data.
 
     The level is the running median over `width` steps, a whole number of periods.

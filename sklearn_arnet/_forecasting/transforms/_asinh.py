@@ -5,12 +5,12 @@ from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from .._forecasting.history._history import Bridged
-from .._forecasting.seasons._task import Task
-from .._forecasting.transforms._events import Events, fit_events
-from .._utils._state import stored
-from .._utils._types import Floats, Ints
-from ._shifts import Levels
+from ..._utils._state import stored
+from ..._utils._types import Floats, Ints
+from ..history._imputation import ImputedHistory
+from ..history._shifts import LevelRange
+from ..seasons._task import Task
+from ._events import Events, fit_events
 
 
 class Rule(Protocol):
@@ -19,7 +19,7 @@ class Rule(Protocol):
     @property
     def reach(self) -> int: ...
 
-    def forecast(self, history: Bridged, ends: Ints, ahead: Floats) -> Floats:
+    def forecast(self, history: ImputedHistory, ends: Ints, ahead: Floats) -> Floats:
         """The steps after each ``history.y[:end]``: (n_origins, horizon).
 
         `ahead` holds their covariates: (n_origins, horizon, n_covariates).
@@ -29,12 +29,12 @@ class Rule(Protocol):
 class Effect(Rule, Protocol):
     """A part of a series that is known in advance, so that it can be taken out."""
 
-    def explain(self, history: Bridged) -> Floats:
+    def explain(self, history: ImputedHistory) -> Floats:
         """Its value at each step."""
 
 
 @stored("auto scale")
-class Scale(NamedTuple):
+class AsinhScale(NamedTuple):
     """``asinh((y - centre) / width)``, standardised. An infinite width is linear.
 
     About zero and with a small width it is the logarithm, but defined for any value
@@ -84,10 +84,10 @@ class Scale(NamedTuple):
 class View(NamedTuple):
     """The recipe for a `Lens`: how to fit its scale and, if it has one, its effect."""
 
-    fit_scale: Callable[[Floats], Scale]
-    fit_effect: Callable[[Bridged, Task], Effect | None] | None = None
+    fit_scale: Callable[[Floats], AsinhScale]
+    fit_effect: Callable[[ImputedHistory, Task], Effect | None] | None = None
 
-    def fit(self, history: Bridged, task: Task) -> "Lens":
+    def fit(self, history: ImputedHistory, task: Task) -> "Lens":
         lens = Lens(self.fit_scale(history.y))
         lens = lens._replace(events=fit_events(lens.show(history), task))
         if self.fit_effect is None:
@@ -99,12 +99,12 @@ class View(NamedTuple):
 class Lens(NamedTuple):
     """A view, fitted to one series. With `levels` it follows a shift of the level."""
 
-    scale: Scale
+    scale: AsinhScale
     events: Events | None = None
     effect: Effect | None = None
-    levels: Levels | None = None
+    levels: LevelRange | None = None
 
-    def show(self, history: Bridged) -> Bridged:
+    def show(self, history: ImputedHistory) -> ImputedHistory:
         """The history as the rules see it: scaled, less the events and the effect."""
         values = self.scale.forward(history.y)
         if self.events is not None:
@@ -117,7 +117,7 @@ class Lens(NamedTuple):
         return (self.effect.reach if self.effect else 0) + self._window(rules)
 
     def forecast(
-        self, rules: list[Rule], history: Bridged, ends: Ints, ahead: Floats
+        self, rules: list[Rule], history: ImputedHistory, ends: Ints, ahead: Floats
     ) -> Floats:
         """The forecasts of rules fitted through it: (n_rules, n_origins, horizon)."""
         first = max(int(ends.min()) - self.reach(rules), 0)
@@ -137,7 +137,7 @@ class Lens(NamedTuple):
         return max(rule.reach for rule in rules) + width
 
     def _run(
-        self, rules: list[Rule], shown: Bridged, ends: Ints, ahead: Floats
+        self, rules: list[Rule], shown: ImputedHistory, ends: Ints, ahead: Floats
     ) -> Floats:
         paths = np.array([rule.forecast(shown, ends, ahead) for rule in rules])
         if self.levels is None:

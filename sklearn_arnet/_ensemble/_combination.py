@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._forecasting.history._history import Bridged
-from .._forecasting.intervals._steps import between_knots
+from .._forecasting._knots import between_knots
+from .._forecasting.history._imputation import ImputedHistory
+from .._forecasting.transforms._asinh import Lens, Rule
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
-from ._views import Lens, Rule
 
 
 @stored("auto committee")
@@ -28,7 +28,7 @@ class Committee(NamedTuple):
     def reach(self) -> int:
         return max(lens.reach(rules) for lens, rules in self.members)
 
-    def paths(self, history: Bridged, ends: Ints, ahead: Floats) -> Floats:
+    def paths(self, history: ImputedHistory, ends: Ints, ahead: Floats) -> Floats:
         """Each candidate's forecasts, of shape (n_rules, n_origins, horizon).
 
         Where one has no forecast, it copies the one with most weight among the rest.

@@ -13,16 +13,16 @@ from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
 from ..seasons._task import Task
 
-N_SIGNS = 9
-# The first signs measure how far the candidates disagree. The next is the mean size of
+N_PREDICTORS = 9
+# The first predictors measure how far the candidates disagree. The next is the mean size of
 # the last single steps.
 N_DISAGREEMENTS = RECENT_STEPS = 2
 _N_CYCLES = (14, 8)
 
 
 @stored("auto risk")
-class Risk(NamedTuple):
-    """Measures the signs of risk.
+class ErrorPredictors(NamedTuple):
+    """Measures the predictors of risk.
 
     `periods` holds the main and the longest period. For a series without seasons they
     are 1 and a quarter of the horizon.
@@ -32,7 +32,7 @@ class Risk(NamedTuple):
     horizon: int
 
     @classmethod
-    def of(cls, task: Task) -> "Risk":
+    def of(cls, task: Task) -> "ErrorPredictors":
         longest = task.longest if task.periods else max(task.horizon // 4, 1)
         return cls((task.period, longest), task.horizon)
 
@@ -46,7 +46,7 @@ class Risk(NamedTuple):
         cycles = (n * period for n, period in zip(_N_CYCLES, self.periods, strict=True))
         return max(self.widths[1] + self.periods[0], *cycles)
 
-    def signs(
+    def predictors(
         self,
         y: Floats,
         ends: Ints,
@@ -55,31 +55,31 @@ class Risk(NamedTuple):
         paths: Floats,
         weights: Floats,
     ) -> Floats:
-        """The signs of an error below and above the forecast, without the constant.
+        """The predictors of an error below and above the forecast, without the constant.
 
-        The result has shape (2, N_SIGNS - 1, n_origins, n_steps).
+        The result has shape (2, N_PREDICTORS - 1, n_origins, n_steps).
         """
         first = max(int(ends.min()) - self.reach, 0)
         y, last = y[first : ends.max()], ends[:, None] - 1 - first
-        signs = np.empty((2, N_SIGNS - 1, *forecast.shape))
+        predictors = np.empty((2, N_PREDICTORS - 1, *forecast.shape))
         departures = paths - forecast
-        signs[:, 0] = (np.abs(departures) * weights).sum(axis=0)
+        predictors[:, 0] = (np.abs(departures) * weights).sum(axis=0)
         roots = np.sqrt(weights)
-        signs[:, 1] = _sides(departures, roots / roots.sum(axis=0))
+        predictors[:, 1] = _sides(departures, roots / roots.sum(axis=0))
         for row, lag, width in zip(
             (RECENT_STEPS, 3), (1, self.periods[0]), self.widths, strict=True
         ):
-            signs[:, row] = running_mean(np.abs(y - delayed(y, lag)), width)[last]
+            predictors[:, row] = running_mean(np.abs(y - delayed(y, lag)), width)[last]
         for row, period, n_cycles in zip((4, 6), self.periods, _N_CYCLES, strict=True):
             phases, of_step = np.unique(-steps % period, return_inverse=True)
             sources = last - phases - period * np.arange(n_cycles)[:, None, None]
             shares = (sources >= 0) / np.maximum((sources >= 0).sum(axis=0), 1)
             earlier = y[np.maximum(sources, 0)]
             gaps = earlier[..., of_step] - forecast
-            signs[:, row] = _sides(gaps, shares[..., of_step])
+            predictors[:, row] = _sides(gaps, shares[..., of_step])
             changes = np.abs(np.diff(earlier, axis=0)) * shares[1:]
-            signs[:, row + 1] = changes.sum(axis=0)[:, of_step]
-        return signs
+            predictors[:, row + 1] = changes.sum(axis=0)[:, of_step]
+        return predictors
 
 
 def _sides(departures: Floats, weights: Floats) -> Floats:
