@@ -16,8 +16,10 @@ from ._features._featurizer import LagFeaturizer
 from ._features.covariates._covariates import Covariates
 from ._filling._fill_gaps import fill_gaps
 from ._forecasting.inputs._sources import register_source
+from ._models._naive import SeasonalNaive
 from ._models.arima._arima import ARIMA
 from ._models.ets._exponential_smoothing import ExponentialSmoothing
+from ._models.linear._theta import Theta
 from ._models.regression._forecaster import Forecaster
 from ._summary._summary import summary
 from ._version import __version__
@@ -37,7 +39,9 @@ __all__ = [
     "LassoARCV",
     "RidgeAR",
     "RidgeARCV",
+    "SeasonalNaive",
     "SubsetAR",
+    "Theta",
     "__version__",
     "backtest",
     "datasets",

@@ -1,17 +1,24 @@
 """The public forecaster that needs to be told only how far ahead to look."""
 
-from collections.abc import Iterable
-from numbers import Integral
+from collections.abc import Mapping
 from typing import Any
 
+from sklearn.utils.validation import check_is_fitted
+
+from .._ensemble._search import search
 from .._features._reader import Reader
 from .._forecasting._base import BaseForecaster
 from .._forecasting._model import Model
+from .._forecasting.history._training import CleanedPanel
+from .._forecasting.inputs._arguments import read_periods
 from .._tables._panel import Panel
 from .._utils._classes import public
 from .._utils._parallel import check_n_jobs, check_verbose
-from .._utils._parameters import as_generator, check_integer, check_seed
-from ._model import Ensembles, fit_ensembles
+from .._utils._parameters import check_integer, check_seed
+from ._candidates import ROLES, read_candidates
+from ._fitted_candidates import FittedCandidates
+from ._format_2 import migrate_auto
+from ._model import AutoModel
 
 
 @public
@@ -26,6 +33,12 @@ class AutoForecaster(BaseForecaster):
     ----------
     horizon : int
         The number of steps ahead to tune for. A forecast may go further.
+    candidates : "default" or list, default="default"
+        What to try. Each item is "default" for all the built-in candidates, the name of
+        one of those, or a pair of a name and any forecaster that :func:`backtest`
+        accepts. This package's forecasters take `horizon` and the five arguments from
+        `target` to `freq` from here, where they state none. A candidate of yours that
+        fails is dropped with a warning.
     periods : "auto", int or sequence of int, default="auto"
         The seasonal periods, in steps, or ``[]`` for none. "auto" keeps those of the
         calendar that the data bears out, and searches the spectrum for others.
@@ -88,6 +101,7 @@ class AutoForecaster(BaseForecaster):
         self,
         horizon: int,
         *,
+        candidates: Any = "default",
         periods: Any = "auto",
         target: Any = None,
         passthrough: Any = None,
@@ -100,6 +114,7 @@ class AutoForecaster(BaseForecaster):
         random_state: Any = None,
     ) -> None:
         self.horizon = horizon
+        self.candidates = candidates
         self.periods = periods
         self.target = target
         self.passthrough = passthrough
@@ -111,48 +126,58 @@ class AutoForecaster(BaseForecaster):
         self.verbose = verbose
         self.random_state = random_state
 
+    @property
+    def candidates_(self) -> Mapping[str, Any]:
+        """Each candidate that has weight, as a fitted forecaster under its name.
+
+        It stands at the same cutoff, and has the series in which it has weight. It is a
+        copy, so its updates do not reach this forecaster.
+        """
+        check_is_fitted(self)
+        reader, model = self._reader, self._predictor.model
+        assert isinstance(model, AutoModel)
+        if not model.is_named:
+            raise AttributeError(
+                "The release that stored this AutoForecaster did not keep the names of "
+                "its candidates. Fit it again to get candidates_."
+            )
+        found = {"periods": list(model.periods), "random_state": self.random_state}
+        return FittedCandidates(reader, model, self._roles() | found)
+
     def _check_parameters(self) -> None:
         check_integer("horizon", self.horizon)
         super()._check_parameters()
-        _read_periods(self.periods)
+        read_periods(self.periods)
+        read_candidates(self.candidates, {})
         check_n_jobs(self.n_jobs)
         check_verbose(self.verbose)
         check_seed(self.random_state)
 
     def _fit_model(self, panel: Panel, reader: Reader) -> Model:
-        generator = as_generator(0 if self.random_state is None else self.random_state)
-        return fit_ensembles(
-            panel,
-            reader,
-            int(self.horizon),
-            _read_periods(self.periods),
-            int(generator.integers(2**32)),
-            self.n_jobs,
-            self.verbose,
+        roles = self._roles()
+        if self.target is None and reader.encoder.columns:
+            # A candidate that takes no covariates would forecast them too.
+            roles["target"] = reader.target_keys
+        candidates = read_candidates(self.candidates, roles)
+        periods = read_periods(self.periods)
+        cleaned = CleanedPanel.of(
+            panel, reader, self.horizon, periods, self.random_state
         )
+        ensemble, board = search(cleaned, candidates, self.n_jobs, self.verbose)
+        model = cleaned.with_history(ensemble)
+        return AutoModel(
+            **vars(model), periods=cleaned.data.task.periods, leaderboard=board
+        )
+
+    def _roles(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in (*ROLES, "horizon")}
+
+    def _migrate(self, state: dict[str, Any], version: int) -> dict[str, Any]:
+        return migrate_auto(state) if version == 2 else state
 
     def _publish(self, panel: Panel | None, *, is_update: bool) -> None:
         super()._publish(panel, is_update=is_update)
         model = self._predictor.model
-        assert isinstance(model, Ensembles)
+        assert isinstance(model, AutoModel)
         self.periods_ = list(model.periods)
         self.leaderboard_ = model.leaderboard
-
-
-def _read_periods(periods: Any) -> tuple[int, ...] | None:
-    """The stated periods in order, without a period of 1, or None for "auto"."""
-    if isinstance(periods, str) and periods == "auto":
-        return None
-    is_listed = isinstance(periods, Iterable) and not isinstance(periods, str)
-    listed = list(periods) if is_listed else [] if periods is None else [periods]
-    for period in listed:
-        if (
-            not isinstance(period, Integral)
-            or isinstance(period, bool)
-            or int(period) < 1
-        ):
-            raise ValueError(
-                "periods must be 'auto', or whole numbers of steps such as [24, 168] "
-                f"for hourly data; got {periods!r}."
-            )
-    return tuple(sorted({int(period) for period in listed} - {1}))

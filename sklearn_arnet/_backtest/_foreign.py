@@ -55,7 +55,7 @@ def _guess_ids(table: Table, time: Any, taken: list[int]) -> Any:
     return names[0] if len(names) == 1 else names or None
 
 
-def _takes_covariates(forecaster: Any) -> bool:
+def takes_covariates(forecaster: Any) -> bool:
     try:
         inspect.signature(forecaster.forecast).bind(1, None)
     except TypeError:
@@ -92,7 +92,7 @@ def open_timeline(forecaster: Any, X: Any) -> Timeline:
         roles = roles._replace(observed=numbers, targets=numbers)
     # The covariates are handed on as they are, whatever their type.
     reader, panel = Reader.open(table, roles._replace(passthrough=[], covariates=None))
-    if passthrough is None and _takes_covariates(forecaster):
+    if passthrough is None and takes_covariates(forecaster):
         taken = {*roles.keys, *roles.targets}
         covariates = [c for c in range(table.n_columns) if c not in taken]
     return Timeline(reader, panel, covariates)
@@ -109,7 +109,7 @@ def with_found_targets(
     if len(columns) == 1 or getattr(forecaster, "target", None) is not None:
         return timeline
     is_open = getattr(forecaster, "passthrough", None) is None
-    is_open = is_open and _takes_covariates(forecaster)
+    is_open = is_open and takes_covariates(forecaster)
     offered = replace(timeline, covariates=timeline.covariates + columns * is_open)
     rows = timeline.last_rows(n_fitted)
     future = [offered.future(rows, horizon)] if offered.covariates else []

@@ -76,7 +76,11 @@ class Timeline:
         is_within = (self.clock >= start) & (self.clock < stop)
         if self.chosen is not None:
             is_within &= self.chosen.repeat(self.panel.n_rows)
-        rows = self.panel.table_rows(is_within)
+        return self.select(is_within)
+
+    def select(self, keep: Mask) -> Any:
+        """These rows, as the user's kind of object."""
+        rows = self.panel.table_rows(keep)
         steps = self.panel.in_table_order(self.clock)[rows]
         return self._numbered(self.panel.table.take(rows), steps)
 

@@ -6,11 +6,11 @@ import numpy as np
 from sklearn.base import clone
 
 from .._auto._forecaster import AutoForecaster
-from .._auto._model import periods_of
-from .._auto._search import LARGEST_GROUP
 from .._features._reader import Reader
 from .._forecasting._base import BaseForecaster
 from .._forecasting._model import Model
+from .._forecasting.history._training import LARGEST_GROUP
+from .._forecasting.seasons._of_panel import periods_of
 from .._models.regression._forecaster import Forecaster
 from .._models.regression._model import Autoregression
 from .._models.regression._regressors import split_pipeline
@@ -26,17 +26,21 @@ def is_pooled(forecaster: BaseForecaster) -> TypeGuard[Forecaster]:
 
 def refuse_unsupported(forecaster: BaseForecaster) -> None:
     """Refuse the arguments whose fit needs all series in one place."""
-    if not isinstance(forecaster, Forecaster):
-        return
-    warmup = split_pipeline(forecaster.pipeline)[0].warmup
-    for is_asked, what, remedy in (
-        (warmup == "mean", "warmup='mean'", "Use warmup='nan'"),
-        (
-            forecaster.pooled and forecaster.impute,
-            "A pooled fit with impute=True",
-            "Use impute=False or pooled=False",
-        ),
-    ):
+    cases = []
+    if isinstance(forecaster, AutoForecaster):
+        has_own = not all(isinstance(item, str) for item in forecaster.candidates)
+        cases = [(has_own, "A candidate of your own", "Use the built-in candidates")]
+    if isinstance(forecaster, Forecaster):
+        warmup = split_pipeline(forecaster.pipeline)[0].warmup
+        cases = [
+            (warmup == "mean", "warmup='mean'", "Use warmup='nan'"),
+            (
+                forecaster.pooled and forecaster.impute,
+                "A pooled fit with impute=True",
+                "Use impute=False or pooled=False",
+            ),
+        ]
+    for is_asked, what, remedy in cases:
         if is_asked:
             raise ValueError(
                 f"{what} needs all series in one place, and X is a Dask DataFrame of "

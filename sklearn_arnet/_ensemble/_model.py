@@ -1,191 +1,191 @@
-"""The fitted model of one series: its weighted candidates, its bands and its end."""
+"""Several models of the same series, and how each series combines their forecasts."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from .._design._matrix import row_chunks
-from .._features._running import following
-from .._forecasting._local import RollingModel, Series
-from .._forecasting.history._cleaning import Cleaning
-from .._forecasting.history._imputation import (
-    FILL_CYCLES,
-    ImputedHistory,
-    carry_forward,
-)
-from .._forecasting.history._limits import ObservedLimits
-from .._forecasting.intervals._error_predictors import ErrorPredictors
-from .._forecasting.intervals._error_sizes import ErrorSizes
+from .._forecasting._model import Origins
+from .._forecasting.history._model import HistoryModel
+from .._forecasting.intervals._bands import PointForecasts
+from .._tables._panel import Panel
+from .._utils._by_series import Arrangement, BySeries, join_series, recoded, take_series
+from .._utils._fitting import warn_caller
 from .._utils._state import stored
-from .._utils._types import Floats, Ints
-from ._combination import Committee, weights_at
-from ._weights import combine
-
-# Adaptive bands review this many earlier origins, and cap each miss at a multiple of
-# its likely size.
-_N_REVIEWED, _WORST_MISS = 48, 10
+from .._utils._types import Floats, Ints, Mask
+from ._combination import Combination
 
 
-@stored("auto ensemble")
+class CandidateError(ValueError):
+    """A user's candidate has failed. The others go on without it, if there are any."""
+
+
+@stored("ensemble member")
+class Member(NamedTuple):
+    """A model whose series i is the ensemble's series ``codes[i]``. Those ascend."""
+
+    model: HistoryModel
+    codes: Ints
+
+    @classmethod
+    def join(cls, parts: Sequence["Member"]) -> Self:
+        """One model from those of different series, whose codes may be in any order."""
+        codes = np.unique(np.concatenate([part.codes for part in parts]))
+        arrangement = Arrangement.of([codes.searchsorted(own.codes) for own in parts])
+        return cls(join_series([part.model for part in parts], arrangement), codes)
+
+    def renumbered(self, codes: Ints) -> "Member | None":
+        """With a new code for each series, and without those that get -1."""
+        kept = np.flatnonzero(codes >= 0)
+        kept = kept[codes[kept].argsort()]
+        return Member(take_series(self.model, kept), codes[kept]) if len(kept) else None
+
+
+@stored("ensemble")
 @dataclass(frozen=True)
-class Ensemble(RollingModel):
-    """A forecast starts at the last value that was believed, and runs on from there.
+class Ensemble(BySeries, HistoryModel):
+    """It knows its members only as models. A series without any has no combination."""
 
-    Attributes
-    ----------
-    history : ImputedHistory
-        The last `memory` steps up to that value.
-    pending : Series
-        The steps since, as they came.
-    fitted_until : int
-        The position after the last step that the fit saw.
-    """
+    series_axes: ClassVar = {"combinations": 0}
 
-    reading: Cleaning
-    committee: Committee
-    risk: ErrorPredictors
-    bands: ErrorSizes
-    limits: ObservedLimits
-    history: ImputedHistory
-    pending: Series
-    fitted_until: int
+    members: dict[str, Member]
+    combinations: list[Combination | None]
 
     @property
-    def memory(self) -> int:
-        longest = max(self.reading.periods, default=1)
-        reach = max(self.committee.reach, self.risk.reach) + self._review
-        return max(reach, FILL_CYCLES * longest + 1)
+    def learns_online(self) -> bool:
+        return any(member.model.learns_online for member in self.members.values())
 
     @property
-    def reach(self) -> int:
-        return max(*self.reading.periods, 2 * self.risk.horizon, 50)
+    def reads_tables(self) -> bool:
+        return any(member.model.reads_tables for member in self.members.values())
 
-    def update(self, series: Series) -> Self:
-        later = self.pending.followed_by(series)
-        history = self.reading.extend(self.history, later)
-        return replace(
-            self,
-            history=history.last(self.memory),
-            pending=later.between(history.stop - self.history.stop),
-            limits=self.limits.after(history),
-        )
+    @cached_property
+    def unfitted(self) -> Ints:
+        return np.flatnonzero([own is None for own in self.combinations])
 
-    def deviation(self, horizon: int) -> Floats:
-        raise NotImplementedError("An ensemble has quantiles, and no deviation.")
+    @cached_property
+    def has_weight(self) -> dict[str, Mask]:
+        """For each member, the series in which it counts."""
+        masks = {name: np.zeros(self.n_series, dtype=bool) for name in self.members}
+        for code, own in enumerate(self.combinations):
+            for name in own.names if own else ():
+                masks[name][code] = True
+        return masks
 
-    def roll(
-        self,
-        later: Series,
-        n_seen: Ints,
-        ahead: Floats,
-        probabilities: Floats,
-        method: str,
+    @property
+    def memory(self) -> Ints:
+        bands = [own and own.bands for own in self.combinations]
+        memory = np.array([own.predictors.reach if own else 0 for own in bands])
+        for name, (model, codes) in self.members.items():
+            needed = model.memory * self.has_weight[name][codes]
+            memory[codes] = np.maximum(memory[codes], needed)
+        return memory + [own.review if own else 0 for own in bands]
+
+    def update(self, panel: Panel) -> Self:
+        return self._changed(lambda model: model.update(panel))
+
+    def revise_table(self, rows: Any) -> Self:
+        return self._changed(lambda model: model.revise_table(rows))
+
+    def forecast(self, origins: Origins) -> Floats:
+        return np.concatenate([made.values for made in self._combine(origins)])
+
+    def forecast_with_quantiles(
+        self, origins: Origins, probabilities: Floats, method: str
     ) -> Floats:
-        later = self.pending.followed_by(later.between(0, n_seen[-1]))
-        history = self.reading.extend(self.history, later)
-        stops = len(self.history.y) + len(self.pending.y) + n_seen
-        observed = np.flatnonzero(history.is_observed)
-        ends = observed[observed.searchsorted(stops) - 1] + 1
-        known = np.concatenate([self.history.covariates, later.covariates])
-        known = carry_forward(self.reading.without_codes(known))
-        # A code among the future covariates takes the value before it.
-        by_step = self.reading.without_codes(ahead).swapaxes(0, 1)
-        by_step = carry_forward(np.concatenate([known[None, stops - 1], by_step]))
-        ahead = by_step[1:].swapaxes(0, 1)
-        horizon, gaps = ahead.shape[1], stops - ends
-        results = np.empty((len(ends), horizon, 1 + len(probabilities)))
-        for own in self._batches(gaps, horizon):
-            # From the last observed step, through any outage, to the steps wanted.
-            rows = ends[own, None] + np.arange(horizon + gaps[own].max())
-            wanted = np.arange(len(own))[:, None], gaps[own, None] + np.arange(horizon)
-            covariates = known.take(rows, axis=0, mode="clip")
-            covariates[wanted] = ahead[own]
-            whole = self._from(history, ends[own], covariates, probabilities, method)
-            results[own] = whole[wanted]
-        return self.limits.apply(results, history, ends) * self.reading.unit
-
-    def _batches(self, gaps: Ints, horizon: int) -> Iterator[Ints]:
-        """Origins whose outages are of like length, in batches that fit in memory."""
-        classes = np.ceil(np.log2(1 + gaps / horizon))
-        if self.history.covariates.shape[1]:
-            # A batch runs as far as its longest member. A day-ahead candidate reads all
-            # covariates up to the tuned horizon, so short runs must not be lengthened.
-            classes = np.where(gaps + horizon < self.risk.horizon, -gaps, classes)
-        for kind in np.unique(classes):
-            alike = np.flatnonzero(classes == kind)
-            width = 4 * (horizon + int(gaps[alike].max())) + self.memory // 50
-            yield from (alike[chunk] for chunk in row_chunks(len(alike), width))
-
-    def _from(
-        self,
-        history: ImputedHistory,
-        ends: Ints,
-        ahead: Floats,
-        probabilities: Floats,
-        method: str,
-    ) -> Floats:
-        """Forecasts and quantiles from just after observed steps."""
         if not len(probabilities):
-            return self._combine(history, ends, ahead)[0][..., None]
-        forecast, sizes = self._with_sizes(history, ends, ahead)
-        if method == "adaptive":
-            sizes *= self._corrections(history, ends)[:, None]
-        offsets = self.bands.offsets(sizes, probabilities)
-        return forecast[..., None] + np.pad(offsets, [(0, 0), (0, 0), (1, 0)])
-
-    def _combine(
-        self, history: ImputedHistory, ends: Ints, ahead: Floats
-    ) -> tuple[Floats, Floats, Floats]:
-        """The forecast, the candidates' paths and their weights."""
-        steps, committee = np.arange(1, ahead.shape[1] + 1), self.committee
-        paths = committee.paths(history, ends, ahead)
-        paths = self.reading.tame(paths, history, ends, steps)
-        weights = weights_at(committee.knots, committee.weights, steps)
-        return combine(paths, weights), paths, weights
-
-    def _with_sizes(
-        self, history: ImputedHistory, ends: Ints, ahead: Floats
-    ) -> tuple[Floats, Floats]:
-        """The forecast, and the likely sizes of an error below and above it."""
-        steps = np.arange(1, ahead.shape[1] + 1)
-        combined = self._combine(history, ends, ahead)
-        predictors = self.risk.predictors(history.y, ends, steps, *combined)
-        return combined[0], self.bands.sizes(predictors, steps)
-
-    def _corrections(self, history: ImputedHistory, ends: Ints) -> Floats:
-        """The factor by which adaptive bands are scaled at each origin.
-
-        It compares the recent errors that are known there with their likely sizes.
-        The earlier forecasts are made again, so that `update` need not make any.
-        """
-        window, steps = self._review, np.arange(1, self.risk.horizon + 1)
-        earlier = np.arange(
-            max(ends.min() - window, self.fitted_until - history.start, 1), ends.max()
+            return self.forecast(origins)[..., None]
+        if method == "adaptive" and self.reads_tables:
+            raise ValueError(
+                "method='adaptive' makes the last forecasts again, which a candidate "
+                "of your own cannot do. Use method='conformal'."
+            )
+        return np.concatenate(
+            [
+                self._of(made.origins).bands.around(made, probabilities, method)
+                for made in self._combine(origins)
+            ]
         )
-        is_due = (earlier + history.start) % -(-window // _N_REVIEWED) == 0
-        earlier = earlier[is_due & history.is_observed[earlier - 1]]
-        if not len(earlier):
-            return np.ones(len(ends))
-        forecast, sizes = self._with_sizes(
-            history, earlier, following(history.covariates, earlier, steps)
-        )
-        errors = following(history.seen, earlier, steps) - forecast
-        likely = np.where(errors < 0, *sizes) * (np.abs(errors) > 0)
-        actual = np.fmin(np.abs(errors), _WORST_MISS * likely)
-        corrections = np.ones(len(ends))
-        # A forecast may read the covariates of its whole horizon, which must be past.
-        wait = len(steps) - 1 if history.covariates.shape[1] else 0
-        for k, end in enumerate(ends):
-            own = slice(*earlier.searchsorted([end - window, end - wait]))
-            is_known = earlier[own, None] + steps <= end
-            if (total := likely[own][is_known].sum()) > 0:
-                trust = is_known.sum() / (is_known.sum() + _N_REVIEWED * len(steps) / 4)
-                corrections[k] += trust * (actual[own][is_known].sum() / total - 1)
-        return corrections
 
-    @property
-    def _review(self) -> int:
-        """How many steps back adaptive bands look."""
-        return max(6 * self.risk.horizon, 2 * _N_REVIEWED)
+    def take_series(self, codes: Ints) -> Self:
+        members = {
+            name: taken
+            for name, member in self.members.items()
+            if (taken := member.renumbered(recoded(member.codes, codes)))
+        }
+        return self.take_fields(codes, members=members)
+
+    @classmethod
+    def join_series(cls, parts: Sequence[Self], arrangement: Arrangement) -> Self:
+        pieces: dict[str, list[Member]] = {}
+        for part, codes in zip(parts, arrangement.codes, strict=True):
+            for name, member in part.members.items():
+                if piece := member.renumbered(codes[member.codes]):
+                    pieces.setdefault(name, []).append(piece)
+        members = {name: Member.join(own) for name, own in pieces.items()}
+        return cls.join_fields(parts, arrangement, members=members)
+
+    def _of(self, origins: Origins) -> Combination:
+        combination = self.combinations[origins.codes[0]]
+        assert combination is not None
+        return combination
+
+    def _combine(self, origins: Origins) -> list[PointForecasts]:
+        """The forecasts of each series among the origins."""
+        assert origins.past is not None
+        paths = {name: self._paths(name, origins) for name in self.members}
+        made = []
+        for own, history, ends in origins.past.by_series():
+            combination = self._of(some := origins.take(own))
+            members = np.array([paths[name][own] for name in combination.names])
+            values, members, weights = combination.apply(members, history.y, ends)
+            made.append(
+                PointForecasts(
+                    some,
+                    values[..., None],
+                    members=(members, weights),
+                    again=lambda others: self._combine(others)[0],
+                )
+            )
+        return made
+
+    def _paths(self, name: str, origins: Origins) -> Floats:
+        """A member's forecasts where it has weight, and NaN elsewhere."""
+        paths = np.full((len(origins.codes), origins.horizon), np.nan)
+        if len(chosen := np.flatnonzero(self.has_weight[name][origins.codes])):
+            (model, codes), own = self.members[name], origins.take(chosen)
+            own = own._replace(codes=codes.searchsorted(own.codes))
+            try:
+                paths[chosen] = model.forecast(own)[..., 0]
+            except CandidateError as error:
+                self._do_without(name, error, "left out of this forecast")
+        return paths
+
+    def _changed(self, change: Callable[[HistoryModel], HistoryModel]) -> Self:
+        """Change each member, and drop one that fails."""
+        later = self
+        for name, member in self.members.items():
+            try:
+                if (model := change(member.model)) is not member.model:
+                    members = later.members | {name: member._replace(model=model)}
+                    later = replace(later, members=members)
+            except CandidateError as error:
+                later._do_without(name, error, "dropped until the next fit")
+                later = replace(
+                    later,
+                    members={n: own for n, own in later.members.items() if n != name},
+                    combinations=[c and c.without(name) for c in later.combinations],
+                )
+        return later
+
+    def _do_without(self, name: str, error: CandidateError, fate: str) -> None:
+        """Warn that a member has failed, or refuse if some series has no other."""
+        if any(own and own.names == (name,) for own in self.combinations):
+            raise ValueError(
+                f"The candidate {name!r} failed, and no other can stand in: {error}"
+            ) from error
+        warn_caller(
+            f"The candidate {name!r} failed, and is {fate}: {error}", UserWarning
+        )

@@ -1,136 +1,96 @@
-"""Trying the candidates of one view on one group of series."""
+"""Forecasts from rolling origins at the end of the training data."""
 
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._auto._candidates import candidates
-from .._exact._lag_moments import Sample
-from .._features._running import following
 from .._forecasting._knots import scored_steps
-from .._forecasting.history._imputation import ImputedHistory
-from .._forecasting.seasons._task import Task
-from .._forecasting.transforms._asinh import Lens, Rule, View
-from .._models.direct._day_ahead import suits_day_ahead
-from .._utils._threads import one_blas_pool
+from .._forecasting._model import Origins
+from .._forecasting._replay import MOST_COVARIATE_CELLS
+from .._forecasting.history._model import HistoryModel
+from .._forecasting.history._origins import mostly_in_phase, origins_in, spread_origins
+from .._forecasting.history._training import TrainingData
 from .._utils._types import Floats, Ints
 
-_ORIGINS_PER_GROUP = 1500
-_ERRORS_PER_SERIES = 3000
+# A group's series share their errors, so in a large one each needs only a few origins.
+_ORIGINS_PER_GROUP, _FEWEST_ORIGINS = 1500, 12
+# A short horizon gives few errors for each origin, and so needs more origins.
+_ERRORS_PER_SERIES, _MOST_ORIGINS = 3000, (64, 256)
+# However few the origins, they span this many cycles, so as to meet unusual ones.
+_FEWEST_CYCLES = 14
 
 
-class Group(NamedTuple):
-    """Series that are alike, and where their validation forecasts start."""
+class Validation(NamedTuple):
+    """Some series, and the `ends` of the steps after which each is forecast."""
 
-    histories: list[ImputedHistory]
-    origins: list[Ints]
-    task: Task
+    data: TrainingData
+    ends: list[Ints]
 
     @classmethod
-    def of(cls, histories: list[ImputedHistory], task: Task) -> "Group":
+    def of(cls, group: TrainingData, origin_period: int = 1) -> Self:
+        """Most origins lie a whole number of `origin_period` before the last step."""
+        histories, task = group.histories, group.task
         length = int(np.median([each.is_observed.sum() for each in histories]))
-        task = task.of_length(int(np.median([len(each.y) for each in histories])))
         horizon = task.horizon
-        most = np.clip(_ERRORS_PER_SERIES // horizon, 64, 256)
-        count = int(np.clip(_ORIGINS_PER_GROUP // len(histories), 12, most))
+        most = np.clip(_ERRORS_PER_SERIES // horizon, *_MOST_ORIGINS)
+        count = int(
+            np.clip(_ORIGINS_PER_GROUP // len(histories), _FEWEST_ORIGINS, most)
+        )
         # The last quarter or less, or up to a third if a full horizon needs it.
         span = max(length // 4, min(horizon + 2, length // 3), 1)
-        span = min(span, max(count * horizon, 14 * task.period))
-        origins = [_origins(each, span, horizon, count) for each in histories]
-        if suits_day_ahead(task, histories[0].covariates.shape[1]):
-            origins = [
-                _mostly_in_phase(*each, task.period)
-                for each in zip(histories, origins, strict=True)
-            ]
-        return cls(histories, origins, task)
+        span = min(span, max(count * horizon, _FEWEST_CYCLES * task.period))
+        ends = [spread_origins(each, span, horizon, count) for each in histories]
+        if origin_period > 1:
+            pairs = zip(histories, ends, strict=True)
+            ends = [mostly_in_phase(*each, origin_period) for each in pairs]
+        return cls(group, ends)
 
-    @property
-    def favoured(self) -> set[str]:
-        return {each.name for each in candidates(self.task) if each.learner.is_favoured}
+    @classmethod
+    def of_all(cls, data: TrainingData, groups: Sequence["Validation"]) -> Self:
+        """All series together, each with the origins that it has in its group."""
+        ends = {
+            code: own
+            for group in groups
+            for code, own in zip(group.data.codes, group.ends, strict=True)
+        }
+        return cls(data, [ends[code] for code in data.codes])
 
-    @property
-    def views(self) -> list[View]:
-        return list(dict.fromkeys(each.view for each in candidates(self.task)))
+    def early(self) -> TrainingData:
+        """What a model may be fitted to, if it is to forecast from all the origins."""
+        return self.data.before([own[0] for own in self.ends])
 
+    def final(self) -> TrainingData:
+        """The whole series, with nothing remembered of other fits."""
+        return replace(self.data)
 
-class Trial(NamedTuple):
-    """A view's candidates on one series.
+    def forecasts(self, model: HistoryModel) -> dict[int, Floats]:
+        """Under the code of each series that it has fitted: (n_origins, n_scored)."""
+        steps, paths = scored_steps(self.data.task.horizon), {}
+        fitted = np.setdiff1d(np.arange(len(self.ends)), model.unfitted)
+        for chosen in self._pieces(fitted):
+            made = model.forecast(self._origins(chosen))[:, steps - 1, 0]
+            bounds = np.cumsum([len(self.ends[k]) for k in chosen[:-1]], dtype=np.intp)
+            codes = self.data.codes[chosen].tolist()
+            paths.update(zip(codes, np.split(made, bounds), strict=True))
+        return paths
 
-    Attributes
-    ----------
-    lens, rules
-        The fit to the whole series, with the rules by their candidates' names.
-    paths : dict of ndarray of shape (n_origins, n_scored_steps)
-        The forecasts of fits that end at the first validation origin.
-    """
+    def _pieces(self, series: Ints) -> Iterator[Ints]:
+        """Split these series into pieces whose origins fit in memory."""
+        width = self.data.task.horizon * (1 + len(self.data.cleanings[0].usual))
+        size = MOST_COVARIATE_CELLS // (width * max(map(len, self.ends))) or 1
+        return (series[first : first + size] for first in range(0, len(series), size))
 
-    lens: Lens
-    rules: dict[str, Rule]
-    paths: dict[str, Floats]
-
-
-def try_view(work: tuple[Group, int]) -> list[Trial]:
-    """Validate and then refit the candidates of the group's view with this number."""
-    group, number = work
-    (histories, origins, task), view = group, group.views[number]
-    early = [
-        history.between(0, ends[0])
-        for history, ends in zip(histories, origins, strict=True)
-    ]
-    every_step, steps = np.arange(1, task.horizon + 1), scored_steps(task.horizon)
-    trials = []
-    with one_blas_pool(0):
-        fits = zip(_fit(early, view, task), _fit(histories, view, task), strict=True)
-        for history, ends, ((lens, rules), final) in zip(
-            histories, origins, fits, strict=True
-        ):
-            paths = {}
-            if rules:
-                ahead = following(history.covariates, ends, every_step)
-                made = lens.forecast(list(rules.values()), history, ends, ahead)
-                paths = dict(zip(rules, made[..., steps - 1], strict=True))
-            trials.append(Trial(*final, paths))
-    return trials
-
-
-def _origins(history: ImputedHistory, span: int, horizon: int, count: int) -> Ints:
-    """Origins spread over the last `span` observed steps, each just after one."""
-    ends = np.flatnonzero(history.is_observed) + 1
-    span = min(span, len(ends) // 2)
-    if not span:
-        return ends
-    ends = ends[-1 - span : -max(min(horizon, span) // 2, 1)]
-    # Candidates differ most in a burst, which evenly spread origins would often miss.
-    departures = np.abs(history.y[ends - 1] - np.median(history.y[ends - 1]))
-    density = 1 + (departures / (departures.mean() or 1.0) - 8).clip(0, 40) / 2
-    # Golden-ratio offsets keep the origins from falling in step with a period.
-    shares = (np.arange(count) + np.arange(count) * 0.618034 % 1) / count
-    return np.unique(ends[density.cumsum().searchsorted(shares * density.sum())])
-
-
-def _mostly_in_phase(history: ImputedHistory, ends: Ints, period: int) -> Ints:
-    """Move three origins in four back to the time of day at which the series ends."""
-    moved = np.maximum(ends - (ends - len(history.y)) % period, 1)
-    may_move = history.is_observed[moved - 1] & (np.arange(len(ends)) % 4 < 3)
-    return np.unique(np.where(may_move, moved, ends))
-
-
-def _fit(
-    histories: list[ImputedHistory], view: View, task: Task
-) -> list[tuple[Lens, dict[str, Rule]]]:
-    task = task.of_length(int(np.median([len(each.y) for each in histories])))
-    fits: list[tuple[Lens, dict[str, Rule]]] = [
-        (view.fit(each, task), {}) for each in histories
-    ]
-    applies = [
-        (Sample(lens.show(history)), rules)
-        for history, (lens, rules) in zip(histories, fits, strict=True)
-        if view.fit_effect is None or lens.effect is not None
-    ]
-    samples = [sample for sample, _ in applies]
-    own = [each for each in candidates(task) if each.view == view]
-    for name, _, learner in own if samples else ():
-        for (_, rules), rule in zip(applies, learner.fit(samples, task), strict=True):
-            if rule is not None:
-                rules[name] = rule
-    return fits
+    def _origins(self, chosen: Ints) -> Origins:
+        data, ends = self.data, [self.ends[k] for k in chosen]
+        histories = [data.histories[k] for k in chosen]
+        units = np.array([data.cleanings[k].unit for k in chosen])
+        origins = origins_in(histories, ends, chosen, units, data.task.horizon)
+        if data.source is None:
+            return origins
+        reader, panel = data.source
+        stops = [each.start + own for each, own in zip(histories, ends, strict=True)]
+        series = data.codes[origins.codes] // len(reader.targets)
+        rows = panel.rows_at(series, np.concatenate(stops) - 1)
+        return origins._replace(table=panel, table_rows=rows)

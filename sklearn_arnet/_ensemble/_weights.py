@@ -1,4 +1,4 @@
-"""How much each candidate counts, and the combination of their forecasts."""
+"""How much each candidate counts, from its errors alone."""
 
 import numpy as np
 
@@ -16,9 +16,8 @@ _WORST_RATIO = 5
 # those of its group.
 _WINDOWS_FOR_HALF = 16
 # By how much the errors of a candidate that is not favoured are raised.
-_DOUBT, _DOUBT_IN_SELECTION = 0.06, 0.01
+_HANDICAP, _HANDICAP_IN_SELECTION = 0.06, 0.01
 LEAST_WEIGHT = 0.02
-_MIDDLE = 0.6
 
 
 def learn_weights(
@@ -53,19 +52,7 @@ def learn_weights(
     return np.array([steps[own].mean() for own in ranges]), np.stack(weights, axis=1)
 
 
-def combine(paths: Floats, weights: Floats) -> Floats:
-    """A weighted mean over the first axis, with the weight at both ends trimmed."""
-    order = paths.argsort(axis=0)
-    weights = np.take_along_axis(np.broadcast_to(weights, paths.shape), order, axis=0)
-    reached = weights.cumsum(axis=0).clip((1 - _MIDDLE) / 2, (1 + _MIDDLE) / 2)
-    shares = np.diff(reached, axis=0, prepend=(1 - _MIDDLE) / 2) / _MIDDLE
-    paths = np.take_along_axis(paths, order, axis=0)
-    # Averaging the gaps from one forecast gives an exact result where all agree.
-    middle = paths[len(paths) // 2]
-    return middle + (shares * (paths - middle)).sum(axis=0)
-
-
-def _weigh(errors: list[Floats], trust: Floats, is_doubted: Mask) -> Floats:
+def _weigh(errors: list[Floats], trust: Floats, is_handicapped: Mask) -> Floats:
     n_series, n_candidates = len(errors), len(errors[0])
     losses = np.full((n_series, n_candidates), np.nan)
     picks = np.full((n_series, n_candidates), np.nan)
@@ -78,14 +65,16 @@ def _weigh(errors: list[Floats], trust: Floats, is_doubted: Mask) -> Floats:
             own = (own / unit).clip(-100, 100)
             ratios = (sizes / unit).clip(1 / _WORST_RATIO**2, _WORST_RATIO)
             losses[series] = np.log(ratios)
-            picks[series] = _select(own, _N_PICKS, is_doubted)
+            picks[series] = _select(own, _N_PICKS, is_handicapped)
             shared.append(own[:, :: 1 + own.shape[1] * n_series // _MOST_ROWS])
     if not shared:
         return np.full((n_series, n_candidates), 1 / n_candidates)
-    losses = _blend(losses, np.nanmean(losses, axis=0), trust) + _DOUBT * is_doubted
+    losses = (
+        _blend(losses, np.nanmean(losses, axis=0), trust) + _HANDICAP * is_handicapped
+    )
     merits = np.exp(-_SHARPNESS * (losses - losses.min(axis=1, keepdims=True)))
     if n_series > 1:
-        group_picks = _select(np.hstack(shared), 2 * _N_PICKS, is_doubted)
+        group_picks = _select(np.hstack(shared), 2 * _N_PICKS, is_handicapped)
         picks = _blend(picks, group_picks, trust)
     weights = (merits / merits.sum(axis=1, keepdims=True) + picks) / 2
     weights[weights < LEAST_WEIGHT] = 0.0
@@ -96,11 +85,11 @@ def _blend(own: Floats, shared: Floats, trust: Floats) -> Floats:
     return np.where(np.isnan(own), shared, trust * own + (1 - trust) * shared)
 
 
-def _select(errors: Floats, n_picks: int, is_doubted: Mask) -> Floats:
+def _select(errors: Floats, n_picks: int, is_handicapped: Mask) -> Floats:
     """Keep adding the candidate that most lowers the mean's absolute error."""
     total, counts = np.zeros(errors.shape[1]), np.zeros(len(errors))
     for count in range(1, n_picks + 1):
-        handicaps = 1 + _DOUBT_IN_SELECTION / count * is_doubted
+        handicaps = 1 + _HANDICAP_IN_SELECTION / count * is_handicapped
         best = (np.abs(total + errors).sum(axis=1) * handicaps).argmin()
         total += errors[best]
         counts[best] += 1

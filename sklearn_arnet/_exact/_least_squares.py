@@ -59,6 +59,15 @@ def least_squares(problem: Problem, ridge: Floats | float = 0.0) -> LeastSquares
     return LeastSquares(coef, full_rank, factor.upper)
 
 
+def ridge_from_products(products: Floats, ridge: Floats) -> Floats | None:
+    """The same ridge from the mean products of the target, first, and the columns.
+
+    With no rows to refine on, it is None only if the matrix cannot be factored.
+    """
+    factor = cholesky(products[1:, 1:].copy(), ridge)
+    return factor.solve(products[0, 1:]) if factor.rcond else None
+
+
 def _by_cholesky(problem: Problem, ridge: Floats, factor: Cholesky) -> Floats | None:
     if factor.rcond < NEARLY_SINGULAR:
         return None

@@ -64,6 +64,11 @@ class Reader:
     def target_names(self) -> list[Any]:
         return [self.schema.names[column] for column in self.target_columns]
 
+    @property
+    def target_keys(self) -> list[Any]:
+        """What names the targets as the argument `target`."""
+        return self.target_names if self.schema.labels else self.target_columns
+
     def read(self, table: Table) -> Panel:
         """Read any rows, and find how each series follows what was seen of it."""
         return self._with_covariates(self.schema.read(table))

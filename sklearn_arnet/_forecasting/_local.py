@@ -1,11 +1,10 @@
 """A panel as independent series, each with a model of its own."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -14,7 +13,8 @@ from .._utils._memory import check_memory
 from .._utils._segments import never_varies, series_name
 from .._utils._state import stored
 from .._utils._types import Floats, Ints, Mask
-from ._model import NO_QUANTILES, Model, Origins, Revision, with_gaussian_quantiles
+from ._model import NO_QUANTILES, Model, Origins, Revision
+from ._series_model import Series, StateModel
 
 # A model whose state sums up all past steps keeps at least this many of them, so that
 # update(overlap="replace") can revise them.
@@ -25,113 +25,28 @@ class UnfittableError(ValueError):
     """A series is too short for a model. In a panel it gets the naive forecast."""
 
 
-@stored("series")
-class Series(NamedTuple):
-    """One target of one series, with a value for each step and NaN where none was seen.
-
-    Attributes
-    ----------
-    y : ndarray of shape (n_steps,)
-    covariates : ndarray of shape (n_steps, n_covariates)
-    """
-
-    y: Floats
-    covariates: Floats
-
-    def between(self, start: int, stop: int | None = None) -> "Series":
-        return Series(self.y[start:stop].copy(), self.covariates[start:stop].copy())
-
-    def followed_by(self, later: "Series") -> "Series":
-        return Series(*map(np.concatenate, zip(self, later, strict=True)))
-
-
-class SeriesModel(ABC):
-    """The model of one series at some point in time, as a frozen `@stored` dataclass.
-
-    A fit returns it as it stands before the first step, and `update` moves it on.
-    `ahead` holds the covariates of the steps to forecast: (horizon, n_covariates).
-    """
+class SeriesState(Protocol):
+    """What is kept of one series. Its last `reach` steps can still be revised."""
 
     @property
-    @abstractmethod
-    def reach(self) -> int:
-        """How many of the last steps are kept, so that they can still be revised."""
+    def reach(self) -> int: ...
 
-    @abstractmethod
-    def update(self, series: Series) -> Self:
-        """The model after these steps, of which there is at least one."""
-
-    @abstractmethod
-    def forecast(self, ahead: Floats) -> Floats:
-        """The next steps, of shape (horizon,)."""
-
-    @abstractmethod
-    def deviation(self, horizon: int) -> Floats:
-        """The standard deviation of their errors."""
-
-    def forecast_with_quantiles(
-        self, ahead: Floats, probabilities: Floats, method: str
-    ) -> Floats:
-        """The forecasts and then any quantiles, of shape (horizon, -1)."""
-        if not len(probabilities):
-            return self.forecast(ahead)[:, None]
-        deviation = self.deviation(len(ahead))
-        return with_gaussian_quantiles(self.forecast(ahead), deviation, probabilities)
-
-    def roll(
-        self,
-        later: Series,
-        n_seen: Ints,
-        ahead: Floats,
-        probabilities: Floats,
-        method: str,
-    ) -> Floats:
-        """Forecast with quantiles after each number of `later` steps in `n_seen`.
-
-        `n_seen` ascends. A model that can take all origins at once replaces this loop.
-        """
-        model, reached, results = self, 0, []
-        for stop, own in zip(n_seen.tolist(), ahead, strict=True):
-            if stop > reached:
-                model, reached = model.update(later.between(reached, stop)), stop
-            results.append(model.forecast_with_quantiles(own, probabilities, method))
-        return np.array(results)
+    def update(self, series: Series) -> Self: ...
 
 
-class RollingModel(SeriesModel):
-    """A model whose `roll` does the work: one forecast is a roll from one origin."""
-
-    @abstractmethod
-    def roll(
-        self,
-        later: Series,
-        n_seen: Ints,
-        ahead: Floats,
-        probabilities: Floats,
-        method: str,
-    ) -> Floats:
-        """The forecasts and any quantiles from all origins at once."""
-
-    def forecast(self, ahead: Floats) -> Floats:
-        return self.forecast_with_quantiles(ahead, np.empty(0), "auto")[:, 0]
-
-    def forecast_with_quantiles(
-        self, ahead: Floats, probabilities: Floats, method: str
-    ) -> Floats:
-        nothing, now = Series(np.empty(0), ahead[:0]), np.zeros(1, dtype=np.intp)
-        return self.roll(nothing, now, ahead[None], probabilities, method)[0]
+_State = TypeVar("_State", bound=SeriesState)
 
 
 @stored("local model")
 @dataclass(frozen=True)
-class LocalModel:
-    """A series' model as it stood some steps before the cutoff, and those steps."""
+class Revisable(Generic[_State]):
+    """A series' state as it stood some steps before the cutoff, and those steps."""
 
-    settled: SeriesModel
+    settled: _State
     recent: Series
 
     @classmethod
-    def after(cls, model: SeriesModel, series: Series) -> Self:
+    def after(cls, model: _State, series: Series) -> Self:
         n_settled = max(len(series.y) - model.reach, 0)
         if n_settled:
             model = model.update(series.between(0, n_settled))
@@ -146,7 +61,7 @@ class LocalModel:
         return self.after(self.settled, recent)
 
     @cached_property
-    def current(self) -> SeriesModel:
+    def current(self) -> _State:
         return self.settled.update(self.recent) if len(self.recent.y) else self.settled
 
 
@@ -155,42 +70,15 @@ class _LaterSeries(NamedTuple):
     n_seen: Ints
 
 
-@stored("local models")
 @dataclass(frozen=True)
-class LocalModels(Model):
-    """``models[i][j]`` is the model of series i and row ``targets[j]`` of values.
+class LocalStates(Model, Generic[_State]):
+    """``models[i][j]`` is the state of series i and row ``targets[j]`` of values.
 
     The list of a series that could not be fitted is empty.
     """
 
-    models: list[list[LocalModel]]
+    models: list[list[Revisable[_State]]]
     targets: list[int]
-
-    @classmethod
-    def fit(
-        cls, panel: Panel, targets: list[int], fit: Callable[[Series], SeriesModel]
-    ) -> Self:
-        """Fit each target of each series on its own.
-
-        A series is left unfitted if it is constant or `fit` raises `UnfittableError`,
-        unless that is true of them all.
-        """
-        is_skipped = needs_no_fit(panel, targets)
-        models: list[list[LocalModel]] = []
-        refusals = []
-        for number, own in enumerate(split_series(panel, targets)):
-            models.append([])
-            name = series_name(panel.ids, number)
-            with naming(name):
-                try:
-                    if not is_skipped[number]:
-                        models[-1] = [LocalModel.after(fit(each), each) for each in own]
-                except UnfittableError as error:
-                    refusals.append((name, error))
-        if not any(models):
-            with naming(refusals[0][0]):
-                raise refusals[0][1]
-        return cls(models, targets)
 
     @cached_property
     def unfitted(self) -> Ints:
@@ -207,7 +95,7 @@ class LocalModels(Model):
             panel.codes, split_series(panel, self.targets), strict=True
         ):
             models[code] = [
-                LocalModel.after(model.settled, model.recent.followed_by(later))
+                Revisable.after(model.settled, model.recent.followed_by(later))
                 for model, later in zip(models[code], own, strict=False)
             ]
         return replace(self, models=models)
@@ -229,33 +117,74 @@ class LocalModels(Model):
         # The last entry serves the row -1, which is the cutoff.
         return _LaterSeries(dict(later), np.append(panel.steps() + 1, 0))
 
+    def by_series(
+        self, origins: Origins
+    ) -> Iterator[tuple[Ints, int, _State, Series | None, Ints]]:
+        """For each series and target: its origins in order, the target and its state.
+
+        Then come its later steps, if any origin follows some, and how many each does.
+        """
+        track, codes = origins.track, origins.codes
+        n_seen = np.zeros_like(codes) if track is None else track.n_seen[origins.rows]
+        order = np.lexsort((n_seen, codes))
+        for own in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
+            code = int(codes[own[0]])
+            for target, local in enumerate(self.models[code]):
+                later = track.later[code][target] if n_seen[own[-1]] else None
+                yield own, target, local.current, later, n_seen[own]
+
     def forecast(self, origins: Origins) -> Floats:
         return self.forecast_with_quantiles(origins, NO_QUANTILES, "auto")[..., 0]
+
+
+@stored("local models")
+@dataclass(frozen=True)
+class LocalModels(LocalStates[StateModel]):
+    """Each target of each series is forecast by a model of its own."""
+
+    @classmethod
+    def fit(
+        cls, panel: Panel, targets: list[int], fit: Callable[[Series], StateModel]
+    ) -> Self:
+        """Fit each target of each series on its own.
+
+        A series is left unfitted if it is constant or `fit` raises `UnfittableError`,
+        unless that is true of them all.
+        """
+        is_skipped = needs_no_fit(panel, targets)
+        models: list[list[Revisable[StateModel]]] = []
+        refusals = []
+        for number, own in enumerate(split_series(panel, targets)):
+            models.append([])
+            name = series_name(panel.ids, number)
+            with naming(name):
+                try:
+                    if not is_skipped[number]:
+                        models[-1] = [Revisable.after(fit(each), each) for each in own]
+                except UnfittableError as error:
+                    refusals.append((name, error))
+        if not any(models):
+            with naming(refusals[0][0]):
+                raise refusals[0][1]
+        return cls(models, targets)
 
     def forecast_with_quantiles(
         self, origins: Origins, probabilities: Floats, method: str
     ) -> Floats:
-        track, codes = origins.track, origins.codes
-        n_seen = np.zeros_like(codes) if track is None else track.n_seen[origins.rows]
-        order = np.lexsort((n_seen, codes))
-        shape = len(codes), origins.horizon, len(self.targets), 1 + len(probabilities)
+        shape = (
+            len(origins.codes),
+            origins.horizon,
+            len(self.targets),
+            1 + len(probabilities),
+        )
         results = np.empty(shape)
-        for own in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
-            code, ahead = int(codes[own[0]]), origins.covariates[own]
-            for target, local in enumerate(self.models[code]):
-                if n_seen[own[-1]]:
-                    results[own, :, target] = local.current.roll(
-                        track.later[code][target],
-                        n_seen[own],
-                        ahead,
-                        probabilities,
-                        method,
-                    )
-                    continue
-                for origin, covariates in zip(own, ahead, strict=True):
-                    results[origin, :, target] = local.current.forecast_with_quantiles(
-                        covariates, probabilities, method
-                    )
+        for own, target, model, later, n_seen in self.by_series(origins):
+            ahead = origins.covariates[own]
+            results[own, :, target] = (
+                [model.forecast_with_quantiles(a, probabilities, method) for a in ahead]
+                if later is None
+                else model.roll(later, n_seen, ahead, probabilities, method)
+            )
         return results
 
 

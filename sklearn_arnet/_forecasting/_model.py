@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from .._tables._panel import Panel
 from .._utils._memory import check_memory
 from .._utils._types import Floats, Ints, Mask
+from .history._past import Past
 
 # The probabilities to pass when only the forecasts are wanted.
 NO_QUANTILES = np.empty(0)
@@ -33,6 +34,8 @@ class Origins(NamedTuple):
         `Panel` that is being replayed.
     table_rows : ndarray of shape (n_origins,) or None
         The last row of that panel that each origin has seen.
+    past : Past or None
+        For a `HistoryModel`: what came before each origin.
     """
 
     codes: Ints
@@ -41,6 +44,7 @@ class Origins(NamedTuple):
     rows: Ints | None = None
     table: Any = None
     table_rows: Ints | None = None
+    past: Past | None = None
 
     @property
     def horizon(self) -> int:
@@ -52,6 +56,7 @@ class Origins(NamedTuple):
             covariates=self.covariates[chosen],
             rows=None if self.rows is None else self.rows[chosen],
             table_rows=None if self.table_rows is None else self.table_rows[chosen],
+            past=None if self.past is None else self.past.take(chosen),
         )
 
 

@@ -18,7 +18,7 @@ from .transforms._statistics import Statistics
 # More errors than this for one model add nothing but time.
 _MOST_ERRORS = 2**22
 # Each origin has its own copy of the covariates ahead, and there may be hundreds.
-_MOST_COVARIATE_CELLS = 2**23
+MOST_COVARIATE_CELLS = 2**23
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Replay:
     def pieces(self, rows: Ints, horizon: int, most: int = _MOST_ERRORS) -> list[Ints]:
         """Split the rows into pieces of up to `most`, whose origins fit in memory."""
         n_cells = max(horizon * len(self.panel.covariates), 1)
-        size = min(most, _MOST_COVARIATE_CELLS // n_cells + 1)
+        size = min(most, MOST_COVARIATE_CELLS // n_cells + 1)
         return np.split(rows, range(size, len(rows), size))
 
     def forecasts(

@@ -3,17 +3,19 @@
 No linear model can follow cycles that keep their shape but not their timing.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._exact._lag_moments import Sample
 from .._features._running import running_mean
+from .._forecasting._series_model import SeriesModel
 from .._forecasting.history._imputation import ImputedHistory
+from .._forecasting.history._sample import Sample
 from .._forecasting.seasons._task import Task
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
+from ._history_forecaster import HistoryForecaster
 
 _N_POINTS = 16
 _N_ANALOGUES = 5
@@ -25,17 +27,24 @@ _SHIFT = 0.5
 
 
 @stored("auto analogues")
-class Analogues(NamedTuple):
-    """Searches the last `reach` steps for stretches that look like the latest one.
+@dataclass(frozen=True)
+class Analogues(SeriesModel):
+    """Searches the last `n_searched` steps for stretches that look like the latest one.
 
     Stretches are compared at `_N_POINTS` points, each a mean of `stride` steps.
     """
 
     stride: int
     horizon: int
-    reach: int
+    n_searched: int
 
-    def forecast(self, history: ImputedHistory, ends: Ints, ahead: Floats) -> Floats:
+    @property
+    def reach(self) -> int:
+        return self.n_searched
+
+    def forecast_after(
+        self, history: ImputedHistory, ends: Ints, ahead: Floats
+    ) -> Floats:
         steps = np.arange(ahead.shape[1])
         return np.array(
             [
@@ -63,11 +72,15 @@ class Analogues(NamedTuple):
         return np.sort(paths, axis=0)[_N_ANALOGUES // 2]
 
 
-def fit_analogues(sample: Sample, task: Task) -> Analogues | None:
-    """The stretches are about a horizon long, and a small part of the series."""
-    length = len(sample.history.y)
-    if length < _FEWEST_STEPS:
-        return None
-    stride = max(min(task.horizon, length // 10) // _N_POINTS, 1)
-    reach = 28 * task.period if task.periods else 800
-    return Analogues(stride, task.horizon, max(reach, 8 * task.horizon, _FEWEST_STEPS))
+class AnalogueForecaster(HistoryForecaster, tag="analogues"):
+    """The median of what followed the recent stretches most like the present."""
+
+    def _fit_series(self, sample: Sample, task: Task) -> Analogues | None:
+        # The stretches are about a horizon long, and a small part of the series.
+        length = len(sample.history.y)
+        if length < _FEWEST_STEPS:
+            return None
+        stride = max(min(task.horizon, length // 10) // _N_POINTS, 1)
+        reach = 28 * task.period if task.periods else 800
+        reach = max(reach, 8 * task.horizon, _FEWEST_STEPS)
+        return Analogues(stride, task.horizon, reach)

@@ -1,26 +1,25 @@
 """The seasonal naive forecast, which is also the shortest example of a forecaster."""
 
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from .._features._holes import fill_holes
-from .._features._reader import Reader
-from .._forecasting._base import BaseForecaster
-from .._forecasting._local import LocalModels, Series, SeriesModel
-from .._forecasting._model import Model
+from .._forecasting._series_model import Series, StateModel
+from .._forecasting.history._sample import Sample
+from .._forecasting.seasons._task import Task
 from .._forecasting.transforms._statistics import root_mean_square
-from .._tables._panel import Panel
-from .._utils._parameters import check_integer
+from .._utils._classes import public
 from .._utils._state import stored
 from .._utils._types import Floats
+from ._history_forecaster import HistoryForecaster
+from ._period_forecaster import PeriodForecaster
 
 
 @stored("last season")
 @dataclass(frozen=True)
-class LastSeason(SeriesModel):
+class LastSeason(StateModel):
     """For each of the next `period` steps, the last value seen at its position.
 
     `age` says how many seasons before that step it was seen.
@@ -31,8 +30,8 @@ class LastSeason(SeriesModel):
     noise_std: float
 
     @classmethod
-    def fit(cls, series: Series, period: int) -> Self:
-        changes = series.y[period:] - series.y[:-period]
+    def fit(cls, y: Floats, period: int) -> Self:
+        changes = y[period:] - y[:-period]
         changes = changes[~np.isnan(changes)]
         noise = root_mean_square(changes) if len(changes) else np.inf
         return cls(np.full(period, np.nan), np.full(period, np.inf), float(noise))
@@ -59,31 +58,42 @@ class LastSeason(SeriesModel):
         return np.where(np.isinf(seasons), np.inf, self.noise_std) * np.sqrt(seasons)
 
 
-class SeasonalNaive(BaseForecaster):
-    """Repeat the last `period` steps of each series."""
+@public
+class SeasonalNaive(PeriodForecaster):
+    """Repeat the last cycle of each series: the yardstick for every other forecaster.
 
-    def __init__(
-        self,
-        period: int = 1,
-        *,
-        series_id: Any = None,
-        time: Any = None,
-        freq: Any = "infer",
-        horizon: int | None = None,
-        calibration: float | None = None,
-        target_transform: str | None = None,
-        limits: Any = None,
-    ) -> None:
-        self.period = period
-        self.series_id = series_id
-        self.time = time
-        self.freq = freq
-        self.horizon = horizon
-        self.calibration = calibration
-        self.target_transform = target_transform
-        self.limits = limits
+    Each step gets the last value that was observed at its place in the cycle. The
+    intervals take each place for a random walk.
 
-    def _fit_model(self, panel: Panel, reader: Reader) -> Model:
-        check_integer("period", self.period)
-        fit = partial(LastSeason.fit, period=int(self.period))
-        return LocalModels.fit(panel, reader.targets, fit)
+    Parameters
+    ----------
+    period : int or None, default=None
+        The steps in a cycle. None takes the shortest cycle that the stamps suggest,
+        such as 24 for hours and 12 for months, or 1 if they suggest none.
+    target, series_id, time, freq
+        As in :class:`AutoForecaster`.
+    horizon, calibration, target_transform, limits
+        As in :class:`Forecaster`.
+
+    Attributes
+    ----------
+    period_ : int
+    series_, targets_, calendar_, n_features_in_, feature_names_in_
+        As in :class:`AutoForecaster`.
+
+    Examples
+    --------
+    >>> from sklearn_arnet import SeasonalNaive
+    >>> SeasonalNaive(period=3).fit([1, 2, 3, 4, 5, 6]).forecast(4)
+    array([4., 5., 6., 4.])
+    """
+
+    def _fit_series(self, series: Series, period: int) -> LastSeason:
+        return LastSeason.fit(series.y, period)
+
+
+class CleanedNaiveForecaster(HistoryForecaster, tag="cleaned naive"):
+    """Seasonal naive on the cleaned history, with the effects of events."""
+
+    def _fit_series(self, sample: Sample, task: Task) -> LastSeason:
+        return LastSeason.fit(sample.history.y, task.period)

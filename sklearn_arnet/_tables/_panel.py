@@ -128,6 +128,13 @@ class Panel:
         """The series of this panel to which each row belongs."""
         return series_of(self.bounds, rows)
 
+    def rows_at(self, series: Ints, steps: Ints) -> Ints:
+        """The rows of these series at these of their `steps`, which must have one."""
+        own = self.steps()
+        spacing = own.max() + 1
+        clock = np.arange(self.n_series).repeat(self.n_rows) * spacing + own
+        return clock.searchsorted(series * spacing + steps)
+
     def rows_ahead(self, rows: Ints, horizon: int) -> tuple[Ints, Mask]:
         """The row at each of the steps after these rows, and whether there is one.
 

@@ -2,6 +2,7 @@
 
 from ._correlation import acf, ccf, pacf
 from ._order import select_order
+from ._periods import find_periods
 from ._residuals import describe_residuals, ljung_box
 from ._stationarity import is_stationary
 from ._unit_root import adf
@@ -11,6 +12,7 @@ __all__ = [
     "adf",
     "ccf",
     "describe_residuals",
+    "find_periods",
     "is_stationary",
     "ljung_box",
     "pacf",

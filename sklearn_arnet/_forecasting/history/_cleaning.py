@@ -1,4 +1,4 @@
-"""Which of a series' values, and of the candidates' forecasts, are believed."""
+"""How the values of a series become its history, without codes and outliers."""
 
 from typing import NamedTuple, Self
 
@@ -6,13 +6,11 @@ import numpy as np
 
 from ..._utils._arrays import magnitude
 from ..._utils._state import stored
-from ..._utils._types import Floats, Ints, Mask
-from .._local import Series
+from ..._utils._types import Floats, Mask
+from .._series_model import Series
 from ..transforms._events import departures
 from ._imputation import ImputedHistory
 from ._outliers import OutlierFilter, count_extremes
-
-_RANGES_TO_EXPLOSION = 10
 
 
 @stored("auto reading")
@@ -50,6 +48,11 @@ class Cleaning(NamedTuple):
             fences, unit, periods, [*map(OutlierFilter.of, series.covariates.T)], usual
         )
 
+    @property
+    def extremes(self) -> tuple[float, float]:
+        """The lowest and the highest real training value, in the history's units."""
+        return self.fences.least / self.unit, self.fences.most / self.unit
+
     def extend(self, history: ImputedHistory, later: Series) -> ImputedHistory:
         """Add later steps to a history, with their wild values treated as holes."""
         before = history.y[-1] * self.unit if len(history.y) else np.nan
@@ -63,28 +66,6 @@ class Cleaning(NamedTuple):
         for column, fences in enumerate(self.covariate_fences):
             result[..., column] = fences.without_codes(covariates[..., column])
         return result
-
-    def tame(
-        self, paths: Floats, history: ImputedHistory, ends: Ints, steps: Ints
-    ) -> Floats:
-        """Give a candidate that exploded, or has no forecast, the others' median.
-
-        If all exploded, they stop at the limit. `paths` has shape (n_candidates,
-        n_origins, n_steps).
-        """
-        least, most = self.fences.least / self.unit, self.fences.most / self.unit
-        last = history.y[ends - 1, None]
-        span = np.maximum(most, last) - np.minimum(least, last)
-        limit = _RANGES_TO_EXPLOSION * span * (1 + steps / 100)
-        is_sane = np.abs(paths - last) <= limit
-        if is_sane.all():
-            return paths
-        ranked = np.sort(np.where(is_sane, paths, np.inf), axis=0)
-        n_sane = is_sane.sum(axis=0, keepdims=True)
-        middle = np.take_along_axis(ranked, np.maximum(n_sane - 1, 0) // 2, axis=0)
-        direction = np.sign(np.nansum(np.sign(paths - last), axis=0))
-        substitute = np.where(n_sane, middle, last + direction * limit)
-        return np.where(is_sane, paths, substitute)
 
 
 def _has_event(covariates: Floats, usual: Floats) -> Mask:

@@ -1,4 +1,4 @@
-"""A series as the candidates see it: with no wild value and no hole.
+"""A series as a model sees it: with no wild value and no hole.
 
 Whether a value is wild depends only on what came before it, and a hole is filled only
 once a value has closed it. So the history up to an observed step owes nothing to later
@@ -9,10 +9,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ..._features._holes import fill_holes
 from ..._utils._state import stored
-from ..._utils._types import Floats, Mask
+from ..._utils._types import Floats, Ints, Mask
 
+# The fewest cycles whose median ignores one odd cycle.
 FILL_CYCLES = 3
+# Over less than this share of a cycle, a straight line fills a hole better.
+_SHORTEST_SHARE = 1 / 24
 
 
 @stored("auto history")
@@ -49,6 +53,10 @@ class ImputedHistory(NamedTuple):
         return np.where(self.is_observed, self.y, np.nan)
 
     @property
+    def positions(self) -> Ints:
+        return self.start + np.arange(len(self.y))
+
+    @property
     def stop(self) -> int:
         return self.start + len(self.y)
 
@@ -69,18 +77,9 @@ class ImputedHistory(NamedTuple):
         return ImputedHistory(
             _fill(np.append(self.y, y[own]), periods),
             np.append(self.is_observed, is_observed[own]),
-            carry_forward(np.concatenate([self.covariates, covariates[own]])),
+            fill_holes(np.concatenate([self.covariates, covariates[own]]).T, np.nan).T,
             self.start + first,
         )
-
-
-def carry_forward(columns: Floats) -> Floats:
-    """Each NaN takes the last value above it, if there is one."""
-    is_known = ~np.isnan(columns)
-    if is_known.all():
-        return columns
-    rows = np.maximum.accumulate((is_known.T * np.arange(len(columns))).T)
-    return np.take_along_axis(columns, rows, axis=0)
 
 
 def _fill(y: Floats, periods: tuple[int, ...]) -> Floats:
@@ -91,8 +90,7 @@ def _fill(y: Floats, periods: tuple[int, ...]) -> Floats:
     steps = np.arange(len(y))
     y = np.interp(steps, steps[~is_hole], y[~is_hole])
     starts, stops = np.flatnonzero(np.diff(is_hole, prepend=False)).reshape(-1, 2).T
-    # Over a small part of a cycle, a straight line is better.
-    matters = 24 * (stops - starts) >= (periods[0] if periods else np.inf)
+    matters = (stops - starts) / (periods[0] if periods else np.inf) >= _SHORTEST_SHARE
     for start, stop in zip(starts[matters], stops[matters], strict=True):
         if not (usable := [period for period in periods if period <= start]):
             continue

@@ -12,8 +12,8 @@ _NINES = [10.0**digits - last for digits in range(2, 8) for last in (1, 0.1, 0.0
 _CODES = np.array([*np.negative(_NINES), *_NINES[3:], -32768, -32767, 32767, 65535])
 _RANGES_TO_FENCE = 8
 _FEWEST_FOR_FENCES = 20
-# A value beyond the fences is believed once it follows this many others.
-_N_DOUBTED = 2
+# A value beyond the fences is accepted once it follows this many others.
+_N_SUSPECT = 2
 
 
 @stored("auto fences")
@@ -42,8 +42,8 @@ class OutlierFilter(NamedTuple):
         margin = _RANGES_TO_FENCE * (most - least) if n_extreme else 0.0
         margin = margin or np.inf
         low, high = least - margin, most + margin
-        tame = y[is_real & ((y >= low) & (y <= high) | is_explained)]
-        return cls(float(tame.min()), float(tame.max()), low, high)
+        kept = y[is_real & ((y >= low) & (y <= high) | is_explained)]
+        return cls(float(kept.min()), float(kept.max()), low, high)
 
     def without_codes(self, y: Floats) -> Floats:
         """Replace each code that lies far from the real values with NaN."""
@@ -57,22 +57,22 @@ class OutlierFilter(NamedTuple):
     ) -> Floats:
         """Replace codes, and short excursions beyond the fences, with NaN.
 
-        `before` is the last value that was believed before `y`.
+        `before` is the last value that was accepted before `y`.
         """
         y = self.without_codes(y)
         seen = np.flatnonzero(~np.isnan(y))
-        values = np.append(np.full(_N_DOUBTED, before), y[seen])
+        values = np.append(np.full(_N_SUSPECT, before), y[seen])
         is_far = (values < self.low) | (values > self.high)
-        n_far = np.convolve(is_far, np.ones(_N_DOUBTED + 1))[_N_DOUBTED : len(values)]
+        n_far = np.convolve(is_far, np.ones(_N_SUSPECT + 1))[_N_SUSPECT : len(values)]
         is_far, is_excused = (
-            is_far[_N_DOUBTED:],
+            is_far[_N_SUSPECT:],
             np.broadcast_to(is_explained, len(y))[seen],
         )
-        is_doubted = is_far & (n_far <= _N_DOUBTED) & ~is_excused
-        # An excursion that began with an explained value stays believed, just as it
+        is_outlier = is_far & (n_far <= _N_SUSPECT) & ~is_excused
+        # An excursion that began with an explained value stays accepted, just as it
         # would if that value had come in an earlier call, as `before`.
-        is_doubted[1:] &= ~(is_far & is_excused)[:-1]
-        y[seen[is_doubted]] = np.nan
+        is_outlier[1:] &= ~(is_far & is_excused)[:-1]
+        y[seen[is_outlier]] = np.nan
         return y
 
 

@@ -1,9 +1,10 @@
 """Following a series to a level that its fit never saw, without a refit.
 
-Candidates that learned to return to the training level, or to a long average, would
+Models that learned to return to the training level, or to a long average, would
 go on doing so after a meter is replaced or a customer joins.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -11,6 +12,8 @@ import numpy as np
 from ..._features._running import running_median
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
+from .._series_model import SeriesModel
+from ._imputation import ImputedHistory
 
 _FEWEST_STEPS = 12
 _FEWEST_WIDTHS = 4
@@ -44,8 +47,8 @@ class LevelRange(NamedTuple):
         one width earlier.
         """
         last = y[np.maximum(ends[:, None] + np.arange(-self.width - 3, 0), 0)]
-        shifts = np.median(last[:, 3:], axis=1) - (self.low + self.high) / 2
-        is_back = np.median(last[:, :3] - last[:, -3:], axis=1) * shifts > shifts**2 / 2
+        shifts = _middle(last[:, 3:]) - (self.low + self.high) / 2
+        is_back = _middle(last[:, :3] - last[:, -3:]) * shifts > shifts**2 / 2
         is_far = np.abs(shifts) > 1.5 * (self.high - self.low) + 1e-9
         return shifts * (is_far & ~is_back)
 
@@ -64,3 +67,35 @@ class LevelRange(NamedTuple):
             return y
         is_before = np.arange(len(y)) < self.width + start
         return y + np.median(changes[start:stop]) * is_before
+
+
+@stored("shift follower")
+@dataclass(frozen=True)
+class ShiftFollower(SeriesModel):
+    """Shows a model its last `window` steps as if the level had stayed as usual."""
+
+    levels: LevelRange
+    model: SeriesModel
+    window: int
+
+    @property
+    def reach(self) -> int:
+        return self.window
+
+    def forecast_after(
+        self, history: ImputedHistory, ends: Ints, ahead: Floats
+    ) -> Floats:
+        paths = self.model.forecast_after(history, ends, ahead)
+        shifts = self.levels.shifts(history.y, ends)
+        for k in np.flatnonzero(shifts):
+            last = history.between(ends[k] - self.window, ends[k])
+            y = self.levels.without_step(last.y, shifts[k]) - shifts[k]
+            origin = last._replace(y=y), np.array([len(y)]), ahead[k : k + 1]
+            paths[k] = self.model.forecast_after(*origin)[0] + shifts[k]
+        return paths
+
+
+def _middle(rows: Floats) -> Floats:
+    """The median of each row, at a tenth of the fixed cost of NumPy's."""
+    ranked, width = np.sort(rows, axis=1), rows.shape[1]
+    return (ranked[:, (width - 1) // 2] + ranked[:, width // 2]) / 2

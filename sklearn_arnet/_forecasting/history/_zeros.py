@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._local import Series
+from .._series_model import Series
 from ..transforms._events import departures
 from ._outliers import OutlierFilter
 

@@ -1,6 +1,7 @@
 """Reading the arguments that every forecaster shares."""
 
-from numbers import Real
+from collections.abc import Iterable
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -44,3 +45,22 @@ def ends_of_interval(level: float) -> Floats:
     """The probabilities of the quantiles that bound a central interval."""
     check_number("level", level, 0, 1, ends="()")
     return np.array([1 - level, 1 + level]) / 2
+
+
+def read_periods(periods: Any) -> tuple[int, ...] | None:
+    """The stated periods in order, without a period of 1, or None for "auto"."""
+    if isinstance(periods, str) and periods == "auto":
+        return None
+    is_listed = isinstance(periods, Iterable) and not isinstance(periods, str)
+    listed = list(periods) if is_listed else [] if periods is None else [periods]
+    for period in listed:
+        if (
+            not isinstance(period, Integral)
+            or isinstance(period, bool)
+            or int(period) < 1
+        ):
+            raise ValueError(
+                "periods must be 'auto', or whole numbers of steps such as [24, 168] "
+                f"for hourly data; got {periods!r}."
+            )
+    return tuple(sorted({int(period) for period in listed} - {1}))

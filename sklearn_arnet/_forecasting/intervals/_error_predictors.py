@@ -46,7 +46,7 @@ class ErrorPredictors(NamedTuple):
         cycles = (n * period for n, period in zip(_N_CYCLES, self.periods, strict=True))
         return max(self.widths[1] + self.periods[0], *cycles)
 
-    def predictors(
+    def at(
         self,
         y: Floats,
         ends: Ints,

@@ -93,7 +93,7 @@ class Changes(NamedTuple):
     distance: int
 
 
-def learn_bands(
+def learn_sizes(
     errors: list[Floats],
     predictors: list[Floats],
     changes: list[Changes],
@@ -107,7 +107,7 @@ def learn_bands(
     errors : list of ndarray of shape (n_origins, n_steps)
         Outcomes less forecasts, with NaN where the outcome is unknown.
     predictors : list of ndarray
-        As `ErrorPredictors.predictors` gives them.
+        As `ErrorPredictors.at` gives them.
     changes : list of Changes
         They stand in where there are few errors, or none far ahead.
     steps : ndarray of shape (n_steps,)

@@ -28,7 +28,9 @@ _LEAST_SHARE = 0.02
 _FEWEST_CYCLES_WITHIN = 5
 
 
-def find_periods(series: Sequence[Floats], proposed: Sequence[int]) -> tuple[int, ...]:
+def search_periods(
+    series: Sequence[Floats], proposed: Sequence[int]
+) -> tuple[int, ...]:
     """Those of the proposed periods that the data bears out, and any that it adds."""
     chosen = _choose_series(series, max(_MOST_STEPS, 4 * max(proposed, default=0)))
     if not chosen:

@@ -1,10 +1,10 @@
-"""The effects of holidays, promotions and other events, which every view takes out.
+"""The effects of holidays, promotions and other events, which all built-in candidates leave out.
 
 The validation windows may hold none of them, so that the candidates which read the
 covariates could not earn their weight there.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
@@ -14,6 +14,7 @@ from ..._utils._types import Floats, Ints, Mask
 from ..history._imputation import ImputedHistory
 from ..seasons._task import Task
 from ._response import longest_repeated, without_drift_and_seasons
+from ._transforms import Coordinates, Effect
 
 _LARGEST_SHARE = 0.25
 _FEWEST_STEPS_PER_COVARIATE = 6
@@ -22,14 +23,15 @@ _CHANCE = 3.0
 
 
 @stored("auto events")
-class Events(NamedTuple):
+@dataclass(frozen=True)
+class Events(Effect):
     """The usual value of each covariate, and the effect of exceeding it by one."""
 
     usual: Floats
     coef: Floats
 
-    def at(self, covariates: Floats) -> Floats:
-        return np.nan_to_num(covariates - self.usual) @ self.coef
+    def size(self, at: Coordinates) -> Floats:
+        return np.nan_to_num(at.covariates - self.usual) @ self.coef
 
 
 def departures(covariates: Floats) -> tuple[Floats, Mask]:
@@ -57,8 +59,7 @@ def fit_events(history: ImputedHistory, task: Task) -> Events | None:
     changes = np.nan_to_num(history.covariates - usual)[:, varying]
     units = np.abs(changes).max(axis=0)
     table = np.vstack([(changes / units).T, history.y])
-    positions = history.start + np.arange(n_steps)
-    phases = positions % longest_repeated(task, n_steps)
+    phases = history.positions % longest_repeated(task, n_steps)
     table = without_drift_and_seasons(table, phases, task.period) * history.is_observed
     coef = np.zeros(n_covariates)
     coef[varying] = _clear_effects(table[:-1], table[-1]) / units * is_event[varying]

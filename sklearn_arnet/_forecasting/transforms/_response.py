@@ -1,5 +1,6 @@
-"""What covariates explain: a regression whose errors are left to the candidates."""
+"""What covariates explain: a regression whose errors are left to a model."""
 
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
 from ..history._imputation import ImputedHistory
 from ..seasons._task import Task
+from ._transforms import Coordinates, Effect
 
 _KNOTS = (0.1, 0.35, 0.65, 0.85, 0.96)
 _MOST_COLUMNS = 500
@@ -74,7 +76,8 @@ class Terms(NamedTuple):
 
 
 @stored("auto regression")
-class Response(NamedTuple):
+@dataclass(frozen=True)
+class Response(Effect):
     """Terms and yearly waves, each with a coefficient that varies over the period.
 
     Attributes
@@ -95,15 +98,8 @@ class Response(NamedTuple):
     def reach(self) -> int:
         return self.terms.reach + 1
 
-    def explain(self, history: ImputedHistory) -> Floats:
-        positions = history.start + np.arange(len(history.y))
-        return self._at(history.covariates, positions)
-
-    def forecast(self, history: ImputedHistory, ends: Ints, ahead: Floats) -> Floats:
-        steps = ends + np.arange(-self.reach, ahead.shape[1])[:, None]
-        past = history.covariates[np.maximum(steps[: self.reach], 0)]
-        covariates = np.concatenate([past, ahead.swapaxes(0, 1)])
-        return self._at(covariates, history.start + steps)[self.reach :].T
+    def size(self, at: Coordinates) -> Floats:
+        return self._at(np.moveaxis(at.covariates, -2, 0), at.positions.T).T
 
     def factors(self, covariates: Floats, positions: Ints) -> tuple[Floats, Floats]:
         """The terms, and the waves of the period that multiply them."""
@@ -137,7 +133,7 @@ def fit_regression(
     blank = Response(
         terms, year, period, np.empty((0, 1 + 2 * n_harmonics)), np.zeros(longest)
     )
-    positions = history.start + np.arange(n_steps)
+    positions = history.positions
     values, waves = blank.factors(history.covariates, positions)
     table = np.vstack([*(values.T * wave for wave in waves.T), history.y])
     phases = positions % longest
@@ -146,9 +142,9 @@ def fit_regression(
     problem = standardize(Design.from_dense(table[:-1].T), table[-1:].T, weights, True)
     ridge = (3 + 0.05 * len(table)) / n_steps if curved else 0.1 / n_steps
     coef = problem.coef_in_data_units(least_squares(problem, ridge).coef)
-    fitted = blank._replace(coef=coef.reshape(waves.shape[1], -1).T)
-    errors = history.y - fitted.explain(history)
-    return fitted._replace(profile=_phase_means(errors, phases))
+    fitted = replace(blank, coef=coef.reshape(waves.shape[1], -1).T)
+    errors = history.y - fitted._at(history.covariates, positions)
+    return replace(fitted, profile=_phase_means(errors, phases))
 
 
 def longest_repeated(task: Task, n_steps: int) -> int:

@@ -1,6 +1,6 @@
 """Fixed seasonal curves, by classical decomposition with the noise shrunk away."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft, ndimage
@@ -10,18 +10,16 @@ from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
 from ..history._imputation import ImputedHistory
 from ..seasons._task import Task
+from ._transforms import Coordinates, Effect
 
 
 @stored("auto seasons")
-class Seasons(NamedTuple):
+@dataclass(frozen=True)
+class Seasons(Effect):
     """A sum of curves. Each spans one cycle, whose length need not be whole."""
 
     lengths: list[float]
     curves: list[Floats]
-
-    @property
-    def reach(self) -> int:
-        return 0
 
     def at(self, positions: Ints) -> Floats:
         total = np.zeros(positions.shape)
@@ -29,11 +27,8 @@ class Seasons(NamedTuple):
             total += curve[_phases(positions, length)]
         return total
 
-    def explain(self, history: ImputedHistory) -> Floats:
-        return self.at(history.start + np.arange(len(history.y)))
-
-    def forecast(self, history: ImputedHistory, ends: Ints, ahead: Floats) -> Floats:
-        return self.at(history.start + ends[:, None] + np.arange(ahead.shape[1]))
+    def size(self, at: Coordinates) -> Floats:
+        return self.at(at.positions)
 
 
 def fit_seasons(
@@ -43,10 +38,26 @@ def fit_seasons(
     seasons = Seasons([], [])
     for period in task.periods:
         if len(history.y) >= 1.5 * period + 2:
-            rest, length = history.y - seasons.explain(history), task.exact(period)
+            rest, length = history.y - seasons.at(history.positions), task.exact(period)
             curve = _fit_curve(rest, history.start, length, half_life)
             seasons = Seasons([*seasons.lengths, length], [*seasons.curves, curve])
     return seasons
+
+
+def classical_seasons(
+    history: ImputedHistory, period: int, multiplies: bool
+) -> Seasons:
+    """The mean ratio to the trend at each phase, or else the mean difference."""
+    swings, first = _detrend(history.y, period)
+    if multiplies:
+        values = history.y[first:][: len(swings)]
+        trend = values - swings
+        # A straight line through two cycles may cross zero, as no mean of them does.
+        swings = values / (trend if trend.min() > 0 else values.mean())
+    phases = history.positions[first:][: len(swings)] % period
+    curve = np.bincount(phases, swings) / np.bincount(phases)
+    curve = curve / curve.mean() if multiplies else curve - curve.mean()
+    return Seasons([float(period)], [curve])
 
 
 def _phases(positions: Ints, length: float) -> Ints:

@@ -41,7 +41,7 @@ class TargetTransform(ABC):
 
     @property
     def reach(self) -> int:
-        """How many earlier values it reads."""
+        """How many earlier steps it reads."""
         return 0
 
     @abstractmethod
@@ -50,13 +50,40 @@ class TargetTransform(ABC):
 
     @abstractmethod
     def inverse(
-        self, paths: Floats, at: Coordinates, columns: list[int], past: Floats
+        self,
+        paths: Floats,
+        at: Coordinates,
+        columns: list[int],
+        past: Floats | None = None,
     ) -> Floats:
-        """Undo it on paths of these columns, which follow `past` of all columns."""
+        """Undo it on paths of these columns, which follow `past` of all columns.
+
+        Only differences read `past`.
+        """
 
     def update(self, panel: Panel) -> Self:
         """The transform once later rows are seen, which may be of new series."""
         return self
+
+
+class Effect(TargetTransform):
+    """A part of one series that is known in advance, so that it can be taken out."""
+
+    @abstractmethod
+    def size(self, at: Coordinates) -> Floats:
+        """Its value at each of these positions."""
+
+    def forward(self, values: Floats, at: Coordinates) -> Floats:
+        return values - self.size(at)[..., -values.shape[-1] :]
+
+    def inverse(
+        self,
+        paths: Floats,
+        at: Coordinates,
+        columns: list[int],
+        past: Floats | None = None,
+    ) -> Floats:
+        return paths + self.size(at)[..., -paths.shape[-1] :]
 
 
 @stored("scaling")
@@ -74,7 +101,11 @@ class Scaling(TargetTransform):
         return (values - level) / spread
 
     def inverse(
-        self, paths: Floats, at: Coordinates, columns: list[int], past: Floats
+        self,
+        paths: Floats,
+        at: Coordinates,
+        columns: list[int],
+        past: Floats | None = None,
     ) -> Floats:
         if not self.columns:
             return paths
@@ -120,10 +151,15 @@ class Differences(TargetTransform):
         return changes
 
     def inverse(
-        self, paths: Floats, at: Coordinates, columns: list[int], past: Floats
+        self,
+        paths: Floats,
+        at: Coordinates,
+        columns: list[int],
+        past: Floats | None = None,
     ) -> Floats:
         if not self.lags:
             return paths
+        assert past is not None
         # A series younger than the differences is taken to have been level before.
         before = fill_holes(past[columns], past[columns][..., -1:])
         return integrate(paths, before, self.lags)
@@ -150,11 +186,15 @@ class Chain(TargetTransform):
         return values
 
     def inverse(
-        self, paths: Floats, at: Coordinates, columns: list[int], past: Floats
+        self,
+        paths: Floats,
+        at: Coordinates,
+        columns: list[int],
+        past: Floats | None = None,
     ) -> Floats:
         pasts = [past]
         for step in self.steps[:-1]:
-            pasts.append(step.forward(pasts[-1], at))
+            pasts.append(None if pasts[-1] is None else step.forward(pasts[-1], at))
         for step, own in reversed(list(zip(self.steps, pasts, strict=False))):
             paths = step.inverse(paths, at, columns, own)
         return paths

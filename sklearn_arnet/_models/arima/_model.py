@@ -6,8 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._forecasting._local import FEWEST_REVISABLE_STEPS, RollingModel, Series
+from ..._forecasting._local import FEWEST_REVISABLE_STEPS
 from ..._forecasting._model import with_gaussian_quantiles
+from ..._forecasting._series_model import RollingModel, Series
 from ..._utils._fitting import warn_caller
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints

@@ -4,16 +4,19 @@ Prices and loads are forecast a day ahead from a fixed hour. Each step is then a
 time of day too, and can have its own response to the covariates and to the last day.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from ..._exact._lag_moments import Sample
 from ..._features._running import following
+from ..._forecasting._series_model import SeriesModel
 from ..._forecasting.history._imputation import ImputedHistory
+from ..._forecasting.history._sample import Sample
 from ..._forecasting.seasons._task import Task
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
+from .._history_forecaster import HistoryForecaster
 from ._day_features import DAYS_BACK, DayFeatures
 from ._median_regression import median_regression
 from ._recent_errors import N_DAYS, next_errors
@@ -26,7 +29,7 @@ _PENALTY = 5.0
 _ORIGINS_AT_ONCE = 64
 
 
-def suits_day_ahead(task: Task, n_covariates: int) -> bool:
+def _suits(task: Task, n_covariates: int) -> bool:
     """Whether whole days are forecast, with covariates and from enough of them."""
     period = task.period
     is_whole = period > 1 and task.horizon % period == 0 and task.horizon <= _MOST_STEPS
@@ -35,7 +38,8 @@ def suits_day_ahead(task: Task, n_covariates: int) -> bool:
 
 
 @stored("auto day ahead")
-class DayAhead(NamedTuple):
+@dataclass(frozen=True)
+class DayAhead(SeriesModel):
     """One regression for each step ahead of a fixed time of day, which is `phase`.
 
     Its forecast is NaN from any other time of day, and beyond the fitted steps.
@@ -53,7 +57,9 @@ class DayAhead(NamedTuple):
     def reach(self) -> int:
         return (DAYS_BACK + N_DAYS) * self.features.period + len(self.coef)
 
-    def forecast(self, history: ImputedHistory, ends: Ints, ahead: Floats) -> Floats:
+    def forecast_after(
+        self, history: ImputedHistory, ends: Ints, ahead: Floats
+    ) -> Floats:
         paths = np.full(ahead.shape[:2], np.nan)
         phases = (history.start + ends) % self.features.period
         due = np.flatnonzero(phases == self.phase)
@@ -89,22 +95,29 @@ class DayAhead(NamedTuple):
         return paths
 
 
-def fit_day_ahead(sample: Sample, task: Task) -> DayAhead | None:
-    """Fit for the time of day at which the sample ends. Recent days count more."""
-    history, period = sample.history, task.period
-    own_task = task._replace(length=len(history.y))
-    if not suits_day_ahead(own_task, history.covariates.shape[1]):
-        return None
-    features, last = DayFeatures.fit(history, task), len(history.y) - task.horizon
-    ends = np.arange(last, DAYS_BACK * period - 1, -period)[:_MOST_DAYS]
-    values, changes = _examples(features, history, ends, task.horizon)
-    weights = ~np.isnan(changes) * 0.5 ** (np.arange(len(ends)) / _HALF_LIFE)
-    changes = np.nan_to_num(changes)
-    tables = np.concatenate([values, changes[:, None]], axis=1)
-    # An absolute error is weighted by scaling its row.
-    tables *= weights[:, None] / (np.abs(changes * weights).mean() or 1.0)
-    coef = median_regression(tables, np.full(task.horizon, _PENALTY))
-    return DayAhead(features, history.stop % period, coef)
+class DayAheadForecaster(HistoryForecaster, tag="day ahead"):
+    """Is fitted for the time of day at which the series ends. Recent days count more."""
+
+    is_favoured: ClassVar = True
+
+    def origin_period(self, task: Task, n_covariates: int) -> int:
+        return task.period if _suits(task, n_covariates) else 1
+
+    def _fit_series(self, sample: Sample, task: Task) -> DayAhead | None:
+        history, period = sample.history, task.period
+        own_task = task._replace(length=len(history.y))
+        if not _suits(own_task, history.covariates.shape[1]):
+            return None
+        features, last = DayFeatures.fit(history, task), len(history.y) - task.horizon
+        ends = np.arange(last, DAYS_BACK * period - 1, -period)[:_MOST_DAYS]
+        values, changes = _examples(features, history, ends, task.horizon)
+        weights = ~np.isnan(changes) * 0.5 ** (np.arange(len(ends)) / _HALF_LIFE)
+        changes = np.nan_to_num(changes)
+        tables = np.concatenate([values, changes[:, None]], axis=1)
+        # An absolute error is weighted by scaling its row.
+        tables *= weights[:, None] / (np.abs(changes * weights).mean() or 1.0)
+        coef = median_regression(tables, np.full(task.horizon, _PENALTY))
+        return DayAhead(features, history.stop % period, coef)
 
 
 def _examples(

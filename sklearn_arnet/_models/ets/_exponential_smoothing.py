@@ -9,8 +9,9 @@ from sklearn.utils.validation import check_is_fitted
 from ..._features._columns import Roles
 from ..._features._reader import Reader
 from ..._forecasting._base import BaseForecaster
-from ..._forecasting._local import Series, needs_no_fit, split_series
+from ..._forecasting._local import needs_no_fit, split_series
 from ..._forecasting._model import Model
+from ..._forecasting._series_model import Series
 from ..._tables._panel import Panel
 from ..._tables._table import Table
 from ..._time._periods import natural_periods
@@ -125,6 +126,7 @@ class ExponentialSmoothing(BaseForecaster):
         beta: float | None = None,
         gamma: float | None = None,
         phi: float | None = None,
+        target: Any = None,
         series_id: Any = None,
         time: Any = None,
         freq: Any = "infer",
@@ -144,6 +146,7 @@ class ExponentialSmoothing(BaseForecaster):
         self.beta = beta
         self.gamma = gamma
         self.phi = phi
+        self.target = target
         self.series_id = series_id
         self.time = time
         self.freq = freq
@@ -189,8 +192,8 @@ class ExponentialSmoothing(BaseForecaster):
         if len(roles.targets) != 1:
             raise ValueError(
                 "ExponentialSmoothing takes one series or a long table of several, but "
-                f"X has {len(roles.targets)} columns of values. Pass a single one, and "
-                "name the columns of time stamps and ids as `time` and `series_id`."
+                f"X has {len(roles.targets)} columns of values. Name one as `target`, "
+                "and the columns of time stamps and ids as `time` and `series_id`."
             )
         return roles
 

@@ -7,8 +7,9 @@ import numpy as np
 from ..._features._format_1 import read_schema
 from ..._features._reader import Reader
 from ..._features.covariates._encoder import CovariateEncoder
-from ..._forecasting._local import LocalModel, Series
+from ..._forecasting._local import Revisable
 from ..._forecasting._predictor import Predictor
+from ..._forecasting._series_model import Series
 from ._model import SmoothedPanel, SmoothedSeries
 from ._rows import RowsSeen
 from ._state import Form, SmoothingState
@@ -28,7 +29,7 @@ def migrate_smoothing(state: dict[str, Any]) -> dict[str, Any]:
         state.pop("_n_missing"),
         has_begun=True,
     )
-    local = LocalModel(model, Series(np.empty(0), np.empty((0, 0))))
+    local = Revisable(model, Series(np.empty(0), np.empty((0, 0))))
     return state | {
         "_reader": reader,
         "calendar_": reader.describe_calendar(),

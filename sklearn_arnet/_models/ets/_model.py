@@ -5,12 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from ..._forecasting._local import (
-    FEWEST_REVISABLE_STEPS,
-    LocalModels,
-    Series,
-    SeriesModel,
-)
+from ..._forecasting._local import FEWEST_REVISABLE_STEPS, LocalModels
+from ..._forecasting._series_model import Series, StateModel
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
 from . import _paths as paths
@@ -20,7 +16,7 @@ from ._state import SmoothingState
 
 @stored("smoothed series")
 @dataclass(frozen=True)
-class SmoothedSeries(SeriesModel):
+class SmoothedSeries(StateModel):
     """The recursion at the last value observed, which was `n_missing` steps ago.
 
     Attributes
@@ -112,7 +108,7 @@ class SmoothedSeries(SeriesModel):
     ) -> Floats:
         # Drop the curves, which the update at each origin would copy.
         bare = replace(self, curves=None)
-        return SeriesModel.roll(bare, later, n_seen, ahead, probabilities, method)
+        return StateModel.roll(bare, later, n_seen, ahead, probabilities, method)
 
 
 @stored("smoothed panel")

@@ -1,18 +1,20 @@
-"""Rules that forecast one step after another."""
+"""An autoregression that forecasts one step after another."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..._features._running import delayed, running_mean, same_phase, seasonal_median
+from ..._features._running import running_mean
 from ..._forecasting._filter import run_filter
+from ..._forecasting._series_model import SeriesModel
 from ..._forecasting.history._imputation import ImputedHistory
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
 
 
 @stored("auto recursion")
-class Recursion(NamedTuple):
+@dataclass(frozen=True)
+class Recursion(SeriesModel):
     """An autoregression, from lag 1, of the means of `stride` steps."""
 
     coef: Floats
@@ -23,7 +25,9 @@ class Recursion(NamedTuple):
     def reach(self) -> int:
         return len(self.coef) * self.stride
 
-    def forecast(self, history: ImputedHistory, ends: Ints, ahead: Floats) -> Floats:
+    def forecast_after(
+        self, history: ImputedHistory, ends: Ints, ahead: Floats
+    ) -> Floats:
         horizon, stride = ahead.shape[1], self.stride
         if stride == 1:
             return self._run(history.y, ends, horizon)
@@ -41,30 +45,3 @@ class Recursion(NamedTuple):
         cells[0, :, 0, :order] = values[np.maximum(ends[:, None] - lags, 0)]
         drive = np.full((1, len(ends), horizon, 1), float(self.intercept))
         return run_filter(self.coef[None, None, None], [0], cells, drive)[0, ..., 0]
-
-
-@stored("auto profile")
-class Profile(NamedTuple):
-    """The median of the last cycles at each phase, and a recursion on the rest."""
-
-    period: int
-    n_cycles: int = 1
-    remainder: Recursion | None = None
-
-    @property
-    def reach(self) -> int:
-        extra = self.remainder.reach if self.remainder else 0
-        return self.period * self.n_cycles + extra
-
-    def split(self, history: ImputedHistory) -> tuple[Floats, ImputedHistory]:
-        """The medians, and how far each value lay from the median before it."""
-        medians = seasonal_median(history.y, self.period, self.n_cycles)
-        return medians, history._replace(y=history.y - delayed(medians, self.period))
-
-    def forecast(self, history: ImputedHistory, ends: Ints, ahead: Floats) -> Floats:
-        medians, rest = self.split(history)
-        steps = np.arange(1, ahead.shape[1] + 1)
-        paths = medians[same_phase(ends[:, None] - 1, steps, self.period)]
-        if self.remainder is None:
-            return paths
-        return paths + self.remainder.forecast(rest, ends, ahead)

@@ -10,9 +10,10 @@ from itertools import product
 import numpy as np
 from scipy.signal import lfilter
 
-from ..._exact._lag_moments import Sample
+from ..._forecasting.history._sample import Sample
 from ..._forecasting.seasons._task import Task
 from ..._utils._types import Floats
+from .._history_forecaster import HistoryForecaster
 from ._recursion import Recursion
 
 _ALPHAS = (0.02, 0.05, 0.1, 0.15, 0.22, 0.3, 0.4, 0.5, 0.65, 0.8, 0.9, 1.0)
@@ -25,15 +26,24 @@ _MOST_LAGS = 200
 _Grid = tuple[tuple[float, float, float], ...]
 
 
-def fit_smoothing(
-    sample: Sample, task: Task, *, grid: _Grid, drift: float = 0.0
-) -> Recursion:
+class SmoothingForecaster(HistoryForecaster, tag="smoothing"):
+    """Smoothing of the level with a `drift`, as in `fit_smoothing`, or a damped trend."""
+
+    damped: bool = False
+    drift: float = 0.0
+
+    def _fit_series(self, sample: Sample, task: Task) -> Recursion:
+        grid = DAMPED_TREND if self.damped else LEVEL
+        return fit_smoothing(sample.history.y, grid, self.drift)
+
+
+def fit_smoothing(y: Floats, grid: _Grid, drift: float = 0.0) -> Recursion:
     """Average the models of a grid, each weighted by its likelihood.
 
     The forecast drifts by `drift` times the slope of a straight line through the
     series. A drift of one half gives the Theta method.
     """
-    y = sample.history.y[-_MOST_STEPS:]
+    y = y[-_MOST_STEPS:]
     steps = np.arange(len(y)) - (len(y) - 1) / 2
     slope = drift * (steps @ y) / (steps @ steps) if len(y) > 3 else 0.0
     y = y - slope * steps

@@ -1,0 +1,98 @@
+"""The members of a fitted `AutoForecaster`, each as a forecaster of its own."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._ensemble._model import Ensemble, Member
+from .._ensemble._search import alone
+from .._features._reader import Reader
+from .._forecasting._base import BaseForecaster
+from .._forecasting._parts import install, with_series
+from .._forecasting._predictor import Predictor
+from .._forecasting.history._record import WithHistory
+from .._forecasting.history._training import TrainingData
+from .._forecasting.seasons._task import Task
+from .._tables._ids import match_ids
+from .._utils._by_series import take_series
+from .._utils._types import Ints
+from ._defaults import default_candidates
+from ._model import AutoModel
+from ._outside import OutsideModel
+
+
+class FittedCandidates(Mapping[str, Any]):
+    """Builds a forecaster when it is asked for, as its bands take a while to learn.
+
+    `arguments` are those that a built-in candidate needs to be fitted alone.
+    """
+
+    def __init__(
+        self, reader: Reader, model: AutoModel, arguments: dict[str, Any]
+    ) -> None:
+        assert isinstance(model.model, Ensemble)
+        self._reader, self._model, self._ensemble = reader, model, model.model
+        self._arguments, self._built = arguments, dict[str, Any]()
+
+    def __iter__(self) -> Iterator[str]:
+        return (name for name, own in self._ensemble.has_weight.items() if own.any())
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __contains__(self, name: object) -> bool:
+        return name in list(self)
+
+    def __repr__(self) -> str:
+        return f"<fitted candidates {list(self)}>"
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self:
+            raise KeyError(f"{name!r} is not among those with weight: {list(self)}")
+        if name not in self._built:
+            self._built[name] = self._build(name)
+        return self._built[name]
+
+    def _build(self, name: str) -> Any:
+        member, reader = self._ensemble.members[name], self._reader
+        has_weight = self._ensemble.has_weight[name].reshape(-1, len(reader.targets))
+        series, targets = (np.flatnonzero(has_weight.any(axis)) for axis in (1, 0))
+        if isinstance(member.model, OutsideModel):
+            return _of_series(member.model.copy(), reader, series)
+        forecaster = default_candidates()[name].set_params(**self._arguments)
+        reader = take_series(reader, series)
+        if len(targets) < len(reader.targets):
+            reader = replace(reader, targets=[reader.targets[k] for k in targets])
+            forecaster.target = reader.target_keys
+        model = self._alone(member, series, targets, reader.targets)
+        install(forecaster, reader, Predictor(model, reader.targets), {})
+        return forecaster
+
+    def _alone(
+        self, member: Member, series: Ints, targets: Ints, rows: list[int]
+    ) -> WithHistory:
+        """The member's model of these targets of these series, with their history."""
+        model = self._model
+        records = [[model.models[code][k] for k in targets] for code in series]
+        cells = (series[:, None] * len(model.targets) + targets).ravel()
+        own = take_series(member.model, member.codes.searchsorted(cells))
+        current = [record.current for each in records for record in each]
+        data = TrainingData(
+            np.arange(len(cells)),
+            [record.history for record in current],
+            [record.cleaning for record in current],
+            Task(model.horizon, model.periods, None, 0),
+        )
+        shape = len(series), len(targets)
+        ensemble = alone(Member(own, data.codes), data, shape)
+        return WithHistory(records, rows, ensemble, model.horizon)
+
+
+def _of_series(forecaster: Any, reader: Reader, series: Ints) -> Any:
+    """One of ours for these series alone. Any other object stays whole."""
+    if not isinstance(forecaster, BaseForecaster) or reader.schema.ids is None:
+        return forecaster
+    codes = match_ids(reader.schema.ids[series], forecaster.series_)
+    return with_series(forecaster, codes)

@@ -1,0 +1,195 @@
+"""From candidates to their ensemble: validate each, refit it, and weigh them all."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from .._forecasting.history._model import HistoryModel
+from .._forecasting.history._training import CleanedPanel, TrainingData
+from .._forecasting.seasons._task import Task
+from .._utils._by_series import take_series
+from .._utils._fitting import collect_warnings, warn_caller
+from .._utils._parallel import map_tasks, progress_bar
+from .._utils._threads import one_blas_pool
+from .._utils._types import Floats, Mask
+from ._combination import Combination
+from ._leaderboard import Scores, leaderboard
+from ._learning import Trial, learn_combinations
+from ._model import CandidateError, Ensemble, Member
+from ._validation import Validation
+
+
+class Candidate(ABC):
+    """What the search asks of a forecaster.
+
+    Attributes
+    ----------
+    is_favoured : bool
+        Whether it wins near ties. That suits a fit whose training rows cover situations
+        that the few validation origins may miss.
+    spans_panel : bool
+        Whether it is fitted to all series at once, and not to one group at a time.
+    """
+
+    is_favoured: ClassVar[bool] = False
+    spans_panel: ClassVar[bool] = False
+
+    @abstractmethod
+    def fit_histories(self, data: TrainingData) -> HistoryModel:
+        """A model of these series. Those that it does not suit are `unfitted`."""
+
+    @property
+    def shared_work(self) -> Hashable:
+        """Candidates for which this is equal are fitted in turn, to the same data."""
+        return id(self)
+
+    def is_redundant(self, data: TrainingData) -> bool:
+        """Whether it would only repeat other candidates on these series."""
+        return False
+
+    def origin_period(self, task: Task, n_covariates: int) -> int:
+        """It forecasts only a multiple of this many steps after its training data."""
+        return 1
+
+
+class _Outcome(NamedTuple):
+    """A candidate's final model and validation forecasts, or else why it failed."""
+
+    member: Member | None
+    paths: dict[int, Floats]
+    warnings: list[tuple[str, type[Warning]]]
+    failure: str = ""
+
+
+def search(
+    panel: CleanedPanel,
+    candidates: Mapping[str, Candidate],
+    n_jobs: int | None = None,
+    verbose: Any = False,
+) -> tuple[Ensemble, np.ndarray]:
+    """The ensemble of the candidates that earn weight, and the leaderboard of all."""
+    data, n_covariates = panel.data, len(panel.data.cleanings[0].usual)
+    groups = [
+        Validation.of(
+            group,
+            max(c.origin_period(group.task, n_covariates) for c in candidates.values()),
+        )
+        for group in data.groups()
+    ]
+    batches: dict[Hashable, dict[str, Candidate]] = {}
+    for name, candidate in candidates.items():
+        batches.setdefault(candidate.shared_work, {})[name] = candidate
+    work = [
+        (validation, batch)
+        for batch in batches.values()
+        for validation in (
+            [Validation.of_all(data, groups)]
+            if any(each.spans_panel for each in batch.values())
+            else groups
+        )
+    ]
+    outcomes: dict[str, list[_Outcome]] = {name: [] for name in candidates}
+    with progress_bar(len(work), "fit", verbose) as bar:
+        for batch in map_tasks(_try_batch, work, len(work), n_jobs):
+            for name, outcome in batch.items():
+                outcomes[name].append(outcome)
+            bar.update()
+    members, trials = {}, {}
+    for name, own in _without_failures(outcomes).items():
+        members[name] = Member.join([each.member for each in own if each.member])
+        paths = {code: made for each in own for code, made in each.paths.items()}
+        trials[name] = Trial(
+            paths, _fitted(members[name]), candidates[name].is_favoured
+        )
+    return _weighed(members, trials, groups, (panel.n_series, len(panel.targets)))
+
+
+def alone(member: Member, data: TrainingData, shape: tuple[int, int]) -> Ensemble:
+    """One fitted model, with bands from its errors on the last of its training data."""
+    groups, paths = [Validation.of(group) for group in data.groups()], {}
+    for group in groups:
+        codes = member.codes.searchsorted(group.data.codes)
+        paths |= group.forecasts(take_series(member.model, codes))
+    return _weighed({"": member}, {"": Trial(paths, _fitted(member))}, groups, shape)[0]
+
+
+def _try_batch(work: tuple[Validation, dict[str, Candidate]]) -> dict[str, _Outcome]:
+    validation, batch = work
+    batch = {n: c for n, c in batch.items() if not c.is_redundant(validation.data)}
+    paths, outcomes = {}, {}
+    with one_blas_pool(0):
+        data = validation.early()
+        for name, candidate in batch.items():
+            try:
+                # The final fit gives the same warnings, about the rows that count.
+                with collect_warnings():
+                    paths[name] = validation.forecasts(candidate.fit_histories(data))
+            except CandidateError as error:
+                failure = f"on the rows before the validation. {error}"
+                outcomes[name] = _Outcome(None, {}, [], failure)
+        data = validation.final()
+        for name, made in paths.items():
+            try:
+                with collect_warnings() as warnings:
+                    member = Member(batch[name].fit_histories(data), data.codes)
+                outcomes[name] = _Outcome(member, made, warnings)
+            except CandidateError as error:
+                outcomes[name] = _Outcome(None, {}, [], f"on the whole table. {error}")
+    return outcomes
+
+
+def _without_failures(outcomes: dict[str, list[_Outcome]]) -> dict[str, list[_Outcome]]:
+    """Pass on the candidates' warnings, and say which failed."""
+    failures = {
+        name: f"The candidate {name!r} failed {each.failure}"
+        for name, own in outcomes.items()
+        for each in own
+        if each.failure
+    }
+    kept = {name: own for name, own in outcomes.items() if own and name not in failures}
+    if failures and not kept:
+        raise ValueError("No candidate is left. " + " ".join(failures.values()))
+    for failure in failures.values():
+        warn_caller(f"{failure} It is dropped.", UserWarning)
+    for name, own in kept.items():
+        for message, category in (w for each in own for w in each.warnings):
+            warn_caller(f"The candidate {name!r}: {message}", category)
+    return kept
+
+
+def _fitted(member: Member) -> set[int]:
+    return set(np.delete(member.codes, member.model.unfitted).tolist())
+
+
+def _weighed(
+    members: dict[str, Member],
+    trials: dict[str, Trial],
+    groups: list[Validation],
+    shape: tuple[int, int],
+) -> tuple[Ensemble, np.ndarray]:
+    """`shape` has the numbers of series and of targets in the table."""
+    combinations: list[Combination | None] = [None] * (shape[0] * shape[1])
+    scores: dict[int, Scores] = {}
+    for group in groups:
+        for code, combination, own in learn_combinations(group, trials):
+            combinations[code], scores[code] = combination, own
+    whole = Ensemble(members, combinations)
+    if len(np.unique(whole.unfitted // shape[1])) == shape[0]:
+        raise ValueError(
+            "No candidate suits this data: each needs more steps, several series or "
+            "covariates. Use AutoForecaster with 'default' among its candidates."
+        )
+    kept = {}
+    for name, member in members.items():
+        is_kept = _rectangle(whole.has_weight[name].reshape(shape))[member.codes]
+        if taken := member.renumbered(np.where(is_kept, member.codes, -1)):
+            kept[name] = taken
+    board = leaderboard([scores[code] for code in sorted(scores)])
+    return Ensemble(kept, combinations), board
+
+
+def _rectangle(is_needed: Mask) -> Mask:
+    """Each needed target of each needed series, as a forecaster of its own has them."""
+    return np.outer(is_needed.any(axis=1), is_needed.any(axis=0)).ravel()

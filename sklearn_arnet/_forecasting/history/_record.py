@@ -1,0 +1,228 @@
+"""The history that is kept of each series, and the forecasts that start from it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ..._design._matrix import row_chunks
+from ..._features._holes import fill_holes
+from ..._tables._panel import Panel
+from ..._utils._by_series import Arrangement, join_series, take_series
+from ..._utils._state import stored
+from ..._utils._types import Floats, Ints
+from .._local import LocalStates
+from .._model import Origins
+from .._series_model import Series
+from ._cleaning import Cleaning
+from ._imputation import FILL_CYCLES, ImputedHistory
+from ._limits import ObservedLimits
+from ._model import HistoryModel
+from ._past import Past
+
+# Late corrections seldom go back further than this, or than two horizons or a season.
+_FEWEST_REVISABLE_STEPS = 50
+# The cells that a forecast needs for each step of an origin, and for each that it reads.
+_CELLS_PER_STEP, _CELLS_PER_LAG = 4, 0.02
+
+
+@stored("series record")
+@dataclass(frozen=True)
+class SeriesRecord:
+    """The end of one series.
+
+    Attributes
+    ----------
+    history : ImputedHistory
+        The last `memory` steps up to the last value that was accepted.
+    pending : Series
+        The steps since, as they came.
+    reach : int
+        How many of the last steps can still be revised.
+    """
+
+    cleaning: Cleaning
+    limits: ObservedLimits
+    history: ImputedHistory
+    pending: Series
+    memory: int
+    reach: int
+
+    @classmethod
+    def blank(
+        cls, cleaning: Cleaning, limits: ObservedLimits, memory: int, horizon: int
+    ) -> Self:
+        empty = ImputedHistory.blank(len(cleaning.usual))
+        longest = max(cleaning.periods, default=1)
+        return cls(
+            cleaning,
+            limits,
+            empty,
+            Series(empty.y, empty.covariates),
+            max(memory, FILL_CYCLES * longest + 1),
+            max(longest, 2 * horizon, _FEWEST_REVISABLE_STEPS),
+        )
+
+    def update(self, series: Series) -> Self:
+        later = self.pending.followed_by(series)
+        history = self.cleaning.extend(self.history, later)
+        return replace(
+            self,
+            history=history.last(self.memory),
+            pending=later.between(history.stop - self.history.stop),
+            limits=self.limits.after(history),
+        )
+
+    def starts(self, later: Series | None, n_seen: Ints, ahead: Floats) -> "_Starts":
+        """Where the forecasts start that follow each number of `later` steps."""
+        history, since = self.history, self.pending
+        if later is not None:
+            since = since.followed_by(later.between(0, n_seen[-1]))
+            history = self.cleaning.extend(history, since)
+        stops = len(self.history.y) + len(self.pending.y) + n_seen
+        observed = np.flatnonzero(history.is_observed)
+        ends = observed[observed.searchsorted(stops) - 1] + 1
+        if not ahead.shape[2]:
+            return _Starts(self, history, ends, stops, np.empty((stops[-1], 0)), ahead)
+        known = np.concatenate([self.history.covariates, since.covariates])
+        known = fill_holes(self.cleaning.without_codes(known).T, np.nan).T
+        # A code among the future covariates takes the value before it.
+        ahead = np.hstack([known[stops - 1, None], self.cleaning.without_codes(ahead)])
+        ahead = fill_holes(ahead.swapaxes(1, 2), np.nan).swapaxes(1, 2)[:, 1:]
+        return _Starts(self, history, ends, stops, known, ahead)
+
+
+class _Starts(NamedTuple):
+    """Some origins in one series, at `stops`, whose last observed steps are at `ends`.
+
+    `known` has the covariates of all steps so far, and `ahead` those after each origin.
+    """
+
+    record: SeriesRecord
+    history: ImputedHistory
+    ends: Ints
+    stops: Ints
+    known: Floats
+    ahead: Floats
+
+
+@stored("with history")
+@dataclass(frozen=True)
+class WithHistory(LocalStates[SeriesRecord]):
+    """Keeps the history that a model reads, which was tuned for `horizon` steps.
+
+    A forecast starts at the last value that was accepted, and runs on from there.
+    Target j of series i is the model's series ``i * n_targets + j``.
+    """
+
+    methods = ("conformal", "adaptive")
+
+    model: HistoryModel
+    horizon: int
+
+    @property
+    def learns_online(self) -> bool:
+        return self.model.learns_online
+
+    @property
+    def reads_tables(self) -> bool:
+        return self.model.reads_tables
+
+    def update(self, panel: Panel) -> Self:
+        return replace(super().update(panel), model=self.model.update(panel))
+
+    def revise_table(self, rows: Any) -> Self:
+        return replace(self, model=self.model.revise_table(rows))
+
+    def take_series(self, codes: Ints) -> Self:
+        return self.take_fields(
+            codes, model=take_series(self.model, self._cells(codes))
+        )
+
+    @classmethod
+    def join_series(cls, parts: Sequence[Self], arrangement: Arrangement) -> Self:
+        cells = parts[0]._cells
+        of_cells = Arrangement(
+            list(map(cells, arrangement.codes)), cells(arrangement.order)
+        )
+        model = join_series([part.model for part in parts], of_cells)
+        return cls.join_fields(parts, arrangement, model=model)
+
+    def _cells(self, codes: Ints) -> Ints:
+        """The model's codes for all targets of these series. A -1 stays as it is."""
+        n_targets = len(self.targets)
+        return (codes[:, None] * n_targets + np.arange(n_targets)).ravel().clip(min=-1)
+
+    def forecast_with_quantiles(
+        self, origins: Origins, probabilities: Floats, method: str
+    ) -> Floats:
+        chosen, targets, starts = [], [], []
+        for own, target, record, later, n_seen in self.by_series(origins):
+            chosen.append(own)
+            targets.append(np.full(len(own), target))
+            starts.append(record.starts(later, n_seen, origins.covariates[own]))
+        cells = np.concatenate(chosen), np.concatenate(targets)
+        each = origins.take(cells[0])._replace(
+            codes=origins.codes[cells[0]] * len(self.targets) + cells[1],
+            covariates=np.concatenate([own.ahead for own in starts]),
+            past=(past := _past_of(starts, origins.horizon)),
+        )
+        made = np.empty((len(each.codes), origins.horizon, 1 + len(probabilities)))
+        for own in self._batches(each, max(own.record.memory for own in starts)):
+            made[own] = self._run(each.take(own), starts, probabilities, method)
+        for (own, history, ends), start in zip(past.by_series(), starts, strict=True):
+            made[own] = start.record.limits.apply(made[own], history, ends)
+        shape = len(origins.codes), origins.horizon, len(self.targets), made.shape[2]
+        results = np.empty(shape)
+        results[cells[0], :, cells[1]] = made * past.units[:, None, None]
+        return results
+
+    def _batches(self, origins: Origins, memory: int) -> Iterator[Ints]:
+        """Origins whose outages are of like length, in batches that fit in memory."""
+        assert origins.past is not None
+        gaps, horizon = origins.past.n_missing, origins.horizon
+        classes = np.ceil(np.log2(1 + gaps / horizon))
+        if origins.covariates.shape[2]:
+            # A batch runs as far as its longest member. A model may read all covariates
+            # up to the tuned horizon, so short runs must not be lengthened.
+            classes = np.where(gaps + horizon < self.horizon, -gaps, classes)
+        for kind in np.unique(classes):
+            alike = np.flatnonzero(classes == kind)
+            n_steps = horizon + gaps[alike].max()
+            width = int(_CELLS_PER_STEP * n_steps + _CELLS_PER_LAG * memory)
+            yield from (alike[chunk] for chunk in row_chunks(len(alike), width))
+
+    def _run(
+        self,
+        origins: Origins,
+        starts: Sequence[_Starts],
+        probabilities: Floats,
+        method: str,
+    ) -> Floats:
+        """From the last observed step, through any outage, to the steps wanted."""
+        assert (past := origins.past) is not None
+        gaps, (n_origins, horizon, width) = past.n_missing, origins.covariates.shape
+        wanted = np.arange(n_origins)[:, None], gaps[:, None] + np.arange(horizon)
+        covariates = np.zeros((n_origins, horizon + gaps.max(), width))
+        covariates[wanted] = origins.covariates
+        for k in np.flatnonzero(gaps * width):
+            known = starts[past.which[k]].known
+            covariates[k, : gaps[k]] = known[past.ends[k] :][: gaps[k]]
+        origins = origins._replace(covariates=covariates)
+        return self.model.forecast_with_quantiles(origins, probabilities, method)[
+            *wanted, 0
+        ]
+
+
+def _past_of(starts: Sequence[_Starts], horizon: int) -> Past:
+    which = np.arange(len(starts)).repeat([len(own.ends) for own in starts])
+    ends = np.concatenate([own.ends for own in starts])
+    return Past(
+        [own.history for own in starts],
+        which,
+        ends,
+        np.array([own.record.cleaning.unit for own in starts])[which],
+        np.concatenate([own.stops for own in starts]) - ends,
+        horizon,
+    )

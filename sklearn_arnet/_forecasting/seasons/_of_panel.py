@@ -1,0 +1,50 @@
+"""The seasons of a panel: those that its calendar proposes and its values bear out."""
+
+import numpy as np
+
+from ..._features._reader import Reader
+from ..._tables._panel import Panel
+from ..._time._periods import natural_periods
+from .._local import split_series
+from ._periods import search_periods
+
+_DAYS_IN_YEAR = 365.2425
+# A year of this many steps is a period, like the calendar's others.
+_YEARLY_PERIODS = (30, 370)
+
+
+def periods_of(panel: Panel, reader: Reader) -> tuple[int, ...]:
+    """The seasonal periods of the series that have a value of every target."""
+    by_series = (
+        [each.y for each in own] for own in split_series(panel, reader.targets)
+    )
+    series = [
+        y for own in by_series if not np.isnan(own).all(axis=1).any() for y in own
+    ]
+    if not series:
+        raise ValueError("X has no series with values, only NaN. Pass some values.")
+    proposed = _calendar_periods(reader, steps_in_year(panel, reader))
+    return search_periods(series, proposed)
+
+
+def steps_in_year(panel: Panel, reader: Reader) -> float | None:
+    """From the time that a whole number of cycles takes, closed times included."""
+    grid, stamps = reader.schema.grid, panel.stamps
+    periods = natural_periods(grid, reader.schema.stamp_type)
+    if stamps is None or grid is None or not periods:
+        return None
+    first, n_steps = stamps.ticks[:1], 4 * periods[-1]
+    ticks = np.append(first, grid.advance(first, np.array([n_steps])))
+    times = stamps.type.local_times(ticks)
+    if times is None:
+        return None
+    # Whole days, as a change of the clocks is no part of the cycles.
+    days = round((times[1] - times[0]) / np.timedelta64(1, "D"))
+    return n_steps * _DAYS_IN_YEAR / days if days else None
+
+
+def _calendar_periods(reader: Reader, year: float | None) -> list[int]:
+    periods = natural_periods(reader.schema.grid, reader.schema.stamp_type)
+    if year is not None and _YEARLY_PERIODS[0] <= year <= _YEARLY_PERIODS[1]:
+        periods = sorted({*periods, round(year)})
+    return periods

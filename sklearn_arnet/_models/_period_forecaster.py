@@ -1,0 +1,57 @@
+"""The base of the classical yardsticks, whose only setting is a seasonal period."""
+
+from functools import partial
+from typing import Any
+
+from .._features._reader import Reader
+from .._forecasting._base import BaseForecaster
+from .._forecasting._local import LocalModels
+from .._forecasting._model import Model
+from .._forecasting._series_model import Series, StateModel
+from .._tables._panel import Panel
+from .._time._periods import natural_periods
+from .._utils._memory import check_memory
+from .._utils._parameters import check_integer
+
+
+class PeriodForecaster(BaseForecaster):
+    """Fits each series on its own. A subclass supplies `_fit_series`."""
+
+    def __init__(
+        self,
+        *,
+        period: int | None = None,
+        target: Any = None,
+        series_id: Any = None,
+        time: Any = None,
+        freq: Any = "infer",
+        horizon: int | None = None,
+        calibration: float | None = None,
+        target_transform: str | None = None,
+        limits: Any = None,
+    ) -> None:
+        self.period = period
+        self.target = target
+        self.series_id = series_id
+        self.time = time
+        self.freq = freq
+        self.horizon = horizon
+        self.calibration = calibration
+        self.target_transform = target_transform
+        self.limits = limits
+
+    def _fit_series(self, series: Series, period: int) -> StateModel:
+        raise NotImplementedError
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_integer("period", self.period, also=[None])
+
+    def _fit_model(self, panel: Panel, reader: Reader) -> Model:
+        periods = natural_periods(reader.schema.grid, reader.schema.stamp_type)
+        self.period_ = period = int(self.period or min(periods, default=1))
+        check_memory(
+            4.0 * period * panel.n_series, f"period={period:,}", "Use a shorter period."
+        )
+        fit = partial(self._fit_series, period=period)
+        return LocalModels.fit(panel, reader.targets, fit)
