@@ -2,9 +2,11 @@
 
 import io
 import pickle
+import pkgutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
 from pathlib import Path
 
 import joblib
@@ -13,7 +15,9 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 
+import sklearn_arnet
 from sklearn_arnet import RidgeAR
+from sklearn_arnet._utils._state import _CLASS_OF_TAG
 from tests.release.models import (
     answers,
     fit_all,
@@ -22,6 +26,7 @@ from tests.release.models import (
     series,
     training_data,
 )
+from tests.release.scenarios import SCENARIOS
 from tests.release.surface import public_objects
 
 HERE = Path(__file__).parent
@@ -34,12 +39,22 @@ HOLD_A_CURVE = {
     "TrendFilter",
 }
 FIXTURES = sorted(HERE.glob("format_*/*.pickle"))
-each_fixture = pytest.mark.parametrize(
-    "path", FIXTURES, ids=lambda path: f"{path.parent.name}/{path.stem}"
-)
+NEVER_STORED = {
+    "chain",  # It is put together from its steps whenever it is needed.
+    "last season",  # Only the private SeasonalNaive holds it.
+}
 pytestmark = pytest.mark.filterwarnings(
     "ignore::sklearn.exceptions.InconsistentVersionWarning"
 )
+
+
+def each_of(paths):
+    ids = [f"{path.parent.name}/{path.stem}" for path in paths]
+    return pytest.mark.parametrize("path", paths, ids=ids)
+
+
+each_fixture = each_of([path for path in FIXTURES if path.stem not in SCENARIOS])
+each_scenario = each_of([path for path in FIXTURES if path.stem in SCENARIOS])
 
 
 @pytest.fixture(scope="module")
@@ -52,7 +67,52 @@ def test_every_fitted_class_is_covered(models):
         n.split(".")[-1] for n, c in public_objects().items() if hasattr(c, "fit")
     }
     assert {type(model).__name__ for model in models.values()} == classes
-    assert {path.stem for path in FIXTURES} == set(models)
+    assert {path.stem for path in FIXTURES} == {*models, *SCENARIOS}
+
+
+def tags_in(path):
+    """The tags in a pickle as it was written, before any migration."""
+    tags = set()
+
+    def gather(value):
+        if isinstance(value, dict):
+            tags.add(value.get("__stored__"))
+            value = list(value.values())
+        if isinstance(value, list | tuple):
+            for item in value:
+                gather(item)
+
+    class Shell:
+        def __setstate__(self, state):
+            gather(state)
+
+    class Raw(pickle.Unpickler):
+        def find_class(self, module, name):
+            is_ours = module.startswith("sklearn_arnet")
+            return Shell if is_ours else super().find_class(module, name)
+
+    Raw(io.BytesIO(path.read_bytes())).load()
+    return tags - {None}
+
+
+def test_every_tag_has_a_fixture():
+    # A tag is registered when its module is imported, and some are imported late.
+    for module in pkgutil.walk_packages(sklearn_arnet.__path__, "sklearn_arnet."):
+        if not module.name.endswith("__main__"):
+            import_module(module.name)
+    ours = {
+        tag
+        for tag, cls in _CLASS_OF_TAG.items()
+        if cls.__module__.startswith("sklearn_arnet")
+    }
+    assert ours - set().union(*map(tags_in, FIXTURES)) == NEVER_STORED
+
+
+@each_scenario
+def test_a_released_scenario_gives_its_forecasts_before_and_after_an_update(path):
+    found = SCENARIOS[path.stem]().answers(pickle.loads(path.read_bytes()))
+    assert np.isfinite(found).all()
+    assert_allclose(found, np.loadtxt(path.with_suffix(".txt")))
 
 
 @each_fixture
