@@ -23,14 +23,25 @@ _NEGLIGIBLE = 1e-9
 _BLOCK_LENGTH = 128
 # A block ends before its responses grow so large that they cost accuracy.
 _MAX_GROWTH = 1e4
+# A diffuse loading below this share of the terms that it sums is rounding error.
+_ROUNDING = 1e-10
 
 
 @stored("arima state")
 class FilterState(NamedTuple):
-    """The state is `mean + noise_std * z @ spread`, for standard normal z."""
+    """The state is `mean + noise_std * z @ spread`, for standard normal z.
+
+    The first `n_diffuse` rows of `spread` are huge, and stand for what no value has
+    revealed yet, such as the level of a season that was never observed.
+    """
 
     mean: Floats
     spread: Floats
+    n_diffuse: int = 0
+
+    @property
+    def rows(self) -> Floats:
+        return np.vstack([self.mean, self.spread])
 
 
 class Paths(NamedTuple):
@@ -82,7 +93,7 @@ class Process(NamedTuple):
                 found = stretch.paths(origins[chosen] - start)
                 paths.mean[chosen], paths.variance[chosen] = found
             start, state = stop, stretch.end
-        responses = divide(self.ar[:horizon], resized(np.vstack(state), horizon))
+        responses = divide(self.ar[:horizon], resized(state.rows, horizon))
         variance = self.noise_variance(horizon) + (responses[1:] ** 2).sum(axis=0)
         paths.mean[origins == last] = responses[0]
         paths.variance[origins == last] = variance
@@ -229,8 +240,16 @@ class _KalmanBlock:
         self.observed = np.flatnonzero(~np.isnan(values))
         width, n_observed = length + horizon, len(self.observed)
 
-        start = np.vstack(state)
+        start, diffuse = state.rows, slice(1, 1 + state.n_diffuse)
+        start[diffuse], revealed_by = _separate(
+            start[diffuse], responses.to_state, self.observed
+        )
         from_state = start[:, : len(responses.to_state)] @ responses.to_state[:, :width]
+        # These zeros must be exact. A huge row's rounding error, times the row itself,
+        # is a covariance as large as the real ones, and would move the forecast.
+        from_state[diffuse, self.observed] *= (
+            np.arange(n_observed) >= revealed_by[:, None]
+        )
         steps = np.vstack([from_state, responses.to_noise[:length, :width]])
         left = resized(start[:, length:], len(state.mean))
         end = np.vstack([left, responses.carried_noise[-length:]])
@@ -238,20 +257,24 @@ class _KalmanBlock:
 
         self.mean = steps[0]
         loadings = np.hstack([steps[1:], end[1:]])
+        if state.n_diffuse:
+            loadings = loadings[_pivots(len(loadings), revealed_by, n_observed)]
         self.innovations = np.empty(0)
         if n_observed:
-            packed, reflectors, _ = linalg.lapack.dgeqrt(
-                min(n_observed, 32), loadings[:, self.observed]
-            )
-            loadings, _ = linalg.lapack.dgemqrt(packed, reflectors, loadings, trans="T")
+            loadings, upper = _rotated(loadings, self.observed)
             surprise = (values - self.mean[:length])[self.observed]
             self.innovations = linalg.solve_triangular(
-                packed[:n_observed], surprise, trans="T", check_finite=False
+                upper, surprise, trans="T", check_finite=False
             )
         self.loadings, to_end = loadings[:, :width], loadings[:, width:]
+        n_finite = len(to_end) - np.count_nonzero(revealed_by == n_observed)
+        finite = _compact(to_end[n_observed:n_finite], has_grown=n_observed < length)
+        hidden = to_end[n_finite:]
+        hidden = hidden[np.abs(hidden).max(axis=1) >= _NEGLIGIBLE]
         self.end = FilterState(
             end[0] + self.innovations @ to_end[:n_observed],
-            _compact(to_end[n_observed:], has_grown=n_observed < length),
+            np.vstack([hidden, finite]),
+            len(hidden),
         )
 
     def sum_of_squares(self) -> float:
@@ -265,6 +288,58 @@ class _KalmanBlock:
         variance = np.cumsum(self.loadings[::-1] ** 2, axis=0)[::-1]
         variance[:, self.length :] += self.noise_variance
         return Paths(mean[n_seen, steps], variance[n_seen, steps])
+
+
+def _separate(diffuse: Floats, to_state: Floats, observed: Ints) -> tuple[Floats, Ints]:
+    """Rotate diffuse rows until each has no effect before the value that reveals it.
+
+    Also gives that value's number among the observed, or their count if there is none.
+    """
+    revealed_by = np.full(len(diffuse), len(observed))
+    if not (len(diffuse) and len(observed)):
+        return diffuse, revealed_by
+    to_observed, size = to_state[:, observed], len(to_state)
+    effects = diffuse[:, :size] @ to_observed
+    terms = np.abs(diffuse).max() * np.abs(to_observed).sum(axis=0)
+    rest, rank = effects.copy(), 0
+    for k in range(len(observed)):
+        norm = np.linalg.norm(rest[:, k])
+        if rank < len(diffuse) and norm > _ROUNDING * terms[k]:
+            axis = rest[:, k] / norm
+            rest[:, k:] -= np.outer(axis, axis @ rest[:, k:])
+            revealed_by[rank], rank = k, rank + 1
+    rows = np.hstack([effects, diffuse])
+    if rank:
+        rows, _ = _rotated(rows, revealed_by[:rank])
+    effects, diffuse = np.hsplit(rows, [len(observed)])
+    if effects[rank:].any():
+        # Rounding in a row that stays hidden would grow from block to block.
+        drift = np.linalg.lstsq(to_observed.T, effects[rank:].T, rcond=_ROUNDING)[0]
+        diffuse[rank:, :size] -= drift.T
+    return diffuse, revealed_by
+
+
+def _pivots(n_rows: int, revealed_by: Ints, n_observed: int) -> Ints:
+    """An order of the rows in which no reflection touches a diffuse one too early.
+
+    Each takes the place of the value that reveals it, and the hidden ones come last.
+    """
+    rows = np.arange(n_rows)
+    rank = np.count_nonzero(revealed_by < n_observed)
+    revealed, hidden, finite = np.split(rows, [rank, len(revealed_by)])
+    return np.append(np.insert(finite, revealed_by[:rank] - revealed, revealed), hidden)
+
+
+def _rotated(rows: Floats, columns: Ints) -> tuple[Floats, Floats]:
+    """Rotate the rows until these columns are upper triangular, and give that triangle.
+
+    What lies below the triangle's diagonal has no meaning.
+    """
+    packed, reflectors, _ = linalg.lapack.dgeqrt(
+        min(len(columns), 32), rows[:, columns]
+    )
+    rows, _ = linalg.lapack.dgemqrt(packed, reflectors, rows, trans="T")
+    return rows, packed[: len(columns)]
 
 
 def _compact(spread: Floats, has_grown: bool) -> Floats:

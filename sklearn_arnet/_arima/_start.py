@@ -84,17 +84,19 @@ def _exact_start(
     ar, ma = product(*factors[:2]), product(*factors[2:])
     reach = max(len(ar), len(ma)) - 1
     if is_diffuse or not (reach and is_stable(ar, 1 - 1e-7)):
-        spread = _DIFFUSE * np.eye(reach)
+        spread, n_diffuse = _DIFFUSE * np.eye(reach), reach
     else:
-        spread = _stationary_spread(ar, ma)
+        spread, n_diffuse = _stationary_spread(ar, ma), 0
     spread, n_levels = resized(spread, size), orders.n_differenced
     first, rest = u[:n_levels], u[n_levels:]
     if 0 < len(first) == n_levels and not np.isnan(first).any():
         # These values only fix the unknown levels, so the filter need not carry those.
         carried = np.convolve(orders.difference_polynomial(), first)[n_levels:]
-        return FilterState(-resized(np.convolve(ar, carried), size), spread), rest
+        mean = -resized(np.convolve(ar, carried), size)
+        return FilterState(mean, spread, n_diffuse), rest
     levels = _DIFFUSE * shifts(ar, n_levels, size)
-    return FilterState(np.zeros(size), np.vstack([levels, spread])), u
+    spread = np.vstack([levels, spread])
+    return FilterState(np.zeros(size), spread, n_levels + n_diffuse), u
 
 
 def _conditional_state(process: Process, first: Floats) -> FilterState:

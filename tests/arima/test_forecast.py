@@ -6,7 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import linalg
+from scipy.signal import lfilter
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
+from statsmodels.tsa.arima_process import arma_acovf
 
 from sklearn_arnet import ARIMA, backtest
 from sklearn_arnet._arima import _start
@@ -118,8 +121,71 @@ def test_a_season_that_was_never_observed_has_no_useful_interval():
     y[1::4] = np.nan
     model = ARIMA((0, 0, 0), seasonal_order=(0, 1, 1, 4)).fit(y)
     forecast, lower, upper = bands(model, 4)
-    assert forecast[1] == pytest.approx(np.nanmean(y), abs=0.1)
+    assert forecast[1] == pytest.approx(np.nanmean(y), abs=1e-9)
     assert list(upper - lower > 1e6) == [False, True, False, False]
+
+
+def likeliest_values(model, u):
+    """Fill in the NaN of `u` by generalised least squares on its differences.
+
+    Where the data leave a choice, the unknown levels at the start are the smallest.
+    """
+    d, (_, n_seasonal, _, period) = model.order[1], model.seasonal_order
+    differences = np.eye(len(u))
+    for lag in [1] * d + [period] * n_seasonal:
+        differences[lag:] -= differences[:-lag].copy()
+    arma = sarimax(model, u).filter([*lag_coef(model), 1.0], cov_type="none")
+    ar, ma = arma.polynomial_reduced_ar, arma.polynomial_reduced_ma
+    covariance = linalg.toeplitz(arma_acovf(ar, ma, len(u)))
+    k, is_open, u = d + period * n_seasonal, np.isnan(u), np.nan_to_num(u)
+    root = linalg.cholesky(covariance[k:, k:], lower=True)
+    white = linalg.solve_triangular(root, differences[k:], lower=True)
+    to_first = linalg.solve_triangular(root, covariance[k:, :k], lower=True).T
+    levels = differences[:k] - to_first @ white
+    u[is_open] = linalg.lstsq(white[:, is_open], -white @ u, cond=1e-11)[0]
+    free = linalg.null_space(white[:, is_open], rcond=1e-11)
+    u[is_open] -= free @ linalg.lstsq(levels[:, is_open] @ free, levels @ u)[0]
+    return u
+
+
+@pytest.mark.parametrize("unseen", [[1], [1, 2]])
+@pytest.mark.parametrize(
+    ("order", "seasonal_order"),
+    [
+        ((1, 0, 0), (0, 1, 1, 4)),
+        ((1, 1, 0), (1, 1, 0, 4)),
+        ((0, 1, 1), (0, 1, 1, 7)),
+        ((0, 2, 1), (0, 1, 1, 4)),
+        ((1, 0, 0), (0, 2, 0, 4)),
+    ],
+)
+def test_rounding_does_not_decide_a_season_that_was_never_observed(
+    order, seasonal_order, unseen
+):
+    period = seasonal_order[3]
+    y = series(1000)
+    for lag in [1] * order[1] + [period] * seasonal_order[1]:
+        y = lfilter([1], [1, *[0] * (lag - 1), -1], y - y.mean())
+    y[np.isin(np.arange(len(y)) % period, unseen)] = np.nan
+    model = ARIMA(order, seasonal_order=seasonal_order).fit(y[:200])
+    for part in np.split(y[200:], [1, 2, 3, 50]):
+        model.update(part)
+    level = np.nanmean(y[:200])
+    expected = likeliest_values(model, np.append(y - level, [np.nan] * period))
+    assert_allclose(model.forecast(period), level + expected[-period:], atol=1e-4)
+
+
+def test_a_backtest_does_not_use_a_season_before_it_is_first_observed():
+    y = series(160)
+    y[1:140:4] = np.nan
+    model = ARIMA((1, 1, 0), seasonal_order=(0, 1, 1, 4))
+    found = backtest(model, y, horizon=4, start=120, step=4)
+    model.fit(y[:120])
+    expected = []
+    for part in np.split(y[120:], 10):
+        expected += list(model.forecast(4))
+        model.update(part)
+    assert_allclose(np.ravel(found.y_pred), expected, atol=1e-9, rtol=0)
 
 
 def test_a_very_long_state_starts_as_the_fit_does(monkeypatch):
