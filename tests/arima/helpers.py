@@ -49,4 +49,9 @@ def maximum_likelihood(model, y, covariates=None):
     exact = sarimax(model, y, np.column_stack(columns) if columns else None)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # It remarks on its own starting values.
-        return exact.fit(disp=False, maxiter=200)
+        # Its default optimiser takes long steps. With a subset of lags they can end at
+        # a process that is not stationary, whose log likelihood it reports as 0.
+        found = exact.fit(method="nm", disp=False, maxiter=5000)
+    assert found.mle_retvals["converged"]
+    assert found.llf < 0
+    return found
