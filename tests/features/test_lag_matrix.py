@@ -72,8 +72,6 @@ def test_operators(name):
 USES = [
     lambda X: -abs(+X),
     lambda X: divmod(X, 0.3)[1],
-    lambda X: X.T @ X,
-    lambda X: [1] * N @ X,
     lambda X: X @ sparse.eye_array(P),
     lambda X: X + pd.DataFrame(DENSE),
     lambda X: pd.DataFrame(X),
@@ -111,6 +109,18 @@ USES = [
 @pytest.mark.parametrize("use", USES)
 def test_functions_attributes_and_methods(use):
     assert_same(use(LAZY), use(DENSE))
+
+
+@pytest.mark.parametrize(
+    "product",
+    [lambda X: X.T @ X, lambda X: X @ X.T, lambda X: [1] * len(X) @ X],
+)
+def test_matrix_products(product):
+    # BLAS may sum in any order. Cells of few bits, the means too, make every sum exact.
+    table = np.random.default_rng(0).integers(1, 1000, size=(16, 3)) / 8
+    dense = LagFeaturizer((1, 3), passthrough=2, warmup="mean").fit_transform(table)
+    assert_array_equal(dense % (1 / 128), 0)
+    assert_same(product(lazy_lags(table)), product(dense))
 
 
 @given(
