@@ -1,23 +1,30 @@
-"""Nineteen tasks of GIFT-Eval (Aksu et al. 2024), and that benchmark's scores."""
+"""43 tasks of GIFT-Eval (Aksu et al. 2024), and that benchmark's scores."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 QUANTILES = np.arange(1, 10) / 10
-# For each data set and step: the file, and how its rows are resampled.
-SOURCES = {
-    "ett1/15T": ("ETTm1", None),
-    "ett1/H": ("ETTm1", lambda table: table.resample("h").sum()),
-    "ett1/D": ("ETTm1", lambda table: table.resample("D").sum()[:-1]),
-    "ett1/W": ("ETTm1", lambda table: table.resample("W-THU").sum()[:-1]),
-    "bizitobs_l2c/5T": ("bizitobs_l2c", None),
-    "bizitobs_l2c/H": ("bizitobs_l2c", lambda table: table.resample("h").mean()),
-    "m4_hourly/H": ("m4_hourly", None),
-    "hospital/M": ("hospital", None),
-    "saugeen/D": ("saugeen", None),
-    "saugeen/W": ("saugeen", lambda table: table.resample("W-THU").mean()[:-1]),
-    "saugeen/M": ("saugeen", lambda table: table.resample("MS").mean()),
+FINE_STEPS = ("10S", "5T", "10T", "15T", "H")
+# The files that are not named after their data set.
+FILES = {"ett1": "ETTm1", "ett2": "ETTm2"}
+# The tasks whose step is longer than their file's: the step, how the rows within one
+# are combined, and whether the benchmark drops the last.
+RESAMPLED = {
+    "ett1/H": ("h", "sum", False),
+    "ett1/D": ("D", "sum", True),
+    "ett1/W": ("W-THU", "sum", True),
+    "ett2/H": ("h", "sum", False),
+    "ett2/D": ("D", "sum", True),
+    "ett2/W": ("W-THU", "sum", True),
+    "bizitobs_l2c/H": ("h", "mean", False),
+    "hierarchical_sales/W": ("W-WED", "sum", True),
+    "jena_weather/H": ("h", "mean", True),
+    "jena_weather/D": ("D", "mean", True),
+    "saugeen/W": ("W-THU", "mean", True),
+    "saugeen/M": ("MS", "mean", False),
+    "us_births/W": ("W-TUE", "sum", True),
+    "us_births/M": ("MS", "sum", False),
 }
 
 
@@ -34,7 +41,7 @@ class Task(NamedTuple):
     @property
     def is_fine(self):
         """Whether its step is an hour or less."""
-        return self.name.split("/")[1] in ("5T", "15T", "H")
+        return self.name.split("/")[1] in FINE_STEPS
 
     def forecast(self, model):
         """Fit before the first window, and update with each one after forecasting it.
@@ -53,27 +60,36 @@ class Task(NamedTuple):
         return np.stack(made, axis=1)
 
     def score(self, quantiles):
-        """The MASE of the median, the CRPS, and the coverage of the 80% band."""
+        """The MASE of the median, the CRPS, and the coverage of the 80% band.
+
+        Missing outcomes are left out. So from MASE are the windows whose past has no
+        seasonal change to divide by.
+        """
         lag, truth, units = self.seasonality, [], []
         for _, y in self.table.groupby("id", sort=False).y:
             y = y.to_numpy()
             origins = len(y) - self.horizon * np.arange(self.windows, 0, -1)
             truth.append(y[origins[0] :].reshape(self.windows, -1))
-            units.append(
-                [np.abs(y[lag:end] - y[: end - lag]).mean() for end in origins]
-            )
-        errors = np.array(truth)[..., None] - quantiles
+            changes = np.ma.masked_invalid(np.abs(y[lag:] - y[:-lag]))
+            units.append([changes[: end - lag].mean() or 0.0 for end in origins])
+        truth = np.array(truth)
+        units = np.broadcast_to(np.array(units)[..., None], truth.shape)
+        seen = ~np.isnan(truth)
+        errors, units = (truth[..., None] - quantiles)[seen], units[seen]
         pinball = errors * (QUANTILES - (errors < 0))
         return (
-            np.mean(np.abs(errors[..., 4]) / np.array(units)[..., None]),
-            2 * pinball.mean(axis=-1).sum() / np.abs(truth).sum(),
-            np.mean((errors[..., 0] >= 0) & (errors[..., -1] <= 0)),
+            np.mean(np.abs(errors[units > 0, 4]) / units[units > 0]),
+            2 * pinball.mean(axis=-1).sum() / np.abs(truth[seen]).sum(),
+            np.mean((errors[:, 0] >= 0) & (errors[:, -1] <= 0)),
         )
 
 
 def read_tasks(run):
     """All the tasks, or for a quick run two small ones."""
-    for name, rows in run.read("gift/published").groupby("task"):
+    import pandas as pd
+
+    published = pd.concat(map(run.read, ["gift/published", "gift/published_more"]))
+    for name, rows in published.groupby("task"):
         if not run.quick or name in ("bizitobs_l2c/H/short", "saugeen/M/short"):
             sizes = rows[["horizon", "windows", "seasonality"]].iloc[0].tolist()
             table = _read_table(run, name.rpartition("/")[0])
@@ -83,16 +99,20 @@ def read_tasks(run):
 def _read_table(run, source):
     import pandas as pd
 
-    file, resample = SOURCES[source]
-    table = run.read(f"gift/{file}", suffix=".csv.gz")
-    if file == "hospital":
+    data_set = source.partition("/")[0]
+    table = run.read(f"gift/{FILES.get(data_set, data_set)}", suffix=".csv.gz")
+    if data_set == "hospital":
         table["t"] = pd.date_range("2000", periods=table.t.max() + 1, freq="MS")[
             table.t
         ]
     if "id" in table:
         return table.rename(columns={"t": "time"})
     wide = table.set_index(pd.DatetimeIndex(table.pop("date"), name="time"))
-    wide = resample(wide) if resample else wide
+    if data_set == "hierarchical_sales":
+        wide = wide.filter(like="QTY")
+    if source in RESAMPLED:
+        step, combine, drops_last = RESAMPLED[source]
+        wide = wide.resample(step).agg(combine)[: -1 if drops_last else None]
     parts = [
         pd.DataFrame({"id": name, "time": wide.index, "y": wide[name].array})
         for name in wide

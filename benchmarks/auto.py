@@ -55,8 +55,13 @@ def _row(test, measure, ours, published, source, digits=3):
 
 def _gift_rows(run):
     results = _gift_results(run)
-    for is_fine, steps in [(True, "at an hour or finer"), (False, "daily to monthly")]:
-        own = [(task, scores) for task, scores, _ in results if task.is_fine == is_fine]
+    groups = {
+        "in all": (True, False),
+        "at an hour or finer": (True,),
+        "daily to monthly": (False,),
+    }
+    for steps, kinds in groups.items():
+        own = [(task, scores) for task, scores, _ in results if task.is_fine in kinds]
         for measure in ("MASE", "CRPS"):
             ours = gmean([_relative(task, scores, measure) for task, scores in own])
             rival = gmean([_relative(task, "chronos-2", measure) for task, _ in own])
