@@ -104,14 +104,18 @@ class Whitener:
         for number, (block, model) in enumerate(zip(blocks, self._models, strict=True)):
             if model is None:
                 continue
-            gains = gain[block.columns]
-            level = float(np.median(ridge[block.columns]) / np.median(gains) ** 2)
+            # A Toeplitz matrix has room for one ridge. Any but the least would hide the
+            # gradients of freer columns, so the rest of each goes into its scale.
+            gains, own = gain[block.columns], ridge[block.columns]
+            level = float(own.min() / np.median(gains) ** 2)
             column = inverse_column(model, min(level, 1e100))
             column = np.pad(column, (0, block.span - len(column)))
             filters = np.array([column, np.r_[0.0, column[:0:-1]]]) / np.sqrt(column[0])
             spectra[:, number] = np.fft.rfft(filters, 2 * (spectra.shape[-1] - 1))
             slots[number, block.offsets] = block.columns
-            factors[number, block.offsets] = 1 / gains
+            factors[number, block.offsets] = (
+                np.sqrt((1 + own.min()) / (1 + own)) / gains
+            )
             rest[block.columns] = False
         return Whitening(spectra, slots, factors, *self._root(rest, ridge))
 
