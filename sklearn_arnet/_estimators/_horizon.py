@@ -17,8 +17,9 @@ from .._design._recover import as_design
 from .._exact._horizon import StepFit, solve_delays, solve_windows
 from .._utils._memory import fits_in_memory
 from .._utils._threads import one_blas_pool
+from .._utils._types import Floats
 from ._classic import ClassicARRegressor, information_criteria
-from ._penalties import PenaltyUnits
+from ._penalties import PenaltyUnits, read_alpha
 from ._ridge import RidgeAR
 
 # Fewer steps are cheaper one by one.
@@ -74,10 +75,10 @@ def fit_windows(template: Any, X: LagMatrix, Y: LagMatrix) -> Any:
     return _holding(probe, [solution])[0] if _agree(probe, at_ends) else None
 
 
-def _penalty(template: Any) -> tuple[float, bool]:
+def _penalty(template: Any) -> tuple[float | Floats, bool]:
     """The ridge's alpha, and whether it applies to standardised columns."""
     if isinstance(template, RidgeAR):
-        return float(template.alpha), template.standardize
+        return read_alpha(template.alpha), template.standardize
     return 0.0, True
 
 

@@ -76,7 +76,7 @@ class _Columns(NamedTuple):
     penalty: Floats
 
     @classmethod
-    def of(cls, side: Side, alpha: float, standardize: bool) -> "_Columns":
+    def of(cls, side: Side, alpha: Floats, standardize: bool) -> "_Columns":
         x, n_all = side.problem.x, side.problem.n_rows
         partial, left_out = side.absences()
         n_rows = n_all - left_out.sum(axis=1, keepdims=True)
@@ -93,15 +93,20 @@ class _Columns(NamedTuple):
 
 
 def solve_delays(
-    delays: Delays, alpha: float, standardize: bool, fit_intercept: bool
+    delays: Delays, alpha: float | Floats, standardize: bool, fit_intercept: bool
 ) -> list[StepFit] | None:
     """The regression at each delay, with the penalty that `RidgeAR` defines."""
     sides = split_sides(delays, fit_intercept)
     if sides is None or not _sharing_pays(*sides, delays.n_steps):
         return None
     origins, rows = sides
-    lags, own = (_Columns.of(side, alpha, standardize) for side in sides)
-    n_features, n_covariates = delays.X.shape[1], delays.X.shape[1] - lags.mean.shape[1]
+    n_features, n_lags = delays.X.shape[1], origins.problem.n_columns
+    n_covariates = n_features - n_lags
+    # The sides hold the lags, then the covariates, then the targets, which are free.
+    alphas = np.zeros(n_lags + rows.problem.n_columns)
+    alphas[:n_features] = alpha
+    lags = _Columns.of(origins, alphas[:n_lags], standardize)
+    own = _Columns.of(rows, alphas[n_lags:], standardize)
     is_resolved = min(lags.size.min(), own.size.min()) > _MIN_KEPT
     has_targets = rows.problem.x.gain[n_covariates:].all()
     if not (is_resolved and has_targets and lags.n_rows.min() > n_features + 1):

@@ -35,6 +35,8 @@ REGRESSORS = [ClassicARRegressor(), RidgeAR(30.0), LassoAR(0.02)]
         ClassicARRegressor(True),
         ClassicARRegressor(fit_intercept=False),
         RidgeAR(5.0, standardize=False, fit_intercept=False),
+        RidgeAR([0, 40, 3, 900] * 5),
+        RidgeAR([0, 40, 3, 900] * 5, standardize=False),
         LassoAR(0.3, l1_ratio=0.5, standardize=False),
     ],
     ids=repr,
