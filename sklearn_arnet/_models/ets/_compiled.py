@@ -14,8 +14,8 @@ from jax import Array, lax
 
 from ..._utils._jax import jax_settings
 from ..._utils._types import Floats
-from ._core import step
 from ._state import LEVEL, SEASON, Form
+from ._step import step
 
 
 def _recurse(

@@ -1,4 +1,4 @@
-"""The one recursion behind every ETS form, and running it with NumPy.
+"""Running the ETS recursion over a series, with NumPy or compiled.
 
 In NumPy a step takes about as long for many sets of parameters as for one, so it suits
 short series. Long series go to the same recursion compiled by JAX.
@@ -12,34 +12,11 @@ import numpy as np
 
 from ..._utils._types import Floats
 from ._state import LEVEL, Form, SmoothingState
+from ._step import step
 
 # Past these lengths, a search or a single run is worth JAX's import and compilation.
 _LONGEST_NUMPY_SEARCH = 256
 _LONGEST_NUMPY_RUN = 20_000
-
-
-def step(
-    form: Form, rates: Any, components: Any, error_of: Callable[[Any], Any]
-) -> tuple[Any, Any]:
-    """The next level, trend and seasonal value, and this step's forecast.
-
-    It takes numbers, or arrays of NumPy or JAX. `error_of` gives the error that
-    follows a forecast: zero skips a missing value, and noise simulates.
-    """
-    (alpha, beta, gamma, phi), (level, trend, seasonal) = rates, components
-    grows = form.trend == "mul"
-    damped = trend**phi if grows else phi * trend
-    mean = base = level * damped if grows else level + damped
-    if form.seasonal:
-        mean = base * seasonal if form.seasonal == "mul" else base + seasonal
-    error = error_of(mean)
-    shift = alpha * error
-    if form.seasonal == "mul":
-        shift, seasonal = shift / seasonal, seasonal + gamma * error / base
-    elif form.seasonal:
-        seasonal = seasonal + gamma * error
-    trend = damped + beta * (shift / level if grows else shift)
-    return (base + shift, trend, seasonal), mean
 
 
 def _recurse(
