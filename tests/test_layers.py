@@ -1,6 +1,8 @@
 """Imports point one way, and no package reaches what is private to another."""
 
 import ast
+from collections import Counter
+from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -14,10 +16,12 @@ LAYERS = [
     {"_api"},
     {"dpolyfit", "plotting"},
     {"_distributed"},
-    {"_auto", "_backtest", "_summary"},
-    {"_regression", "_ets", "_arima"},
-    {"_forecasting"},
+    {"_auto"},
+    {"_backtest", "_summary"},
+    {"_models"},
+    {"_ensemble"},
     {"_filling", "smoothing", "diagnostics", "metrics", "datasets"},
+    {"_forecasting"},
     {"_estimators", "_features"},
     {"_sgd", "_exact"},
     {"_design", "_tables"},
@@ -28,11 +32,17 @@ LAYERS = [
 INHERITED = {"_check_parameters", "_assign_roles", "_publish", "_reader", "_predictor"}
 NAMED_TUPLE = {"_asdict", "_fields", "_make", "_replace"}
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
+FAMILIES = {
+    path.relative_to(PACKAGE).parts[1].removesuffix(".py")
+    for path in PACKAGE.glob("_models/**/*.py")
+} - {"__init__"}
+# A longer list of modules is hard to take in. An __init__.py comes on top.
+MOST_MODULES = 15
 
 
-def imports(path):
+def imports(path, root=PACKAGE):
     """The dotted parts of everything that a file imports, inside functions too."""
-    package = ".".join(path.relative_to(PACKAGE.parent).parts[:-1])
+    package = ".".join(path.relative_to(root.parent).parts[:-1])
     for node in ast.walk(ast.parse(path.read_text("utf-8"))):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
@@ -45,6 +55,25 @@ def files_of(home):
     files = [*PACKAGE.glob(f"{home}.py"), *PACKAGE.glob(f"{home}/**/*.py")]
     assert files
     return files
+
+
+def find_circle(root):
+    """Some modules that import each other in a circle, or none."""
+    paths = {}
+    for path in root.rglob("*.py"):
+        parts = path.relative_to(root.parent).with_suffix("").parts
+        paths[".".join(parts).removesuffix(".__init__")] = path
+    sorter = TopologicalSorter()
+    for module, path in paths.items():
+        for parts in imports(path, root):
+            # The last part is a module, or else a name inside one.
+            name = ".".join(parts)
+            sorter.add(module, name if name in paths else name.rpartition(".")[0])
+    try:
+        sorter.prepare()
+    except CycleError as error:
+        return set(error.args[1])
+    return set()
 
 
 def is_private(name):
@@ -93,3 +122,42 @@ def test_imports_point_down(home):
 def test_every_package_has_a_layer():
     found = {path.relative_to(PACKAGE).parts[0] for path in PACKAGE.rglob("*.py")}
     assert {name.removesuffix(".py") for name in found} == set(DEPTH)
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    assert not find_circle(PACKAGE)
+
+
+@pytest.mark.parametrize(
+    "back",
+    [
+        "from .a import name",
+        "from . import a",
+        "import toy.a",
+        "def late():\n    from toy.a import name",
+        "if TYPE_CHECKING:\n    from .a import Name",
+    ],
+)
+def test_a_circle_is_found(back, tmp_path):
+    root = tmp_path / "toy"
+    (root / "b").mkdir(parents=True)
+    (root / "a.py").write_text("from .b import name")
+    (root / "b/__init__.py").write_text("from ..c import name")
+    (root / "c.py").write_text("import numpy")
+    assert not find_circle(root)
+    (root / "c.py").write_text(back)
+    assert find_circle(root) == {"toy.a", "toy.b", "toy.c"}
+
+
+@pytest.mark.parametrize("family", sorted(FAMILIES))
+def test_no_family_of_models_imports_another(family):
+    for path in files_of(f"_models/{family}"):
+        for parts in imports(path):
+            if parts[:2] == ["sklearn_arnet", "_models"]:
+                assert parts[2:3] == [family], (path, parts)
+
+
+def test_no_folder_is_a_long_list_of_modules():
+    modules = [path for path in PACKAGE.rglob("*.py") if path.stem != "__init__"]
+    counts = Counter(path.parent for path in modules)
+    assert not {folder: n for folder, n in counts.items() if n > MOST_MODULES}
