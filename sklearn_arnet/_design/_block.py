@@ -17,6 +17,8 @@ MAX_HOLE = 64
 MIN_SAVING = 4
 # Up to this span, plain sums of products are quicker than the FFT.
 _MAX_DIRECT_SPAN = 32
+# Short transforms stay in cache, and keep an outlier's rounding error local.
+_SEGMENT = 2048
 
 
 def segment_spectra(series: Floats, size: int, hop: int, count: int) -> np.ndarray:
@@ -142,8 +144,7 @@ class LagBlock:
 
     @cached_property
     def _segments(self) -> tuple[int, int, np.ndarray]:
-        # Short transforms stay in cache, and keep an outlier's rounding error local.
-        size = next_fast_len(min(max(4 * self.span, 2048), len(self.series)), True)
+        size = next_fast_len(min(max(4 * self.span, _SEGMENT), len(self.series)), True)
         hop = size - self.span + 1
         count = -(-self.n_points // hop)
         return size, hop, segment_spectra(self.series, size, hop, count)

@@ -11,6 +11,8 @@ from ._block import LagBlock
 
 # A share of white noise that keeps the recursion stable on predictable series.
 _NOISE_FLOOR = 1e-13
+# An innovation this near to that floor says more of the floor than of the series.
+_SINGULAR = 1e3 * _NOISE_FLOOR
 
 
 class ErrorFilter(NamedTuple):
@@ -24,7 +26,7 @@ class ErrorFilter(NamedTuple):
     @property
     def is_singular(self) -> bool:
         """Whether the series is too predictable for its covariance to be trusted."""
-        return self.innovation < 1e3 * _NOISE_FLOOR * self.variance
+        return self.innovation < _SINGULAR * self.variance
 
 
 def burg(series: Floats, order: int) -> ErrorFilter:

@@ -15,6 +15,8 @@ from ._problem import Problem
 
 # The cost of writing one entry in the recurrence, in multiplications by BLAS.
 _ENTRY_COST = 200
+# A weight within this share of the geometric decay follows it, up to rounding.
+_ROUNDING = 1e-14
 
 
 class _Edges(NamedTuple):
@@ -114,7 +116,7 @@ def _edges(weights: Floats) -> _Edges:
     decay = min(float(np.median(ratios)), 1.0) if len(ratios) else 1.0
     padded = np.pad(weights, 1)
     jumps = padded[:-1] - decay * padded[1:]
-    points = np.flatnonzero(np.abs(jumps) > 1e-14 * padded[1:])
+    points = np.flatnonzero(np.abs(jumps) > _ROUNDING * padded[1:])
     return _Edges(decay, points, jumps[points])
 
 

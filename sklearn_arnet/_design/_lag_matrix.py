@@ -13,6 +13,7 @@ from .._utils._memory import check_memory
 from .._utils._types import Floats, Ints, Mask
 from ._matrix import as_slice
 
+# Keeps the indices of one gather to a megabyte.
 _CELLS_PER_GATHER = 2**17
 # From this many consecutive lags on, copying whole windows beats picking cells.
 _MIN_WINDOW = 16

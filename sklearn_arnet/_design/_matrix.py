@@ -10,6 +10,9 @@ from .._utils._memory import check_memory
 from .._utils._types import Floats, Ints, Mask
 from ._block import LagBlock
 
+# The FFT would spread the rounding of a value this many times the usual size.
+_HUGE = 1e7
+
 
 @dataclass(frozen=True)
 class Design:
@@ -202,7 +205,7 @@ class Design:
 def _far_above_the_rest(sizes: Floats) -> Mask:
     sample = sizes[:: 1 + len(sizes) // 256]
     sample = np.sort(sample[sample > 0]) if sample.any() else sizes.max(keepdims=True)
-    return sizes > 1e7 * sample[len(sample) // 4]
+    return sizes > _HUGE * sample[len(sample) // 4]
 
 
 def as_slice(indices: Ints) -> Ints | slice:

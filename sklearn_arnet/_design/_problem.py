@@ -16,6 +16,10 @@ _EPS = np.finfo(float).eps
 # A lag column with less than this share of its series' variance would drown in the
 # rounding error of the FFT.
 _MIN_VARIANCE_SHARE = 1e-7
+# Up to this many variances, an uncentred column's variance loses only about one digit.
+_MOST_SQUARED_MEAN = 16
+# Columns beyond these are rescaled, to keep products far from underflow and overflow.
+_MIN_VARIANCE, _MAX_VARIANCE = 1e-60, 1e60
 
 
 class Units(NamedTuple):
@@ -241,7 +245,12 @@ def _store_dense(X: Floats, weights: Floats) -> tuple[Floats, _ColumnScales]:
     level, unit = np.zeros(X.shape[1]), np.ones(X.shape[1])
     with np.errstate(over="ignore", invalid="ignore"):
         mean, variance = _mean_and_variance(X, weights)
-        if X.flags.forc and (_is_moderate(variance) & (mean**2 < 16 * variance)).all():
+        if (
+            X.flags.forc
+            and (
+                _is_moderate(variance) & (mean**2 < _MOST_SQUARED_MEAN * variance)
+            ).all()
+        ):
             return X, _ColumnScales(level, unit, mean, variance)
         level, stored = mean, X - mean
         mean, variance = _mean_and_variance(stored, weights)
@@ -260,4 +269,4 @@ def _mean_and_variance(X: Floats, weights: Floats) -> tuple[Floats, Floats]:
 
 
 def _is_moderate(variance: Floats) -> Mask:
-    return (variance > 1e-60) & (variance < 1e60)
+    return (variance > _MIN_VARIANCE) & (variance < _MAX_VARIANCE)

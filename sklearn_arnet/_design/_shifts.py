@@ -12,10 +12,14 @@ from .._utils._types import Floats, Ints, Mask
 from ._block import MAX_HOLE, MIN_BLOCK, MIN_SAVING, LagBlock
 from ._matrix import Design, as_slice, row_chunks
 
-_N_PROBES = 32
+# So many rows, and cells of a row, suffice for a guess, since all are checked later.
+_N_PROBES, _N_CELLS = 32, 12
 # A smaller array is fitted densely in the time that sorting out its series would take.
 _MIN_INTERLEAVED_CELLS = 2**17
+# Bounds the cost of searching back for each probe's predecessor.
 _MAX_INTERLEAVED_SERIES = 1024
+# Only this share of the probes must slide, since some fall at a gap or a new series.
+_MIN_SLIDING = 0.6
 
 
 def from_values(X: Floats) -> Design | None:
@@ -43,7 +47,7 @@ def _likely_predecessors(bits: np.ndarray, probes: Ints) -> Ints:
     reach = min(n_rows // n_columns, _MAX_INTERLEAVED_SERIES)
     if bits.size < _MIN_INTERLEAVED_CELLS or reach < 2:
         return probes - 1
-    left = np.linspace(0, n_columns - 2, 12).astype(int)
+    left = np.linspace(0, n_columns - 2, _N_CELLS).astype(int)
     candidates = np.maximum(probes[:, None] - np.arange(1, reach + 1), 0)
     earlier, later = candidates[:, :, None], probes[:, None, None]
     matches = np.maximum(
@@ -58,7 +62,7 @@ def _probable_runs(above: np.ndarray, below: np.ndarray) -> list[slice]:
     newest_first = (below[:, 1:] == above[:, :-1]).mean(axis=0)
     oldest_first = (below[:, :-1] == above[:, 1:]).mean(axis=0)
     backwards = newest_first.sum() >= oldest_first.sum()
-    linked = (newest_first if backwards else oldest_first) > 0.6
+    linked = (newest_first if backwards else oldest_first) > _MIN_SLIDING
     edges = np.flatnonzero(np.diff(linked, prepend=False, append=False))
     runs = [
         slice(last, first - 1 if first else None, -1)
@@ -78,7 +82,7 @@ def _series_by_series(window: np.ndarray) -> Ints:
     predecessor. Sorted by a hash and then by row, the two become neighbours.
     """
     n_rows, width = window.shape
-    sampled = width - 1 - np.unique(np.geomspace(1, width - 1, 12).astype(int))
+    sampled = width - 1 - np.unique(np.geomspace(1, width - 1, _N_CELLS).astype(int))
     factors = np.random.default_rng(0).integers(2**63, size=len(sampled)) | 1
     keys = np.empty((n_rows, 2), dtype=np.int64)
     for rows in row_chunks(n_rows, 16 * len(sampled)):

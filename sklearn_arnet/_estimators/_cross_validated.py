@@ -23,6 +23,17 @@ from ._lasso import LassoRegressor
 from ._penalties import PenaltyUnits
 from ._ridge import RidgeRegressor
 
+# A fit with fewer spare rows, or that leaves less of the variance, says nothing of the
+# noise. The last share then stands in.
+_FEWEST_SPARE_ROWS, _EXACT_SHARE, _ASSUMED_SHARE = 10, 1e-24, 1e-4
+# A column penalised this many times more or less than others needs a wider grid.
+_FAR_SCALE = 1e2
+# Ridge's grid runs from this multiple of the variance, which leaves little of a fit, to
+# this share of the noise, which is as good as no penalty.
+_STRONGEST_RIDGE, _WEAKEST_RIDGE = 1e2, 1e-4
+# The lasso's grid goes at least as deep as scikit-learn's, and ends before rounding.
+_LASSO_DEPTHS = 1e-14, 1e-3
+
 
 class CrossValidated(SolverRegressor):
     """A subclass gives a default grid, a path over a grid, and the fit at one alpha."""
@@ -165,12 +176,12 @@ def _noise_share(problem: Problem) -> float:
     Useful strengths are in proportion to it, and it is tiny on a smooth series.
     """
     spare = problem.n_rows - problem.n_columns
-    if spare >= 10:
+    if spare >= _FEWEST_SPARE_ROWS:
         residuals = problem.residuals(least_squares(problem).coef)
         share = float((problem.weights @ residuals**2).min()) * problem.n_rows / spare
-        if share > 1e-24:
+        if share > _EXACT_SHARE:
             return share
-    return 1e-4  # The fit is exact, and says nothing of the noise.
+    return _ASSUMED_SHARE
 
 
 def _round_down(number: float) -> float:
@@ -251,9 +262,10 @@ class RidgeARCV(RidgeRegressor, CrossValidated):
         ridge = self._ridge(1.0, problem)
         typical = float(np.median(ridge))
         live = ridge[problem.x.gain > 0]
-        weakest = min(typical, 1e2 * float(live.min(initial=typical)))
-        strongest = max(typical, float(live.max(initial=typical)) / 1e2)
-        return 1e2 / weakest, _round_down(1e-4 * _noise_share(problem)) / strongest
+        weakest = min(typical, _FAR_SCALE * float(live.min(initial=typical)))
+        strongest = max(typical, float(live.max(initial=typical)) / _FAR_SCALE)
+        least = _round_down(_WEAKEST_RIDGE * _noise_share(problem))
+        return _STRONGEST_RIDGE / weakest, least / strongest
 
     def _path(self, problem: Problem, alphas: Floats) -> Floats:
         return ridge_path(problem, self._ridge(1.0, problem), alphas)
@@ -332,10 +344,10 @@ class LassoARCV(LassoRegressor, CrossValidated):
         l1 = units.l1(self.l1_ratio)
         largest = float(np.abs(problem.project(problem.targets).T / l1).max()) or 1.0
         reach = _noise_share(problem) / (3 * np.sqrt(problem.n_effective))
-        least = largest * _round_down(np.clip(reach, 1e-14, 1e-3))
+        least = largest * _round_down(np.clip(reach, *_LASSO_DEPTHS))
         # A column far smaller than the largest enters only that much further down.
         live = units.x[problem.x.gain > 0]
-        if live.size and live.max() > 1e2 * live.min():
+        if live.size and live.max() > _FAR_SCALE * live.min():
             least *= float(live.min() / live.max())
         return largest, max(least, 1e-305)
 

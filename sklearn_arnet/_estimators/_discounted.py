@@ -36,6 +36,7 @@ from ._base import Data
 from ._discounted_batch import read_batch
 from ._iterative import SolverRegressor
 
+# A memory of about 500 rows.
 _DEFAULT_GAMMA = 0.999
 
 

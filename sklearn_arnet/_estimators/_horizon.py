@@ -24,6 +24,7 @@ from ._ridge import RidgeAR
 
 # Fewer steps are cheaper one by one.
 _FEWEST_SHARED_STEPS = 8
+# The shared solvers cannot refine, so they must match an ordinary fit this closely.
 _AGREEMENT = 1e-8
 
 

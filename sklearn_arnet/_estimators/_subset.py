@@ -12,6 +12,9 @@ from .._utils._parameters import check_integer
 from ._base import Data, per_target
 from ._iterative import SolverRegressor
 
+# The factor only ranks subsets, so it needs fewer digits than a fit.
+_MIN_RCOND = 1e-10
+
 
 @public
 class SubsetAR(SolverRegressor):
@@ -71,7 +74,7 @@ class SubsetAR(SolverRegressor):
 
     def _fit(self, problem: Problem, data: Data) -> None:
         live = np.flatnonzero(problem.x.gain)
-        upper = triangle(problem, min_rcond=1e-10)
+        upper = triangle(problem, min_rcond=_MIN_RCOND)
         coef = np.zeros((problem.n_targets, problem.n_columns))
         self.n_iter_ = 1
         for target in range(problem.n_targets):

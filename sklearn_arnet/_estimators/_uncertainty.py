@@ -6,6 +6,9 @@ from .._design._factor import invert_columns
 from .._design._problem import Problem
 from .._utils._types import Floats
 
+# A coefficient that loses more than this is undetermined, and not merely rounded.
+_MOST_LOST = 1e-6
+
 
 class Uncertainty:
     """That of the intercept, if there is one, and of the slopes after it.
@@ -26,7 +29,7 @@ class Uncertainty:
             # What the fit would make of each coefficient, less the coefficient itself.
             lost = self.inverse @ upper[:size, :size] - np.eye(size)
             lost = np.vstack([levers @ lost / (1 + np.abs(levers).max()), lost])
-            self.aliased |= np.abs(lost).max(axis=1) > 1e-6
+            self.aliased |= np.abs(lost).max(axis=1) > _MOST_LOST
 
     def covariance(self, noise: Floats) -> Floats:
         """A matrix for each target. It is infinite where the noise is."""

@@ -16,6 +16,7 @@ from .._utils._types import Floats, Mask
 from ._discounted_solution import DiscountedSolution, solve
 from ._discounted_summary import Batch, DiscountedSummary, absorb
 
+# Strips of fewer rows would be mostly overhead, and a block is made dense in memory.
 _SHORTEST_STRIP = 48
 _LONGEST_BLOCK = 4096
 # Bounds the condition of a block's covariance, so at most four digits are lost.

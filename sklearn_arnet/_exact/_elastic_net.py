@@ -14,7 +14,10 @@ from .._utils._types import Floats, Ints, Mask
 
 # Keeps a factor of collinear columns finite. It damps steps and moves no optimum.
 _DAMPING = 1e-11
+# At least this many columns may enter at once, so a small active set grows quickly.
 _MIN_ENTRANTS = 32
+# Optimality allows for rounding in the gradient, and for this share of the penalty.
+_ROUNDING, _SLACK = 1e-14, 1e-8
 
 
 class ElasticNetFit(NamedTuple):
@@ -118,8 +121,8 @@ class ElasticNet:
             signs = np.sign(np.where(is_zero, -outlook, coef))
             descent = -slopes - signs * l1
             errors = np.where(is_zero, np.abs(slopes) - l1, np.abs(descent))
-            rounding = 1e-14 * (1 + np.abs(coef).sum())
-            is_optimal = bool((errors <= rounding + 1e-8 * l1).all())
+            rounding = _ROUNDING * (1 + np.abs(coef).sum())
+            is_optimal = bool((errors <= rounding + _SLACK * l1).all())
             if is_optimal or n_iter == self._max_iter:
                 break
             # The best first, so that those likely to leave again end the factor.

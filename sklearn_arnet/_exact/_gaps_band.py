@@ -16,6 +16,7 @@ from .._design._matrix import row_chunks
 from .._utils._segments import series_of
 from .._utils._types import Floats, Ints, Mask
 
+# Each block is a step in Python, so even a narrow band takes this many rows at a time.
 _SMALLEST_BLOCK = 64
 
 

@@ -15,19 +15,27 @@ from .._utils._segments import series_of
 from .._utils._types import Floats
 from ._gaps_smoother import Convolution, Gaps, HoleSolver
 
+# Each round is a whole fit, so one that never settles is stopped.
 MOST_ROUNDS = 100
-_PATIENCE = 2
+# Draws make the likelihood noisy, so a pause must last. The longer it has been rising,
+# the longer the pause.
+_PATIENCE, _PATIENCE_GROWTH = 2, 1.25
 # If a smaller share of successive pairs is observed, each round moves the fit so little
 # that a pause does not show convergence.
 _FEWEST_PAIRS = 0.015
-_MOST_DRAWS = 12
-# One more draw is averaged for each such share of the values that is missing.
-_SHARE_PER_DRAW = 0.025
-_SHORTEST_REACH = 6
+# One more draw is averaged for each such share of the values that is missing, up to a
+# limit, since each costs two fits.
+_SHARE_PER_DRAW, _MOST_DRAWS = 0.025, 12
+# The nearest lags always draw the holes, as do those just past one that stands out.
+_SHORTEST_REACH, _REACH_MARGIN = 6, 1.25
 # Lags count as real, singly or together, once they exceed this many standard errors.
 _SIGNIFICANT = 4.0
 
 Result = TypeVar("Result")
+# Keeps the whitening finite where columns have the same noise.
+_MIN_EIGENVALUE = 1e-8
+# Residuals below this share of the values' range are rounding, and not noise.
+_EXACT_FIT = 1e-8
 
 
 def undo_differences(taps: Floats, differencing: Floats) -> Floats:
@@ -70,7 +78,9 @@ class FittedTaps(NamedTuple, Generic[Result]):
 def whitening(noise: Floats, correlation: Floats) -> Floats:
     """The matrix that makes noise N(0, I), even if `correlation` is singular."""
     variances, directions = np.linalg.eigh(correlation)
-    return (directions / np.sqrt(variances.clip(1e-8))) @ directions.T / noise
+    return (
+        (directions / np.sqrt(variances.clip(_MIN_EIGENVALUE))) @ directions.T / noise
+    )
 
 
 def _whitening_of(residuals: Floats, values: Floats) -> Floats:
@@ -153,8 +163,7 @@ class StochasticEM(Generic[Result]):
             self._take(draws[0])
             if likelihood > best + 1:
                 best, last_gain = likelihood, number
-            # The longer the likelihood has been rising, the longer a pause must last.
-            if number >= _PATIENCE + 1.25 * last_gain or self._is_exact():
+            if number >= _PATIENCE + _PATIENCE_GROWTH * last_gain or self._is_exact():
                 return self._share_of_pairs() >= _FEWEST_PAIRS
         return False
 
@@ -185,7 +194,7 @@ class StochasticEM(Generic[Result]):
     def _is_exact(self) -> bool:
         """Whether there is no noise, and so no limit to the likelihood."""
         noise = np.ptp(self._residuals, axis=1)
-        return bool((noise <= 1e-8 * np.ptp(self.values, axis=1)).all())
+        return bool((noise <= _EXACT_FIT * np.ptp(self.values, axis=1)).all())
 
     def _share_of_pairs(self) -> float:
         """How often two successive values are observed, in the worst column."""
@@ -210,7 +219,7 @@ class StochasticEM(Generic[Result]):
         )
         stands_out = (np.abs(white_taps) > bar * error[:, None]).any(axis=(0, 1))
         if stands_out[self._reach :].any():
-            self._reach = int(1.25 * np.flatnonzero(stands_out)[-1]) + 2
+            self._reach = int(_REACH_MARGIN * np.flatnonzero(stands_out)[-1]) + 2
         near = fitted.taps * (np.arange(len(stands_out)) < self._reach)
         n_idle = np.count_nonzero(fitted.taps != near)
         cut = fitted._replace(taps=near)

@@ -16,6 +16,8 @@ from .._utils._types import Floats, Ints
 
 # The root of this many holes takes 134 MB. Any older ones count as known.
 MOST_HOLES = 4096
+# A block's equations are dense, which limits their number. Each block factors the whole
+# root again, so it should bring more than a few holes.
 _EQUATIONS_PER_BLOCK = 1024
 _FEWEST_HOLES_PER_BLOCK = 32
 

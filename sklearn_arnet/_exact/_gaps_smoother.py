@@ -20,10 +20,16 @@ from ._gaps_band import Holes, inverse_diagonal, precision_band
 # A band of more cells than this (270 MB) is narrowed, and then serves only as the
 # preconditioner of conjugate gradients.
 _MOST_BAND_CELLS = 2**25
+# Past this many steps, an approximate answer is returned with a warning.
 _MOST_CONJUGATE_STEPS = 1000
+# This many draws measure a deviation to about 7%.
 _N_DRAWS = 100
 # This share of the diagonal keeps rounding from making the band indefinite.
 _JITTER = 1e-13
+# Far below the uncertainty of the holes themselves.
+_CONJUGATE_TOLERANCE = 1e-7
+# Keeps a correlation below 1, at which `bridge` would divide by 0.
+_MIN_ROUGHNESS = 1e-9
 
 
 class Gaps(NamedTuple):
@@ -76,7 +82,7 @@ def persistence(values: Floats, bounds: Ints) -> tuple[Floats, Floats, Floats]:
     changes[bounds[1:] - 1] = np.nan
     variance = np.maximum(_averages((centred / unit) ** 2, bounds), 1e-30)
     roughness = _averages(changes**2, bounds) / (2 * variance)
-    return level, unit * np.sqrt(variance), 1 - roughness.clip(1e-9, 1)
+    return level, unit * np.sqrt(variance), 1 - roughness.clip(_MIN_ROUGHNESS, 1)
 
 
 def bridge(values: Floats, bounds: Ints) -> tuple[Floats, Floats]:
@@ -191,7 +197,7 @@ class HoleSolver:
             LinearOperator(shape, self._multiply, dtype=float),
             side * self._unit,
             M=LinearOperator(shape, self._divide, dtype=float),
-            rtol=1e-7,
+            rtol=_CONJUGATE_TOLERANCE,
             maxiter=_MOST_CONJUGATE_STEPS,
         )
         if has_failed:

@@ -23,8 +23,11 @@ _MIN_UNEXPLAINED = 1e-7
 # A delay's sums are those of all rows, less those of the rows that it lacks. That loses
 # too many digits if less than this share remains, as when it lacks a large outlier.
 _MIN_KEPT = 1e-4
+# Below this, covariates are too collinear to be solved without refinement.
 _MIN_EIGENVALUE = 1e-8
+# Of conjugate gradients: well beyond the digits that are checked afterwards.
 _TOLERANCE = 1e-12
+# Their steps: the number that the cost assumes, and that at which sharing is given up.
 _USUAL_STEPS, _MAX_STEPS = 12, 60
 # What an ordinary fit spends on each row and on its checks, in multiplications by BLAS.
 _ROW_COST, _FIXED_COST = 1500, 2e7

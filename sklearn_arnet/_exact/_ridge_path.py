@@ -11,6 +11,8 @@ from .._utils._types import Floats
 # One decomposition stays accurate up to these ratios: of the penalties on two columns,
 # and of two strengths in a band.
 _WIDEST_PENALTIES, _WIDEST_BAND = 1e10, 1e7
+# Below this, the Gram matrix loses the small eigenvalues, and an SVD takes over.
+_MIN_RCOND = 1e-9
 
 
 def is_uneven(problem: Problem, ridge: Floats) -> bool:
@@ -31,7 +33,7 @@ def ridge_path(problem: Problem, ridge: Floats, strengths: Floats) -> Floats:
     if problem.n_rows > size:
         values, vectors = linalg.eigh(gram(problem) * unit * unit.T, driver="evd")
         rotated = vectors.T @ (unit * problem.project(problem.targets))
-        accurate = values[0] + levels.min() > 1e-9 * values[-1]
+        accurate = values[0] + levels.min() > _MIN_RCOND * values[-1]
     if not accurate:
         upper = triangle(problem)[:size]
         left, roots, right = linalg.svd(upper[:, :size] * unit.T, full_matrices=False)

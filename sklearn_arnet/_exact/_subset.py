@@ -8,9 +8,12 @@ from scipy import linalg
 from .._design._matrix import row_chunks
 from .._utils._types import Floats, Ints
 
+# So many columns have at most 184,756 subsets of one size, and each more doubles that.
 _MAX_ENUMERATED = 20
 # In standard units: a column that adds less than this length adds only rounding.
 _NEGLIGIBLE = 1e-11
+# A swap must gain this share of the error, so that rounding cannot prolong the search.
+_MIN_GAIN = 1e-10
 
 
 def best_subset(columns: Floats, target: Floats, size: int) -> Ints:
@@ -66,7 +69,7 @@ def _select_and_swap(columns: Floats, target: Floats, size: int) -> Ints:
         freed, lost = own @ inside, (own @ target_inside)[:, None]
         gains = _gains(matches + freed * lost, lengths + freed**2) - lost**2
         gains[:, chosen] = 0.0
-        if gains.max() <= 1e-10 * error or error >= lowest:
+        if gains.max() <= _MIN_GAIN * error or error >= lowest:
             return np.array(chosen)
         leaving, entering = np.unravel_index(gains.argmax(), gains.shape)
         chosen[leaving], lowest = int(entering), error

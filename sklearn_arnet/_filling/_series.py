@@ -13,12 +13,16 @@ from .._exact._gaps_smoother import Gaps, bridge
 from .._utils._arrays import magnitude
 from .._utils._types import Floats, Ints
 
+# Every round of EM fits all the lags, which limits their number.
 _LONGEST_ORDER = 4096
+# With fewer values for each lag, a fit would mostly follow their noise.
 _VALUES_PER_LAG = 4
 # With fewer values than this, only their mean and smoothness can be estimated.
 _FEWEST_VALUES = 12
 # The ridge penalty expects the squares of the coefficients to add up to about this.
 _PRIOR_SIZE = 10.0
+# A second run of EM is worth its cost only for an order this many times longer.
+_WORTH_REFITTING = 1.1
 
 
 class Filled(NamedTuple):
@@ -78,7 +82,7 @@ def _fit(
     model, has_settled, drawn = _run_em(values, 1 + np.arange(order), noise_share, seed)
     # The first guess at the holes hides long memory, so choose again on drawn values.
     longer, noise_share = _choose_order(drawn, n_known)
-    if longer > 1.1 * order:
+    if longer > _WORTH_REFITTING * order:
         return _run_em(values, 1 + np.arange(longer), noise_share, seed)[:2]
     return model, has_settled
 

@@ -10,10 +10,16 @@ from ._descent import Descent
 from ._losses import Loss
 from ._settings import Result, SolverSettings
 
+# Over-relaxation, in the usual range of 1.5 to 1.8, speeds ADMM up.
 _RELAXATION = 1.7
+# A check of the duality gap costs a pass over the rows.
 _STEPS_PER_CHECK = 5
 # Of every ten checks, those that may change the stiffness. The rest let ADMM settle.
 _ADAPTING_CHECKS = (1, 2, 4)
+# ADMM tolerates inexact ridge steps, so each cuts its excess loss only by this factor.
+_STEP_GAIN = 100
+# A new stiffness needs a new whitening, so it waits until it is off by this factor.
+_IMBALANCE = 3
 
 
 def fit_ridge(
@@ -64,7 +70,7 @@ def _admm(descent: Descent, l1: Floats, ridge: Floats) -> Result:
             return Result(sparse[:-1], 0.0, descent.curve, converged, max(gap, 0.0))
         start, start_price = sparse, price
         for _ in range(_STEPS_PER_CHECK):
-            descent.approach(whiten, sparse - price / stiffness, gain=100)
+            descent.approach(whiten, sparse - price / stiffness, gain=_STEP_GAIN)
             relaxed = _RELAXATION * descent.coef + (1 - _RELAXATION) * sparse
             pushed = (stiffness * relaxed + price) * penalised
             sparse = (pushed - pushed.clip(-l1, l1)) / (stiffness + ridge)
@@ -74,6 +80,6 @@ def _admm(descent: Descent, l1: Floats, ridge: Floats) -> Result:
         moved, price_moved = map(np.linalg.norm, (sparse - start, price - start_price))
         if price_moved > 0 and len(descent.curve) % 10 in _ADAPTING_CHECKS:
             ratio = price_moved / (stiffness * moved) if moved > 0 else np.inf
-            if not 1 / 3 < ratio < 3:
+            if not 1 / _IMBALANCE < ratio < _IMBALANCE:
                 stiffness *= float(np.sqrt(np.clip(ratio, 0.01, 100)))
                 whiten = Preconditioner(core.whitener, stiffness)

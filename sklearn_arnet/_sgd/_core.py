@@ -21,6 +21,9 @@ from ._settings import SolverSettings
 
 # The first rate of an optimizer that is given by name, such as Adam.
 _ADAPTIVE_RATE = 0.01
+# Whitening groups of columns separately ignores the correlations between them, so such
+# a fit must meet a tolerance this much stricter.
+_SEPARATE_MARGIN = 1e8
 
 
 class Preconditioner:
@@ -51,14 +54,11 @@ class Preconditioner:
 
     @property
     def doubt(self) -> float:
-        """By how much a whitened gradient may understate what is left to gain.
-
-        Whitening groups of columns separately ignores the correlations between them.
-        """
+        """By how much a whitened gradient may understate what is left to gain."""
         n_parts = self.whitening.factors.any(axis=1).sum() + bool(
             len(self.whitening.root)
         )
-        return 1e8 if n_parts > 1 else 1.0
+        return _SEPARATE_MARGIN if n_parts > 1 else 1.0
 
     def turn_explicit(self) -> bool:
         """Give up on the Toeplitz form if memory allows, and say whether it did."""

@@ -16,7 +16,8 @@ from ._programs import Line, Snapshot, StepResult
 _EPOCH_GAIN = 4.0
 # In standard units, in which the loss of predicting the mean is 1/2.
 _NEGLIGIBLE_LOSS = 1e-26
-_DIVERGED_LOSS = 1e5
+# An epoch has blown up if it multiplies the loss by this, or moves this far.
+_DIVERGED_LOSS, _DIVERGED_MOVE = 1e5, 1e50
 
 
 class _Objective(NamedTuple):
@@ -144,7 +145,7 @@ class Descent:
 
         An epoch that blows up is an error only at a rate that the user chose.
         """
-        if np.abs(move).max() < 1e50:
+        if np.abs(move).max() < _DIVERGED_MOVE:
             limit = _DIVERGED_LOSS * max(self.at.loss, 1.0)
             # An optimizer that adds noise would move what must stay at 0.
             live = self.core.problem.x.gain > 0

@@ -11,6 +11,12 @@ from .._utils._types import Floats
 _TINY = 1e-12
 # The width to which a kink is rounded, as a share of the typical residual.
 _FINAL_WIDTH = 0.002
+# Each stage narrows the kink by only this factor, so that it starts near its minimum.
+_NARROWING = 4
+# The rounding of the kink costs about this much, so more digits would be spurious.
+_LAST_TOL, _EARLIER_TOL = 1e-6, 1e-4
+# While Huber's scale still drifts, a stage need only be more exact than that drift.
+_SHARE_OF_DRIFT = 0.01
 
 
 class Clip(NamedTuple):
@@ -69,7 +75,7 @@ class Huber(Loss):
         width = self.epsilon * self._scale(residuals, weights)
         drift = 1.0 if previous is None else (width / previous.width - 1) ** 2
         settled = drift <= tol or width <= self.epsilon * _TINY
-        stage_tol = tol if settled else max(tol, 0.01 * drift)
+        stage_tol = tol if settled else max(tol, _SHARE_OF_DRIFT * drift)
         return Stage(Clip(-width, width), width, 2.0, stage_tol, settled, width**2)
 
     def _scale(self, residuals: Floats, weights: Floats) -> float:
@@ -98,10 +104,11 @@ class Quantile(Loss):
     ) -> Stage:
         typical = _typical_size(residuals, weights)
         final = max(_FINAL_WIDTH * typical, _TINY)
-        width = typical if previous is None else min(previous.width / 4, typical)
+        width = (
+            typical if previous is None else min(previous.width / _NARROWING, typical)
+        )
         is_last = width <= final
-        # The rounding costs about this much, so more digits would be spurious.
-        stage_tol = max(tol, 1e-6 if is_last else 1e-4)
+        stage_tol = max(tol, _LAST_TOL if is_last else _EARLIER_TOL)
         stage = self._stage(max(width, final), stage_tol, is_last)
         return stage._replace(typical_loss=stage.width * typical)
 

@@ -21,9 +21,12 @@ from ._segments import bucket
 from ._settings import SolverSettings
 
 _BATCH_SIZE = 128
+# Calls of a fixed size share one compiled program, however many rows there are.
 _STEPS_PER_CALL = 64
 _ROWS_PER_CALL = 2048
-_RATE = 0.01
+# Adam moves every weight alike, so many correlated inputs need a lower rate.
+_RATE, _INPUTS_AT_FULL_RATE = 0.01, 32
+# Small, as it only has to stop useless lags from being fitted as noise.
 _INPUT_PENALTY = 5e-3
 # The rate is cut after this many epochs without a gain of this share, and the fit
 # ends at the last cut.
@@ -33,6 +36,8 @@ _N_CUTS = 3
 _CUT = 4.0
 # The network is kept if it beats the linear part by this many standard errors.
 _MIN_EVIDENCE = 1.5
+# The loss starts at 1, so this one has blown up.
+_DIVERGED_LOSS = 1e5
 
 
 class _Rows(NamedTuple):
@@ -165,13 +170,14 @@ class _Trainer:
     ) -> tuple[list[Layer], bool]:
         layers = jax.tree.map(lambda array: array.astype(np.float32), layers)
         at = _Training(layers, self._optimizer.transformation.init(layers))
-        # Adam moves every weight alike, so many correlated inputs need a lower rate.
-        rate = self._optimizer.rate or _RATE * min(1, 32 / len(layers[0].weights))
+        rate = self._optimizer.rate or _RATE * min(
+            1, _INPUTS_AT_FULL_RATE / len(layers[0].weights)
+        )
         best, lowest = layers, self._held_out(layers).mean()
         stale = cuts = 0
         for number in range(self._settings.max_iter):
             at, loss = self._epoch(at, rate, warm_up=number == 0)
-            if not loss < 1e5:
+            if not loss < _DIVERGED_LOSS:
                 raise divergence()
             record(loss)
             error = self._held_out(at.layers).mean()

@@ -17,7 +17,12 @@ from .._design._whitening import Whitening, whiten
 from ._losses import Clip
 from ._segments import Segments
 
+# Even by bisection, this many steps use up the digits of a float64.
 _MAX_SEARCH_STEPS = 60
+# The search ends at this share of its first slope, since later steps mend the rest.
+_SEARCH_TOLERANCE = 1e-4
+# Keeps Newton's step finite where every residual is clipped.
+_MIN_CURVATURE = 1e-9
 
 
 class _Kernel(NamedTuple):
@@ -107,7 +112,7 @@ def _line_minimum(
             jnp.where(slope < 0, length, low),
             jnp.where(slope > 0, length, high),
         )
-        curvature = jnp.maximum(curvature, 1e-9 * most_curvature)
+        curvature = jnp.maximum(curvature, _MIN_CURVATURE * most_curvature)
         return _LineSearch(length, low, high, slope, curvature, steps + 1)
 
     def improve(at: _LineSearch) -> _LineSearch:
@@ -117,7 +122,7 @@ def _line_minimum(
         return probe(length, at.low, at.high, at.steps)
 
     def unfinished(at: _LineSearch) -> Array:
-        steep = jnp.abs(at.slope) > 1e-4 * jnp.abs(start.slope)
+        steep = jnp.abs(at.slope) > _SEARCH_TOLERANCE * jnp.abs(start.slope)
         return steep & (at.steps < _MAX_SEARCH_STEPS) & (most_curvature > 0)
 
     start = probe(jnp.zeros(()), -jnp.array(jnp.inf), jnp.array(jnp.inf), jnp.array(0))

@@ -16,7 +16,9 @@ from .._utils._types import Floats, Ints
 
 # Problems with fewer cells than this all share one shape, and so one compilation.
 _SMALL = 2**15
+# Beyond this, padding to a power of two would waste too much memory.
 _LARGE = 2**22
+# Up to this many coefficients share one shape too.
 _FEW_COLUMNS = 64
 
 

@@ -15,12 +15,22 @@ from .._design._factor import triangle
 from .._design._problem import Problem
 from .._utils._types import Floats, Ints, Mask
 
+# A dropped column never returns, so the strength rises in small steps.
 _RAMP = 1.2
-_REWEIGHTINGS = 3
-_MAX_REWEIGHTINGS = 100
+# Each step starts from the last and needs few rounds. Only the final one must settle,
+# to this relative change.
+_REWEIGHTINGS, _MAX_REWEIGHTINGS, _SETTLED = 3, 100, 1e-3
+# Keeps the strength positive, and the log of the error finite, after an exact fit.
 _MIN_NOISE = 1e-24
 # A column must have a squared t statistic of this many times log(1 / s) to stay.
 _CHANCE = 6.0
+# Choosing columns needs few digits, so normal equations serve down to these reciprocal
+# conditions: of the Gram matrix, and of its triangular root.
+_MIN_GRAM_RCOND, _MIN_ROOT_RCOND = 1e-11, 1e-7
+# Ends the ramp of a penalty too flat to remove what is left.
+_MAX_STRENGTH = 1e6
+# Under a ridge of this many times its variance, a column can only shrink to 0.
+_MAX_RIDGE = 100
 
 
 class Penalty(NamedTuple):
@@ -71,11 +81,11 @@ class Quadratic:
     def __init__(self, problem: Problem, dense: Floats, noise: float) -> None:
         size = problem.n_columns
         self.dense, self.noise = dense, max(noise, _MIN_NOISE)
-        self._upper = triangle(problem, min_rcond=1e-11)[:size, :size]
+        self._upper = triangle(problem, min_rcond=_MIN_GRAM_RCOND)[:size, :size]
         self._target = self._upper @ dense
         square = len(self._upper) == size
         self._gram = None
-        if square and lapack.dtrcon(self._upper)[0] > 1e-7:
+        if square and lapack.dtrcon(self._upper)[0] > _MIN_ROOT_RCOND:
             self._gram = self._upper.T @ self._upper
             self._moments = self._upper.T @ self._target
 
@@ -160,8 +170,7 @@ def _ramp(
     yield support
     absorbed = n_rows < 2 * len(model.dense)
     strength = 10 * max(model.noise, 1e-4 if absorbed else 0.0) / n_rows
-    # The bound ends the ramp of a penalty too flat to remove what is left.
-    while len(support.active) and strength < min(final, 1e6):
+    while len(support.active) and strength < min(final, _MAX_STRENGTH):
         support = _reweight(model, penalty, support, strength, _REWEIGHTINGS)
         yield support
         strength *= _RAMP
@@ -175,10 +184,9 @@ def _reweight(
     for _ in range(rounds):
         size = np.maximum(np.abs(coef), 1e-100)
         ridge = strength * penalty.slope(size) / (2 * size)
-        # Under a ridge of 100 times its variance, a column can only shrink to 0.
-        alive = ridge < 100
+        alive = ridge < _MAX_RIDGE
         active, before = active[alive], coef[alive]
         coef = model.minimise(active, ridge[alive])
-        if (np.abs(coef - before) <= 1e-3 * np.abs(before)).all():
+        if (np.abs(coef - before) <= _SETTLED * np.abs(before)).all():
             break
     return _Support(active, coef)

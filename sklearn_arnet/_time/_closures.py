@@ -14,7 +14,10 @@ FEWEST_REPEATS = 3
 _MOST_CHANCE = 0.02
 # Open times without a stamp are listed one by one. This limits the memory they take.
 _MOST_UNSEEN = 200_000
+# Covers a week of stamps ten seconds apart, which can spare a pass over all rows.
 _FIRST_ROWS = 2**16
+# Odd stamps are strays if, taken as steps, they leave more than this share absent.
+_MOST_ABSENT = 0.25
 
 
 class _Cycle(NamedTuple):
@@ -86,7 +89,7 @@ def _has_strays(day: _Cycle, week: _Cycle, spacing: int, per_day: int) -> bool:
     n_weekdays = np.bincount(day.seen.searchsorted(week.seen % per_day))
     enough = np.maximum(n_weekdays * np.median(week.counts) / 2, FEWEST_REPEATS)
     return bool(is_odd.any()) and (
-        week.share_absent > 0.25 or bool((day.counts < enough)[is_odd].any())
+        week.share_absent > _MOST_ABSENT or bool((day.counts < enough)[is_odd].any())
     )
 
 

@@ -16,6 +16,7 @@ from ._zones import to_local
 # Positions within this share of a step from a grid lie on it. That forgives decimal
 # years, such as 1950.08333, and float32.
 GRID_TOLERANCE = 2e-3
+# A change of the clocks may shorten a day by two hours.
 _SHORTEST_DAY = np.timedelta64(22, "h")
 
 

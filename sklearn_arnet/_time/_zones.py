@@ -24,6 +24,7 @@ _FINDERS = {"pytz": ("pytz", "timezone"), "dateutil": ("dateutil.tz", "gettz")}
 _LIBRARY = re.compile(r"^(pytz|dateutil|zoneinfo)/")
 # Clock changes are sought a year at a time, by probes closer than any two changes.
 _PROBE, _YEAR = 5 * 86_400, 365 * 86_400
+# No clock changed before the first, and Python's dates end just after the last.
 _FIRST_YEAR, _LAST_YEAR = 1800 - 1970, 9998 - 1970
 
 

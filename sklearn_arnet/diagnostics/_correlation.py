@@ -10,6 +10,11 @@ from .._utils._parameters import check_flag, check_integer
 from .._utils._types import Floats
 from ._series import read_series, standard_scores
 
+# A fit that leaves less than this share of the variance is exact up to rounding.
+_EXACT_FIT = 1e-13
+# A partial correlation may pass 1 by this much through rounding alone.
+_ROUNDING = 1e-9
+
 
 def acf(y: Any, nlags: int, *, adjusted: bool = False) -> Floats:
     """The autocorrelation of a series at lags 0 to ``nlags``.
@@ -88,7 +93,7 @@ def pacf(y: Any, nlags: int, *, adjusted: bool = True) -> Floats:
     partial[0] = unexplained = 1.0
     # Durbin and Levinson's recursion. An exact fit leaves nothing for later lags.
     for lag in range(1, nlags + 1):
-        if abs(unexplained) < 1e-13:
+        if abs(unexplained) < _EXACT_FIT:
             break
         known = coef[: lag - 1]
         predicted = known @ backwards[nlags - lag + 1 : nlags]
@@ -96,7 +101,7 @@ def pacf(y: Any, nlags: int, *, adjusted: bool = True) -> Floats:
         known -= last * known[::-1]
         coef[lag - 1] = last
         unexplained *= 1 - last * last
-    if len(impossible := np.flatnonzero(np.abs(partial) > 1 + 1e-9)):
+    if len(impossible := np.flatnonzero(np.abs(partial) > 1 + _ROUNDING)):
         warn_caller(
             f"From lag {impossible[0]} on the adjusted autocorrelations fit no "
             "process, so the partial ones mean nothing. Pass adjusted=False.",

@@ -15,6 +15,7 @@ from ._points import Point
 
 # Enough for an x that is 1e20 times the spread of the points in memory.
 _DIGITS_PER_PARAMETER = 40
+# Extra digits keep rounding well below what counts as negligible.
 _GUARD_DIGITS = 30
 _ZERO, _ONE, _INFINITY = Decimal(0), Decimal(1), Decimal("Infinity")
 _ERROR_CONTEXT = Context(prec=_GUARD_DIGITS, Emax=MAX_EMAX, Emin=MIN_EMIN)

@@ -11,6 +11,7 @@ from ._marks import DecimalMark, is_numeric
 from ._text import DECIMAL_COMMA, NUMBER_START, InputError, is_number, parse_number
 
 _COLUMNS = ("x", "y", "sigma")
+# Past this many, lines of text are an error, so a wrong file is not skipped whole.
 _MOST_HEADINGS = 20
 _SEPARATOR = re.compile(r"\s*[,;]\s*|[ \t]+")
 _QUOTED = re.compile(r'"([^"]*)"')

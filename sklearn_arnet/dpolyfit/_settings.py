@@ -8,6 +8,7 @@ from typing import Any
 
 from ._text import InputError, parse_number
 
+# The digits of the arithmetic, and so its cost, grow with each parameter.
 _MOST_PARAMETERS = 30
 _TITLE = re.compile(r"[^\[=][^=]*")
 _YES = ("yes", "y", "true", "on", "1")

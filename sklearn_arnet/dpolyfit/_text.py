@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 from io import BufferedIOBase
 
+# A stream without line ends would otherwise fill the memory.
 _LONGEST_LINE = 2**16
 _MARKS = (  # UTF-32 comes first, as its little-endian mark begins with UTF-16's.
     (codecs.BOM_UTF32_LE, "utf-32-le"),

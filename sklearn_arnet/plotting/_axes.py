@@ -13,7 +13,9 @@ if TYPE_CHECKING:
 
 # Past this many, markers would touch and stems would merge into a block.
 _MAX_STEMS = 150
+# More labels would crowd the plot.
 _N_MARKED_PEAKS = 6
+# The room that a tick's label needs.
 _INCHES_PER_TICK = 0.75
 
 

@@ -15,7 +15,12 @@ if TYPE_CHECKING:
 
 # Beyond this many lags, the axis no longer tells which lag a peak is at.
 _MAX_UNMARKED_LAG = 60
+# Matplotlib's default colours repeat after this many.
 _N_COLOURS = 10
+# For normal noise, this many median sizes are four standard deviations.
+_PEAK_OVER_MEDIAN = 6
+# A target's own lags have no unit, so their largest coefficient is of the order of 1.
+_LEAST_UNITLESS, _MOST_UNITLESS = 0.05, 2.5
 
 
 def plot_coefficients(
@@ -75,7 +80,11 @@ def plot_coefficients(
         lagged = np.isin(sources, drawn)
         sizes = np.abs(coef[lagged])
         mark_peaks(
-            ax, lags[lagged], coef[lagged], sizes - 6 * np.median(sizes), durations
+            ax,
+            lags[lagged],
+            coef[lagged],
+            sizes - _PEAK_OVER_MEDIAN * np.median(sizes),
+            durations,
         )
     if len(drawn) > 1:
         ax.legend()
@@ -142,11 +151,14 @@ def plot_path(model: Any, *, output: int = 0, ax: "Axes | None" = None) -> "Axes
 def _find_divisors(coefs: dict[str, Floats]) -> dict[str, float]:
     """The power of ten for each column whose coefficients would dwarf the target's.
 
-    The coefficients of the target's own lags have no unit, so they are of the order
-    of 1. Among the columns of that size, the one with the most lags counts as target.
+    Among the columns that may be unitless, the one with the most lags counts as target.
     """
     sizes = {source: np.abs(own).max() for source, own in coefs.items()}
-    unitless = [source for source, size in sizes.items() if 0.05 < size < 2.5]
+    unitless = [
+        source
+        for source, size in sizes.items()
+        if _LEAST_UNITLESS < size < _MOST_UNITLESS
+    ]
     if not unitless:
         return {}
     own = sizes[max(unitless, key=lambda source: (len(coefs[source]), sizes[source]))]

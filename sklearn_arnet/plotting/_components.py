@@ -8,6 +8,7 @@ from ._axes import as_panels, label_time
 from ._choice import guess_id_names, is_constant
 from ._timed import read_timed
 
+# Each part adds to the figure's height, and this many make it about a metre tall.
 _MOST_PANELS = 30
 
 

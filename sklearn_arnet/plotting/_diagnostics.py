@@ -29,8 +29,11 @@ from ._timed import read_timed
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# More bars or points could not be told apart in one panel.
 _MAX_BINS = 80
 _MAX_QUANTILES = 2000
+# The chance of a false peak in one direction, shared among all the lags.
+_CHANCE_OF_PEAK = 0.005
 
 
 def plot_correlogram(
@@ -152,7 +155,7 @@ def _standard_error(series: Floats, nlags: int) -> float:
 
 def _peak_sizes(correlations: Floats, error: float, partial: bool) -> Floats:
     """A size for each lag, which is positive only at peaks too high to be chance."""
-    floor = ndtri(1 - 0.005 / len(correlations)) * error
+    floor = ndtri(1 - _CHANCE_OF_PEAK / len(correlations)) * error
     if partial:
         return np.abs(correlations) - floor
     # The padding lets the last lag be a peak, but not the first, which follows a 1.

@@ -16,6 +16,8 @@ MEMORY = 20
 _MAX_GROWTH = 1.5
 # Keeps the extrapolation from leaping along directions that the data do not decide.
 _RIDGE = 1e-4
+# Keeps out of the start large terms that cancel, which the sweeps would have to undo.
+_CUTOFF = 1e-4
 
 
 class Outcome(NamedTuple):
@@ -70,8 +72,7 @@ def _linear_components(X: Floats, y: Floats, weights: Floats) -> Floats:
     centred = X - X[0]
     centred -= weights @ centred
     centred /= magnitude(centred, axis=0)
-    # The cutoff keeps out large terms that cancel, which the sweeps would have to undo.
-    coef = np.linalg.lstsq(centred * root[:, None], y * root, rcond=1e-4)[0]
+    coef = np.linalg.lstsq(centred * root[:, None], y * root, rcond=_CUTOFF)[0]
     return (centred * coef).T.copy()
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._utils._types import Floats, Ints
 
+# Filling in a sparser grid would spend most of the work on absent points.
 _MAX_GRID_POINTS_PER_POSITION = 8
 # Off a grid, cutting up the gaps at most doubles the positions and adds this many.
 _SPARE_NODES = 500

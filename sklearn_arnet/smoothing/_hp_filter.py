@@ -12,6 +12,7 @@ from ._base import Smoother
 from ._differences import UnevenDifferences
 from ._points import Points
 
+# Cholesky's answer is refined until it has ten digits.
 _TARGET_ERROR = 1e-10
 # Cholesky's relative error, past which refining its answer does not pay.
 _MAX_QUICK_ERROR = 1e-2

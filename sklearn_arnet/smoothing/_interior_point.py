@@ -15,13 +15,16 @@ from ._differences import Solve, UnevenDifferences
 
 # Row 0 of `parts` and `slacks` is for the rises, and row 1 for the falls.
 _SIGN = np.array([[1.0], [-1.0]])
+# Parts and slacks must stay positive, so a step stops short of 0.
 _SHARE_OF_WAY_TO_BOUNDARY = 0.99
 # An error of Cholesky's below this share of the objective is harmless.
 _NEGLIGIBLE = 1e-9
+# The gap should fall, so a run in which it grows this many times has failed.
 _DIVERGED = 1e6
 # The imbalance, as a share of the objective, past which a first run is repeated with
 # rescaled solves, and past which the second is refused.
 _REPEAT_ABOVE, _REFUSE_ABOVE = 1e-8, 1e-4
+# The share of the data's sum of squares that an imbalance may owe to rounding.
 _ROUNDING = 1e-14
 
 

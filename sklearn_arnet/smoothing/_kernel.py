@@ -21,6 +21,7 @@ from ._window_sums import (
     window_sums,
 )
 
+# The curve is interpolated between nodes, so gaps get enough to follow its bends.
 _NODES_PER_BANDWIDTH = 8
 # Each kernel's function, its reach in bandwidths, and its route off a grid. The
 # boxcar includes its edge, whichever way that was rounded.

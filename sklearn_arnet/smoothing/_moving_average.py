@@ -14,6 +14,7 @@ from ._window_sums import Window, by_doubling, by_pairs, window_sums
 
 # Keeps a point exactly on a window's edge from counting in two adjacent windows.
 _OPEN_EDGE = 1e-6
+# The curve is interpolated between nodes, so gaps get enough to follow its bends.
 _NODES_PER_WINDOW = 8
 
 

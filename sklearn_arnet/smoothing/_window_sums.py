@@ -15,6 +15,7 @@ from ._grid import fills_grid
 
 # A Gaussian has fallen to 1e-14 at this many bandwidths.
 GAUSSIAN_REACH = 8.0
+# Up to this many taps, plain sums are quicker than the FFT.
 _MAX_DIRECT_TAPS = 400
 # Below this share of the largest total weight, the FFT's rounding error would show.
 _FFT_FLOOR = 1e-5
