@@ -4,9 +4,7 @@ import numpy as np
 
 from .._utils._types import Floats, Ints
 from .._utils._words import abridged
-from ._matrix import Design
-
-_CELLS_AT_A_TIME = 2**22
+from ._matrix import Design, row_chunks
 
 
 class NoRowError(ValueError):
@@ -15,10 +13,9 @@ class NoRowError(ValueError):
 
 def count_known(design: Design) -> Ints:
     """The number of rows in which each column is not NaN."""
-    size = _CELLS_AT_A_TIME // design.n_columns + 1
     counts = np.full(design.n_columns, design.n_rows)
-    for start in range(0, design.n_rows, size):
-        counts -= np.isnan(design.cells(slice(start, start + size))).sum(axis=0)
+    for rows in row_chunks(design.n_rows, design.n_columns):
+        counts -= np.isnan(design.cells(rows)).sum(axis=0)
     return counts
 
 
