@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from .._forecasting.seasons._periods import find_periods
 from .._forecasting.seasons._task import Task
 from .._tables._panel import Panel
 from .._time._periods import natural_periods
+from .._utils._by_series import (
+    Arrangement,
+)
 from .._utils._state import stored
 from ._search import search
 
@@ -31,6 +34,12 @@ class Ensembles(LocalModels):
 
     periods: tuple[int, ...]
     leaderboard: np.ndarray
+
+    @classmethod
+    def join_series(cls, parts: Sequence[Self], arrangement: Arrangement) -> Self:
+        return cls.join_fields(
+            parts, arrangement, leaderboard=merge_leaderboards(parts)
+        )
 
 
 def fit_ensembles(

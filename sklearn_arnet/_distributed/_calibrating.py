@@ -19,10 +19,11 @@ from .._forecasting.intervals._calibration import Calibration, HeldOut
 from .._forecasting.transforms._statistics import Statistics
 from .._tables._panel import NOT_AFTER, Panel
 from .._tables._table import Table
+from .._utils._by_series import Arrangement
 from .._utils._types import Floats, Ints, Mask
 from ._attempts import fit_blocks
 from ._blocks import Block
-from ._join import Arrangement, join
+from ._join import arrange, join
 from ._origins import OriginSample, count_by_series
 from ._reading import BlockReader
 from ._recipe import BlockFit, BlockRecipe
@@ -183,7 +184,7 @@ def _gather(
     `Calibration.fit` reads only the step of each origin and each series' last row.
     So the panel has just those rows, and all of them hold the values of the last.
     """
-    arrangement = Arrangement.of([part.ids for part in parts], ids)
+    arrangement = arrange([part.ids for part in parts], ids)
     codes = arrangement.recode([part.series for part in parts])
     kept = codes.argsort(kind="stable")[np.count_nonzero(codes < 0) :]
     codes = codes[kept]

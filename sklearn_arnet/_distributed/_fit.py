@@ -8,7 +8,7 @@ import numpy as np
 
 from .._features._reader import Reader
 from .._forecasting._base import BaseForecaster, fitted_parts
-from .._forecasting._parts import check_arguments, install
+from .._forecasting._parts import check_arguments, install, join_attributes
 from .._forecasting._predictor import Predictor, transformed
 from .._forecasting.inputs._sources import Source
 from .._forecasting.transforms._statistics import Statistics
@@ -18,6 +18,7 @@ from .._models.regression._pooling import check_mergeable
 from .._models.regression.fit._series_noise import SeriesNoise
 from .._tables._ids import match_ids
 from .._tables._panel import Panel
+from .._utils._by_series import Arrangement
 from .._utils._fitting import collect_warnings, warn_caller
 from .._utils._lazy import is_dask_table
 from .._utils._types import Floats, Ints
@@ -31,7 +32,7 @@ from ._families import (
     refuse_unsupported,
     shared_attributes,
 )
-from ._join import Arrangement, in_final_order, join, join_rows_seen
+from ._join import arrange, in_final_order, join
 from ._reading import with_own_past
 from ._recipe import BlockFit, BlockRecipe
 from ._survey import Survey
@@ -47,9 +48,6 @@ class _BlockState(NamedTuple):
         The fitted attributes that do not follow from the reader and the predictor.
     tally : ndarray or None
         For a pooled fit, the sums from which `SeriesNoise` finds each series' noise.
-    rows : ndarray or None
-        The numbers of the block's rows in the whole table. They are sent only if an
-        attribute has an entry for each row.
     ends : SeriesEnds or None
         They are sent only if there is a calibration.
     """
@@ -59,7 +57,6 @@ class _BlockState(NamedTuple):
     attributes: dict[str, Any]
     is_shuffled: bool
     tally: Floats | None
-    rows: Ints | None
     ends: SeriesEnds | None
 
 
@@ -107,7 +104,7 @@ def _fit(forecaster: BaseForecaster, partitions: list[Task]) -> None:
     recipe = BlockRecipe.prepare(blank, survey.roles, survey.ids, pilot, blocks)
     parts: list[_BlockState] = fit_blocks(_fit_block, recipe, blocks, block_of)
     ids = in_final_order(survey.ids, any(part.is_shuffled for part in parts))
-    arrangement = Arrangement.of([part.reader.schema.ids for part in parts], ids)
+    arrangement = arrange([part.reader.schema.ids for part in parts], ids)
     reader = _join_readers(parts, arrangement, int(survey.offsets[-1]))
     predictor = _join_predictors(parts, arrangement)
     if forecaster.calibration is not None:
@@ -122,11 +119,10 @@ def _fit(forecaster: BaseForecaster, partitions: list[Task]) -> None:
             block_of,
         )
         predictor = replace(predictor, calibration=calibration)
-    attributes = shared_attributes(blank) | {
-        name: _join_attribute(name, parts, arrangement, reader)
-        for name in parts[0].attributes
-    }
-    install(forecaster, reader, predictor, attributes)
+    attributes = join_attributes(blank, [p.attributes for p in parts], arrangement)
+    if not reader.schema.is_labelled:
+        attributes = _with_rows(attributes, labels=np.arange(survey.offsets[-1]))
+    install(forecaster, reader, predictor, shared_attributes(blank) | attributes)
 
 
 def _fit_whole(blank: BaseForecaster, *partitions: Any) -> dict[str, Any]:
@@ -146,14 +142,12 @@ def _block_of(survey: Survey, codes: Ints) -> Task:
 def _fit_block(recipe: BlockRecipe, block: Block) -> tuple[BlockFit, _BlockState]:
     reader, panel, predictor, attributes, tally = fitted = recipe.fit(block)
     share = recipe.forecaster.calibration
-    has_rows = any(isinstance(value, RowsSeen) for value in attributes.values())
     return fitted, _BlockState(
         with_own_past(reader, panel),
         _with_own_statistics(predictor, panel),
-        attributes,
+        _with_rows(attributes, numbers=block.rows),
         panel.is_shuffled,
         tally,
-        block.rows if has_rows else None,
         None if share is None else SeriesEnds.of(fitted, share),
     )
 
@@ -193,18 +187,12 @@ def _join_predictors(parts: list[_BlockState], arrangement: Arrangement) -> Pred
     return replace(predictor, model=model)
 
 
-def _join_attribute(
-    name: str, parts: list[_BlockState], arrangement: Arrangement, reader: Reader
-) -> Any:
-    """Join an attribute that has entries for each row or, as a list, for each series.
-
-    Any other attribute is the same in all blocks.
-    """
-    values = [part.attributes[name] for part in parts]
-    if isinstance(values[0], RowsSeen):
-        rows = [part.rows for part in parts if part.rows is not None]
-        return join_rows_seen(values, rows, arrangement, reader.schema)
-    return arrangement.stack(values) if isinstance(values[0], list) else values[0]
+def _with_rows(attributes: dict[str, Any], **fields: Ints) -> dict[str, Any]:
+    """Set these fields of any attribute that has an entry for each row."""
+    return {
+        name: replace(value, **fields) if isinstance(value, RowsSeen) else value
+        for name, value in attributes.items()
+    }
 
 
 DASK = Source(is_dask_table, fit_on_dask)

@@ -22,7 +22,6 @@ from .._tables._table import Table
 from .._time._calendar import Calendar
 from .._utils._fitting import collect_warnings
 from .._utils._segments import never_varies
-from .._utils._types import Mask
 from ._blocks import Block, concatenate
 from ._tasks import Task, task
 
@@ -72,7 +71,7 @@ class BlockReader:
         refuse_leak(inputs, names, panel.values[targets])
         if encoder.seen:
             varies = np.array([column.varies for column in columns])
-            encoder = replace(encoder, seen=_varying(encoder.seen, varies))
+            encoder = replace(encoder, seen=replace(encoder.seen, varies=varies))
         if schema.stamp_type and schema.grid:
             roles = roles._replace(freq=Calendar(schema.stamp_type, schema.grid))
         return cls(roles, Reader(schema, encoder, targets))
@@ -115,12 +114,6 @@ def with_own_past(reader: Reader, panel: Panel) -> Reader:
 
 def _terms(roles: Roles) -> Covariates:
     return roles.covariates or Covariates(roles.passthrough)
-
-
-def _varying(seen: SeenInputs, varies: Mask) -> SeenInputs:
-    """Make up ranges by which just the columns in `varies` count as not constant."""
-    low = np.zeros_like(seen.low)
-    return replace(seen, low=low, high=low + varies[:, None])
 
 
 def _columns_of(roles: Roles, block: Block) -> list[_Column]:

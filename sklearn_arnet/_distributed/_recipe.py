@@ -21,7 +21,7 @@ from .._tables._panel import Panel
 from .._utils._types import Floats, Ints
 from ._blocks import Block
 from ._families import is_pooled, settle_choices
-from ._join import Arrangement, in_final_order, join
+from ._join import arrange, in_final_order, join
 from ._origins import OriginSample, count_by_series
 from ._reading import BlockReader, Term, fit_terms
 from ._tasks import Task, compute, reduce_in_tree, run, shared, task
@@ -110,7 +110,7 @@ class BlockRecipe:
         if pooled := self.pooled:
             model, tally = pooled.pooling.model(
                 transformed(panel, transform),
-                pooled.statistics.take(match_ids(panel.ids, self.ids)),
+                pooled.statistics.take_series(match_ids(panel.ids, self.ids)),
                 pooled.solution,
             )
         parts = fit_part(clone(self.forecaster), reader, panel, transform, model)
@@ -130,7 +130,7 @@ class BlockRecipe:
         recipe = shared(self)
         found = compute(*(task(BlockRecipe._own_powers, recipe, own) for own in blocks))
         ids, parts = zip(*found, strict=True)
-        powers = Arrangement.of(ids, self.ids).stack(parts, axis=1)
+        powers = arrange(ids, self.ids).stack(parts, axis=1)
         return complete_powers(powers, powers[:, :0])
 
     def _own_powers(self, block: Block) -> tuple[Any, Floats]:
@@ -143,11 +143,11 @@ class BlockRecipe:
         tasks = [task(partial(_measure, pooling), recipe, block) for block in blocks]
         ((measures, series),) = compute(reduce_in_tree(_merge, tasks))
         ids, parts, n_origins, is_shuffled = zip(*series, strict=True)
-        statistics = join(parts, Arrangement.of(ids, self.ids))
+        statistics = join(parts, arrange(ids, self.ids))
         pooled = _Pooled(pooling, statistics, pooling.solve(measures))
         if pooling.measures_noise:
             ordered = in_final_order(self.ids, any(is_shuffled))
-            counts = Arrangement.of(ids, ordered).stack(n_origins)
+            counts = arrange(ids, ordered).stack(n_origins)
             origins = OriginSample.of(ordered, counts, 1, pooling.spec.n_steps)
             given = recipe, shared(pooled), shared(origins)
             errors = run(_errors, [(*given, block) for block in blocks])
@@ -191,7 +191,7 @@ def _errors(
     rows = np.flatnonzero(training_origins(pooled.pooling.spec, panel))
     return pooled.pooling.errors(
         transformed(panel, transform),
-        pooled.statistics.take(match_ids(panel.ids, recipe.ids)),
+        pooled.statistics.take_series(match_ids(panel.ids, recipe.ids)),
         pooled.solution,
         reader,
         origins.among(panel, rows),

@@ -1,11 +1,14 @@
 """Series laid end to end on their time grid, with missing values carried forward."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from .._tables._panel import Panel
+from .._utils._by_series import (
+    BySeries,
+)
 from .._utils._memory import check_memory
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
@@ -14,7 +17,7 @@ from ._holes import carry_forward, fill_holes
 
 @stored("history")
 @dataclass(frozen=True)
-class History:
+class History(BySeries):
     """The last values of each series, from which later rows take their lags.
 
     Attributes
@@ -30,6 +33,8 @@ class History:
     values: Floats
     n_missing: Ints
     n_steps: Ints
+
+    series_axes: ClassVar[dict[str, int]] = {"values": 1, "n_missing": 1, "n_steps": 0}
 
     @classmethod
     def blank(cls, n_columns: int, n_series: int, depth: int) -> Self:

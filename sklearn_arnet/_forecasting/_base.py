@@ -57,6 +57,9 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
     # True in a backtest, which uses the training mean of a covariate that the table
     # lacks.
     _allows_unknown_future = False
+    # What a subclass keeps for each series, and `_publish` cannot derive from the
+    # reader and the predictor: lists, or state that takes and joins itself.
+    _series_attributes: tuple[str, ...] = ()
 
     def _check_parameters(self) -> None:
         check_integer("horizon", self.horizon, also=[None])

@@ -1,12 +1,13 @@
 """The last observations of each series, and the naive forecast that they give."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy.special import stdtrit
 
 from .._tables._panel import Panel
+from .._utils._by_series import BySeries
 from .._utils._state import stored
 from .._utils._types import Floats, Ints, Mask
 from ._model import Revision, with_offsets
@@ -17,7 +18,7 @@ _N_KEPT = 40
 
 @stored("last values")
 @dataclass(frozen=True)
-class LastValues:
+class LastValues(BySeries):
     """The last observations before each series' cutoff, or before some origins.
 
     Attributes
@@ -31,6 +32,8 @@ class LastValues:
     values: Floats
     ages: Floats
     first_age: Floats
+
+    series_axes: ClassVar[dict[str, int]] = {"values": 0, "ages": 0, "first_age": 0}
 
     @classmethod
     def none(cls, n_series: int, n_targets: int) -> Self:

@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from .._tables._panel import Panel
+from .._utils._by_series import BySeries
 from .._utils._memory import check_memory
 from .._utils._segments import never_varies, series_name
 from .._utils._state import stored
@@ -157,7 +158,7 @@ class _LaterSeries(NamedTuple):
 
 @stored("local models")
 @dataclass(frozen=True)
-class LocalModels(Model):
+class LocalModels(Model, BySeries):
     """``models[i][j]`` is the model of series i and row ``targets[j]`` of values.
 
     The list of a series that could not be fitted is empty.
@@ -165,6 +166,8 @@ class LocalModels(Model):
 
     models: list[list[LocalModel]]
     targets: list[int]
+
+    series_axes: ClassVar[dict[str, int]] = {"models": 0}
 
     @classmethod
     def fit(
@@ -198,7 +201,8 @@ class LocalModels(Model):
 
     @cached_property
     def reach(self) -> int:
-        return max(model.settled.reach for own in self.models for model in own)
+        reaches = (model.settled.reach for own in self.models for model in own)
+        return max(reaches, default=FEWEST_REVISABLE_STEPS)
 
     def update(self, panel: Panel) -> Self:
         refuse_new_series(panel, len(self.models), "Fit with that series.")

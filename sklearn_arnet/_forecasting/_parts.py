@@ -1,11 +1,22 @@
-"""The steps of `BaseForecaster.fit`, for fitting a panel one part at a time."""
+"""A forecaster in parts: fitted on some series at a time, or cut down to some."""
 
-from typing import Any
+from collections.abc import Sequence
+from copy import copy
+from typing import Any, TypeVar
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
 
 from .._features._columns import Roles
 from .._features._reader import Reader
 from .._tables._panel import Panel
 from .._tables._table import Table
+from .._utils._by_series import (
+    Arrangement,
+    join_series,
+    take_entries,
+    take_series,
+)
 from ._base import BaseForecaster
 from ._fallback import warn_of_unfitted
 from ._last_values import LastValues
@@ -15,6 +26,7 @@ from .inputs._arguments import read_limits
 from .transforms._pointwise import Pointwise
 
 _ALWAYS_SET = ("_reader", "_predictor")
+_Forecaster = TypeVar("_Forecaster", bound=BaseForecaster)
 
 
 def check_arguments(forecaster: BaseForecaster) -> None:
@@ -50,6 +62,47 @@ def fit_part(
     private = {name for name in vars(blank) if name.startswith("_")}
     kept = reported | private - before - set(_ALWAYS_SET)
     return predictor, {name: getattr(blank, name) for name in kept}
+
+
+def join_attributes(
+    forecaster: BaseForecaster,
+    parts: Sequence[dict[str, Any]],
+    arrangement: Arrangement,
+) -> dict[str, Any]:
+    """Join the attributes that `fit_part` returns. Those not by series are shared."""
+    joined = dict(parts[0])
+    for name in forecaster._series_attributes:
+        own = [part[name] for part in parts]
+        is_list = isinstance(own[0], list)
+        joined[name] = (
+            arrangement.stack(own) if is_list else join_series(own, arrangement)
+        )
+    return joined
+
+
+def with_series(forecaster: _Forecaster, codes: Any) -> _Forecaster:
+    """A new fitted forecaster of only these series, in this order.
+
+    It forecasts them as the given one does, and shares its immutable state.
+    """
+    check_is_fitted(forecaster)
+    part, codes = copy(forecaster), np.asarray(codes)
+    n_series = part._reader.schema.n_series
+    is_valid = codes.ndim == 1 and codes.dtype.kind in "iu"
+    if not (is_valid and 0 < len(codes) == len(np.intersect1d(codes, range(n_series)))):
+        raise ValueError(
+            f"codes must be distinct numbers among those of the {n_series:,} series, "
+            f"and at least one; got {codes!r}."
+        )
+    if part._reader.schema.ids is None:
+        return part
+    for name in (*_ALWAYS_SET, *part._series_attributes):
+        if isinstance(value := getattr(part, name), list):
+            setattr(part, name, take_entries(value, codes, n_series))
+        else:
+            setattr(part, name, take_series(value, codes))
+    part._publish(None, is_update=False)
+    return part
 
 
 def install(

@@ -1,13 +1,17 @@
 """A model, with the transform, limits and calibration that surround it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from .._tables._panel import Panel
+from .._utils._by_series import (
+    Arrangement,
+    BySeries,
+)
 from .._utils._parameters import check_option
-from .._utils._segments import series_means
 from .._utils._state import stored
 from .._utils._types import Floats, Ints, Mask
 from ._last_values import LastValues
@@ -27,7 +31,7 @@ class _LaterRows(NamedTuple):
 
 @stored("predictor")
 @dataclass(frozen=True)
-class Predictor:
+class Predictor(BySeries):
     """The one route from origins to numbers, for forecasts and backtests alike.
 
     Attributes
@@ -39,6 +43,9 @@ class Predictor:
     limits : tuple of float
     last_values : LastValues or None
         Kept only for a calibration, or where some series may need the naive forecast.
+    left_out : ndarray of shape (2, n_targets) or None
+        The count and the sum of the last values of the series that were not taken.
+        A series with no value is forecast from those too.
     """
 
     model: Model
@@ -47,6 +54,17 @@ class Predictor:
     limits: tuple[float, float] = (-np.inf, np.inf)
     calibration: Calibration | None = None
     last_values: LastValues | None = None
+    left_out: Floats | None = None
+
+    def take_series(self, codes: Ints) -> Self:
+        if self.last_values is None:
+            return self.take_fields(codes)
+        others = np.delete(np.arange(self.last_values.n_series), codes)
+        return self.take_fields(codes, left_out=self._tally_last(others))
+
+    @classmethod
+    def join_series(cls, parts: Sequence[Self], arrangement: Arrangement) -> Self:
+        return cls.join_fields(parts, arrangement, left_out=None)
 
     def with_last_values(self, panel: Panel) -> Self:
         """Keep the transformed training panel's last values, if they will be needed."""
@@ -178,9 +196,15 @@ class Predictor:
 
     def _level(self) -> Floats:
         """The forecast of a series with no value: the mean of the others' last ones."""
+        count, total = self._tally_last(slice(None))
+        return np.asarray(total / np.maximum(count, 1))
+
+    def _tally_last(self, codes: Ints | slice) -> Floats:
+        """The count and the sum of the last values of these series and `left_out`."""
         assert self.last_values is not None
-        last = self.last_values.values[..., -1].T
-        return np.nan_to_num(series_means(last, np.array([0, last.shape[1]]))[:, 0])
+        last = self.last_values.values[codes, :, -1]
+        tally = np.array([(~np.isnan(last)).sum(axis=0), np.nansum(last, axis=0)])
+        return tally if self.left_out is None else tally + self.left_out
 
 
 def transformed(panel: Panel, transform: Pointwise | None) -> Panel:

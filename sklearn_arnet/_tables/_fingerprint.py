@@ -81,10 +81,8 @@ def begins_alike(
     at_least: int,
 ) -> Mask:
     """Which series begin as those at `codes` did, for `at_least` rows or all."""
-    is_seen = (codes >= 0) & (codes < len(fingerprint["n_rows"]))
-    own = {
-        key: array[np.where(is_seen, codes, 0)] for key, array in fingerprint.items()
-    }
+    own = {key: array[codes] for key, array in fingerprint.items()}
+    is_seen = (codes >= 0) & (own["n_rows"] > 0)
     marks, n_rows = _mark(values), np.diff(bounds)
     # Values that repeat easily take more rows to rule out a coincidence.
     n_compared = np.maximum(4 * own["n_distinctive"], CONVINCING_ROWS)

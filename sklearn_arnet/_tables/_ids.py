@@ -133,3 +133,11 @@ def describe_id_type(table: Table, key: int) -> dict[str, Any]:
         "categories": None if categories is None else np.array(categories).tolist(),
         "ordered": bool(getattr(dtype, "ordered", False)),
     }
+
+
+def join_id_types(*types: dict[str, Any]) -> dict[str, Any]:
+    """Each part of a categorical column may know only its own categories."""
+    if types[0]["categories"] is None:
+        return types[0]
+    categories = dict.fromkeys(each for own in types for each in own["categories"])
+    return types[0] | {"categories": list(categories)}

@@ -1,7 +1,8 @@
 """The form of the training table, and how later rows follow it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -11,11 +12,15 @@ from .._time._frequency import is_inferred
 from .._time._grid import Grid
 from .._time._stamps import StampType
 from .._time._steps import Stamps
-from .._utils._segments import series_name
+from .._utils._by_series import (
+    Arrangement,
+    BySeries,
+)
+from .._utils._segments import most_common, series_name
 from .._utils._state import stored
 from .._utils._types import Ints, Mask
 from ._fingerprint import CONVINCING_ROWS, begins_alike, take_fingerprint
-from ._ids import describe_id_type, match_ids, refuse_retyped_ids
+from ._ids import describe_id_type, join_id_types, match_ids, refuse_retyped_ids
 from ._keys import Keys, warn_of_unread_index
 from ._layout import Layout
 from ._panel import NOT_AFTER, Panel, integer_labels, on_own_grid, read_rows
@@ -28,10 +33,13 @@ from ._suspicions import (
 )
 from ._table import Table
 
+# The start of a series that came after the fit. It is before every stamp.
+NO_START = np.iinfo(np.int64).min
+
 
 @stored("schema")
 @dataclass(frozen=True)
-class Schema(Layout):
+class Schema(Layout, BySeries):
     """A table's layout, with its ids, time step and cutoffs.
 
     That is enough to place later rows, and to write forecasts in the table's own form.
@@ -44,8 +52,8 @@ class Schema(Layout):
         Whether the table had a pandas index of increasing integers.
     fingerprint : dict or None
         What recognises the training rows if they come again without stamps.
-    starts : ndarray or None
-        The first time stamp of each series of the training table.
+    starts : ndarray of shape (n_series,) or None
+        The first time stamp of each series in the training table, or `NO_START`.
     cutoffs : ndarray of shape (n_series,) or None
         The last time stamp of each series.
     row_labels : ndarray of shape (3,)
@@ -67,6 +75,11 @@ class Schema(Layout):
     starts: Ints | None = None
     n_steps: Ints | None = None
     time_arrow_type: str | None = None
+
+    series_axes: ClassVar[dict[str, int]] = dict.fromkeys(
+        ["ids", "starts", "cutoffs", "n_steps", "fingerprint"], 0
+    )
+    series_blanks: ClassVar[dict[str, Any]] = {"starts": NO_START, "fingerprint": 0}
 
     @classmethod
     def open(
@@ -123,6 +136,27 @@ class Schema(Layout):
     @property
     def n_series(self) -> int:
         return 1 if self.ids is None else len(self.ids)
+
+    @classmethod
+    def join_series(cls, parts: Sequence[Self], arrangement: Arrangement) -> Self:
+        # With freq=None there is no shared calendar, so stamps may differ in type.
+        parts = [part._with_stamp_type(parts[0].stamp_type) for part in parts]
+        firsts, lasts, steps = np.transpose([part.row_labels for part in parts])
+        return cls.join_fields(
+            parts,
+            arrangement,
+            id_types=list(map(join_id_types, *(part.id_types for part in parts))),
+            is_labelled=all(part.is_labelled for part in parts),
+            row_labels=np.array([firsts.min(), lasts.max(), most_common(steps)]),
+        )
+
+    def _with_stamp_type(self, wanted: StampType | None) -> Self:
+        if self.stamp_type is None or wanted is None or self.stamp_type == wanted:
+            return self
+        ticks = np.array([self.starts, self.cutoffs])
+        is_known = ticks != NO_START
+        ticks[is_known] = convert_ticks(ticks[is_known], self.stamp_type, wanted)
+        return replace(self, stamp_type=wanted, starts=ticks[0], cutoffs=ticks[1])
 
     def labels_of(self, panel: Panel) -> Ints | None:
         """The `integer_labels` of later rows, if the training table had some too."""
@@ -263,7 +297,9 @@ class Schema(Layout):
             "'replace', or call fit to start again.",
         )
         if self.cutoffs is not None:
-            seen = self.cutoffs if self.starts is None else self.starts
+            seen = self.cutoffs
+            if self.starts is not None:
+                seen = np.where(self.starts == NO_START, seen, self.starts)
             warn_of_leap(panel, int(seen.min()), int(self.cutoffs.max()))
         elif self.labels_of(panel) is not None:
             warn_of_leap_in_labels(panel, *self.row_labels)
@@ -279,8 +315,7 @@ class Schema(Layout):
         if self.starts is None:
             return is_early
         starts = self.starts.take(panel.codes, mode="clip")
-        is_later = panel.stamps.ticks[panel.bounds[:-1]] > starts
-        return is_early & (is_later | (panel.codes >= len(self.starts)))
+        return is_early & (panel.stamps.ticks[panel.bounds[:-1]] > starts)
 
     def ends_before_start(self, panel: Panel) -> Mask:
         """Which series of a panel lie wholly before their training rows."""

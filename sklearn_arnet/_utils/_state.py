@@ -5,6 +5,7 @@ them as plain dicts under a fixed tag, so it names no private class, and classes
 free to move and be renamed. The tags and the names of fields are the format.
 """
 
+import dataclasses
 import inspect
 from collections.abc import Callable
 from functools import cache
@@ -36,7 +37,9 @@ def stored(tag: str) -> Callable[[_Class], _Class]:
 def _encode(value: Any) -> Any:
     kind = type(value)
     if kind in _TAG_OF_CLASS:
-        names = getattr(kind, "_fields", None) or kind.__dataclass_fields__
+        names = getattr(kind, "_fields", None) or [
+            f.name for f in dataclasses.fields(kind)
+        ]
         fields = {name: _encode(getattr(value, name)) for name in names}
         return {_TAG_KEY: _TAG_OF_CLASS[kind], **fields}
     if kind is dict:

@@ -1,16 +1,21 @@
 """Where rows and future steps lie in time: on the local clock, and counted in steps."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ..._tables._fingerprint import begins_alike
 from ..._tables._panel import Panel
-from ..._tables._schema import Schema
+from ..._tables._schema import NO_START, Schema
 from ..._time._grid import Grid
 from ..._time._stamps import StampType
+from ..._utils._by_series import (
+    Arrangement,
+    BySeries,
+)
 from ..._utils._state import stored
 from ..._utils._types import Ints
 
@@ -62,26 +67,42 @@ class Instants:
 
 @stored("clock")
 @dataclass(frozen=True)
-class Clock:
+class Clock(BySeries):
     """Counts steps from the start of training.
 
     On a grid of stamps all series share one count. Otherwise each counts its own rows.
 
     Attributes
     ----------
-    starts : ndarray or None
-        The first stamp of each training series.
+    starts : ndarray of shape (n_series,) or None
+        The first stamp of each series in the training table, or `NO_START`.
     n_seen : ndarray of shape (n_series,)
         The steps of each series up to its cutoff.
+    origin : int or None
+        The stamp from which a shared count runs. It outlasts the series that had it.
     """
 
     starts: Ints | None
     n_seen: Ints
+    origin: int | None = None
+
+    series_axes: ClassVar[dict[str, int]] = {"n_seen": 0, "starts": 0}
+    series_blanks: ClassVar[dict[str, Any]] = {"starts": NO_START}
+
+    def __post_init__(self) -> None:
+        if self.origin is None and self.starts is not None:
+            object.__setattr__(self, "origin", int(self.starts.min()))
+        super().__post_init__()
 
     @classmethod
     def of(cls, panel: Panel) -> Self:
         starts = None if panel.stamps is None else panel.stamps.ticks[panel.bounds[:-1]]
         return cls(starts, np.zeros(0, dtype=np.intp)).after(panel)
+
+    @classmethod
+    def join_series(cls, parts: Sequence[Self], arrangement: Arrangement) -> Self:
+        origins = [part.origin for part in parts if part.origin is not None]
+        return cls.join_fields(parts, arrangement, origin=min(origins, default=None))
 
     def after(self, panel: Panel) -> Self:
         """The clock once these rows are seen. New series must have their codes."""
@@ -93,8 +114,7 @@ class Clock:
     def on_grid(
         self, ticks: Ints, grid: Grid, stamp_type: StampType | None
     ) -> Instants:
-        assert self.starts is not None
-        first = grid.ordinals(self.starts.min(keepdims=True))
+        first = grid.ordinals(np.array([self.origin], dtype=np.int64))
         counts = (grid.ordinals(ticks) - first) // grid.step
         return Instants(counts, ticks, stamp_type)
 
@@ -148,7 +168,7 @@ class Clock:
         if panel.stamps and self.starts is not None and schema.cutoffs is not None:
             for series, code in zip(overlaps, panel.codes[overlaps], strict=True):
                 own = panel.stamps.ticks[slice(*panel.bounds[series : series + 2])]
-                start = self.starts[code] if code < len(self.starts) else None
+                start = self.starts[code]
                 first = _align(own, start, schema.cutoffs[code], self.n_seen[code])
                 if first is None:
                     return None
@@ -170,9 +190,9 @@ class Clock:
         return None if first is None else np.array([first])
 
 
-def _align(times: Ints, start: int | None, cutoff: int, n_seen: int) -> int | None:
+def _align(times: Ints, start: int, cutoff: int, n_seen: int) -> int | None:
     """The step of the first of these rows, if they hold the first or last row seen."""
-    if start is not None and start in times:
+    if start in times:
         return -int(np.argmax(times == start))
     if cutoff in times:
         return n_seen - int(np.flatnonzero(times == cutoff)[-1]) - 1

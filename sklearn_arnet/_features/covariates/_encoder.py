@@ -1,6 +1,7 @@
 """From a table's `passthrough` columns and time to the numbers that a model sees."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress, pairwise
@@ -11,6 +12,10 @@ import numpy as np
 from ..._tables._panel import Panel
 from ..._tables._schema import Schema
 from ..._tables._table import Table, as_list
+from ..._utils._by_series import (
+    Arrangement,
+    BySeries,
+)
 from ..._utils._memory import check_memory
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints, Mask
@@ -26,7 +31,7 @@ _UNSAFE = re.compile(r'[\s\[\]{}<>":,]')
 
 @stored("covariate encoder")
 @dataclass(frozen=True)
-class CovariateEncoder:
+class CovariateEncoder(BySeries):
     """The fitted terms: those of the columns, those of time, and their products.
 
     The covariates are the features of each term in turn, and then the `carried` inputs.
@@ -92,6 +97,14 @@ class CovariateEncoder:
         if columns:
             encoder = replace(encoder, seen=SeenInputs.of(inputs, panel))
         return encoder, inputs, encoder.evaluate(inputs, instants)
+
+    @classmethod
+    def join_series(cls, parts: Sequence[Self], arrangement: Arrangement) -> Self:
+        # The parts share their terms, whose transformers cannot be compared.
+        terms = {
+            name: getattr(parts[0], name) for name in ("column_terms", "time_terms")
+        }
+        return cls.join_fields(parts, arrangement, **terms)
 
     def after(self, panel: Panel, schema: Schema) -> Self:
         """The encoder once later rows are seen. New series must have their codes."""

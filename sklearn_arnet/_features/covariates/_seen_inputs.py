@@ -4,13 +4,18 @@ It shows which columns are constant, and whether a table that was passed as the 
 really begins with rows of the past.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ..._tables._fingerprint import CONVINCING_ROWS
 from ..._tables._panel import Panel
+from ..._utils._by_series import (
+    Arrangement,
+    BySeries,
+)
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints, Mask
 
@@ -20,7 +25,7 @@ _TELLING_VALUES = 4
 
 @stored("seen inputs")
 @dataclass(frozen=True)
-class SeenInputs:
+class SeenInputs(BySeries):
     """The range, the beginning and the end of each column in each series.
 
     Attributes
@@ -31,12 +36,23 @@ class SeenInputs:
     fingerprint : dict
         For each series its number of training rows, and each column's first values and
         sum over them.
+    varies : ndarray of shape (n_columns,) or False
+        The columns that have changed within a series, which may no longer be here.
     """
 
     low: Floats
     high: Floats
     last: Floats
     fingerprint: dict[str, Any]
+    varies: Mask | bool = False
+
+    series_axes: ClassVar[dict[str, int]] = {
+        "low": 1,
+        "high": 1,
+        "last": 1,
+        "fingerprint": 0,
+    }
+    series_blanks: ClassVar[dict[str, Any]] = {"fingerprint": 0}
 
     @classmethod
     def of(cls, inputs: Floats, panel: Panel) -> Self:
@@ -66,12 +82,21 @@ class SeenInputs:
         earlier = last[:, codes[:, None], np.minimum(rows, -1)]
         later = inputs[:, firsts[:, None] + np.maximum(rows, 0)]
         last[:, codes] = np.where(rows < 0, earlier, later)
-        return type(self)(low, high, last, self.fingerprint)
+        varies = np.asarray(self.varies | (low < high).any(axis=1))
+        return type(self)(low, high, last, self.fingerprint, varies)
+
+    def take_series(self, codes: Ints) -> Self:
+        return self.take_fields(codes, varies=~self.is_constant)
+
+    @classmethod
+    def join_series(cls, parts: Sequence[Self], arrangement: Arrangement) -> Self:
+        varies = ~np.all([part.is_constant for part in parts], axis=0)
+        return cls.join_fields(parts, arrangement, varies=varies)
 
     @property
     def is_constant(self) -> Mask:
         """Which columns have never changed within a series."""
-        return np.asarray(~(self.low < self.high).any(axis=1))
+        return np.asarray(~(self.varies | (self.low < self.high).any(axis=1)))
 
     def with_constants(self, inputs: Floats, codes: Ints) -> Floats:
         """Fill in constant columns, in inputs of shape (n_columns, n_series, n_steps).
@@ -104,14 +129,12 @@ class SeenInputs:
 
     def _begins(self, inputs: Floats, code: int) -> bool:
         """Whether a series' inputs begin with all its training rows."""
-        if code >= len(self.fingerprint["n_rows"]):
-            return False
         n_rows, first, total = (
             self.fingerprint[name][code] for name in ("n_rows", "first", "total")
         )
         own, n_first = inputs[:, :n_rows], min(n_rows, CONVINCING_ROWS)
         return (
-            own.shape[1] == n_rows
+            0 < n_rows == own.shape[1]
             and np.array_equal(own[:, :n_first], first[:, :n_first], equal_nan=True)
             and np.allclose(_totals(own, [0])[:, 0], total, 1e-9, 0, equal_nan=True)
         )

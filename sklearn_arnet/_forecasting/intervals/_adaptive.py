@@ -12,10 +12,11 @@ mean, relative to the calibration's mean, and the corrections at `_TRACKED_LEVEL
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from ..._utils._by_series import ByGroup
 from ..._utils._segments import count_within
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints, Mask
@@ -141,7 +142,7 @@ def _tail_loss(seen: Outcomes, scale: Floats, typical: Floats) -> Floats:
 
 @stored("adaptive")
 @dataclass(frozen=True)
-class Adaptive:
+class Adaptive(ByGroup):
     """What calibration found for each group of series. `Monitor` keeps the states.
 
     Attributes
@@ -158,6 +159,10 @@ class Adaptive:
     share: Floats
     below: Floats
     above: Floats
+
+    series_axes: ClassVar[dict[str, int]] = dict.fromkeys(
+        ["typical", "share", "below", "above"], 0
+    )
 
     @property
     def tracked(self) -> Ints:

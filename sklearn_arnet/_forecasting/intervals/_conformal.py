@@ -1,10 +1,11 @@
 """Conformal intervals: as wide as the errors that the model made on held-out rows."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
+from ..._utils._by_series import ByGroup
 from ..._utils._fitting import warn_caller
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
@@ -13,7 +14,7 @@ from ._order_statistics import LEVELS, levels_of, look_up, order_statistics
 
 @stored("conformal")
 @dataclass(frozen=True)
-class Conformal:
+class Conformal(ByGroup):
     """Quantiles of the absolute calibration errors, for each step ahead.
 
     Attributes
@@ -25,6 +26,8 @@ class Conformal:
 
     quantiles: Floats
     counts: Ints
+
+    series_axes: ClassVar[dict[str, int]] = {"quantiles": 0}
 
     @classmethod
     def fit(cls, errors: Floats, group: Ints, n_groups: int) -> Self:

@@ -4,6 +4,7 @@ Those forecasts cannot be made when their origin is reached, as their covariates
 not known yet. So a second model trails behind, and makes them from the rows since.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -11,6 +12,10 @@ import numpy as np
 
 from ..._design._matrix import row_chunks
 from ..._tables._panel import Panel
+from ..._utils._by_series import (
+    Arrangement,
+    recoded,
+)
 from ..._utils._fitting import collect_warnings
 from ..._utils._segments import count_within
 from ..._utils._state import stored
@@ -61,6 +66,21 @@ class RecentRows(NamedTuple):
 
     def take(self, chosen: Ints | Mask) -> "RecentRows":
         return RecentRows._make(field[chosen] for field in self)
+
+    def take_series(self, codes: Ints) -> "RecentRows":
+        return self._with_codes(recoded(self.codes, codes))
+
+    @classmethod
+    def join_series(
+        cls, parts: Sequence[Self], arrangement: Arrangement
+    ) -> "RecentRows":
+        rows = cls._make(map(np.concatenate, zip(*parts, strict=True)))
+        return rows._with_codes(arrangement.recode([part.codes for part in parts]))
+
+    def _with_codes(self, codes: Ints) -> "RecentRows":
+        """Sort the rows by these new codes, and drop those that have -1."""
+        order = codes.argsort(kind="stable")[np.count_nonzero(codes < 0) :]
+        return self._replace(codes=codes).take(order)
 
     def last_up_to(self, codes: Ints, steps: Ints) -> Ints:
         """The latest row of each of these series that is not after its step."""

@@ -5,13 +5,14 @@ They all increase, so a quantile of the transformed values inverts to a quantile
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy import special
 from scipy.optimize import minimize_scalar
 
 from ..._tables._panel import Panel
+from ..._utils._by_series import BySeries
 from ..._utils._segments import series_name
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
@@ -104,7 +105,7 @@ def complete_powers(found: Floats, known: Floats) -> Floats:
 
 @stored("pointwise")
 @dataclass(frozen=True)
-class Pointwise(TargetTransform):
+class Pointwise(TargetTransform, BySeries):
     """One of `FUNCTIONS`, applied to these rows of a panel's values.
 
     Attributes
@@ -117,6 +118,8 @@ class Pointwise(TargetTransform):
     name: str
     columns: list[int]
     powers: Floats
+
+    series_axes: ClassVar[dict[str, int]] = {"powers": 1}
 
     @classmethod
     def fit(cls, name: str, panel: Panel, columns: list[int]) -> Self:

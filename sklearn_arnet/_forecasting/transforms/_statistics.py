@@ -1,13 +1,17 @@
 """The level and size of each series, by which targets and errors are scaled."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from ..._features._holes import fill_holes
 from ..._utils._arrays import magnitude
+from ..._utils._by_series import (
+    Arrangement,
+    BySeries,
+)
 from ..._utils._segments import series_means
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints, Mask
@@ -90,7 +94,7 @@ def _exchange(whole: Floats, old: Floats, new: Floats) -> Floats:
 
 @stored("statistics")
 @dataclass(frozen=True)
-class Statistics:
+class Statistics(BySeries):
     """Statistics of the training rows, each of shape (n_columns, n_series).
 
     Attributes
@@ -101,13 +105,24 @@ class Statistics:
         The mean absolute change from one row to the next, which is positive.
     tally : ndarray of shape (5, n_columns, n_late)
         Running statistics of the last series, which came after the fit. They may come
-        a row at a time, so their first rows must not fix their size.
+        a row at a time, so their first rows must not fix their size. A fitted series
+        that lies among them has a count of NaN.
+    typical : ndarray of shape (3, n_columns, 1) or None
+        The mean level, spread and change in the fit, for a late series that has none.
     """
 
     level: Floats
     spread: Floats
     change: Floats
     tally: Floats
+    typical: Floats | None = None
+
+    series_axes: ClassVar[dict[str, int]] = {
+        "level": 1,
+        "spread": 1,
+        "change": 1,
+        "tally": 2,
+    }
 
     @classmethod
     def of(cls, values: Floats, bounds: Ints) -> Self:
@@ -130,19 +145,40 @@ class Statistics:
         """Give a series that has no level or no change the mean of the others'."""
         overall = series_means(self.level, np.array([0, self.level.shape[1]]))
         level = np.where(np.isnan(self.level), np.nan_to_num(overall), self.level)
-        return replace(self, level=level, change=_or_typical(self.change, self.change))
+        whole = replace(self, level=level, change=_or_typical(self.change, self.change))
+        return replace(whole, typical=whole._typical())
 
     @property
     def n_fitted(self) -> int:
-        """The number of series that fit saw. Later rows do not change theirs."""
+        """The number of series before the first late one. Rows do not change theirs."""
         return self.level.shape[1] - self.tally.shape[2]
 
-    def take(self, codes: Ints) -> "Statistics":
-        """The statistics of some of the training series."""
-        level, spread, change = self.level, self.spread, self.change
-        return Statistics(
-            level[:, codes], spread[:, codes], change[:, codes], self.tally[..., :0]
-        )
+    def take_series(self, codes: Ints) -> Self:
+        return self._spelt_out().take_fields(codes)._trimmed()
+
+    @classmethod
+    def join_series(cls, parts: Sequence[Self], arrangement: Arrangement) -> Self:
+        """Parts that were only measured are completed from all the series."""
+        if parts[0].typical is None:
+            return cls.join_fields(parts, arrangement, tally=parts[0].tally).completed()
+        parts = [part._spelt_out() for part in parts]
+        return cls.join_fields(parts, arrangement, typical=parts[0].typical)._trimmed()
+
+    def _spelt_out(self) -> Self:
+        """With a tally for every series, and nothing that depends on who is here."""
+        widths = (0, 0), (0, 0), (self.n_fitted, 0)
+        tally = np.pad(self.tally, widths, constant_values=np.nan)
+        return replace(self, tally=tally, typical=self._typical())
+
+    def _trimmed(self) -> Self:
+        is_kept = np.logical_or.accumulate(~np.isnan(self.tally[0, 0]))
+        return replace(self, tally=self.tally[..., is_kept])
+
+    def _typical(self) -> Floats:
+        if self.typical is not None:
+            return self.typical
+        fitted = np.array([self.level, self.spread, self.change])[..., : self.n_fitted]
+        return np.asarray(fitted.mean(axis=2, keepdims=True))
 
     def update(self, values: Floats, bounds: Ints, codes: Ints) -> "Statistics":
         """The statistics once later rows of these series are seen."""
@@ -178,10 +214,12 @@ class Statistics:
         return self._with(tally)
 
     def _with(self, tally: Floats) -> "Statistics":
-        fitted = np.array([self.level, self.spread, self.change])[..., : self.n_fitted]
-        count, level, deviation, change, _ = tally
-        level = np.where(count > 0, level, fitted[0].mean(axis=1, keepdims=True))
-        spread = _or_typical(deviation * _varies(deviation, level), fitted[1])
-        late = [level, spread, _or_typical(change, fitted[2])]
-        level, spread, change = np.concatenate([fitted, late], axis=2)
-        return Statistics(level, spread, change, tally)
+        typical, (count, level, deviation, change, _) = self._typical(), tally
+        level = np.where(count > 0, level, typical[0])
+        spread = _or_typical(deviation * _varies(deviation, level), typical[1])
+        late = np.array([level, spread, _or_typical(change, typical[2])])
+        earlier = np.array([self.level, self.spread, self.change])
+        fitted = np.flatnonzero(np.isnan(count[0]))
+        late[..., fitted] = earlier[..., self.n_fitted + fitted]
+        level, spread, change = np.concatenate([earlier[..., : self.n_fitted], late], 2)
+        return Statistics(level, spread, change, tally, typical)

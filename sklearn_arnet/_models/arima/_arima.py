@@ -1,5 +1,6 @@
 """The public class of regression with seasonal ARIMA errors."""
 
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -18,6 +19,10 @@ from ..._utils._threads import one_blas_pool
 from ._estimate import ArimaFit, FitOptions
 from ._model import ArimaSeries, estimates_of
 from ._orders import read_orders
+
+_LAG_COEF = ("ar_coef_", "seasonal_ar_coef_", "ma_coef_", "seasonal_ma_coef_")
+# The public attributes that are those of an `ArimaFit`, with an underscore.
+_ESTIMATES = ("coef_", "intercept_", "noise_std_", "aic_", "bic_", "n_iter_")
 
 
 @public
@@ -104,6 +109,8 @@ class ARIMA(DecomposableForecaster):
     (array([0.7]), array([0.4]), 10)
     """
 
+    _series_attributes = _LAG_COEF + _ESTIMATES
+
     def __init__(
         self,
         order: Any = (1, 0, 0),
@@ -169,7 +176,7 @@ class ARIMA(DecomposableForecaster):
             warn_unconverged(self, more)
         reports = [_report(estimate) if estimate else {} for estimate in estimates]
         is_single = panel.ids is None and len(reports) == 1
-        for name in max(reports, key=len):
+        for name in self._series_attributes:
             values = [report.get(name) for report in reports]
             setattr(self, name, values[0] if is_single else values)
         return model
@@ -192,14 +199,6 @@ class ARIMA(DecomposableForecaster):
 
 def _report(estimate: ArimaFit) -> dict[str, Any]:
     """The public attributes of one series' fit."""
-    names = "ar_coef_", "seasonal_ar_coef_", "ma_coef_", "seasonal_ma_coef_"
     lag_coef = estimate.orders.split(estimate.lag_coef.copy())
-    return {
-        **dict(zip(names, lag_coef, strict=True)),
-        "coef_": estimate.coef.copy(),
-        "intercept_": estimate.intercept,
-        "noise_std_": estimate.noise_std,
-        "aic_": estimate.aic,
-        "bic_": estimate.bic,
-        "n_iter_": estimate.n_iter,
-    }
+    others = {name: copy(getattr(estimate, name[:-1])) for name in _ESTIMATES}
+    return dict(zip(_LAG_COEF, lag_coef, strict=True)) | others

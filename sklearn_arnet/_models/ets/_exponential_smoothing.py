@@ -1,7 +1,7 @@
 """Exponential smoothing with the methods of a forecaster."""
 
 from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
@@ -23,6 +23,25 @@ from ._fit import Estimate, fit_best
 from ._format_1 import migrate_smoothing
 from ._model import SmoothedPanel, SmoothedSeries
 from ._rows import RowsSeen
+
+
+class _Report(NamedTuple):
+    """The public attributes of one series' fit."""
+
+    error_: str
+    trend_: str | None
+    damped_: bool
+    seasonal_: str | None
+    period_: int | None
+    alpha_: float | None
+    beta_: float | None
+    gamma_: float | None
+    phi_: float | None
+    initial_state_: dict[str, Any]
+    noise_std_: float
+    log_likelihood_: float
+    aicc_: float
+    n_iter_: int
 
 
 @public
@@ -112,6 +131,8 @@ class ExponentialSmoothing(BaseForecaster):
     >>> model.forecast(4).round(3)
     array([20., 31., 22., 33.])
     """
+
+    _series_attributes = (*_Report._fields, "_rows")
 
     def __init__(
         self,
@@ -218,8 +239,8 @@ class ExponentialSmoothing(BaseForecaster):
         model = SmoothedPanel.fit(panel, reader.targets, fit)
         if not all(converged):
             warn_unconverged(self)
-        for name in reports[0]:
-            found = (report[name] for report in reports)
+        for name in _Report._fields:
+            found = (getattr(report, name) for report in reports)
             values = [next(found) if own else None for own in model.models]
             setattr(self, name, values[0] if panel.ids is None else values)
         return model
@@ -248,23 +269,12 @@ class ExponentialSmoothing(BaseForecaster):
         return migrate_smoothing(state) if version == 1 and "_state" in state else state
 
 
-def _report(estimate: Estimate, noise_std: float) -> dict[str, Any]:
-    """The public attributes of one series' fit."""
+def _report(estimate: Estimate, noise_std: float) -> _Report:
     form, rates, level, trend, season = estimate.state
-    names = "alpha_", "beta_", "gamma_", "phi_"
-    return {
-        "error_": form.error,
-        "trend_": form.trend,
-        "damped_": form.damped,
-        "seasonal_": form.seasonal,
-        "period_": form.period if form.seasonal else None,
-        **{
-            name: float(rate) if is_used else None
-            for name, rate, is_used in zip(names, rates, form.has_rate, strict=True)
-        },
-        "initial_state_": {"level": level, "trend": trend, "season": season},
-        "noise_std_": noise_std,
-        "log_likelihood_": estimate.log_likelihood,
-        "aicc_": estimate.aicc,
-        "n_iter_": estimate.n_iter,
-    }
+    pairs = zip(rates, form.has_rate, strict=True)
+    used = [float(rate) if is_used else None for rate, is_used in pairs]
+    components = form.error, form.trend, form.damped, form.seasonal
+    period = form.period if form.seasonal else None
+    initial = {"level": level, "trend": trend, "season": season}
+    scores = estimate.log_likelihood, estimate.aicc, estimate.n_iter
+    return _Report._make([*components, period, *used, initial, noise_std, *scores])

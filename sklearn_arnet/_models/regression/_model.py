@@ -1,8 +1,9 @@
 """Fitted regressions and the history that they forecast from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -19,6 +20,10 @@ from ..._forecasting.transforms._transforms import (
     Scaling,
 )
 from ..._tables._panel import Panel
+from ..._utils._by_series import (
+    Arrangement,
+    BySeries,
+)
 from ..._utils._fitting import warn_caller
 from ..._utils._segments import series_name
 from ..._utils._state import stored
@@ -65,7 +70,7 @@ class Track(NamedTuple):
 
 @stored("autoregression")
 @dataclass(frozen=True)
-class Autoregression(Model):
+class Autoregression(Model, BySeries):
     """The model of a `Forecaster`.
 
     Attributes
@@ -95,10 +100,50 @@ class Autoregression(Model):
     series_noise: SeriesNoise | None = None
     filled: Ints | None = None
 
+    series_axes: ClassVar[dict[str, int]] = {
+        "ids": 0,
+        "covariate_effect": 0,
+        "filled": 0,
+    }
+    series_blanks: ClassVar[dict[str, Any]] = {"filled": 0}
+
+    def __post_init__(self) -> None:
+        noise = self.series_noise and self.series_noise.up_to(self.n_series)
+        object.__setattr__(self, "series_noise", noise)
+        super().__post_init__()
+
+    @property
+    def n_series(self) -> int:
+        return self.history.n_series
+
+    def take_series(self, codes: Ints) -> Self:
+        outages = {
+            new: self.outages[old]
+            for new, old in enumerate(codes.tolist())
+            if old in self.outages
+        }
+        return self.take_fields(codes, outages=outages, **self._pooled_fields())
+
+    @classmethod
+    def join_series(cls, parts: Sequence[Self], arrangement: Arrangement) -> Self:
+        outages = {
+            int(codes[code]): outage
+            for part, codes in zip(parts, arrangement.codes, strict=True)
+            for code, outage in part.outages.items()
+            if codes[code] >= 0
+        }
+        shared = parts[0]._pooled_fields()
+        return cls.join_fields(parts, arrangement, outages=outages, **shared)
+
+    def _pooled_fields(self) -> dict[str, Any]:
+        """The fields that all series share if pooled, and otherwise have their own."""
+        shared = {"fits": self.fits, "covariate_effect": self.covariate_effect}
+        return shared if self.is_pooled else {}
+
     @property
     def hole_share(self) -> float:
         n_filled, n_values = (0, 1) if self.filled is None else self.filled.sum(axis=0)
-        return float(n_filled / n_values)
+        return float(n_filled / max(n_values, 1))
 
     @property
     def is_pooled(self) -> bool:
@@ -106,7 +151,8 @@ class Autoregression(Model):
 
     @property
     def learns_online(self) -> bool:
-        return learns_online(next(own[0] for own in self.fits.estimators if own))
+        first = next(filter(None, self.fits.estimators), None)
+        return first is not None and learns_online(first[0])
 
     @cached_property
     def unfitted(self) -> Ints:
@@ -130,7 +176,8 @@ class Autoregression(Model):
             remedy = "Fit with that series, or use pooled=True."
             refuse_new_series(panel, len(fits.estimators), remedy)
         buffers = spec.features.lay_out(panel, self.history)
-        series_noise = self.series_noise
+        history = self.history.overwritten(panel.codes, buffers.end)
+        series_noise = self.series_noise and self.series_noise.up_to(history.n_series)
         # With scale=True, a series that came after the fit is scaled by its own rows,
         # which already allows for its noise.
         if series_noise and series_noise.needs(panel) and not scaling.columns:
@@ -139,8 +186,7 @@ class Autoregression(Model):
         if self.learns_online:
             series = to_fit_scale(panel, buffers, scaling, self.differences)
             fits = learn_online(replace(self, scaling=scaling), panel, buffers, series)
-        history = self.history.overwritten(panel.codes, buffers.end)
-        is_new = panel.codes >= len(self.history.n_steps)
+        is_new = panel.codes >= self.n_series
         ids = (
             np.concatenate([self.ids, panel.ids[is_new]]) if is_new.any() else self.ids
         )

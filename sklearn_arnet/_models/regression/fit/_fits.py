@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from sklearn.base import clone
@@ -17,6 +17,7 @@ from ...._estimators._lasso import LassoAR
 from ...._estimators._ridge import RidgeAR
 from ...._forecasting._local import naming
 from ...._forecasting.transforms._statistics import root_mean_square
+from ...._utils._by_series import BySeries
 from ...._utils._state import stored
 from ...._utils._types import Floats, Ints
 from .._regressors import (
@@ -59,7 +60,7 @@ class SampleFit(NamedTuple):
 
 @stored("fits")
 @dataclass(frozen=True)
-class Fits:
+class Fits(BySeries):
     """The regressions of every model.
 
     The last four fields are None unless every regression is linear.
@@ -83,6 +84,8 @@ class Fits:
     intercept: Floats | None
     noise: Floats | None
     mixing: Floats | None
+
+    series_axes: ClassVar[dict[str, int]] = dict.fromkeys(SampleFit._fields, 0)
 
     @classmethod
     def gather(cls, fits: list[SampleFit], spec: Specification) -> "Fits":

@@ -1,13 +1,14 @@
 """The noise of each series of a pooled model, relative to the pooled noise."""
 
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ...._design._recover import as_design
 from ...._features._buffers import Buffers
 from ...._tables._panel import Panel
+from ...._utils._by_series import BySeries
 from ...._utils._state import stored
 from ...._utils._types import Floats, Ints
 from .._specification import Specification
@@ -86,7 +87,7 @@ def _telling_rows(blocks: Floats) -> Floats:
 
 @stored("series noise")
 @dataclass(frozen=True)
-class SeriesNoise:
+class SeriesNoise(BySeries):
     """Each series' noise, shrunk toward the others' if it has few rows.
 
     The more alike the series are, the stronger is the shrinkage.
@@ -96,12 +97,23 @@ class SeriesNoise:
     tally : ndarray of shape (2, n_series, n_targets)
     centre, variance : ndarray of shape (n_targets,)
         Those of the log ratios among the `n_fitted` series, less their sampling error.
+    is_late : ndarray of shape (n_series,)
+        Which series came after the fit. By default, all but the first `n_fitted`.
     """
 
     tally: Floats
     n_fitted: int
     centre: Floats
     variance: Floats
+    is_late: Any = None
+
+    series_axes: ClassVar[dict[str, int]] = {"tally": 1, "is_late": 0}
+    series_blanks: ClassVar[dict[str, Any]] = {"is_late": True}
+
+    def __post_init__(self) -> None:
+        if self.is_late is None:
+            object.__setattr__(self, "is_late", np.zeros(self.n_fitted, dtype=bool))
+        super().__post_init__()
 
     @classmethod
     def of(cls, blocks: Floats) -> Self:
@@ -119,7 +131,7 @@ class SeriesNoise:
 
     def needs(self, panel: Panel) -> bool:
         """Whether some of these later rows are of a series that came after the fit."""
-        return bool(panel.codes.max() >= self.n_fitted)
+        return bool(self.is_late[panel.codes].any())
 
     def update(
         self,
@@ -129,15 +141,14 @@ class SeriesNoise:
         buffers: Buffers,
         series: Floats,
     ) -> "SeriesNoise":
-        tally = self._up_to(panel.codes.max())
-        is_late = panel.codes >= self.n_fitted
+        tally, is_late = self.tally.copy(), self.is_late[panel.codes]
         later = tally_errors(fits, spec, panel, buffers, series).sum(axis=0)
         tally[:, panel.codes[is_late]] += later[:, is_late]
-        return SeriesNoise(tally, self.n_fitted, self.centre, self.variance)
+        return replace(self, tally=tally)
 
     def factor(self, codes: Ints) -> Floats:
         """The root of each series' expected squared ratio, of shape (n, n_targets)."""
-        logs, precision = _log_ratio(self._up_to(codes.max())[:, codes])
+        logs, precision = _log_ratio(self.tally[:, codes])
         doubt = self.variance / (1 + self.variance * precision)
         expected = np.exp(
             self.centre + doubt * precision * (logs - self.centre) + doubt
@@ -148,10 +159,11 @@ class SeriesNoise:
         )
         # The factor is 1 for a series without errors, and for the only series in the
         # fit.
-        is_alone = (codes < self.n_fitted) & (self.n_fitted == 1)
+        is_alone = ~self.is_late[codes] & (self.n_fitted == 1)
         return np.where((precision == 0) | is_alone[:, None], 1.0, expected)
 
-    def _up_to(self, code: np.integer) -> Floats:
-        """A copy of the tally, with zeros for the series that it does not have."""
-        n_new = max(int(code) + 1 - self.tally.shape[1], 0)
-        return np.pad(self.tally, [(0, 0), (0, n_new), (0, 0)])
+    def up_to(self, n_series: int) -> Self:
+        """With an empty tally for each of so many series that it does not have."""
+        if (n_new := n_series - self.n_series) <= 0:
+            return self
+        return replace(self, tally=np.pad(self.tally, [(0, 0), (0, n_new), (0, 0)]))
