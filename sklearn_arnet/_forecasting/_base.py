@@ -17,11 +17,11 @@ from .._tables._output import write_future
 from .._tables._overlap import steps_before_cutoff
 from .._tables._panel import Panel
 from .._tables._table import Table, has_no_rows
-from .._utils._classes import atomic
 from .._utils._fitting import warn_caller
 from .._utils._lazy import computed
 from .._utils._overrides import overrides
 from .._utils._parameters import check_integer, check_option, check_share
+from .._utils._snapshots import binds_at_once, reads_snapshot
 from .._utils._state import StoredEstimator
 from .._utils._types import Floats
 from ._fallback import warn_of_unfitted, warn_of_young
@@ -45,6 +45,9 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
     Once fitted, it can read `_reader` and `_predictor`. Of the arguments that it has,
     the base reads `horizon`, `calibration`, `target_transform` and `limits`, and
     `_assign_roles` reads `series_id`, `time`, `freq`, `target` and `passthrough`.
+
+    Those methods run on a shallow twin, so they rebind attributes and never write into
+    them. A public method that reads more than one attribute is `@reads_snapshot`.
     """
 
     horizon: int | None = None
@@ -92,7 +95,7 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
         check_is_fitted(self)
         return write_cutoffs(self._reader.schema)
 
-    @atomic
+    @binds_at_once
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit on observed series, and keep their last values to forecast from.
 
@@ -127,7 +130,7 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
         self._publish(panel, is_update=False)
         return self
 
-    @atomic
+    @binds_at_once
     def update(self, X: Any, *, overlap: str = "raise") -> Self:
         """Append new observations, so that forecasts start after them, without a refit.
 
@@ -148,7 +151,8 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
         Returns
         -------
         self
-            A call that is refused leaves it as it was.
+            A call that is refused leaves it as it was. Another thread's forecast or
+            pickle sees it as it was before or after, and updates take turns.
         """
         check_is_fitted(self)
         check_option("overlap", overlap, ("raise", "skip", "replace"))
@@ -168,6 +172,7 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
         self._publish(panel, is_update=True)
         return self
 
+    @reads_snapshot
     def forecast(self, horizon: int, X: Any = None) -> Any:
         """Forecast the steps that follow the last observation of each series.
 
@@ -187,6 +192,7 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
         """
         return self._write(self._forecast(self._next_origins(horizon, X))[..., 0])
 
+    @reads_snapshot
     def forecast_interval(
         self, horizon: int, X: Any = None, *, level: float = 0.95, method: str = "auto"
     ) -> tuple[Any, Any]:
@@ -216,6 +222,7 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
         results = self._forecast(origins, ends_of_interval(level), method)
         return self._write(results[..., 1]), self._write(results[..., 2])
 
+    @reads_snapshot
     def forecast_quantiles(
         self,
         horizon: int,
@@ -248,6 +255,7 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
         names = quantile_names(reader.target_names, probabilities)
         return write_named(reader.schema, reader.target_columns, names, values)
 
+    @reads_snapshot
     def predict(self, X: Any) -> Floats:
         """Forecast every row of X from the last observation of its series.
 
@@ -373,6 +381,7 @@ def read_training_table(
     return Reader.open(table, roles, y)
 
 
+@reads_snapshot
 def fitted_parts(forecaster: BaseForecaster) -> tuple[Reader, Predictor]:
     return forecaster._reader, forecaster._predictor
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._features._reader import Reader
 from .._tables._named_output import write_named
+from .._utils._snapshots import reads_snapshot
 from .._utils._types import Floats
 from ._base import BaseForecaster
 
@@ -31,6 +32,7 @@ class DecomposableForecaster(BaseForecaster):
     def _effects(self, horizon: int) -> LinearTerms:
         raise NotImplementedError
 
+    @reads_snapshot
     def components(self, horizon: int, X: Any = None) -> Any:
         """Split the forecast into a part for each term, the intercept and the lags.
 

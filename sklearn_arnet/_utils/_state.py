@@ -86,7 +86,9 @@ class StoredEstimator(BaseEstimator):
         return state
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**_map_private(_encode, super().__getstate__()), _FORMAT_KEY: FORMAT}
+        # Copied in one step, as another thread may rebind attributes meanwhile.
+        state = dict(super().__getstate__())
+        return {**_map_private(_encode, state), _FORMAT_KEY: FORMAT}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)

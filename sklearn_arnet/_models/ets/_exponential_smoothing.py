@@ -17,6 +17,7 @@ from ..._time._periods import natural_periods
 from ..._utils._classes import public
 from ..._utils._fitting import warn_unconverged
 from ..._utils._parameters import check_integer, check_number
+from ..._utils._snapshots import reads_snapshot
 from ..._utils._types import Floats
 from ._choices import requested_forms
 from ._fit import Estimate, fit_best
@@ -175,6 +176,7 @@ class ExponentialSmoothing(BaseForecaster):
         self.max_iter = max_iter
         self.tol = tol
 
+    @reads_snapshot
     def deviation_bands(self, width: float = 3) -> tuple[Any, Any]:
         """Return Brutlag's bands for the rows seen. A value outside is an anomaly.
 
