@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
 from .._tables._panel import Panel
+from .._utils._by_series import BySeries
 from .._utils._memory import check_memory
 from .._utils._segments import never_varies, series_name
 from .._utils._state import stored
@@ -71,7 +72,7 @@ class _LaterSeries(NamedTuple):
 
 
 @dataclass(frozen=True)
-class LocalStates(Model, Generic[_State]):
+class LocalStates(Model, BySeries, Generic[_State]):
     """``models[i][j]`` is the state of series i and row ``targets[j]`` of values.
 
     The list of a series that could not be fitted is empty.
@@ -79,6 +80,8 @@ class LocalStates(Model, Generic[_State]):
 
     models: list[list[Revisable[_State]]]
     targets: list[int]
+
+    series_axes: ClassVar[dict[str, int]] = {"models": 0}
 
     @cached_property
     def unfitted(self) -> Ints:
