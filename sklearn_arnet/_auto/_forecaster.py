@@ -173,7 +173,9 @@ class AutoForecaster(BaseForecaster):
         return {name: getattr(self, name) for name in (*ROLES, "horizon")}
 
     def _migrate(self, state: dict[str, Any], version: int) -> dict[str, Any]:
-        return migrate_auto(state) if version == 2 else state
+        if version != 2 or "_predictor" not in state:
+            return state
+        return state | {"_predictor": migrate_auto(state["_predictor"])}
 
     def _publish(self, panel: Panel | None, *, is_update: bool) -> None:
         super()._publish(panel, is_update=is_update)

@@ -15,7 +15,8 @@ from .._utils._parameters import check_option
 from .._utils._state import stored
 from .._utils._types import Floats, Ints, Mask
 from ._last_values import LastValues
-from ._model import NO_QUANTILES, Model, Origins, Revision, with_offsets
+from ._model import NO_QUANTILES, Model, Origins, Revision
+from .intervals._bands import PointForecasts
 from .intervals._calibration import Calibration
 from .transforms._pointwise import Pointwise
 from .transforms._transforms import Coordinates
@@ -169,21 +170,18 @@ class Predictor(BySeries):
         method: str,
     ) -> Floats:
         track, calibration = origins.track, self.calibration
-        origins = origins._replace(track=track and track.of_model)
+        own = origins._replace(track=track and track.of_model)
         if not len(probabilities):
-            return self.model.forecast(origins)[..., None]
+            return self.model.forecast(own)[..., None]
         if calibration and last and method in ("auto", *_CALIBRATED):
-            states = track and track.adaptive_states
-            offsets = calibration.offsets(
-                origins, probabilities, method, last.n_missing, states
-            )
-            return with_offsets(self.model.forecast(origins), offsets)
+            made = PointForecasts(origins, self.model.forecast(own), last.n_missing)
+            return calibration.around(made, probabilities, method)
         if method in _CALIBRATED and method not in self.model.methods:
             raise ValueError(
                 f"method={method!r} needs errors that fit gathers. Give the forecaster "
                 "a `calibration` and a `horizon`, and fit again."
             )
-        return self.model.forecast_with_quantiles(origins, probabilities, method)
+        return self.model.forecast_with_quantiles(own, probabilities, method)
 
     def last_values_at(self, origins: Origins) -> LastValues | None:
         if self.last_values is None:

@@ -5,18 +5,21 @@ them as plain dicts under a fixed tag, so it names no private class, and classes
 free to move and be renamed. The tags and the names of fields are the format.
 """
 
+import copyreg
 import dataclasses
 import inspect
 from collections.abc import Callable
 from functools import cache
+from importlib import import_module
 from typing import Any, Self, TypeVar
 
 from sklearn.base import BaseEstimator
 
-FORMAT = 2
-_FORMAT_KEY, _TAG_KEY = "_format", "__stored__"
+FORMAT = 3
+_FORMAT_KEY, TAG_KEY = "_format", "__stored__"
 _CLASS_OF_TAG: dict[str, type] = {}
 _TAG_OF_CLASS: dict[type, str] = {}
+_ESTIMATOR_OF_TAG: dict[str, type] = {}
 
 _Class = TypeVar("_Class", bound=type)
 
@@ -34,6 +37,18 @@ def stored(tag: str) -> Callable[[_Class], _Class]:
     return register
 
 
+def pickle_under(tag: str, cls: type) -> None:
+    """Let a private estimator that users may hold pickle without naming its module."""
+    _ESTIMATOR_OF_TAG[tag] = cls
+    copyreg.pickle(cls, lambda self: (blank_estimator, (tag,), self.__getstate__()))
+
+
+def blank_estimator(tag: str) -> Any:
+    """Pickles name this function, so its path is part of the format."""
+    import_module(f"{__name__.partition('.')[0]}._api")  # It registers every class.
+    return object.__new__(_ESTIMATOR_OF_TAG[tag])
+
+
 def _encode(value: Any) -> Any:
     kind = type(value)
     if kind in _TAG_OF_CLASS:
@@ -41,19 +56,20 @@ def _encode(value: Any) -> Any:
             f.name for f in dataclasses.fields(kind)
         ]
         fields = {name: _encode(getattr(value, name)) for name in names}
-        return {_TAG_KEY: _TAG_OF_CLASS[kind], **fields}
+        return {TAG_KEY: _TAG_OF_CLASS[kind], **fields}
     if kind is dict:
         return {key: _encode(item) for key, item in value.items()}
     return kind(map(_encode, value)) if kind in (list, tuple) else value
 
 
-def _decode(value: Any) -> Any:
+def decode(value: Any) -> Any:
+    """Turn the tagged dicts of a pickle back into their classes."""
     kind = type(value)
     if kind is dict:
-        fields = {key: _decode(item) for key, item in value.items()}
-        tag = fields.pop(_TAG_KEY, None)
+        fields = {key: decode(item) for key, item in value.items()}
+        tag = fields.pop(TAG_KEY, None)
         return fields if tag is None else _CLASS_OF_TAG[tag](**fields)
-    return kind(map(_decode, value)) if kind in (list, tuple) else value
+    return kind(map(decode, value)) if kind in (list, tuple) else value
 
 
 def _map_private(
@@ -104,7 +120,7 @@ class StoredEstimator(BaseEstimator):
                 state.setdefault(name, default)
         for version in range(found, FORMAT):
             state = self._migrate(state, version)
-        super().__setstate__(_map_private(_decode, state))
+        super().__setstate__(_map_private(decode, state))
 
     def __copy__(self) -> Self:
         # The state is immutable, so a copy can share it without encoding it.

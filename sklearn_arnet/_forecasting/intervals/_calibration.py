@@ -9,9 +9,10 @@ from ..._tables._panel import Panel
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
 from .._last_values import LastValues
-from .._model import Model, Origins, Revision
+from .._model import Model, Revision
 from ..transforms._statistics import Statistics
 from ._adaptive import AT_REST, Adaptive, Outcomes
+from ._bands import Bands, PointForecasts
 from ._conformal import Conformal
 from ._monitor import Monitor, RecentRows
 
@@ -29,7 +30,7 @@ class HeldOut(NamedTuple):
 
 @stored("calibration")
 @dataclass(frozen=True)
-class Calibration:
+class Calibration(Bands):
     """The conformal and the adaptive intervals.
 
     The series of a pooled model form one group that shares its errors. Otherwise each
@@ -90,18 +91,12 @@ class Calibration:
         return monitor.window.state[rows]
 
     def offsets(
-        self,
-        origins: Origins,
-        probabilities: Floats,
-        method: str,
-        n_missing: Ints,
-        states: Floats | None,
+        self, made: PointForecasts, probabilities: Floats, method: str
     ) -> Floats:
-        """How far each quantile lies from the forecast.
-
-        After `n_missing` steps without a value, a forecast is that much further ahead.
-        `states` comes from `track`, if the origins follow later rows.
-        """
+        # After some steps without a value, a forecast is that much further ahead.
+        origins, n_missing = made.origins, made.n_missing
+        assert n_missing is not None
+        states = origins.track and origins.track.adaptive_states
         self.conformal.check(origins.horizon, probabilities)
         group = origins.codes * (len(self.conformal.quantiles) > 1)
         if method == "adaptive":
