@@ -10,7 +10,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._design._matrix import row_chunks
 from ..._features._buffers import Buffers, History
-from ..._features._holes import fill_holes, first_observed
 from ..._forecasting._local import refuse_new_series
 from ..._forecasting._model import Model, Origins, Revision, check_horizon_fits
 from ..._forecasting.transforms._transforms import (
@@ -28,14 +27,15 @@ from ..._utils._fitting import warn_caller
 from ..._utils._segments import series_name
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints, Mask
-from ._online import learn_online
+from ._deviation import linear_deviation
+from ._online import learn_online, without_rows_after_holes
 from ._regressors import learns_online
 from ._specification import Specification
 from .fit._fits import Fits
 from .fit._series_noise import SeriesNoise
-from .forecast._deviation import linear_deviation
+from .forecast._equations import Equations
 from .forecast._explosive import has_explosive_roots, warn_explosive
-from .forecast._paths import kernel_of, run_paths
+from .forecast._paths import kernel_of
 from .gaps._hole_filter import HoleFilter
 from .gaps._outages import (
     Outage,
@@ -167,8 +167,10 @@ class Autoregression(Model, BySeries):
         return self.spec.span
 
     @property
-    def transform(self) -> Chain:
-        return Chain((self.scaling, self.differences))
+    def equations(self) -> Equations:
+        return Equations(
+            self.spec, self.scaling, self.differences, self.fits, self.covariate_effect
+        )
 
     def update(self, panel: Panel) -> Self:
         spec, fits, scaling = self.spec, self.fits, self.scaling.update(panel)
@@ -185,7 +187,12 @@ class Autoregression(Model, BySeries):
             series_noise = series_noise.update(fits, spec, panel, buffers, series)
         if self.learns_online:
             series = to_fit_scale(panel, buffers, scaling, self.differences)
-            fits = learn_online(replace(self, scaling=scaling), panel, buffers, series)
+            scaled, rows = replace(self, scaling=scaling), panel
+            if self.imputes:
+                outages, steps = scaled.extend_outages(panel, self.history, None)
+                depth = self.history.values.shape[2]
+                rows = without_rows_after_holes(panel, outages, steps, spec, depth)
+            fits = learn_online(scaled.equations, panel, rows, buffers, series)
         is_new = panel.codes >= self.n_series
         ids = (
             np.concatenate([self.ids, panel.ids[is_new]]) if is_new.any() else self.ids
@@ -231,8 +238,10 @@ class Autoregression(Model, BySeries):
         """Replace these series' outages, each cut to the length of the history."""
         if not outages:
             return self
-        hole_filter, depth = HoleFilter(self), self.history.values.shape[2]
-        kept = hole_filter.shortened(hole_filter.predicted(outages), depth)
+        hole_filter, depth = HoleFilter(self.equations), self.history.values.shape[2]
+        kept = hole_filter.shortened(
+            hole_filter.predicted(outages, self.outages), depth
+        )
         others = {
             code: own for code, own in self.outages.items() if code not in outages
         }
@@ -246,7 +255,7 @@ class Autoregression(Model, BySeries):
         return Track(
             np.hstack([histories, buffers.series]),
             histories.shape[1] + cells,
-            self.outages | HoleFilter(self).predicted(extended),
+            self.outages | HoleFilter(self.equations).predicted(extended, self.outages),
             steps,
         )
 
@@ -284,40 +293,12 @@ class Autoregression(Model, BySeries):
             paths[np.isnan(paths)] = np.inf
         return paths
 
-    def paths(
-        self, past: Floats, codes: Ints, covariates: Floats, buffers: list[int]
-    ) -> tuple[Floats, Mask]:
-        """The paths of these buffers that follow `past`, and which are explosive.
-
-        `past` has shape (n_buffers, n_origins, span).
-        """
-        spec, transform = self.spec, self.transform
-        models, codes = spec.models(codes), codes[:, None]
-        if np.isnan(past).any():
-            # Where there is no past, a difference is best guessed by its mean.
-            default = first_observed(past)
-            default[spec.endogenous if self.differences.lags else []] = np.nan
-            past = fill_holes(past, default)
-        with np.errstate(over="ignore", invalid="ignore"):
-            lags = transform.forward(past, Coordinates(codes))[
-                ..., -spec.features.reach :
-            ]
-            paths, is_explosive = run_paths(
-                self.fits, spec, models, lags.swapaxes(0, 1), covariates
-            )
-            # A column with no recent value at all goes on from its training mean.
-            is_blank = np.isnan(past[..., -1:])
-            if is_blank.any():
-                past = np.where(is_blank, self.scaling.statistics.level[:, codes], past)
-            wanted = [spec.outputs.index(buffer) for buffer in buffers]
-            paths = paths[..., wanted].transpose(2, 0, 1)
-            paths = transform.inverse(paths, Coordinates(codes), buffers, past)
-        return paths.transpose(1, 2, 0), is_explosive
-
     def deviation(self, origins: Origins) -> Floats:
         if self.fits.coef is None:
             return super().deviation(origins)
-        return linear_deviation(self, origins)
+        return linear_deviation(
+            self.equations, origins, self.outages, self.series_noise
+        )
 
     def extend_outages(
         self, panel: Panel, history: History | None, n_last: int | None
@@ -344,9 +325,9 @@ class Autoregression(Model, BySeries):
         return sliding_window_view(series, span, axis=1)[:, cells - span]
 
     def _forecast(self, origins: Origins) -> tuple[Floats, Mask]:
-        past = self._past(origins)
+        past, equations = self._past(origins), self.equations
         points = HoleOrigins.of(origins, self.outages, self.spec)
-        hole_filter, targets = HoleFilter(self), self.spec.target_buffers
+        hole_filter, targets = HoleFilter(equations), self.spec.target_buffers
         rewound = Rewound.of(points, origins.covariates, self.spec)
         is_blank = np.isnan(past[..., -1])
         if is_blank.any():
@@ -357,13 +338,13 @@ class Autoregression(Model, BySeries):
             self._warn_of_blank_lags(is_blank, origins.codes)
         if len(points.origins):
             past[:, points.origins] = hole_filter.windows(points)
-        paths, is_explosive = self.paths(
+        paths, is_explosive = equations.paths(
             past, origins.codes, origins.covariates, targets
         )
         if rewound:
             past, codes = hole_filter.windows(rewound.points), rewound.points.codes
             rewound.splice(
-                self.paths(past, codes, rewound.covariates, targets)[0], paths
+                equations.paths(past, codes, rewound.covariates, targets)[0], paths
             )
         return paths, is_explosive
 

@@ -1,43 +1,51 @@
 """What a regressor with `partial_fit` learns from later rows."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._features._buffers import Buffers
 from ..._tables._panel import Panel
-from ..._utils._types import Floats
+from ..._utils._types import Floats, Ints
 from ._specification import Specification
 from .fit._fits import Fits, learn_samples
 from .fit._samples import make_samples
+from .forecast._equations import Equations
+from .gaps._outages import Outage
 from .gaps._points import HoleOrigins
-
-if TYPE_CHECKING:
-    from ._model import Autoregression
 
 
 def learn_online(
-    model: "Autoregression", panel: Panel, buffers: Buffers, series: Floats
+    equations: Equations, panel: Panel, rows: Panel, buffers: Buffers, series: Floats
 ) -> Fits:
-    """The fits after these rows. `series` holds their buffers on the fit's scale."""
-    spec = model.spec
-    rows = _without_rows_after_holes(model, panel) if model.imputes else panel
+    """The fits after a panel, of which `rows` has the targets to learn from.
+
+    `series` holds its buffers on the fit's scale.
+    """
+    spec = equations.spec
     samples = make_samples(rows, buffers, series, spec)
     models = np.zeros(1, dtype=np.intp) if spec.pooled else panel.codes
-    fits = learn_samples(model.fits, samples, models, spec)
-    if model.differences.lags and not spec.is_recursive:
+    fits = learn_samples(equations.fits, samples, models, spec)
+    if equations.differences.lags and not spec.is_recursive:
         # For a direct model on differences, fit measured the noise of the summed steps.
         # The regressors do not know it, so it is kept.
-        return replace(fits, noise=model.fits.noise)
-    return _keep_noise_if_silent(fits, model.fits, panel, spec)
+        return replace(fits, noise=equations.fits.noise)
+    return _keep_noise_if_silent(fits, equations.fits, panel, spec)
 
 
-def _without_rows_after_holes(model: "Autoregression", panel: Panel) -> Panel:
-    """The panel with no target in the rows whose lags hold a hole."""
-    outages, steps = model.extend_outages(panel, model.history, None)
-    codes, depth = panel.codes.repeat(panel.n_rows), model.history.values.shape[2]
-    points = HoleOrigins.among(outages, codes, steps - 1, model.spec.outputs, depth)
+def without_rows_after_holes(
+    panel: Panel,
+    outages: dict[int, Outage],
+    steps: Ints,
+    spec: Specification,
+    depth: int,
+) -> Panel:
+    """The panel with no target in the rows that have a hole up to `depth` steps back.
+
+    `outages` and `steps` are what `extend_outages` makes of it.
+    """
+    codes = panel.codes.repeat(panel.n_rows)
+    points = HoleOrigins.among(outages, codes, steps - 1, spec.outputs, depth)
     values = panel.values.copy()
     values[:, points.origins] = np.nan
     return replace(panel, values=values)

@@ -7,7 +7,6 @@ direct model does either with its regression for the first step.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,19 +14,17 @@ from ...._design._matrix import row_chunks
 from ...._exact._gaps_em import undo_differences, whitening
 from ...._exact._gaps_filter import Filter, WindowEstimate
 from ...._utils._types import Floats, Ints
+from ..forecast._equations import Equations
 from ..forecast._paths import kernel_of
 from ._outages import Outage
 from ._points import HoleOrigins
-
-if TYPE_CHECKING:
-    from .._model import Autoregression
 
 
 class HoleFilter:
     """Follows one fitted model through outages, for the time of one call."""
 
-    def __init__(self, model: "Autoregression") -> None:
-        self._model, self._spec = model, model.spec
+    def __init__(self, equations: Equations) -> None:
+        self._equations, self._spec = equations, equations.spec
         self._last_built: tuple[int, Filter, Floats, float] | None = None
 
     def windows(self, points: HoleOrigins) -> Floats:
@@ -72,12 +69,13 @@ class HoleFilter:
                 kept[code] = outage.since(start, estimate)
         return kept
 
-    def predicted(self, outages: dict[int, Outage]) -> dict[int, Outage]:
-        """Fill the new holes with predictions, unless the model is linear."""
-        if self._model.fits.coef is not None or not outages:
+    def predicted(
+        self, outages: dict[int, Outage], earlier: dict[int, Outage]
+    ) -> dict[int, Outage]:
+        """Predict the holes that came after `earlier`, unless the model is linear."""
+        if self._equations.fits.coef is not None or not outages:
             return outages
         span, outputs = self._spec.span, self._spec.outputs
-        earlier = self._model.outages
         cells = np.hstack([outage.cells for outage in outages.values()])
         ends = np.cumsum([outage.cells.shape[1] for outage in outages.values()])
         parts = []
@@ -91,7 +89,7 @@ class HoleFilter:
         for wave in _waves(at, span):
             past = cells[:, at[wave, None] + np.arange(-span, 0)]
             future = covariates.T[wave, None]
-            paths, _ = self._model.paths(past, codes[wave], future, outputs)
+            paths, _ = self._equations.paths(past, codes[wave], future, outputs)
             own = np.c_[outputs], at[wave]
             is_used = is_hole[:, wave] & np.isfinite(paths[:, 0].T)
             cells[own] = np.where(is_used, paths[:, 0].T, cells[own])
@@ -102,23 +100,23 @@ class HoleFilter:
         self, code: int, outage: Outage, steps: Ints
     ) -> Iterator[WindowEstimate]:
         """The estimate before each of these steps, in the data's units."""
-        model, span, outputs = self._model, self._spec.span, self._spec.outputs
+        equations, span, outputs = self._equations, self._spec.span, self._spec.outputs
         estimate, reached = (
             WindowEstimate(outage.window(0), outage.holes, outage.root),
             0,
         )
-        if model.fits.coef is None or not steps.any():
+        if equations.fits.coef is None or not steps.any():
             for step in steps:
                 yield estimate._replace(window=outage.window(step))
             return
-        level, spread = model.scaling.at(
+        level, spread = equations.scaling.at(
             np.array([code]), list(range(len(outage.cells)))
         )
         estimate = estimate._replace(window=(estimate.window - level) / spread)
         cells = (outage.cells - level) / spread
         values = cells[:, span:].copy()
         values[outputs] = np.where(outage.is_missing[outputs], np.nan, values[outputs])
-        kalman, drive, trust = self._equations(code, outage.covariates)
+        kalman, drive, trust = self._filter_of(code, outage.covariates)
         # After `span` steps without a hole, nothing earlier matters.
         broken = outage.broken_steps(outputs)
         fresh = np.append(0, broken[np.diff(broken, prepend=-1) > span])
@@ -137,7 +135,7 @@ class HoleFilter:
                 window = estimate.window * spread + level
             yield estimate._replace(window=window)
 
-    def _equations(
+    def _filter_of(
         self, code: int, covariates: Floats
     ) -> tuple[Filter, Floats, Floats]:
         """Return a series' filter, and the drive and the trust of these steps.
@@ -145,7 +143,7 @@ class HoleFilter:
         The drive is what the covariates and the intercept add, whitened. The trust is a
         step's weight, which is below 1 where a covariate is missing.
         """
-        fits, n_lagged = self._model.fits, self._spec.features.n_lagged
+        fits, n_lagged = self._equations.fits, self._spec.features.n_lagged
         assert fits.coef is not None
         assert fits.intercept is not None
         number = 0 if self._spec.pooled else code
@@ -165,23 +163,25 @@ class HoleFilter:
 
         That effect is the deviation that the covariates cause, divided by the noise's.
         """
-        model, spec, fits = self._model, self._spec, self._model.fits
+        equations, spec, fits = self._equations, self._spec, self._equations.fits
         assert fits.noise is not None
         assert fits.mixing is not None
         taps = spec.taps(kernel_of(fits, spec, np.array([number]))[0])
-        taps = undo_differences(taps, spec.differencing(model.differences.lags))
+        taps = undo_differences(taps, spec.differencing(equations.differences.lags))
         # Where a fit's noise is zero or unknown, it is set from the size of the series'
         # changes.
         code = np.array([number])
-        size = model.scaling.statistics.change[spec.outputs, number]
-        size = size / model.scaling.spread(code, spec.outputs)[:, 0]
+        size = equations.scaling.statistics.change[spec.outputs, number]
+        size = size / equations.scaling.spread(code, spec.outputs)[:, 0]
         share = np.nan_to_num(fits.noise[number, 0] / size, nan=1.0, posinf=1.0)
         noise = size * share.clip(max(1e-6 * share.max(), 1e-30))
         correlation = np.nan_to_num(fits.mixing[number] @ fits.mixing[number].T)
         np.fill_diagonal(correlation, correlation.diagonal().clip(1))
         white = whitening(noise, correlation)
         effect = (
-            0.0 if model.covariate_effect is None else model.covariate_effect[number]
+            0.0
+            if equations.covariate_effect is None
+            else equations.covariate_effect[number]
         )
         return Filter(np.tensordot(white, taps, 1)), white, np.max(effect / noise)
 
@@ -189,11 +189,11 @@ class HoleFilter:
         self, code: int, holes: Ints, horizon: int, n_covariates: int
     ) -> Floats:
         """How each of these cells of a window moves each step and target."""
-        model, spec, fits = self._model, self._spec, self._model.fits
+        equations, spec, fits = self._equations, self._spec, self._equations.fits
         assert fits.intercept is not None
         at_rest = replace(
-            model,
-            scaling=replace(model.scaling, columns=[]),
+            equations,
+            scaling=replace(equations.scaling, columns=[]),
             fits=replace(fits, intercept=np.broadcast_to(0.0, fits.intercept.shape)),
         )
         step, buffer = np.divmod(holes, spec.n_buffers)
@@ -211,7 +211,7 @@ class HoleFilter:
 
 
 def _waves(cells: Ints, span: int) -> list[Ints]:
-    """RowsByModel of holes, each of which has only earlier groups among its lags."""
+    """Groups of holes, each of which has only earlier groups among its lags."""
     numbers = np.arange(len(cells))
     is_first = np.diff(cells, prepend=-span - 1) > span
     rank = numbers - np.maximum.accumulate(numbers * is_first)

@@ -1,0 +1,67 @@
+"""The standard deviation of the errors that a linear model implies."""
+
+import numpy as np
+
+from ..._forecasting._filter import impulse_response
+from ..._forecasting._model import Origins
+from ..._utils._types import Floats, Ints
+from .fit._series_noise import SeriesNoise
+from .forecast._equations import Equations
+from .forecast._paths import kernel_of
+from .gaps._hole_filter import HoleFilter
+from .gaps._outages import Outage
+from .gaps._points import HoleOrigins, Rewound
+
+
+def linear_deviation(
+    equations: Equations,
+    origins: Origins,
+    outages: dict[int, Outage],
+    series_noise: SeriesNoise | None,
+) -> Floats:
+    """The errors' deviation, of shape (n_origins, horizon, n_targets).
+
+    The coefficients count as exact.
+    """
+    points = HoleOrigins.of(origins, outages, equations.spec)
+    deviation = _deviation(
+        equations, series_noise, origins.codes, origins.horizon, points
+    )
+    if rewound := Rewound.of(points, origins.covariates, equations.spec):
+        earlier = rewound.points._replace(origins=np.arange(len(rewound.n_missed)))
+        n_steps = rewound.covariates.shape[1]
+        own = _deviation(equations, series_noise, earlier.codes, n_steps, earlier)
+        rewound.splice(own, deviation)
+    return deviation
+
+
+def _deviation(
+    equations: Equations,
+    series_noise: SeriesNoise | None,
+    codes: Ints,
+    horizon: int,
+    points: HoleOrigins,
+) -> Floats:
+    """The deviation due to future noise and, at `points`, to holes in the lags."""
+    spec, fits = equations.spec, equations.fits
+    assert fits.noise is not None
+    assert fits.mixing is not None
+    models, inverse = np.unique(spec.models(codes), return_inverse=True)
+    deviation = fits.noise[models, :horizon]
+    with np.errstate(over="ignore", invalid="ignore"):
+        if spec.is_recursive:
+            shocks = fits.mixing[models].swapaxes(1, 2) * deviation
+            kernel = kernel_of(fits, spec, models)
+            response = impulse_response(kernel, spec.outputs, shocks, horizon)
+            response = response[..., spec.targets].swapaxes(2, 3)
+            response = np.abs(equations.differences.accumulate(response))
+            by_step = np.hypot.reduce(response, axis=1)
+            deviation = np.hypot.accumulate(by_step, axis=-1).swapaxes(1, 2)
+        deviation = deviation[inverse]
+        if len(points.origins):
+            of_holes = HoleFilter(equations).deviation(points, horizon)
+            deviation[points.origins] = np.hypot(deviation[points.origins], of_holes)
+        spread = equations.scaling.spread(codes, spec.target_buffers).T
+        if series_noise:
+            spread = spread * series_noise.factor(codes)
+        return deviation * spread[:, None]
