@@ -57,9 +57,9 @@ def at_each_line(action):
 
 
 def holds(frame, model):
-    """Whether this is a method of the model or a copy, or has one of its attributes."""
+    """Whether this is a method of the model or a copy, or is storing its reader."""
     own = frame.f_locals
-    return isinstance(own.get("self"), type(model)) or own.get("name") in vars(model)
+    return isinstance(own.get("self"), type(model)) or own.get("name") == "_reader"
 
 
 def identities(model):
@@ -125,11 +125,11 @@ def test_a_read_that_an_update_interrupts_gives_the_old_or_the_new(name):
             return read(model), len(lines)
 
     n_lines, found = interrupted_at(None)[1], set()
-    for stop in range(1, min(n_lines, 40) + 1):
+    for stop in range(1, n_lines + 1):
         answer = interrupted_at(stop)[0]
         found.add(tuple(answer.equals(each) for each in answers))
-    assert (True, False) in found
     assert (False, False) not in found
+    assert (True, False) in found
 
 
 def test_two_updates_at_once_lose_no_rows():
