@@ -11,10 +11,15 @@ from .._forecasting._replay import Replay
 from .._forecasting.inputs._arguments import read_quantiles
 from .._forecasting.inputs._future import warn_of_unknown
 from .._utils._fitting import warn_caller
-from .._utils._parallel import check_n_jobs, check_verbose, map_tasks, progress_bar
 from .._utils._parameters import check_integer, check_number
 from .._utils._segments import list_series
 from .._utils._types import Floats, Ints
+from .._utils.runtime._parallel import (
+    check_n_jobs,
+    check_verbose,
+    map_tasks,
+    progress_bar,
+)
 from ._foreign import open_timeline, with_found_targets
 from ._labels import describe, label_rows
 from ._result import BacktestResult

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
 
-from .._utils._memory import check_memory
 from .._utils._types import Floats
+from .._utils.runtime._memory import check_memory
 from ._gram import check_gram_memory, gram
 from ._matrix import row_chunks
 from ._problem import Problem

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from scipy.linalg.blas import daxpy, dger
 
-from .._utils._memory import check_memory
 from .._utils._types import Floats, Ints
+from .._utils.runtime._memory import check_memory
 from ._block import LagBlock
 from ._matrix import Design, as_slice, row_chunks
 from ._problem import Problem

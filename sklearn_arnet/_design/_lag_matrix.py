@@ -9,8 +9,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._utils._classes import public
-from .._utils._memory import check_memory
 from .._utils._types import Floats, Ints, Mask
+from .._utils.runtime._memory import check_memory
 from ._matrix import as_slice
 
 # Keeps the indices of one gather to a megabyte.

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from .._utils._arrays import refuse_infinity
-from .._utils._memory import check_memory
 from .._utils._types import Floats, Ints, Mask
+from .._utils.runtime._memory import check_memory
 from ._block import LagBlock
 
 # The FFT would spread the rounding of a value this many times the usual size.

@@ -7,8 +7,8 @@ equals NaN.
 
 import numpy as np
 
-from .._utils._threads import map_on_threads
 from .._utils._types import Floats, Ints, Mask
+from .._utils.runtime._threads import map_on_threads
 from ._block import MAX_HOLE, MIN_BLOCK, MIN_SAVING, LagBlock
 from ._matrix import Design, as_slice, row_chunks
 

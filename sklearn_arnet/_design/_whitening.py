@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.fft import next_fast_len
 
-from .._utils._memory import fits_in_memory
 from .._utils._types import Floats, Mask
+from .._utils.runtime._memory import fits_in_memory
 from ._block import LagBlock
 from ._burg import ErrorFilter, burg, inverse_column
 from ._factor import NEARLY_SINGULAR, cholesky, invert_columns, qr_triangle

@@ -11,9 +11,9 @@ from .._forecasting.history._training import CleanedPanel, TrainingData
 from .._forecasting.seasons._task import Task
 from .._utils._by_series import take_series
 from .._utils._fitting import collect_warnings, warn_caller
-from .._utils._parallel import map_tasks, progress_bar
-from .._utils._threads import one_blas_pool
 from .._utils._types import Floats, Mask
+from .._utils.runtime._parallel import map_tasks, progress_bar
+from .._utils.runtime._threads import one_blas_pool
 from ._combination import Combination
 from ._leaderboard import Scores, leaderboard
 from ._learning import Trial, learn_combinations

@@ -13,9 +13,9 @@ from .._sgd._settings import SolverSettings, Start
 from .._sgd._sparsity import Penalty, Sparsity
 from .._utils._classes import public
 from .._utils._fitting import warn_caller
-from .._utils._parallel import progress_bar
 from .._utils._parameters import check_flag, check_integer, check_number, check_option
 from .._utils._types import Floats
+from .._utils.runtime._parallel import progress_bar
 from ._base import Data, per_target
 from ._hidden import Networks, from_data_units, predict_networks, to_data_units
 from ._iterative import CoreRegressor

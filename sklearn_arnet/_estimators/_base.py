@@ -18,8 +18,8 @@ from .._utils._classes import atomic
 from .._utils._fitting import check_features, r_squared
 from .._utils._parameters import check_flag
 from .._utils._state import StoredEstimator
-from .._utils._threads import one_blas_pool
 from .._utils._types import Floats
+from .._utils.runtime._threads import one_blas_pool
 
 # In standard units: residuals this small mean that a fit passes through its rows.
 _INTERPOLATED = 1e-3

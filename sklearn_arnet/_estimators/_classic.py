@@ -7,9 +7,9 @@ import numpy as np
 from .._design._factor import triangle
 from .._design._problem import Problem
 from .._utils._classes import public
-from .._utils._memory import check_memory
 from .._utils._parameters import check_flag
 from .._utils._types import Floats
+from .._utils.runtime._memory import check_memory
 from ._base import Data, per_target
 from ._iterative import SolverRegressor
 from ._uncertainty import Uncertainty

@@ -14,9 +14,9 @@ from .._exact._ridge_path import ridge_path
 from .._utils._arrays import as_vector
 from .._utils._classes import atomic, public
 from .._utils._fitting import warn_caller, warn_unconverged
-from .._utils._memory import check_memory
 from .._utils._parameters import check_integer, check_number
 from .._utils._types import Floats, Ints
+from .._utils.runtime._memory import check_memory
 from ._base import Data, per_target
 from ._iterative import SolverRegressor
 from ._lasso import LassoRegressor

@@ -28,10 +28,10 @@ from .._exact._discounted_summary import (
 from .._utils._arrays import as_weights
 from .._utils._classes import atomic, public
 from .._utils._fitting import warn_caller
-from .._utils._memory import check_memory
 from .._utils._parameters import check_flag, check_number
-from .._utils._threads import one_blas_pool
 from .._utils._types import Floats
+from .._utils.runtime._memory import check_memory
+from .._utils.runtime._threads import one_blas_pool
 from ._base import Data
 from ._discounted_batch import read_batch
 from ._iterative import SolverRegressor

@@ -15,9 +15,9 @@ from .._design._lag_matrix import LagMatrix
 from .._design._problem import standardize
 from .._design._recover import as_design
 from .._exact._horizon import StepFit, solve_delays, solve_windows
-from .._utils._memory import fits_in_memory
-from .._utils._threads import one_blas_pool
 from .._utils._types import Floats
+from .._utils.runtime._memory import fits_in_memory
+from .._utils.runtime._threads import one_blas_pool
 from ._classic import ClassicARRegressor, information_criteria
 from ._penalties import PenaltyUnits, read_alpha
 from ._ridge import RidgeAR

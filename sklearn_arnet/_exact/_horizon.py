@@ -14,8 +14,8 @@ from .._design._delays import Delays, Side, cross_sums, split_sides
 from .._design._factor import NEARLY_SINGULAR, Cholesky, cholesky
 from .._design._gram import cross_gram, gram, gram_cost
 from .._design._problem import Problem, Units
-from .._utils._memory import fits_in_memory
 from .._utils._types import Floats
+from .._utils.runtime._memory import fits_in_memory
 
 # The noise is found as a difference of sums. That loses too many digits if a fit leaves
 # less than this share of the variance unexplained.

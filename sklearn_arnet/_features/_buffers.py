@@ -9,9 +9,9 @@ from .._tables._panel import Panel
 from .._utils._by_series import (
     BySeries,
 )
-from .._utils._memory import check_memory
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
+from .._utils.runtime._memory import check_memory
 from ._holes import carry_forward, fill_holes
 
 

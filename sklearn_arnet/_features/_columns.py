@@ -9,9 +9,9 @@ from .._tables._keys import Keys, find_keys
 from .._tables._panel import Panel
 from .._tables._table import Table, as_list
 from .._utils._arrays import as_floats
-from .._utils._memory import check_memory
 from .._utils._parameters import is_integer
 from .._utils._types import Floats, Ints
+from .._utils.runtime._memory import check_memory
 from .covariates._covariates import Covariates, as_covariates, column_keys
 
 

@@ -16,9 +16,9 @@ from .._tables._table import Table
 from .._utils._fitting import warn_caller
 from .._utils._parameters import as_generator, check_flag
 from .._utils._segments import series_name
-from .._utils._threads import one_blas_pool
 from .._utils._types import Floats, Ints
 from .._utils._words import abridged
+from .._utils.runtime._threads import one_blas_pool
 from ._rows import StepRows
 from ._series import fill_series
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from .._tables._panel import Panel
 from .._utils._by_series import BySeries
-from .._utils._memory import check_memory
 from .._utils._segments import never_varies, series_name
 from .._utils._state import stored
 from .._utils._types import Floats, Ints, Mask
+from .._utils.runtime._memory import check_memory
 from ._model import NO_QUANTILES, Model, Origins, Revision
 from ._series_model import Series, StateModel
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._tables._panel import Panel
-from .._utils._memory import check_memory
 from .._utils._types import Floats, Ints, Mask
+from .._utils.runtime._memory import check_memory
 from .history._past import Past
 
 # The probabilities to pass when only the forecasts are wanted.

@@ -10,8 +10,8 @@ from .._forecasting._model import Model
 from .._forecasting._series_model import Series, StateModel
 from .._tables._panel import Panel
 from .._time._periods import natural_periods
-from .._utils._memory import check_memory
 from .._utils._parameters import check_integer
+from .._utils.runtime._memory import check_memory
 
 
 class PeriodForecaster(BaseForecaster):

@@ -10,8 +10,8 @@ import numpy as np
 from .._design._block import MIN_BLOCK
 from .._design._problem import Problem
 from .._design._whitening import Whitener, Whitening, as_operator
-from .._utils._jax import jax_settings
 from .._utils._types import Floats, Mask
+from .._utils.runtime._jax import jax_settings
 from . import _programs
 from ._losses import Clip
 from ._optimizers import make_optimizer

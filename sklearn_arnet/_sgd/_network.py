@@ -11,9 +11,9 @@ import numpy as np
 from jax import Array, lax
 
 from .._design._problem import Problem
-from .._utils._jax import jax_settings
-from .._utils._memory import check_memory
 from .._utils._types import Floats, Ints, Mask
+from .._utils.runtime._jax import jax_settings
+from .._utils.runtime._memory import check_memory
 from ._layers import Architecture, Layer, finish
 from ._losses import Clip
 from ._optimizers import divergence, make_optimizer

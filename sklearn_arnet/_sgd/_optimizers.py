@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import optax
 
-from .._utils._jax import jax_settings
+from .._utils.runtime._jax import jax_settings
 
 
 class Optimizer(NamedTuple):

@@ -11,8 +11,8 @@ from .._design._block import segment_spectra
 from .._design._matrix import Design
 from .._design._problem import Problem
 from .._design._whitening import Whitening, padded_span
-from .._utils._memory import check_memory
 from .._utils._types import Floats, Ints
+from .._utils.runtime._memory import check_memory
 
 # Problems with fewer cells than this all share one shape, and so one compilation.
 _SMALL = 2**15

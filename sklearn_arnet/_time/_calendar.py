@@ -9,16 +9,16 @@ import numpy as np
 
 from .._utils._fitting import warn_caller
 from .._utils._types import Ints
-from ._closures import learn_week
 from ._conversion import as_spelled, convert_ticks, fiscal_numbers
 from ._frequency import check_step, is_inferred
 from ._grid import Grid
 from ._inference import candidate_grids
-from ._patterns import find_pattern
 from ._spelling import FISCAL, SPELLINGS, is_marked, possible_spellings, resembles_weeks
 from ._stamps import StampType
 from ._steps import Stamps
 from ._zones import plain_name, to_local
+from .opening_hours._closures import learn_week
+from .opening_hours._patterns import find_pattern
 
 _DATE_ADVICE = (
     "Or pass a pandas offset as freq, give local hours their time zone, or fit series "

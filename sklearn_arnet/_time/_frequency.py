@@ -18,8 +18,8 @@ from .._utils._types import Ints
 from ._grid import FIRST_WEEKDAY, LAST_DAY, LAST_WEEKDAY, Grid
 from ._offsets import Lattice, Offset
 from ._stamps import StampType
-from ._week import Week
 from ._zones import to_local
+from .opening_hours._week import Week
 
 # The spellings of pandas and of polars, and the keywords of a DateOffset.
 _SPELLINGS = {

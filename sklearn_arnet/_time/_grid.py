@@ -7,8 +7,8 @@ import numpy as np
 from .._utils._state import stored
 from .._utils._types import Ints, Mask
 from ._offsets import Lattice
-from ._week import Week
 from ._zones import to_local, to_utc
+from .opening_hours._week import Week
 
 FIRST_WEEKDAY, LAST_WEEKDAY, LAST_DAY = 0, -1, 31
 _A_MONDAY = np.datetime64("1970-01-05")

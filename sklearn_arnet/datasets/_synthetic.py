@@ -6,9 +6,9 @@ import numpy as np
 from scipy.signal import lfilter
 
 from .._utils._arrays import as_vector
-from .._utils._memory import check_memory
 from .._utils._parameters import as_generator, check_integer, check_number
 from .._utils._types import Floats
+from .._utils.runtime._memory import check_memory
 
 # The process is stationary if its absolute coefficients sum to less than 1.
 _TOTAL_SIZE = 0.95

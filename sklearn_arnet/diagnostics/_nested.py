@@ -9,8 +9,8 @@ from .._design._factor import NEARLY_SINGULAR, triangle
 from .._design._lag_matrix import LagMatrix
 from .._design._problem import standardize
 from .._design._recover import as_design
-from .._utils._threads import one_blas_pool
 from .._utils._types import Floats
+from .._utils.runtime._threads import one_blas_pool
 
 # What each information criterion charges for a coefficient, given the number of rows.
 PENALTIES: dict[str, Callable[[int], float]] = {

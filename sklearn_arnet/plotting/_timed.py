@@ -16,7 +16,6 @@ from .._tables._table import Table
 from .._time._axis import read_positions
 from .._time._calendar import find_calendar
 from .._time._conversion import convert_ticks, fiscal_numbers, spells_dates
-from .._time._patterns import find_pattern
 from .._time._stamps import (
     StampType,
     holds_date_text,
@@ -25,6 +24,7 @@ from .._time._stamps import (
 )
 from .._time._steps import Stamps
 from .._time._zones import as_tzinfo
+from .._time.opening_hours._patterns import find_pattern
 from .._utils._types import Floats, Ints
 from ..diagnostics._series import read_series
 

@@ -16,10 +16,10 @@ from .._design._problem import usable_rows
 from .._utils._arrays import as_floats, magnitude, refuse_infinity
 from .._utils._classes import atomic, public
 from .._utils._fitting import check_features, r_squared, warn_unconverged, will_predict
-from .._utils._memory import check_memory
 from .._utils._parameters import check_integer, check_number
 from .._utils._state import StoredEstimator
 from .._utils._types import Floats
+from .._utils.runtime._memory import check_memory
 from ._backfitting import MEMORY, backfit
 from ._points import read_target
 

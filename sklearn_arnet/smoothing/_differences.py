@@ -18,8 +18,8 @@ from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.linalg.lapack import dgbsv, dgbtrf, dgbtrs
 from scipy.sparse import dia_array
 
-from .._utils._memory import check_memory
 from .._utils._types import Floats
+from .._utils.runtime._memory import check_memory
 
 # From (target, offset) to (curve, multiplier).
 Solve = Callable[[Floats, Floats], tuple[Floats, Floats]]

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
-from sklearn_arnet._utils import _memory
+from sklearn_arnet._utils.runtime import _memory
 from sklearn_arnet.datasets import make_ar_process
 
 OVERRIDE = "SKLEARN_ARNET_MEMORY_LIMIT"

@@ -11,8 +11,8 @@ from sklearn.model_selection import cross_val_score
 from threadpoolctl import ThreadpoolController, threadpool_info
 
 from sklearn_arnet import RidgeAR
-from sklearn_arnet._utils import _threads
-from sklearn_arnet._utils._threads import one_blas_pool
+from sklearn_arnet._utils.runtime import _threads
+from sklearn_arnet._utils.runtime._threads import one_blas_pool
 
 
 def thread_counts():

@@ -16,9 +16,9 @@ from ..._utils._by_series import (
     Arrangement,
     BySeries,
 )
-from ..._utils._memory import check_memory
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints, Mask
+from ..._utils.runtime._memory import check_memory
 from ._clock import Clock, Instants
 from ._column_terms import UNSEEN, ColumnTerm
 from ._covariates import Covariates, column_keys, transformers_of

@@ -15,7 +15,7 @@ from ..._tables._panel import Panel
 from ..._utils._classes import public
 from ..._utils._fitting import warn_unconverged
 from ..._utils._parameters import check_flag, check_integer, check_number
-from ..._utils._threads import one_blas_pool
+from ..._utils.runtime._threads import one_blas_pool
 from ._estimate import ArimaFit, FitOptions
 from ._model import ArimaSeries, estimates_of
 from ._orders import read_orders

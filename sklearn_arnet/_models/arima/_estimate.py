@@ -6,9 +6,9 @@ import numpy as np
 
 from ..._forecasting._local import UnfittableError
 from ..._utils._arrays import magnitude
-from ..._utils._memory import check_memory
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
+from ..._utils.runtime._memory import check_memory
 from ._covariates import Basis, find_basis
 from ._holes import interpolate
 from ._minimize import Minimum

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._utils._memory import check_memory
 from ..._utils._parameters import check_integer, is_integer
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
+from ..._utils.runtime._memory import check_memory
 from ._polynomials import divide, multiply, polynomial, product
 
 

@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..._utils._jax import jax_settings
 from ..._utils._types import Floats
+from ..._utils.runtime._jax import jax_settings
 from ._state import LEVEL, SEASON, Form
 from ._step import step
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._utils._memory import check_memory
 from ..._utils._types import Floats
+from ..._utils.runtime._memory import check_memory
 from ._choices import feasible_forms
 from ._core import advance
 from ._descent import DECISIVE_AICC, FormSearch, Optimum, Rules, optimise

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..._utils._arrays import magnitude
-from ..._utils._memory import check_memory
 from ..._utils._types import Floats
+from ..._utils.runtime._memory import check_memory
 from ._core import advance, simulate
 from ._state import SmoothingState
 

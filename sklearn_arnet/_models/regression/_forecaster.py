@@ -20,8 +20,8 @@ from ..._forecasting._model import Model
 from ..._tables._panel import Panel
 from ..._tables._table import Table, as_list
 from ..._utils._classes import public
-from ..._utils._parallel import check_n_jobs, check_verbose
 from ..._utils._parameters import check_flag, check_option
+from ..._utils.runtime._parallel import check_n_jobs, check_verbose
 from ._effects import effects_of
 from ._format_1 import migrate_forecaster
 from ._learning import learn

@@ -14,9 +14,9 @@ from ..._forecasting.transforms._statistics import Statistics
 from ..._forecasting.transforms._transforms import Differences, Scaling
 from ..._tables._panel import Panel
 from ..._utils._arrays import magnitude
-from ..._utils._parallel import progress_bar
 from ..._utils._segments import never_varies, series_means
 from ..._utils._types import Floats, Ints, Mask
+from ..._utils.runtime._parallel import progress_bar
 from ._model import Autoregression, Track, to_fit_scale
 from ._specification import Specification
 from .fit._fits import Fits, SampleFit, fit_sample

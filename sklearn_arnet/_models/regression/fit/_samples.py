@@ -9,9 +9,9 @@ from ...._design._delays import Delays
 from ...._design._lag_matrix import LagMatrix
 from ...._features._buffers import Buffers
 from ...._tables._panel import Panel
-from ...._utils._memory import check_memory
 from ...._utils._segments import series_means, series_name
 from ...._utils._types import Floats, Ints
+from ...._utils.runtime._memory import check_memory
 from .._specification import Specification
 
 

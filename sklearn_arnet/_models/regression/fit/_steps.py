@@ -7,7 +7,7 @@ from typing import Any
 
 from ...._estimators._horizon import can_share_steps, fit_delays, fit_windows
 from ...._forecasting._local import naming
-from ...._utils._parallel import map_tasks
+from ...._utils.runtime._parallel import map_tasks
 from .._specification import Specification
 from ._fits import SampleFit
 from ._samples import ModelRows, RegressionSample

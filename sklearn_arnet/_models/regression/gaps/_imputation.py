@@ -11,9 +11,9 @@ from ...._features._buffers import Buffers, History, lay_out
 from ...._forecasting.transforms._transforms import Coordinates, Differences, Scaling
 from ...._tables._panel import Panel
 from ...._utils._fitting import warn_caller
-from ...._utils._parallel import map_tasks, progress_bar
 from ...._utils._segments import count_within, series_name, series_of
 from ...._utils._types import Floats, Ints
+from ...._utils.runtime._parallel import map_tasks, progress_bar
 from .._specification import Specification
 from ..fit._fits import SampleFit
 from ._rounds import Stretches, fit_through_holes

@@ -10,9 +10,9 @@ from ...._features._buffers import History
 from ...._features._holes import fill_holes, first_observed
 from ...._forecasting._model import Revision
 from ...._tables._panel import Panel
-from ...._utils._memory import check_memory
 from ...._utils._state import stored
 from ...._utils._types import Floats, Ints, Mask
+from ...._utils.runtime._memory import check_memory
 from .._specification import Specification
 
 # A run of absent stamps counts as this long at most, or as eight times the lags.

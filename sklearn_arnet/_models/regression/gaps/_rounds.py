@@ -11,8 +11,8 @@ from ...._exact._gaps_em import FittedTaps, StochasticEM
 from ...._exact._gaps_smoother import Gaps, persistence
 from ...._forecasting.transforms._transforms import Coordinates, Differences
 from ...._utils._segments import count_within
-from ...._utils._threads import one_blas_pool
 from ...._utils._types import Floats, Ints
+from ...._utils.runtime._threads import one_blas_pool
 from .._regressors import is_ours, learns_online
 from .._specification import Specification
 from ..fit._fits import SampleFit, fit_sample

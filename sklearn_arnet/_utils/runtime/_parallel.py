@@ -11,7 +11,7 @@ from joblib.parallel import get_active_backend
 from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
-from ._parameters import is_integer
+from .._parameters import is_integer
 
 _LARGEST_BATCH = 200
 

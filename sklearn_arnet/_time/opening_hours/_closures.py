@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._utils._segments import changes_within, most_common
-from .._utils._types import Ints, Mask
+from ..._utils._segments import changes_within, most_common
+from ..._utils._types import Ints, Mask
 from ._week import FIRST_MONDAY, Week
 
 # Two absences happen by chance: Christmas and New Year fall on the same weekday.

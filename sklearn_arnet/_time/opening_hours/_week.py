@@ -6,9 +6,9 @@ from itertools import groupby
 
 import numpy as np
 
-from .._utils._state import stored
-from .._utils._types import Ints
-from ._zones import ClockChanges, to_local, to_utc
+from ..._utils._state import stored
+from ..._utils._types import Ints
+from .._zones import ClockChanges, to_local, to_utc
 
 FIRST_MONDAY = 4  # In days after 1970-01-01.
 _DAYS = "Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .._utils._segments import most_common, series_name, series_of
-from .._utils._types import Ints
+from ..._utils._segments import most_common, series_name, series_of
+from ..._utils._types import Ints
+from .._grid import Grid
+from .._periods import natural_periods
+from .._steps import Stamps
 from ._closures import FEWEST_REPEATS
-from ._grid import Grid
-from ._periods import natural_periods
-from ._steps import Stamps
 
 
 def _series_with_recurring_gaps(

@@ -1,0 +1,1 @@
+"""Opening hours and working days, and the absent stamps that reveal them."""

@@ -1,0 +1,1 @@
+"""What the work runs on: memory, threads, workers and JAX."""
