@@ -73,7 +73,7 @@ def _expand(item: Any, roles: dict[str, Any]) -> Iterator[tuple[str, Candidate]]
 
 def _misshapen(value: Any) -> ValueError:
     return ValueError(
-        "candidates must be 'default', or a list whose items are 'default', a name from "
-        "the leaderboard, or a pair of a new name and a forecaster, as in ['default', "
-        f"('arima', ARIMA())]; got {value!r}."
+        "candidates must be 'default', or a list whose items are 'default', a name "
+        "from the leaderboard, or a pair of a new name and a forecaster, as in "
+        f"['default', ('arima', ARIMA())]; got {value!r}."
     )

@@ -15,6 +15,7 @@ from .._tables._panel import Panel
 from .._utils._classes import public
 from .._utils._parameters import check_integer, check_seed
 from .._utils.runtime._parallel import check_n_jobs, check_verbose
+from .._utils._snapshots import reads_snapshot
 from ._candidates import ROLES, read_candidates
 from ._fitted_candidates import FittedCandidates
 from ._format_2 import migrate_auto
@@ -127,6 +128,7 @@ class AutoForecaster(BaseForecaster):
         self.random_state = random_state
 
     @property
+    @reads_snapshot
     def candidates_(self) -> Mapping[str, Any]:
         """Each candidate that has weight, as a fitted forecaster under its name.
 

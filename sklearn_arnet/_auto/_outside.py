@@ -119,7 +119,8 @@ class OutsideModel(BySeries, HistoryModel):
             return replace(self, forecaster=self.copy().update(rows, overlap="replace"))
 
     def forecast(self, origins: Origins) -> Floats:
-        assert (past := origins.past) is not None
+        past = origins.past
+        assert past is not None
         series, targets = np.divmod(self.cells[origins.codes], len(self.reader.targets))
         with _failing_as_candidate():
             if origins.table_rows is None:

@@ -108,7 +108,8 @@ def search(
 
 def alone(member: Member, data: TrainingData, shape: tuple[int, int]) -> Ensemble:
     """One fitted model, with bands from its errors on the last of its training data."""
-    groups, paths = [Validation.of(group) for group in data.groups()], {}
+    groups = [Validation.of(group) for group in data.groups()]
+    paths: dict[int, Floats] = {}
     for group in groups:
         codes = member.codes.searchsorted(group.data.codes)
         paths |= group.forecasts(take_series(member.model, codes))

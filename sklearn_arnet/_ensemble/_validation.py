@@ -67,7 +67,7 @@ class Validation(NamedTuple):
 
     def forecasts(self, model: HistoryModel) -> dict[int, Floats]:
         """Under the code of each series that it has fitted: (n_origins, n_scored)."""
-        steps, paths = scored_steps(self.data.task.horizon), {}
+        steps, paths = scored_steps(self.data.task.horizon), dict[int, Floats]()
         fitted = np.setdiff1d(np.arange(len(self.ends)), model.unfitted)
         for chosen in self._pieces(fitted):
             made = model.forecast(self._origins(chosen))[:, steps - 1, 0]

@@ -1,4 +1,4 @@
-"""Origins inside histories that are known in full: where to put them, and their data."""
+"""Choosing and making origins inside histories that are known in full."""
 
 from collections.abc import Sequence
 

@@ -34,8 +34,9 @@ class Past(NamedTuple):
     horizon: int
 
     def take(self, chosen: slice | Ints) -> "Past":
-        histories, *arrays, horizon = self
-        return Past._make([histories, *(own[chosen] for own in arrays), horizon])  # type: ignore[index]
+        arrays = self.which, self.ends, self.units, self.n_missing
+        which, ends, units, n_missing = (own[chosen] for own in arrays)
+        return Past(self.histories, which, ends, units, n_missing, self.horizon)
 
     def by_series(self) -> Iterator[tuple[slice, ImputedHistory, Ints]]:
         """The origins of each series, with its history and their ends."""

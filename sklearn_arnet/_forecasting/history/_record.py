@@ -23,7 +23,7 @@ from ._past import Past
 
 # Late corrections seldom go back further than this, or than two horizons or a season.
 _FEWEST_REVISABLE_STEPS = 50
-# The cells that a forecast needs for each step of an origin, and for each that it reads.
+# The cells that a forecast needs for each step of an origin, and for each it reads.
 _CELLS_PER_STEP, _CELLS_PER_LAG = 4, 0.02
 
 
@@ -171,8 +171,8 @@ class WithHistory(LocalStates[SeriesRecord]):
         made = np.empty((len(each.codes), origins.horizon, 1 + len(probabilities)))
         for own in self._batches(each, max(own.record.memory for own in starts)):
             made[own] = self._run(each.take(own), starts, probabilities, method)
-        for (own, history, ends), start in zip(past.by_series(), starts, strict=True):
-            made[own] = start.record.limits.apply(made[own], history, ends)
+        for (span, history, ends), start in zip(past.by_series(), starts, strict=True):
+            made[span] = start.record.limits.apply(made[span], history, ends)
         shape = len(origins.codes), origins.horizon, len(self.targets), made.shape[2]
         results = np.empty(shape)
         results[cells[0], :, cells[1]] = made * past.units[:, None, None]
@@ -201,7 +201,8 @@ class WithHistory(LocalStates[SeriesRecord]):
         method: str,
     ) -> Floats:
         """From the last observed step, through any outage, to the steps wanted."""
-        assert (past := origins.past) is not None
+        past = origins.past
+        assert past is not None
         gaps, (n_origins, horizon, width) = past.n_missing, origins.covariates.shape
         wanted = np.arange(n_origins)[:, None], gaps[:, None] + np.arange(horizon)
         covariates = np.zeros((n_origins, horizon + gaps.max(), width))

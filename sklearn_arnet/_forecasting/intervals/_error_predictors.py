@@ -1,6 +1,6 @@
-"""Signs that a forecast may err far, below or above.
+"""What predicts how far a forecast may err, below or above.
 
-They are how far the candidates disagree, how much the series moved lately, and where it
+That is how far the candidates disagree, how much the series moved lately, and where it
 lay at that phase of earlier cycles.
 """
 
@@ -14,7 +14,7 @@ from ..._utils._types import Floats, Ints
 from ..seasons._task import Task
 
 N_PREDICTORS = 9
-# The first predictors measure how far the candidates disagree. The next is the mean size of
+# The first two measure how far the candidates disagree. The next is the mean size of
 # the last single steps.
 N_DISAGREEMENTS = RECENT_STEPS = 2
 _N_CYCLES = (14, 8)
@@ -22,7 +22,7 @@ _N_CYCLES = (14, 8)
 
 @stored("auto risk")
 class ErrorPredictors(NamedTuple):
-    """Measures the predictors of risk.
+    """Measures the predictors of the errors of one series.
 
     `periods` holds the main and the longest period. For a series without seasons they
     are 1 and a quarter of the horizon.
@@ -55,7 +55,7 @@ class ErrorPredictors(NamedTuple):
         paths: Floats,
         weights: Floats,
     ) -> Floats:
-        """The predictors of an error below and above the forecast, without the constant.
+        """Those of an error below and above the forecast, without the constant.
 
         The result has shape (2, N_PREDICTORS - 1, n_origins, n_steps).
         """

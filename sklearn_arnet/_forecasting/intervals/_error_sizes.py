@@ -1,8 +1,7 @@
-"""Quantiles about a forecast, learned from the validation errors.
+"""The sizes and the shape of a forecast's errors, learned from the validation.
 
-The likely size of an error above the forecast, and of one below it, is a positive sum
-of predictors of risk. A quantile is that size times a quantile of the validation errors,
-each divided by its own likely size.
+A small regression predicts how large each error will be, above the forecast and below
+it. A band is that size, times a factor that made it cover the validation errors.
 """
 
 from typing import NamedTuple
@@ -15,6 +14,8 @@ from ..._utils._types import Floats, Ints
 from .._knots import between_knots, step_ranges
 from ._error_predictors import N_DISAGREEMENTS, N_PREDICTORS, RECENT_STEPS
 
+# An error this far below the usual ones is rounding, and lies on neither side.
+ROUNDING = 1e-8
 _RANGE_RATIO = 3
 _MOST_ERRORS = 12_000
 # The normal scores at which the errors' quantiles are kept.
@@ -129,13 +130,13 @@ def learn_sizes(
     )
     coef, shape = [], []
     for own, units, knot in zip(ranges, typical.T, knots, strict=True):
-        outcomes, risks = _pool(errors, predictors, own, units)
+        outcomes, measured = _pool(errors, predictors, own, units)
         n_origins = len(outcomes) / (own.stop - own.start)
         n_apart = min(n_origins, n_spanned / knot)
-        own_coef, scaled = _fit_sizes(outcomes, risks)
+        own_coef, scaled = _fit_sizes(outcomes, measured)
         own_shape = _fit_shape(outcomes, scaled, n_origins / np.sqrt(knot))
         if n_apart:
-            own_coef, own_shape = _evened(own_coef, own_shape, risks, n_apart)
+            own_coef, own_shape = _evened(own_coef, own_shape, measured, n_apart)
         trust = min(n_origins / _ENOUGH_ORIGINS, 1) ** 2
         coef.append(trust * own_coef + (1 - trust) * _CONSTANT)
         # The weights were fitted to these very errors, which are therefore too small.
@@ -163,16 +164,16 @@ def _typical(errors: Floats, ranges: list[slice], knots: Floats, size: float) ->
 def _pool(
     errors: list[Floats], predictors: list[Floats], own: slice, units: Floats
 ) -> tuple[Floats, Floats]:
-    """The errors and predictors of all series at some steps, each in its series' unit."""
-    outcomes, risks = [np.empty(0)], [np.empty((2, N_PREDICTORS - 1, 0))]
-    for error, sign, unit in zip(errors, predictors, units, strict=True):
+    """The errors and predictors of all series at some steps, each in its own unit."""
+    outcomes, measured = [np.empty(0)], [np.empty((2, N_PREDICTORS - 1, 0))]
+    for error, own_predictors, unit in zip(errors, predictors, units, strict=True):
         origins, steps = np.nonzero(~np.isnan(error[:, own]))
         if unit > 1e-12:
             kept = slice(None, None, 1 + len(steps) * len(errors) // _MOST_ERRORS)
             cells = origins[kept], steps[kept] + own.start
             outcomes.append(error[cells] / unit)
-            risks.append(np.minimum(sign[:, :, *cells] / unit, 1e3))
-    pooled = np.concatenate(risks, axis=2)
+            measured.append(np.minimum(own_predictors[:, :, *cells] / unit, 1e3))
+    pooled = np.concatenate(measured, axis=2)
     constant = np.ones_like(pooled[:, :1])
     return np.concatenate(outcomes), np.append(pooled, constant, axis=1)
 
@@ -180,7 +181,7 @@ def _pool(
 def _fit_sizes(errors: Floats, predictors: Floats) -> tuple[Floats, Floats]:
     """Each side's coefficients, and the errors divided by the sizes that those give."""
     coef, scaled = _CONSTANT.copy(), np.zeros(len(errors))
-    for side, is_own in enumerate((errors < 0, errors > 0)):
+    for side, is_own in enumerate((errors < -ROUNDING, errors > ROUNDING)):
         if not is_own.any():
             continue
         own, sizes = predictors[side][:, is_own], np.abs(errors[is_own]).clip(max=20)

@@ -6,11 +6,11 @@ import numpy as np
 
 from ..._features._running import following
 from ..._utils._state import stored
-from ..._utils._types import Floats
+from ..._utils._types import Floats, Ints
 from ..history._origins import origins_in
 from ._bands import Bands, PointForecasts
 from ._error_predictors import ErrorPredictors
-from ._error_sizes import ErrorSizes
+from ._error_sizes import ROUNDING, ErrorSizes
 
 # Adaptive bands review this many earlier origins, spread over this many horizons.
 _N_REVIEWED, _N_HORIZONS = 48, 6
@@ -61,7 +61,8 @@ class PredictedBands(Bands):
         assert made.again is not None
         history, ends = past.histories[past.which[0]], past.ends
         first = max(ends.min() - window, self.fitted_until - history.start, 1)
-        earlier, steps = np.arange(first, ends.max()), np.arange(1, horizon + 1)
+        earlier: Ints = np.arange(first, ends.max())
+        steps = np.arange(1, horizon + 1)
         is_due = (earlier + history.start) % -(-window // _N_REVIEWED) == 0
         earlier = earlier[is_due & history.is_observed[earlier - 1]]
         corrections = np.ones(len(ends))
@@ -71,7 +72,7 @@ class PredictedBands(Bands):
         remade = made.again(origins_in([history], [earlier], codes, units, horizon))
         errors = following(history.seen, earlier, steps) - remade.values[..., 0]
         likely = np.where(errors < 0, *self._likely_sizes(remade))
-        likely *= np.abs(errors) > 0
+        likely *= np.abs(errors) > ROUNDING * self.sizes.typical[0]
         actual = np.fmin(np.abs(errors), _WORST_MISS * likely)
         # A forecast may read the covariates of its whole horizon, which must be past.
         wait = horizon - 1 if history.covariates.shape[1] else 0

@@ -1,4 +1,4 @@
-"""The effects of holidays, promotions and other events, which all built-in candidates leave out.
+"""The effects of holidays, promotions and other events, which every model is spared.
 
 The validation windows may hold none of them, so that the candidates which read the
 covariates could not earn their weight there.

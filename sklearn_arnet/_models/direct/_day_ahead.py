@@ -96,7 +96,7 @@ class DayAhead(SeriesModel):
 
 
 class DayAheadForecaster(HistoryForecaster, tag="day ahead"):
-    """Is fitted for the time of day at which the series ends. Recent days count more."""
+    """Forecasts from the time of day at which the fit ends. Recent days count more."""
 
     is_favoured: ClassVar = True
 

@@ -1,4 +1,4 @@
-"""Direct forecasts of the median: a regression on a summary of the past, for each step ahead."""
+"""Direct forecasts of the median: a regression on the past for each step ahead."""
 
 from dataclasses import dataclass
 from typing import ClassVar

@@ -29,7 +29,7 @@ def migrate_smoothing(state: dict[str, Any]) -> dict[str, Any]:
         state.pop("_n_missing"),
         has_begun=True,
     )
-    local = Revisable(model, Series(np.empty(0), np.empty((0, 0))))
+    local: Revisable[Any] = Revisable(model, Series(np.empty(0), np.empty((0, 0))))
     return state | {
         "_reader": reader,
         "calendar_": reader.describe_calendar(),

@@ -27,7 +27,7 @@ _Grid = tuple[tuple[float, float, float], ...]
 
 
 class SmoothingForecaster(HistoryForecaster, tag="smoothing"):
-    """Smoothing of the level with a `drift`, as in `fit_smoothing`, or a damped trend."""
+    """A smoothed level with a `drift`, as in `fit_smoothing`, or a damped trend."""
 
     damped: bool = False
     drift: float = 0.0
