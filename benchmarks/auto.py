@@ -7,8 +7,7 @@ import numpy as np
 from scipy.stats import gmean
 
 from benchmarks._gift import read_tasks
-from sklearn_arnet import AutoForecaster, backtest
-from sklearn_arnet._models._naive import SeasonalNaive
+from sklearn_arnet import AutoForecaster, SeasonalNaive, backtest
 from sklearn_arnet.metrics import smape
 
 KEYS = {"series_id": "id", "time": "time"}
@@ -18,7 +17,7 @@ LEAR = {"NP": 1.738, "DE": 3.609}
 
 def _check_harness(task):
     """Seasonal naive must score here what the leaderboard says that it does."""
-    quantiles = task.forecast(SeasonalNaive(task.seasonality, **KEYS))
+    quantiles = task.forecast(SeasonalNaive(period=task.seasonality, **KEYS))
     ours, published = task.score(quantiles)[0], task.published.MASE["seasonal_naive"]
     if abs(ours / published - 1) > 5e-4:
         raise AssertionError(f"{task.name}: seasonal naive has {ours}, not {published}")

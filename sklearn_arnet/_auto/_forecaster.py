@@ -14,8 +14,8 @@ from .._forecasting.inputs._arguments import read_periods
 from .._tables._panel import Panel
 from .._utils._classes import public
 from .._utils._parameters import check_integer, check_seed
-from .._utils.runtime._parallel import check_n_jobs, check_verbose
 from .._utils._snapshots import reads_snapshot
+from .._utils.runtime._parallel import check_n_jobs, check_verbose
 from ._candidates import ROLES, read_candidates
 from ._fitted_candidates import FittedCandidates
 from ._format_2 import migrate_auto

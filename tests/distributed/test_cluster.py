@@ -8,7 +8,8 @@ import joblib
 import pytest
 from distributed import Client, LocalCluster
 
-from ..forecasting.test_many_series import assert_serial, spread_work
+from tests.models.regression.test_many_series import assert_serial, spread_work
+
 from .cases import assert_same_state, long_table, make
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tests.forecasting.helpers import ar_series
+from tests.models.regression.helpers import ar_series
 
 KEYS = ["store", "item", "day"]
 

@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal, assert_index_equal
 
 from sklearn_arnet import ExponentialSmoothing, LagFeaturizer, backtest
-from tests.contract.cases import each_forecaster
-from tests.forecasting.helpers import ar_series, make
+from tests.forecasting.cases import each_forecaster
+from tests.models.regression.helpers import ar_series, make
 from tests.tables.helpers import KEYS, sales, with_one_id
 
 IDS = ["store", "item"]

@@ -6,7 +6,7 @@ import pytest
 from sklearn.linear_model import Ridge
 
 from sklearn_arnet import RidgeAR
-from tests.forecasting.helpers import ar_series, make
+from tests.models.regression.helpers import ar_series, make
 
 TABLE = pd.DataFrame({"y": ar_series(60), "heat": ar_series(60, 1)})
 HOLED = TABLE.assign(y=TABLE.y.mask(TABLE.index % 4 == 0))

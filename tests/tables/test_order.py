@@ -15,8 +15,8 @@ from sklearn_arnet import (
     backtest,
     fill_gaps,
 )
-from tests.contract.cases import each_forecaster, weekly_pattern
-from tests.forecasting.helpers import long_table, make
+from tests.forecasting.cases import each_forecaster, weekly_pattern
+from tests.models.regression.helpers import long_table, make
 from tests.tables.helpers import KEYS, sales
 
 IDS = ["store", "item"]

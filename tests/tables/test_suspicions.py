@@ -11,8 +11,8 @@ from sklearn.model_selection import GridSearchCV, HalvingGridSearchCV, TimeSerie
 from sklearn.pipeline import make_pipeline
 
 from sklearn_arnet import ClassicARRegressor, LagFeaturizer
-from tests.contract.cases import each_forecaster, weekly_pattern
-from tests.forecasting.helpers import long_table, make
+from tests.forecasting.cases import each_forecaster, weekly_pattern
+from tests.models.regression.helpers import long_table, make
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 DATED = weekly_pattern(200)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_arnet import RidgeAR, backtest
 from sklearn_arnet.smoothing import AdditiveModel, MovingAverage
-from tests.forecasting.helpers import long_table, make
+from tests.models.regression.helpers import long_table, make
 
 TABLE = long_table(2, 30).replace({"id": {"s1": "1", "s2": "2"}})
 ARROW = pa.Table.from_pandas(TABLE)

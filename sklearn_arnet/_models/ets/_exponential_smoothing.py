@@ -84,6 +84,8 @@ class ExponentialSmoothing(BaseForecaster):
         ``smoothing_trend`` is ``alpha * beta``.
     phi : float in [0, 1], default=None
         The factor that damps the trend. None estimates it, between 0.8 and 0.98.
+    target : column, default=None
+        What to forecast, if the table has other columns of values, which are ignored.
     series_id, time, freq : default=None, None and "infer"
         The columns of series ids and of time stamps, and the time step, as in
         :class:`LagFeaturizer`. Each series of a long table gets its own fit.
