@@ -2,8 +2,8 @@
 
 from functools import partial
 
+from .._ensemble._history_forecaster import HistoryForecaster
 from .._models._analogues import AnalogueForecaster
-from .._models._history_forecaster import HistoryForecaster
 from .._models._naive import CleanedNaiveForecaster
 from .._models.direct._day_ahead import DayAheadForecaster
 from .._models.direct._direct import DirectForecaster

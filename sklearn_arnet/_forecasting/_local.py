@@ -89,7 +89,8 @@ class LocalStates(Model, BySeries, Generic[_State]):
 
     @cached_property
     def reach(self) -> int:
-        return max(model.settled.reach for own in self.models for model in own)
+        reaches = (model.settled.reach for own in self.models for model in own)
+        return max(reaches, default=FEWEST_REVISABLE_STEPS)
 
     def update(self, panel: Panel) -> Self:
         refuse_new_series(panel, len(self.models), "Fit with that series.")

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from .._ensemble._history_forecaster import HistoryForecaster
 from .._features._running import running_mean
 from .._forecasting._series_model import SeriesModel
 from .._forecasting.history._imputation import ImputedHistory
@@ -15,7 +16,6 @@ from .._forecasting.history._sample import Sample
 from .._forecasting.seasons._task import Task
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
-from ._history_forecaster import HistoryForecaster
 
 _N_POINTS = 16
 _N_ANALOGUES = 5

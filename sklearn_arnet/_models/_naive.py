@@ -5,7 +5,9 @@ from typing import Self
 
 import numpy as np
 
+from .._ensemble._history_forecaster import HistoryForecaster
 from .._features._holes import fill_holes
+from .._forecasting._period_forecaster import PeriodForecaster
 from .._forecasting._series_model import Series, StateModel
 from .._forecasting.history._sample import Sample
 from .._forecasting.seasons._task import Task
@@ -13,8 +15,6 @@ from .._forecasting.transforms._statistics import root_mean_square
 from .._utils._classes import public
 from .._utils._state import stored
 from .._utils._types import Floats
-from ._history_forecaster import HistoryForecaster
-from ._period_forecaster import PeriodForecaster
 
 
 @stored("last season")

@@ -34,9 +34,14 @@ class Past(NamedTuple):
     horizon: int
 
     def take(self, chosen: slice | Ints) -> "Past":
-        arrays = self.which, self.ends, self.units, self.n_missing
-        which, ends, units, n_missing = (own[chosen] for own in arrays)
-        return Past(self.histories, which, ends, units, n_missing, self.horizon)
+        return Past(
+            self.histories,
+            self.which[chosen],
+            self.ends[chosen],
+            self.units[chosen],
+            self.n_missing[chosen],
+            self.horizon,
+        )
 
     def by_series(self) -> Iterator[tuple[slice, ImputedHistory, Ints]]:
         """The origins of each series, with its history and their ends."""

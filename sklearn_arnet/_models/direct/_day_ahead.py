@@ -9,6 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from ..._ensemble._history_forecaster import HistoryForecaster
 from ..._features._running import following
 from ..._forecasting._series_model import SeriesModel
 from ..._forecasting.history._imputation import ImputedHistory
@@ -16,7 +17,6 @@ from ..._forecasting.history._sample import Sample
 from ..._forecasting.seasons._task import Task
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
-from .._history_forecaster import HistoryForecaster
 from ._day_features import DAYS_BACK, DayFeatures
 from ._median_regression import median_regression
 from ._recent_errors import N_DAYS, next_errors

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from ..._ensemble._history_forecaster import HistoryForecaster
 from ..._forecasting._knots import between_knots
 from ..._forecasting._series_model import SeriesModel
 from ..._forecasting.history._imputation import ImputedHistory
@@ -12,7 +13,6 @@ from ..._forecasting.history._sample import Sample
 from ..._forecasting.seasons._task import Task
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
-from .._history_forecaster import HistoryForecaster
 from ._direct_features import DirectFeatures
 from ._median_regression import median_regression
 

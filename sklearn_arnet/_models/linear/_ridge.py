@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._ensemble._history_forecaster import HistoryForecaster
 from ..._exact._least_squares import ridge_from_products
 from ..._forecasting.history._sample import Sample
 from ..._forecasting.seasons._task import Task
 from ..._utils._types import Floats
-from .._history_forecaster import HistoryForecaster
 from ._recursion import Recursion
 
 # Past this order, a coarser step costs less and forecasts as well.

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._ensemble._history_forecaster import HistoryForecaster
 from ..._features._running import delayed, same_phase, seasonal_median
 from ..._forecasting._series_model import SeriesModel
 from ..._forecasting.history._imputation import ImputedHistory
@@ -11,7 +12,6 @@ from ..._forecasting.history._sample import Sample
 from ..._forecasting.seasons._task import Task
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
-from .._history_forecaster import HistoryForecaster
 from ._recursion import Recursion
 from ._ridge import solve_ridge
 

@@ -10,10 +10,10 @@ from itertools import product
 import numpy as np
 from scipy.signal import lfilter
 
+from ..._ensemble._history_forecaster import HistoryForecaster
 from ..._forecasting.history._sample import Sample
 from ..._forecasting.seasons._task import Task
 from ..._utils._types import Floats
-from .._history_forecaster import HistoryForecaster
 from ._recursion import Recursion
 
 _ALPHAS = (0.02, 0.05, 0.1, 0.15, 0.22, 0.3, 0.4, 0.5, 0.65, 0.8, 0.9, 1.0)

@@ -8,6 +8,7 @@ from scipy.optimize import minimize_scalar
 from scipy.signal import lfilter
 
 from ..._forecasting._local import FEWEST_REVISABLE_STEPS, UnfittableError
+from ..._forecasting._period_forecaster import PeriodForecaster
 from ..._forecasting._series_model import Series, StateModel
 from ..._forecasting.history._imputation import ImputedHistory
 from ..._forecasting.transforms._seasons import Seasons, classical_seasons
@@ -17,7 +18,6 @@ from ..._utils._classes import public
 from ..._utils._state import stored
 from ..._utils._types import Floats
 from ...diagnostics._correlation import acf
-from .._period_forecaster import PeriodForecaster
 
 # Below this rate the level would be the first value for hundreds of steps.
 _LEAST_ALPHA = 0.01

@@ -4,14 +4,14 @@ from functools import partial
 from typing import Any
 
 from .._features._reader import Reader
-from .._forecasting._base import BaseForecaster
-from .._forecasting._local import LocalModels
-from .._forecasting._model import Model
-from .._forecasting._series_model import Series, StateModel
 from .._tables._panel import Panel
 from .._time._periods import natural_periods
 from .._utils._parameters import check_integer
 from .._utils.runtime._memory import check_memory
+from ._base import BaseForecaster
+from ._local import LocalModels
+from ._model import Model
+from ._series_model import Series, StateModel
 
 
 class PeriodForecaster(BaseForecaster):

@@ -4,8 +4,6 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, dataclass_transform
 
-from .._ensemble._model import Member
-from .._ensemble._search import Candidate, alone
 from .._features._reader import Reader
 from .._forecasting._base import BaseForecaster
 from .._forecasting._model import Model
@@ -18,6 +16,8 @@ from .._forecasting.seasons._task import Task
 from .._tables._panel import Panel
 from .._utils._parameters import check_integer, check_option, check_seed
 from .._utils._state import pickle_under
+from ._model import Member
+from ._search import Candidate, alone
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
