@@ -74,15 +74,19 @@ def test_no_forecast_sees_its_future():
     assert (first.upper[21] != second.upper[21]).all()
 
 
-def test_an_absent_stamp_is_unknown_truth_and_no_origin():
+@pytest.mark.parametrize("step", [1, 3, 5, 7, 8])
+def test_an_absent_stamp_is_unknown_truth_and_no_origin(step):
     series = pd.Series(Y, pd.date_range("2024", periods=100))
-    result = backtest(make(), series.drop(series.index[93]), horizon=2, start=90)
-    filled = backtest(
-        make(), series.mask(series.index == series.index[93]), horizon=2, start=90
+    result, filled = (
+        backtest(make(), y, horizon=2, start=90, step=step)
+        for y in (series.drop(series.index[93]), series.mask(np.arange(100) == 93))
     )
     kept = filled.origin != series.index[94]
-    for field in ("origin", "y_true", "y_pred"):
+    assert kept.all() == (step > 1)
+    for field in ("origin", "y_true"):
         assert_array_equal(result[field], filled[field][kept])
+    # BLAS rounds a row by its place in the batch, so only equal batches share all bits.
+    assert_allclose(result.y_pred, filled.y_pred[kept], rtol=0 if kept.all() else 1e-14)
 
 
 def test_each_column_of_a_wide_table_is_a_series():
