@@ -49,27 +49,43 @@ def blank_estimator(tag: str) -> Any:
     return object.__new__(_ESTIMATOR_OF_TAG[tag])
 
 
-def _encode(value: Any) -> Any:
-    kind = type(value)
-    if kind in _TAG_OF_CLASS:
-        names = getattr(kind, "_fields", None) or [
-            f.name for f in dataclasses.fields(kind)
-        ]
-        fields = {name: _encode(getattr(value, name)) for name in names}
-        return {TAG_KEY: _TAG_OF_CLASS[kind], **fields}
-    if kind is dict:
-        return {key: _encode(item) for key, item in value.items()}
-    return kind(map(_encode, value)) if kind in (list, tuple) else value
+def _encode(state: Any) -> Any:
+    """Turn stored classes into tagged dicts. What is shared stays shared."""
+    done: dict[int, Any] = {}
+
+    def encode(value: Any) -> Any:
+        kind = type(value)
+        if kind in _TAG_OF_CLASS:
+            if id(value) not in done:
+                fields = {name: encode(getattr(value, name)) for name in _fields(kind)}
+                done[id(value)] = {TAG_KEY: _TAG_OF_CLASS[kind], **fields}
+            return done[id(value)]
+        if kind is dict:
+            return {key: encode(item) for key, item in value.items()}
+        return kind(map(encode, value)) if kind in (list, tuple) else value
+
+    return encode(state)
 
 
-def decode(value: Any) -> Any:
+def decode(state: Any) -> Any:
     """Turn the tagged dicts of a pickle back into their classes."""
-    kind = type(value)
-    if kind is dict:
-        fields = {key: decode(item) for key, item in value.items()}
-        tag = fields.pop(TAG_KEY, None)
-        return fields if tag is None else _CLASS_OF_TAG[tag](**fields)
-    return kind(map(decode, value)) if kind in (list, tuple) else value
+    done: dict[int, Any] = {}
+
+    def convert(value: Any) -> Any:
+        kind = type(value)
+        if kind is dict:
+            if id(value) not in done:
+                fields = {key: convert(item) for key, item in value.items()}
+                tag = fields.pop(TAG_KEY, None)
+                done[id(value)] = _CLASS_OF_TAG[tag](**fields) if tag else fields
+            return done[id(value)]
+        return kind(map(convert, value)) if kind in (list, tuple) else value
+
+    return convert(state)
+
+
+def _fields(kind: Any) -> list[str]:
+    return getattr(kind, "_fields", None) or [f.name for f in dataclasses.fields(kind)]
 
 
 def _map_private(
