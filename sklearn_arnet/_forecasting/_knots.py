@@ -6,7 +6,11 @@ import numpy as np
 
 from .._utils._types import Floats, Ints
 
-_MOST_SCORED = 60
+# Scoring every step of a long horizon costs much, and neighbours err alike. The first
+# steps differ most, so all of them are scored.
+_MOST_SCORED, _N_FIRST = 60, 15
+# No range starts past this share of the last step, as it would hold few errors.
+_LATEST_CUT = 0.6
 
 
 def between_knots(knots: Floats, steps: Ints) -> Floats:
@@ -22,13 +26,16 @@ def scored_steps(horizon: int) -> Ints:
     if horizon <= _MOST_SCORED:
         return np.arange(1, horizon + 1)
     # Uneven spacing cannot fall in step with a period.
-    later = np.linspace(4, np.sqrt(horizon), _MOST_SCORED - 15) ** 2
-    return np.unique(np.append(np.arange(1, 16), later.round().astype(np.intp)))
+    roots = np.linspace(
+        np.sqrt(_N_FIRST + 1), np.sqrt(horizon), _MOST_SCORED - _N_FIRST
+    )
+    later = (roots**2).round().astype(np.intp)
+    return np.unique(np.append(np.arange(1, _N_FIRST + 1), later))
 
 
 def step_ranges(steps: Ints, ratio: float) -> list[slice]:
     """Cut ascending steps where they reach each power of `ratio`, if enough follow."""
     powers = ratio ** np.arange(1, 20)
-    cuts = steps.searchsorted(powers[powers <= 0.6 * steps[-1]])
+    cuts = steps.searchsorted(powers[powers <= _LATEST_CUT * steps[-1]])
     edges = np.unique([0, *cuts, len(steps)])
     return [slice(*edge) for edge in pairwise(edges)]

@@ -38,8 +38,8 @@ class Cleaning(NamedTuple):
     @classmethod
     def of(cls, series: Series, periods: tuple[int, ...]) -> Self:
         usual, differs = departures(series.covariates)
-        # The values at so rare an event are left out of the range that sets the fences,
-        # and would be taken for wild ones.
+        # The values at a rare event are left out of the range that sets the fences,
+        # and would be taken for outliers.
         is_rare = differs.sum(axis=0) <= 2 * count_extremes(len(series.y))
         usual = np.where(is_rare, usual, np.nan)
         fences = OutlierFilter.of(series.y, _has_event(series.covariates, usual))
@@ -54,7 +54,7 @@ class Cleaning(NamedTuple):
         return self.fences.least / self.unit, self.fences.most / self.unit
 
     def extend(self, history: ImputedHistory, later: Series) -> ImputedHistory:
-        """Add later steps to a history, with their wild values treated as holes."""
+        """Add later steps to a history, with their outliers treated as holes."""
         before = history.y[-1] * self.unit if len(history.y) else np.nan
         covariates = self.without_codes(later.covariates)
         y = self.fences.screen(later.y, before, _has_event(covariates, self.usual))

@@ -8,7 +8,9 @@ from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
 from ._imputation import ImputedHistory
 
-_FEWEST_VISITS = 3
+# Every series has a maximum. It is a ceiling only if it is reached this many separate
+# times, and is this many times as common as the next value.
+_FEWEST_VISITS, _PILE_UP = 3, 5
 
 
 @stored("auto limits")
@@ -36,7 +38,7 @@ class ObservedLimits(NamedTuple):
         y = history.y[history.is_observed]
         values, counts = np.unique(y, return_counts=True)
         n_visits = np.count_nonzero(np.diff((y == values[-1]).astype(int)) > 0)
-        saturates = n_visits >= _FEWEST_VISITS and counts[-1] >= 5 * counts[-2]
+        saturates = n_visits >= _FEWEST_VISITS and counts[-1] >= _PILE_UP * counts[-2]
         return cls(float(values[-1]) if saturates else np.inf)
 
     def after(self, history: ImputedHistory) -> Self:

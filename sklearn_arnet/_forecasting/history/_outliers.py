@@ -1,4 +1,4 @@
-"""Telling real values from wild ones, and from the codes that loggers write."""
+"""Telling real values from outliers, and from the codes that loggers write."""
 
 from typing import NamedTuple, Self
 
@@ -10,18 +10,22 @@ from ..._utils._types import Floats, Mask
 _NINES = [10.0**digits - last for digits in range(2, 8) for last in (1, 0.1, 0.01)]
 # What loggers write for "missing". Plain 99 is too often a real value.
 _CODES = np.array([*np.negative(_NINES), *_NINES[3:], -32768, -32767, 32767, 65535])
+# The fences stand this many ranges out, so that real peaks stay inside.
 _RANGES_TO_FENCE = 8
+# Fewer values say too little about the range to reject any.
 _FEWEST_FOR_FENCES = 20
-# A value beyond the fences is accepted once it follows this many others.
+# A value beyond the fences that follows this many others is a new level, and is kept.
 _N_SUSPECT = 2
+# One value in this many is trimmed from each end, lest outliers widen the range.
+_VALUES_PER_EXTREME = 200
 
 
 @stored("auto fences")
 class OutlierFilter(NamedTuple):
-    """The range of a series' real values, and the bounds beyond which one is wild.
+    """The range of a series' real values, and the fences that mark its outliers.
 
     Real values lie from `least` to `most`, and the fences stand at `low` and `high`.
-    A value that `is_explained`, for example by a rare event, is never wild.
+    A value that `is_explained`, for example by a rare event, is never an outlier.
     """
 
     least: float
@@ -78,7 +82,7 @@ class OutlierFilter(NamedTuple):
 
 def count_extremes(n_values: int) -> int:
     """How many values at each end are left out of the range that sets the fences."""
-    return 1 + n_values // 200 if n_values >= _FEWEST_FOR_FENCES else 0
+    return 1 + n_values // _VALUES_PER_EXTREME if n_values >= _FEWEST_FOR_FENCES else 0
 
 
 def _is_code(values: Floats) -> Mask:

@@ -15,8 +15,14 @@ from ..._utils._types import Floats, Ints
 from .._series_model import SeriesModel
 from ._imputation import ImputedHistory
 
+# A median of fewer steps would follow the noise.
 _FEWEST_STEPS = 12
+# A series of fewer widths has not shown how far its level usually moves.
 _FEWEST_WIDTHS = 4
+# A level this many ranges from the middle is a shift, and no ordinary swing.
+_FAR_RANGES = 1.5
+# The median of this many last values ends a shift early, as one spike cannot.
+_N_LATEST = 3
 
 
 @stored("auto levels")
@@ -43,13 +49,14 @@ class LevelRange(NamedTuple):
         """How far the level before each end lies from the usual one, or 0.
 
         A shift counts only if the level lies outside the range by more than the range
-        is wide, and the last three values have not come back by half the shift since
+        is wide, and the last few values have not come back by half the shift since
         one width earlier.
         """
-        last = y[np.maximum(ends[:, None] + np.arange(-self.width - 3, 0), 0)]
-        shifts = _middle(last[:, 3:]) - (self.low + self.high) / 2
-        is_back = _middle(last[:, :3] - last[:, -3:]) * shifts > shifts**2 / 2
-        is_far = np.abs(shifts) > 1.5 * (self.high - self.low) + 1e-9
+        last = y[np.maximum(ends[:, None] + np.arange(-self.width - _N_LATEST, 0), 0)]
+        shifts = _middle(last[:, _N_LATEST:]) - (self.low + self.high) / 2
+        returns = _middle(last[:, :_N_LATEST] - last[:, -_N_LATEST:])
+        is_back = returns * shifts > shifts**2 / 2
+        is_far = np.abs(shifts) > _FAR_RANGES * (self.high - self.low) + 1e-9
         return shifts * (is_far & ~is_back)
 
     def without_step(self, y: Floats, shift: float) -> Floats:

@@ -17,7 +17,11 @@ N_PREDICTORS = 9
 # The first two measure how far the candidates disagree. The next is the mean size of
 # the last single steps.
 N_DISAGREEMENTS = RECENT_STEPS = 2
+# The cycles of the main and the longest period: enough to show each phase's spread.
 _N_CYCLES = (14, 8)
+# Changes are averaged over a part of a period, to react quickly, and over several
+# periods, to be steady. Each mean has a least width, so that it is not mere noise.
+_PARTS_OF_PERIOD, _SLOW_CYCLES, _FEWEST_QUICK, _FEWEST_SLOW = 8, 7, 8, 24
 
 
 @stored("auto risk")
@@ -39,7 +43,8 @@ class ErrorPredictors(NamedTuple):
     @property
     def widths(self) -> tuple[int, int]:
         period = self.periods[0]
-        return max(period // 8, 8), max(2 * self.horizon, 7 * period, 24)
+        quick = max(period // _PARTS_OF_PERIOD, _FEWEST_QUICK)
+        return quick, max(2 * self.horizon, _SLOW_CYCLES * period, _FEWEST_SLOW)
 
     @property
     def reach(self) -> int:
@@ -55,7 +60,7 @@ class ErrorPredictors(NamedTuple):
         paths: Floats,
         weights: Floats,
     ) -> Floats:
-        """Those of an error below and above the forecast, without the constant.
+        """The predictors of an error below and above the forecast, but no constant.
 
         The result has shape (2, N_PREDICTORS - 1, n_origins, n_steps).
         """

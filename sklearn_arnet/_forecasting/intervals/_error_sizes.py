@@ -16,19 +16,38 @@ from ._error_predictors import N_DISAGREEMENTS, N_PREDICTORS, RECENT_STEPS
 
 # An error this far below the usual ones is rounding, and lies on neither side.
 ROUNDING = 1e-8
+# Errors change most over the first steps, so ranges of steps widen by this ratio.
 _RANGE_RATIO = 3
+# More errors in a range would slow the fit, so they are thinned.
 _MOST_ERRORS = 12_000
 # The normal scores at which the errors' quantiles are kept.
 _SCORES = np.linspace(-3, 3, 25)
 # Student's t with four degrees of freedom has a mean size of 1, as scaled errors have.
 _PRIOR = stdtrit(4, ndtr(_SCORES))
+# Few errors mislead. A quantile needs this many beyond it to count as much as the
+# prior, a size this many origins to count fully, and the two sides this many separate
+# windows to keep half of their difference.
 _PRIOR_ERRORS = 3
 _ENOUGH_ORIGINS = 6
 _WINDOWS_FOR_SIDES = 15
+# This share is spread over all predictors, so that no size rests on one alone.
 _EVEN_SHARE = 0.15
 # Coefficients that use only the constant, or only the size of the last steps.
 _CONSTANT = np.eye(N_PREDICTORS)[[-1, -1]]
 _RECENT = np.eye(N_PREDICTORS)[[RECENT_STEPS, RECENT_STEPS]]
+# The weights were fitted to these very errors, which are therefore too small. Bands are
+# widened always, and more for few windows and for few separate forecasts.
+_WIDENING, _FOR_FEW_WINDOWS, _FOR_FEW_APART = 1.01, 0.2, 1.2
+# Caps in mean errors, so that one outlier cannot decide the regression, and a floor, so
+# that a predictor that is nearly always zero gets no huge coefficient.
+_LARGEST_ERROR, _LARGEST_PREDICTOR, _LEAST_MEAN = 20, 1e3, 0.05
+# Stopping early saves time, and keeps the coefficients near their even start.
+_N_ITERATIONS = 15
+# An error below this share of the mean is all but zero, and must not widen the prior.
+_TINY_ERROR = 0.02
+# The power of the step by which errors grow. An estimate is noisy and is extrapolated
+# far, so it is kept near that of a random walk.
+_LEAST_GROWTH, _WALK_GROWTH, _MOST_GROWTH = 0.05, 0.5, 0.7
 
 
 @stored("auto bands")
@@ -60,7 +79,7 @@ class ErrorSizes(NamedTuple):
         If the size is zero, the bands follow the size of the steps that updates bring.
         """
         coef = _CONSTANT if size else _RECENT
-        return cls(np.ones(1), coef[None], _PRIOR[None], 0.5, np.array([size]))
+        return cls(np.ones(1), coef[None], _PRIOR[None], _WALK_GROWTH, np.array([size]))
 
     def sizes(self, predictors: Floats, steps: Ints) -> Floats:
         """The likely size of an error below and above: (2, n_origins, n_steps)."""
@@ -137,11 +156,10 @@ def learn_sizes(
         own_shape = _fit_shape(outcomes, scaled, n_origins / np.sqrt(knot))
         if n_apart:
             own_coef, own_shape = _evened(own_coef, own_shape, measured, n_apart)
-        trust = min(n_origins / _ENOUGH_ORIGINS, 1) ** 2
-        coef.append(trust * own_coef + (1 - trust) * _CONSTANT)
-        # The weights were fitted to these very errors, which are therefore too small.
-        caution = 1.01 + 0.2 / (1 + n_windows) + 1.2 / (1 + n_apart)
-        shape.append(caution * own_shape)
+        credibility = min(n_origins / _ENOUGH_ORIGINS, 1) ** 2
+        coef.append(credibility * own_coef + (1 - credibility) * _CONSTANT)
+        widening = _WIDENING + _FOR_FEW_WINDOWS / (1 + n_windows)
+        shape.append((widening + _FOR_FEW_APART / (1 + n_apart)) * own_shape)
     shared = knots, np.array(coef), np.array(shape), _growth(knots, typical, changes)
     return [ErrorSizes(*shared, row) for row in typical]
 
@@ -154,9 +172,12 @@ def _typical(errors: Floats, ranges: list[slice], knots: Floats, size: float) ->
     typical, step = [], 1.0
     for own, knot in zip(ranges, knots, strict=True):
         known = np.abs(errors[:, own][~np.isnan(errors[:, own])])
-        trust = min(len(known) / (own.stop - own.start) / _ENOUGH_ORIGINS, 1)
+        credibility = min(len(known) / (own.stop - own.start) / _ENOUGH_ORIGINS, 1)
         mean = known.sum() / max(len(known), 1)
-        size, step = trust * mean + (1 - trust) * size * np.sqrt(knot / step), knot
+        size, step = (
+            credibility * mean + (1 - credibility) * size * np.sqrt(knot / step),
+            knot,
+        )
         typical.append(size)
     return np.array(typical)
 
@@ -172,7 +193,9 @@ def _pool(
             kept = slice(None, None, 1 + len(steps) * len(errors) // _MOST_ERRORS)
             cells = origins[kept], steps[kept] + own.start
             outcomes.append(error[cells] / unit)
-            measured.append(np.minimum(own_predictors[:, :, *cells] / unit, 1e3))
+            measured.append(
+                np.minimum(own_predictors[:, :, *cells] / unit, _LARGEST_PREDICTOR)
+            )
     pooled = np.concatenate(measured, axis=2)
     constant = np.ones_like(pooled[:, :1])
     return np.concatenate(outcomes), np.append(pooled, constant, axis=1)
@@ -184,11 +207,12 @@ def _fit_sizes(errors: Floats, predictors: Floats) -> tuple[Floats, Floats]:
     for side, is_own in enumerate((errors < -ROUNDING, errors > ROUNDING)):
         if not is_own.any():
             continue
-        own, sizes = predictors[side][:, is_own], np.abs(errors[is_own]).clip(max=20)
-        means = np.maximum(own.mean(axis=1), 0.05)
+        own = predictors[side][:, is_own]
+        sizes = np.abs(errors[is_own]).clip(max=_LARGEST_ERROR)
+        means = np.maximum(own.mean(axis=1), _LEAST_MEAN)
         even = weights = sizes.mean() / N_PREDICTORS / means
         # Maximise Poisson's likelihood by steps that keep every coefficient positive.
-        for _ in range(15):
+        for _ in range(_N_ITERATIONS):
             weights = weights * (own @ (sizes / (weights @ own))) / (len(sizes) * means)
         coef[side] = (1 - _EVEN_SHARE) * weights + _EVEN_SHARE * even
         scaled[is_own] = errors[is_own] / (coef[side] @ own)
@@ -218,12 +242,15 @@ def _fit_shape(errors: Floats, scaled: Floats, n_distinct: float) -> Floats:
     if not len(scaled):
         return _PRIOR
     n_beyond = n_distinct * ndtr(-np.abs(_SCORES))
-    trust = n_beyond / (n_beyond + _PRIOR_ERRORS)
+    credibility = n_beyond / (n_beyond + _PRIOR_ERRORS)
     sizes = (np.quantile(scaled, ndtr(_SCORES)) * np.sign(_SCORES)).clip(min=0)
     # Where most errors are all but zero, as between bursts, so are most quantiles.
-    side = min((np.count_nonzero(np.abs(errors) > 0.02) + 1) / (len(errors) + 1), 0.5)
+    n_sizable = np.count_nonzero(np.abs(errors) > _TINY_ERROR)
+    side = min((n_sizable + 1) / (len(errors) + 1), 0.5)
     prior = -stdtrit(4, np.minimum(ndtr(-np.abs(_SCORES)) / side, 1) / 2)
-    sizes = trust * sizes + (1 - trust) * np.maximum(prior, sizes * (n_beyond < 1))
+    sizes = credibility * sizes + (1 - credibility) * np.maximum(
+        prior, sizes * (n_beyond < 1)
+    )
     middle = len(sizes) // 2
     below = np.maximum.accumulate(sizes[middle - 1 :: -1])
     above = np.maximum.accumulate(sizes[middle + 1 :])
@@ -237,12 +264,12 @@ def _growth(knots: Floats, typical: Floats, changes: list[Changes]) -> float:
     the error of a naive forecast far ahead.
     """
     first, last = typical[:, -min(len(knots), 3)], typical[:, -1]
-    ratios, most = np.full(len(first), knots[-1] / knots[-3:][0]), 0.7
+    ratios, most = np.full(len(first), knots[-1] / knots[-3:][0]), _MOST_GROWTH
     if len(knots) == 1:
         _, last, distances = np.array(changes).T
-        ratios, most = distances / knots[0], 0.5
+        ratios, most = distances / knots[0], _WALK_GROWTH
     is_usable = (first > 0) & (last > 0) & (ratios > 2)
     if not is_usable.any():
-        return 0.5
+        return _WALK_GROWTH
     powers = np.log(last[is_usable] / first[is_usable]) / np.log(ratios[is_usable])
-    return float(np.clip(np.median(powers), 0.05, most))
+    return float(np.clip(np.median(powers), _LEAST_GROWTH, most))

@@ -9,7 +9,7 @@ from .._local import split_series
 from ._periods import search_periods
 
 _DAYS_IN_YEAR = 365.2425
-# A year of this many steps is a period, like the calendar's others.
+# A year of this many steps is rounded and proposed. A longer one has too many phases.
 _YEARLY_PERIODS = (30, 370)
 
 

@@ -12,6 +12,7 @@ from ..._utils._types import Floats, Mask
 from ..history._outliers import OutlierFilter
 from ._spectrum import evidence, line_scores, merit, scan, whiten
 
+# These bound the cost of the search, and of the models that use its periods.
 _MOST_SERIES = 40
 _MOST_STEPS = 2**15
 _MOST_PERIODS = 3
@@ -20,12 +21,30 @@ _NEEDED = 8.5
 # Two or three years of months can seldom give such proof, and a season that is missed
 # costs far more than one in a hundred that is not there.
 _SHORT, _NEEDED_IF_SHORT = 36, 5.0
+# In a panel this share must show a period, as one of many series may by chance.
 _SHARE_OF_SERIES = 0.15
+# Noise scores 1. Over many series, even a trivial excess would be significant.
 _FAINTEST_SCORE = 1.4
 # The share of the variance that a period must explain, unless it is the calendar's.
 _LEAST_SHARE = 0.02
 # A day within a week has seven cycles. With fewer, it is only a strong harmonic.
 _FEWEST_CYCLES_WITHIN = 5
+# A multiple of a known period is likelier than its neighbours, as 168 is than 167.
+_FAVOUR = 1.15
+# Periods that differ by less than this share are one cycle of unsteady length.
+_CLOSE_SHARE = 0.1
+# Each peak, multiple and step of offset that is tried costs a pass over the series.
+_N_PEAKS, _MOST_MULTIPLE, _MOST_BLUR = 3, 8, 12
+# This many series may prove a period together, by a multiple of the usual evidence,
+# since it is the best of many periods.
+_FEWEST_POOLED, _POOLED_MARGIN = 10, 3
+# Series are pooled on their lowest harmonics, where most seasons have their power.
+_N_POOLED_LINES = 4
+# A series is searched if it has the fewest values that can show a cycle, and a quarter
+# of the longest's or of an ample number. Shorter ones would dilute the vote.
+_FEWEST_VALUES, _AMPLE_VALUES = 8, 1000
+# Bursts would swamp the spectrum, so a series this long is clipped at these quantiles.
+_CLIPPED_LENGTH, _CLIP = 500, (0.002, 0.998)
 
 
 def search_periods(
@@ -71,8 +90,8 @@ class _State(NamedTuple):
         )
 
     def merit(self, period: int) -> float:
-        """A multiple of a period found is favoured, as a week is over 167 hours."""
-        favour = 1.15 if any(period % each == 0 for each in self.found) else 1.0
+        """How well the period fits all series, with a bonus for a known multiple."""
+        favour = _FAVOUR if any(period % each == 0 for each in self.found) else 1.0
         return sum(np.log1p(favour * merit(each, period)) for each in self.whites)
 
     def best_period(self) -> int | None:
@@ -81,7 +100,9 @@ class _State(NamedTuple):
         for each in self.whites:
             scores = scan(each, self.found)
             totals[:, : scores.shape[1]] += scores
-        peaks = np.argsort(-totals, axis=1, kind="stable")[:, :3].ravel().tolist()
+        peaks = (
+            np.argsort(-totals, axis=1, kind="stable")[:, :_N_PEAKS].ravel().tolist()
+        )
         best = next(
             filter(
                 self.is_clear,
@@ -104,15 +125,18 @@ class _State(NamedTuple):
             return max(sorted({period, *usable}), key=self.merit)
 
         period = best_of(
-            round(period * k**sign) for k in range(2, 9) for sign in (1, -1)
+            round(period * k**sign)
+            for k in range(2, _MOST_MULTIPLE + 1)
+            for sign in (1, -1)
         )
-        blur = min(1 + period**2 // (6 * limit), 12)
+        blur = min(1 + period**2 // (6 * limit), _MOST_BLUR)
         return best_of(range(period - blur, period + blur + 1))
 
     def is_clear(self, period: int) -> bool:
         """Whether it is beyond chance as the best of many, and worth its cost."""
         scores = self.scores(period)
-        if len(scores) >= 10 and not self.found and _is_shared(scores, 3 * _NEEDED):
+        can_pool = len(scores) >= _FEWEST_POOLED and not self.found
+        if can_pool and _is_shared(scores, _POOLED_MARGIN * _NEEDED):
             return True
         needed = _NEEDED - 1 + np.log([len(each) for each in self.rests])
         return _enough(self._matters(period, evidence(scores) > needed))
@@ -138,9 +162,10 @@ class _State(NamedTuple):
         return max(passed, key=self.merit, default=None)
 
     def _is_new(self, period: int) -> bool:
-        """A cycle of unsteady length is one period, and not several close ones."""
+        """Whether it neither divides a period already found nor lies close to one."""
         return all(
-            each % period and abs(each - period) > 0.1 * each for each in self.found
+            each % period and abs(each - period) > _CLOSE_SHARE * each
+            for each in self.found
         )
 
     def _matters(self, period: int, among: Mask) -> Mask:
@@ -160,16 +185,17 @@ class _State(NamedTuple):
 def _choose_series(series: Sequence[Floats], n_steps: int) -> list[Floats]:
     """The ends of some of the longer series, without holes, bursts or slope."""
     counts = np.array([np.count_nonzero(~np.isnan(each)) for each in series])
-    longer = np.flatnonzero(counts >= max(min(counts.max(), 1000) / 4, 8))
+    fewest = max(min(counts.max(), _AMPLE_VALUES) / 4, _FEWEST_VALUES)
+    longer = np.flatnonzero(counts >= fewest)
     chosen = []
     for number in longer[:: 1 + len(longer) // _MOST_SERIES]:
         y = OutlierFilter.of(series[number]).screen(series[number])
         seen = np.flatnonzero(~np.isnan(y))
         steps = np.arange(max(seen[0], seen[-1] + 1 - n_steps), seen[-1] + 1)
         y = np.interp(steps, seen, y[seen] / magnitude(y))
-        low, high = np.quantile(y, [0.002, 0.998])
-        y = y.clip(low, high) if low < high and len(y) > 500 else y
-        if len(y) >= 8 and np.ptp(y):
+        low, high = np.quantile(y, _CLIP)
+        y = y.clip(low, high) if low < high and len(y) > _CLIPPED_LENGTH else y
+        if len(y) >= _FEWEST_VALUES and np.ptp(y):
             y, line = (y - y.mean()) / np.ptp(y), steps - steps.mean()
             if np.ptp(y := y - line * (line @ y) / (line @ line)) > 1e-8:
                 chosen.append(y)
@@ -192,8 +218,9 @@ def _enough(votes: Mask) -> bool:
 
 def _is_shared(scores: Floats, needed: float) -> bool:
     """Whether the first harmonics of all the series together are beyond chance."""
-    counts = np.maximum((~np.isnan(scores[:, :4])).sum(axis=0).cumsum(), 1)
-    means = np.maximum(np.nansum(scores[:, :4], axis=0).cumsum() / counts, 1)
+    first = scores[:, :_N_POOLED_LINES]
+    counts = np.maximum((~np.isnan(first)).sum(axis=0).cumsum(), 1)
+    means = np.maximum(np.nansum(first, axis=0).cumsum() / counts, 1)
     # Chernoff's bound is cautious, as series that move together call for.
     strengths = counts * (means - 1 - np.log(means))
     return bool(((means > _FAINTEST_SCORE) & (strengths > needed)).any())

@@ -13,13 +13,25 @@ from scipy.special import gammaincc
 
 from ..._utils._types import Floats, Ints, Mask
 
+# Testing higher harmonics costs time, and they seldom hold much of a season.
 N_HARMONICS = 64
+# The neighbours on each side of a line: enough for a steady estimate of the noise, and
+# few enough that the spectrum is flat across them.
+_FEWEST_BESIDE, _MOST_BESIDE = 15, 30
+# A more negative filter would erase a season of two steps.
+_LEAST_MEMORY = -0.5
+# The scan caps each line, so that a single strong one cannot hide the others.
+_LARGEST_RATIO = 50
+# This share of the variance counts as noise, so that an exact fit has finite merit.
+_NOISE_FLOOR = 0.02
+# A season that changes leaks beside its lines, by about these shares of their spacing.
+_NARROWEST_SKIRT, _WIDEST_SKIRT = 0.06, 0.12
 
 
 def whiten(y: Floats) -> Floats:
     """A first-order filter flattens the spectrum, so that little leaks along it."""
     memory = float(y[1:] @ y[:-1] / (y @ y + 1e-300))
-    changes = np.append(0, y[1:] - max(memory, -0.5) * y[:-1])
+    changes = np.append(0, y[1:] - max(memory, _LEAST_MEMORY) * y[:-1])
     return changes - changes.mean()
 
 
@@ -42,7 +54,7 @@ def line_scores(
     n_steps = n_cycles * period
     power = np.abs(fft.rfft(white[-n_steps:])) ** 2
     lines = n_cycles * np.arange(1, min(period // 2, N_HARMONICS) + 1)
-    reach = min(max(n_cycles // 2, 15), 30)
+    reach = min(max(n_cycles // 2, _FEWEST_BESIDE), _MOST_BESIDE)
     beside = lines[:, None] + np.arange(-reach, reach + 1)
     is_noise = (beside > 0) & (beside % spacing > 0) & (beside < 2 * lines[:, None] + 2)
     is_noise &= _is_free(beside / n_steps, found, n_steps)
@@ -76,8 +88,9 @@ def scan(white: Floats, found: Sequence[int]) -> Floats:
     size = fft.next_fast_len(len(white), real=True)
     power = np.abs(fft.rfft(white, 4 * size)) ** 2
     # Mirrored by hand, since mode="mirror" corrupts memory in SciPy 1.15.
-    mirrored = np.pad(power[::4], 15, mode="reflect")
-    noise = ndimage.median_filter(mirrored, 31)[15:-15] / np.log(2)
+    mirrored = np.pad(power[::4], _FEWEST_BESIDE, mode="reflect")
+    medians = ndimage.median_filter(mirrored, 2 * _FEWEST_BESIDE + 1)
+    noise = medians[_FEWEST_BESIDE:-_FEWEST_BESIDE] / np.log(2)
     ratios = power / (noise.repeat(4)[: len(power)] + 1e-9 * power.mean() + 1e-20)
     ratios[~_is_free(np.arange(len(power)) / (4 * size), found, len(white))] = 1.0
     periods = np.arange(2, len(white) // 3 + 1)
@@ -87,7 +100,7 @@ def scan(white: Floats, found: Sequence[int]) -> Floats:
     scores[0, periods] = np.log1p(
         (sums - 4 * np.arange(1, 5)[:, None]).max(axis=0).clip(0)
     )
-    scores[1, periods] = fft.irfft(np.minimum(ratios, 50))[periods]
+    scores[1, periods] = fft.irfft(np.minimum(ratios, _LARGEST_RATIO))[periods]
     return scores
 
 
@@ -103,16 +116,15 @@ def merit(white: Floats, period: int) -> float:
     between = counts @ means**2 / (white @ white + 1e-20)
     left = 1 - between * power.cumsum() / (power.sum() + 1e-300)
     costs = np.log(n_steps) / 2 * np.arange(1, len(power) + 1)
-    return float(max((-n_steps / 2 * np.log((left + 0.02) / 1.02) - costs).max(), 0))
+    gains = -n_steps / 2 * np.log((left + _NOISE_FLOOR) / (1 + _NOISE_FLOOR))
+    return float(max((gains - costs).max(), 0))
 
 
 def _is_free(frequencies: Floats, found: Sequence[int], n_steps: int) -> Mask:
     """Which frequencies lie clear of the found periods' lines and their skirts."""
     is_free = frequencies <= 0.5
     for period in found:
-        harmonic, skirt = (
-            frequencies * period,
-            min(max(0.06, 1.5 * period / n_steps), 0.12),
-        )
+        harmonic = frequencies * period
+        skirt = min(max(_NARROWEST_SKIRT, 1.5 * period / n_steps), _WIDEST_SKIRT)
         is_free &= np.abs(harmonic - np.maximum(harmonic.round(), 1)) > skirt
     return is_free

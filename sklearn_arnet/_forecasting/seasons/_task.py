@@ -2,6 +2,13 @@
 
 from typing import NamedTuple
 
+# With fewer cycles, too few phases repeat to tell a season from a trend.
+_FEWEST_CYCLES = 1.6
+# A shortest period that fits more often than this into the next is a mere ripple.
+_RIPPLE_RATIO = 12
+# A year of up to this many steps, such as months, is a whole number of them.
+_LONGEST_WHOLE_YEAR = 24
+
 
 class Task(NamedTuple):
     """The horizon, the seasons and the usual length of a group of series.
@@ -24,7 +31,9 @@ class Task(NamedTuple):
 
     def of_length(self, length: int) -> "Task":
         """The task for series of this length, less the periods too long for them."""
-        periods = tuple(each for each in self.periods if 1.6 * each <= length)
+        periods = tuple(
+            each for each in self.periods if _FEWEST_CYCLES * each <= length
+        )
         # A single cycle is still better than none.
         periods = periods or tuple(each for each in self.periods[:1] if each <= length)
         return self._replace(periods=periods, length=length)
@@ -37,7 +46,7 @@ class Task(NamedTuple):
         day and a week.
         """
         periods = self.periods or (1,)
-        has_ripple = len(periods) > 2 and periods[1] > 12 * periods[0]
+        has_ripple = len(periods) > 2 and periods[1] > _RIPPLE_RATIO * periods[0]
         return periods[1] if has_ripple else periods[0]
 
     @property
@@ -46,5 +55,6 @@ class Task(NamedTuple):
 
     def exact(self, period: int) -> float:
         """The length of a cycle, which for a year is no whole number of steps."""
-        is_year = self.year is not None and period > 24 and abs(self.year - period) < 1
-        return self.year if self.year and is_year else float(period)
+        if self.year and period > _LONGEST_WHOLE_YEAR and abs(self.year - period) < 1:
+            return self.year
+        return float(period)

@@ -1,4 +1,4 @@
-"""The effects of holidays, promotions and other events, which every model is spared.
+"""The effects of holidays, promotions and other events, removed before any model fits.
 
 The validation windows may hold none of them, so that the candidates which read the
 covariates could not earn their weight there.
@@ -16,9 +16,11 @@ from ..seasons._task import Task
 from ._response import longest_repeated, without_drift_and_seasons
 from ._transforms import Coordinates, Effect
 
+# A covariate that changes more often shows in validation, and is left to the models.
 _LARGEST_SHARE = 0.25
+# With fewer steps, the residuals are too few to give standard errors.
 _FEWEST_STEPS_PER_COVARIATE = 6
-# An effect of fewer standard errors than this is dropped, and a larger one shrunk.
+# An effect of fewer standard errors may be chance and is dropped. Others are shrunk.
 _CHANCE = 3.0
 
 

@@ -17,11 +17,22 @@ from ..history._imputation import ImputedHistory
 from ..seasons._task import Task
 from ._transforms import Coordinates, Effect
 
+# The quantiles at which a response may bend. The top has more, for peaks such as heat.
 _KNOTS = (0.1, 0.35, 0.65, 0.85, 0.96)
+# More columns would cost too much, and fewer rows for each would overfit.
 _MOST_COLUMNS = 500
 _ROWS_PER_COLUMN = 12
+# A covariate with fewer distinct values is a flag or a code, and gets no curve.
 _FEWEST_LEVELS = 8
+# Removing all of each phase's mean would erase a covariate that follows the phase.
 _SEASONAL_SHARE = 0.97
+# Fewer steps, years or cycles than these cannot tell an effect from drift or noise.
+_FEWEST_STEPS, _FEWEST_YEARS, _FEWEST_CYCLES = 6, 1.2, 3
+# Ridge penalties, in rows. Hinges are nearly collinear, so theirs grows with each one.
+_LINEAR_PENALTY, _CURVED_PENALTY, _PENALTY_PER_COLUMN = 0.1, 3, 0.05
+# Drift is a mean over this many periods, so that it takes little of a short effect. The
+# bounds keep it steady for a short period, and local for a long one.
+_DRIFT_CYCLES, _FEWEST_DRIFT_STEPS, _LONGEST_DRIFT_PERIOD = 7, 25, 288
 
 
 @stored("auto terms")
@@ -122,10 +133,12 @@ def fit_regression(
 ) -> Response | None:
     """Linear, or with as many hinges and harmonics as the length can support."""
     n_steps, period = len(history.y), task.period
-    if not history.covariates.shape[1] or n_steps < 6:
+    if not history.covariates.shape[1] or n_steps < _FEWEST_STEPS:
         return None
     longest = longest_repeated(task, n_steps)
-    has_years = task.year is not None and longest + 1 < task.year <= n_steps / 1.2
+    has_years = (
+        task.year is not None and longest + 1 < task.year <= n_steps / _FEWEST_YEARS
+    )
     year = task.year if curved and has_years else None
     terms, n_harmonics = _choose_size(history, period, curved)
     if not np.isfinite(terms.std).any():
@@ -140,7 +153,8 @@ def fit_regression(
     table = without_drift_and_seasons(table, phases, period)
     weights = history.is_observed * 0.5 ** (np.arange(n_steps)[::-1] / n_steps)
     problem = standardize(Design.from_dense(table[:-1].T), table[-1:].T, weights, True)
-    ridge = (3 + 0.05 * len(table)) / n_steps if curved else 0.1 / n_steps
+    penalty = _CURVED_PENALTY + _PENALTY_PER_COLUMN * len(table)
+    ridge = (penalty if curved else _LINEAR_PENALTY) / n_steps
     coef = problem.coef_in_data_units(least_squares(problem, ridge).coef)
     fitted = replace(blank, coef=coef.reshape(waves.shape[1], -1).T)
     errors = history.y - fitted._at(history.covariates, positions)
@@ -148,8 +162,10 @@ def fit_regression(
 
 
 def longest_repeated(task: Task, n_steps: int) -> int:
-    """The longest period that has three cycles in these steps, or 1."""
-    return max((each for each in task.periods if 3 * each <= n_steps), default=1)
+    """The longest period that has enough cycles in these steps, or 1."""
+    return max(
+        (each for each in task.periods if _FEWEST_CYCLES * each <= n_steps), default=1
+    )
 
 
 def without_drift_and_seasons(table: Floats, phases: Ints, period: int) -> Floats:
@@ -159,7 +175,8 @@ def without_drift_and_seasons(table: Floats, phases: Ints, period: int) -> Float
     credit for a season or a change of level. The share that is left gives an effect to
     a covariate that never varies but with the phase, such as a flag for Christmas.
     """
-    table = table - ndimage.uniform_filter1d(table, max(7 * min(period, 288), 25))
+    width = max(_DRIFT_CYCLES * min(period, _LONGEST_DRIFT_PERIOD), _FEWEST_DRIFT_STEPS)
+    table = table - ndimage.uniform_filter1d(table, width)
     for row in table:
         row -= _SEASONAL_SHARE * _phase_means(row, phases)[phases]
     return table

@@ -12,6 +12,15 @@ from ..history._imputation import ImputedHistory
 from ..seasons._task import Task
 from ._transforms import Coordinates, Effect
 
+# With fewer cycles, too few phases repeat to tell the curve from the noise.
+_FEWEST_CYCLES = 1.5
+# These keep the noise's spectrum finite, with a single cycle or a unit root.
+_LEAST_FREEDOM, _MOST_MEMORY = 0.3, 0.98
+# A long period has many harmonics that are only noise. So from these periods on, each
+# must exceed the noise by more, and its power is averaged with more neighbours.
+_LONG_PERIOD, _THRESHOLD_IF_LONG = 30, 1.5
+_LONGER_PERIOD, _WIDTH, _WIDTH_IF_LONGER = 60, 5, 11
+
 
 @stored("auto seasons")
 @dataclass(frozen=True)
@@ -37,7 +46,7 @@ def fit_seasons(
     """A cycle's weight halves with every `half_life` cycles of age."""
     seasons = Seasons([], [])
     for period in task.periods:
-        if len(history.y) >= 1.5 * period + 2:
+        if len(history.y) >= _FEWEST_CYCLES * period + 2:
             rest, length = history.y - seasons.at(history.positions), task.exact(period)
             curve = _fit_curve(rest, history.start, length, half_life)
             seasons = Seasons([*seasons.lengths, length], [*seasons.curves, curve])
@@ -91,13 +100,14 @@ def _fit_curve(values: Floats, start: int, length: float, half_life: float) -> F
         return curve - curve.mean()
     # Each harmonic keeps the share of its power that first-order noise cannot explain.
     n_cycles = weights.sum() ** 2 / (weights @ weights) / period
-    variance = weights @ noise**2 / weights.sum() / max(n_cycles - 1, 0.3)
-    memory = np.clip(noise[1:] @ noise[:-1] / energy, 0, 0.98)
+    variance = weights @ noise**2 / weights.sum() / max(n_cycles - 1, _LEAST_FREEDOM)
+    memory = np.clip(noise[1:] @ noise[:-1] / energy, 0, _MOST_MEMORY)
     spectrum = fft.rfft(curve)
     cosines = np.cos(2 * np.pi / period * np.arange(len(spectrum)))
     colour = (1 - memory**2) / (1 + memory**2 - 2 * memory * cosines)
     ratios = np.abs(spectrum) ** 2 / (period * variance * colour + 1e-30)
     ratios[0], spectrum[0] = ratios[1], 0.0
-    ratios = (ratios + ndimage.uniform_filter1d(ratios, 5 if period < 60 else 11)) / 2
-    doubt = 1.0 if period < 30 else 1.5
-    return fft.irfft(spectrum * (1 - doubt / np.maximum(ratios, doubt)), period)
+    width = _WIDTH if period < _LONGER_PERIOD else _WIDTH_IF_LONGER
+    ratios = (ratios + ndimage.uniform_filter1d(ratios, width)) / 2
+    threshold = 1.0 if period < _LONG_PERIOD else _THRESHOLD_IF_LONG
+    return fft.irfft(spectrum * (1 - threshold / np.maximum(ratios, threshold)), period)

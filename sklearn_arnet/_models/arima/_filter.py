@@ -20,6 +20,7 @@ from ._polynomials import divide, impulse_response, product, resized, shifts
 
 # An uncertainty of less than this many innovations is dropped.
 _NEGLIGIBLE = 1e-9
+# Steps are filtered in blocks, which spares a Python loop and keeps matrices small.
 _BLOCK_LENGTH = 128
 # A block ends before its responses grow so large that they cost accuracy.
 _MAX_GROWTH = 1e4

@@ -17,6 +17,7 @@ from ..._utils._types import Floats, Ints
 # A hole among the steps that the fit conditions on has no residual of its own. It is
 # tied to its first guess with this weight, a deviation of about four innovations.
 _EARLY_WEIGHT = 0.05
+# This bounds the time that an ill-conditioned system of holes can take.
 _MAX_CONJUGATE_STEPS = 1000
 
 

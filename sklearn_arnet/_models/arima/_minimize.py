@@ -9,6 +9,7 @@ from ..._utils._types import Floats
 from ._barrier import Barrier, invertibility_barrier
 from ._objective import ArimaObjective, Evaluation
 
+# Less damping changes no step, and a search that needs more has stalled.
 _LEAST_DAMPING, _MOST_DAMPING = 1e-13, 1e8
 # The weight of the barrier, in units of deviance, falls from the first to the last.
 _FIRST_WEIGHT, _LAST_WEIGHT = 1e-1, 1e-5

@@ -21,11 +21,16 @@ from ._day_features import DAYS_BACK, DayFeatures
 from ._median_regression import median_regression
 from ._recent_errors import N_DAYS, next_errors
 
+# Each step has a regression and each covariate adds features, so these bound the cost.
 _MOST_STEPS = 96
 _MOST_COVARIATES = 12
+# A day is one row. Older ones count for little, and fewer cannot fit the features.
 _MOST_DAYS, _FEWEST_DAYS = 1500, 100
+# Effects drift, so a day's weight halves with this many days of age.
 _HALF_LIFE = 500
+# The features are many and correlated, and would overfit without it.
 _PENALTY = 5.0
+# This bounds the memory of the features.
 _ORIGINS_AT_ONCE = 64
 
 

@@ -12,11 +12,17 @@ from ..._forecasting.transforms._response import Terms
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
 
+# Four weeks, so that each weekday's mean has several values.
 DAYS_BACK = 28
+# A day is only one row, so more terms or lags than these would overfit.
 _MOST_TERMS = 40
 _MOST_LAGS = 24
 # How many values of each covariate, spread over the horizon, every step sees.
 _N_GLIMPSES = 6
+# With fewer years, yearly waves cannot be told from a trend.
+_FEWEST_YEARS = 1.2
+# Each day of the week is a feature, so a longer cycle is left out.
+_LONGEST_WEEK = 7
 
 
 @stored("auto day features")
@@ -43,9 +49,9 @@ class DayFeatures(NamedTuple):
         terms, period = Terms.fit(history.covariates, (1,)), task.period
         terms = terms if terms.size <= _MOST_TERMS else terms._replace(curved=[])
         week = task.longest // period if task.longest % period == 0 else 1
-        has_year = task.year is not None and len(history.y) >= 1.2 * task.year
+        has_year = task.year is not None and len(history.y) >= _FEWEST_YEARS * task.year
         year = task.year if has_year else None
-        return cls(terms, period, week if week <= 7 else 1, year)
+        return cls(terms, period, week if week <= _LONGEST_WEEK else 1, year)
 
     def at(
         self, history: ImputedHistory, ends: Ints, ahead: Floats

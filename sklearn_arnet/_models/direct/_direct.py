@@ -16,12 +16,20 @@ from ..._utils._types import Floats, Ints
 from ._direct_features import DirectFeatures
 from ._median_regression import median_regression
 
+# Coefficients change ever more slowly with the step, so knots lie this ratio apart.
 _KNOT_RATIO = 2.5
+# A shorter series has too few pairs of an origin and an outcome.
 _FEWEST_STEPS = 12
+# A short series is not thinned below this many rows, as it has none to spare.
 _FEWEST_ROWS = 700
 # The rows of each regression. More gain little, but a pool has more to learn from.
 _N_ROWS, _N_POOLED_ROWS = 2000, 8000
+# The features are many and correlated, and would overfit without it.
 _PENALTY = 5.0
+# Every series of a large pool still gives this many rows.
+_FEWEST_POOLED_ROWS = 8
+# The first origins have incomplete features, so up to this many periods are skipped.
+_WARM_UP_CYCLES = 28
 
 
 @stored("auto direct")
@@ -91,7 +99,7 @@ class DirectForecaster(HistoryForecaster, tag="direct"):
         for history in histories:
             # Neighbouring origins are highly correlated, so sample at most a third.
             most = max(len(history.y) // 3, min(len(history.y), _FEWEST_ROWS))
-            n_drawn = min(max(n_rows // len(histories), 8), most)
+            n_drawn = min(max(n_rows // len(histories), _FEWEST_POOLED_ROWS), most)
             last, steps = _draw(history, task, edges, n_drawn, self.recency, generator)
             tables.append(_tabulate(history, features, last, steps))
         table = np.concatenate(tables, axis=2) if len(tables) > 1 else tables[0]
@@ -111,7 +119,8 @@ def _draw(
 ) -> tuple[Ints, Ints]:
     """For each knot, the indices of some origins and a step after each."""
     length, shape = len(history.y), (len(edges) - 1, n_drawn)
-    first = min(max(task.longest, min(28 * task.period, length // 8)), length // 2)
+    warm_up = min(_WARM_UP_CYCLES * task.period, length // 8)
+    first = min(max(task.longest, warm_up), length // 2)
     drawn = generator.uniform(edges[:-1, None], edges[1:, None], shape).round()
     steps = drawn.clip(1, length - first - 2).astype(np.intp)
     ages = ((np.arange(n_drawn) + generator.random(shape)) / n_drawn) ** recency
@@ -123,7 +132,7 @@ def _tabulate(
 ) -> Floats:
     """The features and then the change to come: (n_knots, n_features + 1, n_rows).
 
-    The unit is the mean size of that change. A row with a made-up end is all zeros.
+    The unit is the mean size of that change. A row with an imputed end is all zeros.
     """
     change = history.y[last + steps] - history.y[last]
     table = np.stack([*features.of(history).columns(last, steps), change], axis=1)

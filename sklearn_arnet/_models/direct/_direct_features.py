@@ -23,6 +23,18 @@ from ..._forecasting.seasons._task import Task
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
 
+# The cycles in the profiles of the main period and of longer ones. Few follow a change
+# quickly, and many are steady.
+_MAIN_CYCLES, _LONGER_CYCLES = (1, 3, 7, 14, 21), (1, 3, 6, 9)
+# A profile that spans more of the series would be incomplete at most origins.
+_LARGEST_SHARE = 0.8
+# The widest mean spans this many periods, horizons or steps, to give a steady level.
+_WIDEST_CYCLES, _WIDEST_HORIZONS, _WIDEST_STEPS = 28, 8, 256
+# Shorter periods have too few phases for effects that vary over them, or to smooth.
+_SHORTEST_BY_PHASE, _SHORTEST_SMOOTHED = 7, 24
+# A profile's relative height is capped and padded, lest ratios blow up at a trough.
+_MOST_HEIGHT, _HEIGHT_PADDING = 4, 0.3
+
 
 @stored("auto summaries")
 class DirectFeatures(NamedTuple):
@@ -56,15 +68,17 @@ class DirectFeatures(NamedTuple):
         profiles = [
             (each, n_cycles)
             for each in task.periods
-            for n_cycles in ((1, 3, 7, 14, 21) if each <= period else (1, 3, 6, 9))
-            if n_cycles == 1 or n_cycles * each <= 0.8 * length
+            for n_cycles in (_MAIN_CYCLES if each <= period else _LONGER_CYCLES)
+            if n_cycles == 1 or n_cycles * each <= _LARGEST_SHARE * length
         ]
-        widest = min(max(length // 3, 2), max(28 * period, 8 * task.horizon, 256))
+        wanted = _WIDEST_CYCLES * period, _WIDEST_HORIZONS * task.horizon, _WIDEST_STEPS
+        widest = min(max(length // 3, 2), max(wanted))
         widths = {2, 3, 8, *(4**k for k in range(1, 8))}
         widths |= {each * n_cycles for each, n_cycles in profiles if n_cycles % 2}
         means = sorted(width for width in widths if width <= widest)
         medians = sorted({min(max(period, 5), widest) | 1, widest | 1})
-        return cls(means, medians, profiles, period, by_phase and period >= 7, anchored)
+        by_phase = by_phase and period >= _SHORTEST_BY_PHASE
+        return cls(means, medians, profiles, period, by_phase, anchored)
 
     @property
     def reach(self) -> int:
@@ -91,7 +105,7 @@ class DirectFeatures(NamedTuple):
             if n_cycles in (1, 3, 7):
                 usual[period] = curve
         for period, curve in usual.items():
-            if period >= 24:
+            if period >= _SHORTEST_SMOOTHED:
                 half = max(min(period, self.period) // 12, 1)
                 curves.append(_Curve(running_mean(curve, 2 * half + 1), period, half))
         surprises = (
@@ -159,10 +173,10 @@ class _Surprises(NamedTuple):
         ]
         # A surprise may scale the profile rather than shift it, as clouds do sunshine.
         now, then = (
-            np.clip((each - self.trough[last]) / self.height[last], 0, 4)
+            np.clip((each - self.trough[last]) / self.height[last], 0, _MOST_HEIGHT)
             for each in (before, after)
         )
-        growth = (then - now) / (then + now + 0.3)
+        growth = (then - now) / (then + now + _HEIGHT_PADDING)
         return [
             *columns,
             (then - 1) * lasting,

@@ -11,6 +11,7 @@ from ..._utils._types import Floats
 _RESIDUAL_FLOORS = (1.0, 0.2, 0.05, 0.03, 0.03)
 _COEF_FLOORS = (0.3, 0.03, 0.03, 0.03, 0.03)
 _STRIDES = (1.0, 1.5, 1.7, 1.7, 1.0)
+# The lasso drops useless features, and the rest, a ridge, steadies correlated ones.
 _LASSO_SHARE = 0.8
 
 

@@ -1,4 +1,4 @@
-"""Foreseeing a regression's next error from its errors on the last days.
+"""Predicting a regression's next error from its errors on the last days.
 
 A fit to years of days is precise but out of date: the sun stands higher, or more wind
 farms are at work. A Gaussian process on its recent errors finds what has changed. It is
@@ -9,11 +9,12 @@ import numpy as np
 
 from ..._utils._types import Floats
 
+# Older errors say little about what has changed, and the cost is cubic in the days.
 N_DAYS = 84
 _HALF_LIFE = 40
 # The prior variances of the noise and of the smooth curve. A coefficient's is 1.
 _NOISE, _CURVE = 30.0, 30.0
-# An error counts for at most this many times the mean size of the errors.
+# An error is capped at this many times the mean size, so that a spike does not linger.
 _LARGEST_ERROR = 2.0
 
 

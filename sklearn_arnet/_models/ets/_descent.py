@@ -17,6 +17,7 @@ from ._state import SmoothingState
 
 # The usual gap in AICc past which a model has essentially no support.
 DECISIVE_AICC = 10
+# Less damping changes no step, and a search that needs more has stalled.
 _LEAST_DAMPING, _MOST_DAMPING = 1e-12, 1e12
 # Every descent takes `_HEAD_START` steps. After that it is paused if `_PATIENCE` more
 # steps at its recent pace would not catch up. The leading form is given far more
@@ -24,6 +25,7 @@ _LEAST_DAMPING, _MOST_DAMPING = 1e-12, 1e12
 _HEAD_START, _PATIENCE, _PATIENCE_OF_LEADER = 5, 25, 10_000
 # The recent pace is the last gain, or this share of the pace before if that is more.
 _PACE_MEMORY = 0.4
+# This bounds the memory of the derivatives.
 _CELLS_AT_ONCE = 2**18
 
 

@@ -24,6 +24,7 @@ _ABSENT = np.array([np.nan, 0.0, 0.0, 1.0])
 _LONGEST_SEARCHED_SEASON = 256
 # Where the length times the period is more than this, the season is searched only once.
 _MOST_CHEAP_WORK = 200_000
+# The step of finite differences: rounding spoils a smaller one, and curvature a larger.
 _NUDGE = 1e-7
 # How many values of a panel are fitted together, which bounds the memory.
 _VALUES_AT_ONCE = 2**17

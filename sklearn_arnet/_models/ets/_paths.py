@@ -8,6 +8,7 @@ from ..._utils.runtime._memory import check_memory
 from ._core import advance, simulate
 from ._state import SmoothingState
 
+# Fewer simulated paths would give ragged quantiles in the tails.
 _N_PATHS = 5000
 # The first deviation at each position of the season is shrunk towards the overall one,
 # which counts for this many seasons.

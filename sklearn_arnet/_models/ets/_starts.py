@@ -6,6 +6,7 @@ from ..._utils._arrays import magnitude
 from ..._utils._types import Floats
 from ._state import Form, SmoothingState
 
+# Errors below this share of the values are rounding, and must not rank the forms.
 _ROUNDING = 1e-13
 
 

@@ -13,10 +13,15 @@ from ._recursion import Recursion
 
 # Past this order, a coarser step costs less and forecasts as well.
 _MOST_LAGS = 700
+# Even without a season, it takes some lags to average the noise out of the level.
 _FEWEST_LAGS = 24
 # The series are standardised, so differences with less variance are only rounding.
 _LEAST_VARIANCE = 1e-14
+# Remote lags seldom matter, so the penalty grows as this power of their distance.
 _PENALTY, _PENALTY_GROWTH = 5.0, 1.3
+# A long memory spans this many periods, so that a week fits, or else this many horizons
+# up to a bound on the cost.
+_LONG_CYCLES, _LONG_HORIZONS, _MOST_FOR_HORIZONS = 8, 4, 400
 
 
 class Lags(NamedTuple):
@@ -86,10 +91,9 @@ class RidgeForecaster(HistoryForecaster, tag="ridge"):
             return Lags.covering(
                 order if order <= _MOST_LAGS else _MOST_LAGS // 2, task
             )
-        wanted = task.longest + task.period, 8 * task.period + 1
-        return Lags.covering(
-            max(*wanted, min(4 * task.horizon, 400), _FEWEST_LAGS), task
-        )
+        wanted = task.longest + task.period, _LONG_CYCLES * task.period + 1
+        for_horizons = min(_LONG_HORIZONS * task.horizon, _MOST_FOR_HORIZONS)
+        return Lags.covering(max(*wanted, for_horizons, _FEWEST_LAGS), task)
 
 
 def solve_ridge(

@@ -17,7 +17,7 @@ from ._ridge import solve_ridge
 
 # Without a season a cycle is one step, and this many times more of them are needed.
 _STEPS_PER_CYCLE = 4
-# The remainder's lags span a quarter of a cycle, within these bounds.
+# The remainder's memory is short: a quarter of a cycle, within these bounds.
 _FEWEST_LAGS, _MOST_LAGS = 3, 24
 
 

@@ -16,10 +16,12 @@ from ..._forecasting.seasons._task import Task
 from ..._utils._types import Floats
 from ._recursion import Recursion
 
+# The grid is finer at small rates, where a change alters the memory most.
 _ALPHAS = (0.02, 0.05, 0.1, 0.15, 0.22, 0.3, 0.4, 0.5, 0.65, 0.8, 0.9, 1.0)
 # The rates (alpha, beta, phi) of each model.
 LEVEL = tuple((alpha, 0.0, 0.0) for alpha in _ALPHAS)
 DAMPED_TREND = tuple(product(_ALPHAS[1::2], (0.02, 0.1, 0.3), (0.85, 0.97)))
+# Older steps and lags hardly count at these rates, and would only cost time.
 _MOST_STEPS = 1000
 _MOST_LAGS = 200
 

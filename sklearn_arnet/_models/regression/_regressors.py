@@ -42,6 +42,7 @@ _OURS = (
     RidgeARCV,
     SubsetAR,
 )
+# Linearity is tested at this many distant points, as one might agree by chance.
 _N_CHECKS = 8
 
 

@@ -20,6 +20,7 @@ _BLOCKS = np.array([24, 60, 120, 240, 400])
 # Only recent errors are used if they predict the noise better by this many standard
 # errors, judged on at least this many series.
 _DECISIVE_GAIN, _FEWEST_SERIES = 3, 10
+# Fewer errors may be small by chance, so they cannot narrow a series' bands.
 _FEWEST_ERRORS = 10
 
 

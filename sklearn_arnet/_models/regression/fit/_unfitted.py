@@ -12,6 +12,7 @@ from ._samples import RegressionSample
 
 # Cross-validation and early stopping fail on fewer rows, however few the features.
 _FEWEST_ROWS = 10
+# With fewer, the residuals say too little about the noise.
 _FEWEST_DEGREES_OF_FREEDOM = 5
 
 

@@ -15,7 +15,8 @@ from ...._utils._types import Floats, Ints, Mask
 from ...._utils.runtime._memory import check_memory
 from .._specification import Specification
 
-# A run of absent stamps counts as this long at most, or as eight times the lags.
+# A run of absent stamps counts as this long at most, or as eight times the lags, so
+# that one stray stamp cannot exhaust the memory.
 _MOST_ABSENT_STEPS = 20_000
 
 
