@@ -1,7 +1,8 @@
 """The base of the classical yardsticks, whose only setting is a seasonal period."""
 
-from functools import partial
-from typing import Any
+from typing import Any, ClassVar
+
+import numpy as np
 
 from .._features._reader import Reader
 from .._tables._panel import Panel
@@ -9,13 +10,16 @@ from .._time._periods import natural_periods
 from .._utils._parameters import check_integer
 from .._utils.runtime._memory import check_memory
 from ._base import BaseForecaster
-from ._local import LocalModels
+from ._local import LocalModels, UnfittableError
 from ._model import Model
 from ._series_model import Series, StateModel
 
 
 class PeriodForecaster(BaseForecaster):
     """Fits each series on its own. A subclass supplies `_fit_series`."""
+
+    # One value shows no change, from which the intervals would come.
+    _fewest_values: ClassVar[int] = 2
 
     def __init__(
         self,
@@ -53,5 +57,14 @@ class PeriodForecaster(BaseForecaster):
         check_memory(
             4.0 * period * panel.n_series, f"period={period:,}", "Use a shorter period."
         )
-        fit = partial(self._fit_series, period=period)
+
+        def fit(series: Series) -> StateModel:
+            if (n_values := np.sum(~np.isnan(series.y))) < self._fewest_values:
+                raise UnfittableError(
+                    f"{type(self).__name__} needs at least {self._fewest_values} "
+                    f"values of each target that are not NaN; got {n_values}. Pass "
+                    "more rows, or leave that column out of `target`."
+                )
+            return self._fit_series(series, period)
+
         return LocalModels.fit(panel, reader.targets, fit)

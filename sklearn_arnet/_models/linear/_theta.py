@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.signal import lfilter
 
-from ..._forecasting._local import FEWEST_REVISABLE_STEPS, UnfittableError
+from ..._forecasting._local import FEWEST_REVISABLE_STEPS
 from ..._forecasting._period_forecaster import PeriodForecaster
 from ..._forecasting._series_model import Series, StateModel
 from ..._forecasting.history._imputation import ImputedHistory
@@ -124,18 +124,17 @@ class Theta(PeriodForecaster):
     array([21., 22., 23.])
     """
 
+    # Two values lie on their line, and tell nothing of the rate or the noise.
+    _fewest_values = 3
+
     def _fit_series(self, series: Series, period: int) -> ThetaModel:
         y, seen = series.y, np.flatnonzero(~np.isnan(series.y))
-        if not len(seen):
-            raise UnfittableError("The target is all NaN. Pass some observed values.")
         history = ImputedHistory.blank(0).followed_by(*series, (period,))
         model = ThetaModel(Seasons([], []), False, 1.0, 0.0)
         if _is_seasonal(history.y / magnitude(y), period):
             multiplies = bool(history.y.min() > 0)
             seasons = classical_seasons(history, period, multiplies)
             model = replace(model, seasons=seasons, is_multiplicative=multiplies)
-        if len(seen) < 3:
-            return replace(model, noise_std=np.inf)
         y, steps = model.adjusted(y), seen - seen.mean()
         slope = (steps / (steps @ steps)) @ (y[seen] - y[seen[0]])
         model = replace(model, drift=float(slope) / 2)
