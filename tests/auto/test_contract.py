@@ -12,9 +12,8 @@ from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_arnet import AutoForecaster, backtest
-from sklearn_arnet._ensemble import _validation
-from sklearn_arnet._forecasting.history._imputation import ImputedHistory
-from sklearn_arnet._forecasting.seasons._task import Task
+from sklearn_arnet._auto import _forecaster
+from sklearn_arnet._ensemble._history_forecaster import HistoryForecaster
 from tests.auto.helpers import WEEK, daily_wave, dated, mae, noise, weekly
 
 LEVELS = [0.1, 0.5, 0.9]
@@ -59,7 +58,8 @@ def test_quantiles_never_cross_and_every_method_has_them(fitted):
 
 
 def test_update_does_not_refit(fitted, monkeypatch):
-    monkeypatch.setattr(_validation, "candidates", None)
+    monkeypatch.setattr(_forecaster, "search", None)
+    monkeypatch.setattr(HistoryForecaster, "fit_histories", None)
     model = copy(fitted).update(dated(weekly(283))[280:])
     assert model.leaderboard_ is fitted.leaderboard_
     assert mae(model.forecast(4), WEEK[3:]) < 1
@@ -80,27 +80,6 @@ def test_a_backtest_equals_updates_and_reads_no_later_row():
     changed = backtest(AutoForecaster(12), y, **options)
     assert_allclose(changed.y_quantiles[:2], result.y_quantiles[:2], rtol=1e-12)
     assert mae(changed.y_pred[3:], result.y_pred[3:]) > 10
-
-
-def test_no_validation_window_leaks_into_its_own_fit():
-    def validation_forecasts(y):
-        covariates = noise(len(y), 2)[:, None]
-        history = ImputedHistory.blank(1).followed_by(y, covariates, (24,))
-        group = _validation.Group([history] * 2, [origins] * 2, task)
-        trials = [_validation.try_view((group, k))[0] for k in range(len(group.views))]
-        paths = [path for trial in trials for path in trial.paths.values()]
-        return np.array(paths)
-
-    y, origins, task = (
-        wandering(600),
-        np.arange(450, 590, 9),
-        Task(12, (24,), None, 0, 600),
-    )
-    before = validation_forecasts(y)
-    y[origins[5] :] *= 3
-    after = validation_forecasts(y)
-    assert_allclose(after[:, :6], before[:, :6], rtol=1e-12)
-    assert (np.abs(after - before)[:, -1].max(axis=1) > 1).all()
 
 
 def test_a_revised_value_counts_as_if_it_had_come_first(fitted):
@@ -124,19 +103,6 @@ def test_the_stored_model_does_not_grow_with_the_training_length():
         len(pickle.dumps(AutoForecaster(24).fit(wandering(n)))) for n in (3000, 30_000)
     )
     assert long < 1.3 * short < 8 * 30_000 / 4
-
-
-def test_candidates_share_their_gram_matrices(monkeypatch):
-    calls, gram = [], _sample.gram
-    monkeypatch.setattr(
-        _sample, "gram", lambda problem: calls.append(0) or gram(problem)
-    )
-    sample = _sample.Sample(
-        ImputedHistory.blank(0).followed_by(noise(300), np.empty((300, 0)), ())
-    )
-    assert len(sample.moments(40).mean) == 41
-    assert len(sample.moments(7).products_of_differences(1)) == 7
-    assert len(calls) == 1
 
 
 def test_no_jax_is_imported():

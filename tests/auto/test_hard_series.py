@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_arnet import AutoForecaster, backtest
-from sklearn_arnet._auto._candidates import VALUES, Candidate, candidates, each
-from sklearn_arnet._ensemble import _validation
+from sklearn_arnet._auto import _candidates
+from sklearn_arnet._ensemble._history_forecaster import HistoryForecaster
 from sklearn_arnet._models.linear._recursion import Recursion
 from tests.auto.helpers import WEEK, daily_wave, dated, long_table, mae, noise, weekly
 
@@ -120,13 +120,12 @@ def test_a_series_without_values_is_named():
 
 
 def test_an_exploding_candidate_does_no_harm(monkeypatch):
-    def fit_exploding(sample, task):
-        return Recursion(np.array([1e30]), 1.0)
+    class Exploding(HistoryForecaster):
+        def _fit_series(self, sample, task):
+            return Recursion(np.array([1e30]), 1.0)
 
-    added = Candidate("exploding", VALUES, each(fit_exploding))
-    monkeypatch.setattr(
-        _validation, "candidates", lambda task: [*candidates(task), added]
-    )
+    candidates = _candidates.default_candidates() | {"exploding": Exploding()}
+    monkeypatch.setattr(_candidates, "default_candidates", lambda: candidates)
     model = AutoForecaster(14).fit(weekly(210))
     assert "exploding" in model.leaderboard_["name"]
     assert mae(model.forecast(700), np.resize(WEEK, 700)) < 2

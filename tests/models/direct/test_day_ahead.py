@@ -11,11 +11,11 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, DotProduct
 
 from sklearn_arnet import AutoForecaster, backtest
-from sklearn_arnet._exact._lag_moments import Sample
 from sklearn_arnet._forecasting.history._imputation import ImputedHistory
+from sklearn_arnet._forecasting.history._sample import Sample
 from sklearn_arnet._forecasting.seasons._task import Task
-from sklearn_arnet._forecasting.transforms._asinh import AsinhScale
-from sklearn_arnet._models.direct._day_ahead import fit_day_ahead
+from sklearn_arnet._forecasting.transforms._asinh import Asinh
+from sklearn_arnet._models.direct._day_ahead import DayAheadForecaster
 from sklearn_arnet._models.direct._recent_errors import next_errors
 from tests.auto.helpers import dated, mae, noise
 
@@ -54,16 +54,18 @@ def test_the_next_error_is_that_of_a_gaussian_process():
 
 def test_recent_errors_correct_an_effect_that_has_changed(table):
     history = ImputedHistory.blank(1).followed_by(
-        AsinhScale.linear(table["y"].to_numpy()).forward(table["y"].to_numpy()),
+        Asinh.linear(table["y"].to_numpy()).forward(table["y"].to_numpy()),
         table[["wind"]].to_numpy(),
         (),
     )
     task = Task(PERIOD, (PERIOD,), None, 0)
-    rule = fit_day_ahead(Sample(history.between(0, N_FITTED * PERIOD)), task)
+    model = DayAheadForecaster()._fit_series(
+        Sample(history.between(0, N_FITTED * PERIOD)), task
+    )
     ends = PERIOD * np.arange(N_FITTED, N_DAYS)
     rows = ends[:, None] + np.arange(PERIOD)
     errors = np.abs(
-        rule.forecast(history, ends, history.covariates[rows]) - history.y[rows]
+        model.forecast_after(history, ends, history.covariates[rows]) - history.y[rows]
     )
     assert errors[-30:].mean() < 0.6 * errors[:10].mean()
 
