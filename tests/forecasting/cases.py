@@ -16,21 +16,38 @@ from sklearn_arnet import (
     ExponentialSmoothing,
     RidgeAR,
     SeasonalNaive,
+    Theta,
 )
+from sklearn_arnet._models.linear._ridge import RidgeForecaster
 from tests.models.regression.helpers import ar_series, make
 
 PERIOD = 7
-FORECASTERS = {
+# These have analytic bands, and take `target_transform` and `limits`.
+ANALYTIC = {
     "pooled": partial(make, PERIOD, RidgeAR(), scale=True),
     "one each": partial(make, 3, pooled=False, differences=(PERIOD,)),
     "smoothing": partial(ExponentialSmoothing, seasonal="add", period=PERIOD),
     "arima": partial(ARIMA, (1, 0, 0), seasonal_order=(0, 1, 1, PERIOD)),
     "naive": partial(SeasonalNaive, period=PERIOD),
+    "theta": partial(Theta, period=PERIOD),
 }
+# These choose their own transform and limits, and learn their bands from errors.
+VALIDATED = {
+    "auto": partial(AutoForecaster, horizon=PERIOD),
+    "candidate": partial(RidgeForecaster, horizon=PERIOD),
+}
+FORECASTERS = ANALYTIC | VALIDATED
 each_forecaster = pytest.mark.parametrize("new", FORECASTERS.values(), ids=FORECASTERS)
-# AutoForecaster chooses its own transform and limits, and has no analytic bands.
-WITH_AUTO = FORECASTERS | {"auto": partial(AutoForecaster, horizon=PERIOD)}
-also_auto = pytest.mark.parametrize("new", WITH_AUTO.values(), ids=WITH_AUTO)
+each_analytic = pytest.mark.parametrize("new", ANALYTIC.values(), ids=ANALYTIC)
+
+
+def is_analytic(model):
+    return type(model) not in {new.func for new in VALIDATED.values()}
+
+
+def interval_methods(model):
+    """Those that it offers once it has a calibration."""
+    return ["analytic"] * is_analytic(model) + ["conformal", "adaptive"]
 
 
 def weekly_pattern(n=120, seed=0):

@@ -18,7 +18,7 @@ from sklearn_arnet._utils._by_series import Arrangement, join_series
 from tests.distributed.cases import assert_same_state
 from tests.models.regression.helpers import make
 
-from .cases import FORECASTERS, WITH_AUTO, also_auto, weekly_pattern
+from .cases import FORECASTERS, each_analytic, each_forecaster, weekly_pattern
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -28,8 +28,8 @@ METHODS = ("auto", "analytic", "simulated", "conformal", "adaptive")
 CALIBRATED = {"horizon": HORIZON, "calibration": 25}
 TERMS = Covariates(["price", "promoted"], trend=1, seasons={5: 1})
 WITH_COVARIATES = {
-    name: partial(WITH_AUTO[name], passthrough=TERMS)
-    for name in ("pooled", "one each", "arima", "auto")
+    name: partial(FORECASTERS[name], passthrough=TERMS)
+    for name in ("pooled", "one each", "arima", "auto", "candidate")
 }
 OTHERS = {
     "trees": partial(make, 3, DecisionTreeRegressor(max_depth=3, random_state=0)),
@@ -124,7 +124,7 @@ def fitted(new, table, **options):
     return new(series_id="id", **options).fit(between(table, 0, N_FITTED))
 
 
-@also_auto
+@each_forecaster
 @pytest.mark.parametrize("options", [{}, CALIBRATED], ids=["plain", "calibrated"])
 @pytest.mark.parametrize("is_hard", [False, True], ids=["clean", "hard"])
 def test_parts_forecast_as_the_whole_and_join_to_it(new, options, is_hard):
@@ -135,7 +135,7 @@ def test_parts_forecast_as_the_whole_and_join_to_it(new, options, is_hard):
     assert_splits_and_joins(whole, table, [[3, 0], [4, 1], [2]])
 
 
-@pytest.mark.parametrize("new", FORECASTERS.values(), ids=FORECASTERS)
+@each_analytic
 def test_each_series_keeps_its_transform(new):
     table = fleet(is_hard=True)
     whole = fitted(new, table, target_transform="boxcox", limits=(0, 150), **CALIBRATED)
@@ -193,7 +193,7 @@ def test_the_rows_of_smoothing_keep_their_order_and_values():
     assert_frame_equal(part.deviation_bands()[0], whole.deviation_bands()[0][is_kept])
 
 
-@also_auto
+@each_forecaster
 def test_a_part_without_stamps_still_knows_its_training_rows(new):
     table = between(fleet(), 0, N_FITTED).drop(columns="day")
     part = with_series(new(series_id="id").fit(table), [2, 1])
@@ -201,7 +201,7 @@ def test_a_part_without_stamps_still_knows_its_training_rows(new):
         part.update(table[table.id == "d"].reset_index(drop=True))
 
 
-@also_auto
+@each_forecaster
 def test_a_part_stores_only_its_own_series(new):
     table = between(fleet(), 0, N_FITTED)
     whole, alone = (

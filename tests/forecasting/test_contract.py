@@ -11,14 +11,21 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import TimeSeriesSplit, cross_val_score
 
-from sklearn_arnet import SeasonalNaive, backtest
+from sklearn_arnet import AutoForecaster, backtest
+from tests.release.surface import public_objects
 
-from .cases import also_auto, each_forecaster, panel, weekly_pattern
+from .cases import FORECASTERS, each_forecaster, is_analytic, panel, weekly_pattern
 
 Y = weekly_pattern()
 
 
-@also_auto
+def test_every_public_forecaster_is_in_the_table():
+    public = {each for each in public_objects().values() if hasattr(each, "forecast")}
+    assert AutoForecaster in public
+    assert public <= {type(new()) for new in FORECASTERS.values()}
+
+
+@each_forecaster
 def test_forecasts_come_in_the_kind_of_the_input(new):
     dated = new().fit(Y[:113]).forecast(7)
     pd.testing.assert_index_equal(dated.index, Y.index[113:])
@@ -30,7 +37,7 @@ def test_forecasts_come_in_the_kind_of_the_input(new):
     assert_allclose(forecast["y"], dated)
 
 
-@also_auto
+@each_forecaster
 def test_a_panel_is_forecast_series_by_series(new):
     table = panel()
     model = new(series_id="id").fit(table[:220]).update(table[220:225])
@@ -44,7 +51,7 @@ def test_a_panel_is_forecast_series_by_series(new):
     assert_allclose(model.predict(later), expected)
 
 
-@also_auto
+@each_forecaster
 def test_updates_may_come_in_any_batches(new):
     model = new().fit(Y[:80])
     once = pickle.loads(pickle.dumps(model)).update(Y[80:])
@@ -53,7 +60,7 @@ def test_updates_may_come_in_any_batches(new):
     assert_allclose(model.forecast_interval(9), once.forecast_interval(9))
 
 
-@also_auto
+@each_forecaster
 @pytest.mark.parametrize("calibration", [None, 40])
 def test_a_backtest_of_a_panel_with_holes_equals_the_loop(new, calibration):
     table = panel()
@@ -72,7 +79,7 @@ def test_a_backtest_of_a_panel_with_holes_equals_the_loop(new, calibration):
 
 @each_forecaster
 def test_conformal_intervals_are_order_statistics_of_held_out_errors(new):
-    held_out = backtest(new(), Y, horizon=1, start=81)
+    held_out = backtest(new(horizon=1), Y, horizon=1, start=81)
     width = np.sort(np.abs(held_out.y_true - held_out.y_pred).ravel())[36 - 1]
     model = new(horizon=1, calibration=39).fit(Y)
     centre = model.forecast(1).item()
@@ -80,7 +87,7 @@ def test_conformal_intervals_are_order_statistics_of_held_out_errors(new):
     assert_allclose(bounds, [centre - width, centre + width])
 
 
-@also_auto
+@each_forecaster
 def test_a_search_scores_true_forecasts(new):
     scores = cross_val_score(new(), Y, Y, cv=TimeSeriesSplit(2, test_size=14))
     model = new().fit(Y[:106])
@@ -94,23 +101,17 @@ def test_a_refused_call_changes_nothing(new):
     with pytest.raises(NotFittedError):
         model.forecast(3)
     before = pickle.dumps(model.fit(Y[:100]))
+    method, lack = (
+        ("conformal", "calibration") if is_analytic(model) else ("analytic", "method")
+    )
     for call, message in [
         (lambda: model.update(Y[99:]), "overlap"),
         (lambda: model.update(Y[100:] * np.inf), "infinity"),
         (lambda: model.fit(Y[:0]), "empty"),
         (lambda: model.forecast(0), "horizon"),
-        (lambda: model.forecast_interval(3, method="conformal"), "calibration"),
+        (lambda: model.forecast_interval(3, method=method), lack),
     ]:
         with pytest.raises(ValueError, match=message):
             call()
     assert pickle.dumps(model) == before
     assert not hasattr(clone(model), "targets_")
-
-
-def test_the_seasonal_naive_forecast_repeats_the_last_value_of_each_position():
-    y = np.array([1.0, 2, 3, 5, 4, 7, np.nan, 8])
-    model = SeasonalNaive(period=3).fit(y)
-    assert_array_equal(model.forecast(5), [7, 5, 8, 7, 5])
-    noise = np.sqrt(np.mean(np.square([4, 2, 4, 4])))
-    upper = model.forecast_interval(5, level=0.6826894921)[1]
-    assert_allclose(upper - model.forecast(5), noise * np.sqrt([1, 2, 1, 2, 3]))

@@ -13,7 +13,13 @@ from scipy import special, stats
 from sklearn_arnet import ExponentialSmoothing
 from tests.models.regression.helpers import ar_series, covariate_table, make
 
-from .cases import each_forecaster, panel, weekly_pattern
+from .cases import (
+    each_analytic,
+    each_forecaster,
+    interval_methods,
+    panel,
+    weekly_pattern,
+)
 
 Y = weekly_pattern()
 METHODS = ["analytic", "conformal", "adaptive"]
@@ -24,7 +30,7 @@ CALIBRATED = {"horizon": 4, "calibration": 45}
 def test_quantiles_are_the_ends_of_intervals_and_never_cross(new):
     model = new(series_id="id", **CALIBRATED).fit(panel()[:200]).update(panel()[200:])
     chances = [0.9, 0.1, *np.linspace(0.025, 0.975, 20).round(3)]
-    for method in METHODS:
+    for method in interval_methods(model):
         table = model.forecast_quantiles(4, quantiles=chances, method=method)
         assert list(table)[:4] == ["id", "day", "y_q0.9", "y_q0.1"]
         assert table[["id", "day"]].equals(model.forecast(4)[["id", "day"]])
@@ -86,7 +92,7 @@ def test_wrong_quantiles_are_refused(wrong):
         make().fit(Y).forecast_quantiles(2, quantiles=wrong)
 
 
-@each_forecaster
+@each_analytic
 @pytest.mark.parametrize(
     ("name", "forward", "inverse"),
     [
@@ -126,7 +132,7 @@ def test_a_series_that_joins_with_one_value_takes_the_others_power():
     assert_allclose(model.forecast(1).y.iloc[-1], 20, rtol=0.1)
 
 
-@each_forecaster
+@each_analytic
 @pytest.mark.parametrize(
     ("name", "value", "message"),
     [
@@ -147,7 +153,7 @@ def test_a_value_outside_the_domain_is_named(new, name, value, message):
     assert model.forecast(2).equals(before)
 
 
-@each_forecaster
+@each_analytic
 def test_limits_bound_forecasts_and_quantiles(new):
     model, free = new(limits=(33, 37)).fit(Y), new().fit(Y)
     assert_allclose(model.forecast(7), free.forecast(7).clip(33, 37))

@@ -13,19 +13,19 @@ from sklearn.neighbors import KNeighborsRegressor
 from sklearn_arnet import DiscountedLSRegressor
 from tests.models.regression.helpers import covariate_table, make
 
-from .cases import also_auto, each_forecaster, panel, weekly_pattern
+from .cases import each_forecaster, interval_methods, is_analytic, panel, weekly_pattern
 
 Y = weekly_pattern()
 CALIBRATED = {"horizon": 4, "calibration": 45}
 
 
 def bands(model):
-    methods = ["analytic", "conformal", "adaptive"]
+    methods = interval_methods(model)
     tables = [model.forecast_quantiles(4, method=method) for method in methods]
     return [table.filter(like="_q") for table in tables]
 
 
-@also_auto
+@each_forecaster
 def test_the_cutoff_is_the_last_time_seen(new):
     assert new().fit(Y[:100]).update(Y[100:103]).cutoff_ == Y.index[102]
     model = new(series_id="id").fit(panel()[:201])
@@ -67,7 +67,8 @@ def test_a_late_or_corrected_value_is_as_if_it_had_come_in_time(new, fault):
     spoiled = table.copy()
     spoiled.loc[[234, 237], "y"] = 999 if fault == "wrong" else np.nan
     spoiled = spoiled.dropna() if fault == "absent" else spoiled
-    model = new(series_id="id", target_transform="log", **CALIBRATED).fit(table[:200])
+    logged = {"target_transform": "log"} if is_analytic(new()) else {}
+    model = new(series_id="id", **logged, **CALIBRATED).fit(table[:200])
     expected = pickle.loads(pickle.dumps(model)).update(table[200:])
     model.update(spoiled.loc[200:238])
     assert not np.allclose(bands(model), bands(expected))
@@ -149,7 +150,7 @@ def test_an_overlap_that_cannot_be_placed_is_refused(first, later, options, mess
         model.update(later, overlap="ignore")
 
 
-@also_auto
+@each_forecaster
 def test_an_empty_batch_changes_nothing(new):
     model = new().fit(Y)
     before = pickle.dumps(model)

@@ -20,7 +20,7 @@ from numpy.testing import assert_array_equal
 import sklearn_arnet
 from sklearn_arnet import ARIMA
 
-from .cases import FORECASTERS, also_auto, panel, weekly_pattern
+from .cases import FORECASTERS, each_forecaster, panel, weekly_pattern
 
 PACKAGE = str(Path(sklearn_arnet.__file__).parent)
 Y = weekly_pattern(64)
@@ -80,7 +80,7 @@ def states_during(call, model):
     return states
 
 
-@also_auto
+@each_forecaster
 @pytest.mark.parametrize("overlap", ["raise", "replace"])
 def test_an_update_passes_through_no_third_state(new, overlap):
     model = new().fit(Y[:60])
