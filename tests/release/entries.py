@@ -132,6 +132,8 @@ ENTRIES = {
     "AutoForecaster": forecaster(arnet.AutoForecaster, horizon=3),
     "ExponentialSmoothing": forecaster(arnet.ExponentialSmoothing),
     "ARIMA": forecaster(arnet.ARIMA, order=(1, 0, 1)),
+    "SeasonalNaive": forecaster(arnet.SeasonalNaive, period=4),
+    "Theta": forecaster(arnet.Theta, period=4),
     "backtest": function(
         arnet.backtest,
         1,
@@ -162,6 +164,9 @@ ENTRIES = {
     ),
     "diagnostics.select_order": function(
         diagnostics.select_order, 0, {"y": Y}, {"max_lag": 5}
+    ),
+    "diagnostics.find_periods": function(
+        diagnostics.find_periods, 0, {"X": Y + np.resize([0, 9, 30, 12, 21], len(Y))}
     ),
     "diagnostics.is_stationary": function(diagnostics.is_stationary, None, {"coef": Y}),
     "metrics.mase": function(

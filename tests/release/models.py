@@ -1,11 +1,6 @@
-"""One small fitted model of each class, and the calls that show it is whole.
-
-`python -m tests.release.models FOLDER` stores them as the fixtures of a new format.
-"""
+"""One small fitted model of each class, and the calls that show it is whole."""
 
 import pickle
-import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -104,6 +99,8 @@ def fit_all(n=200):
         "ARIMA-table": arnet.ARIMA((1, 0, 0), seasonal_order=(1, 1, 0, 7), **keys).fit(
             table
         ),
+        "SeasonalNaive": arnet.SeasonalNaive(period=7).fit(with_holes(y, [2, 30])),
+        "Theta": arnet.Theta(period=7).fit(with_holes(y, [2, 30])),
         "AutoForecaster-table": arnet.AutoForecaster(3, **keys).fit(table),
         "Forecaster-updated-table": arnet.Forecaster(
             pipeline(
@@ -183,11 +180,3 @@ def answers(name, model):
     if hasattr(model, "trend_"):
         return model.predict(np.arange(0.5, 40))
     return model.predict(X[:, : model.n_features_in_])
-
-
-if __name__ == "__main__":
-    folder = Path(sys.argv[1])
-    folder.mkdir()
-    for name, model in fit_all().items():
-        (folder / f"{name}.pickle").write_bytes(pickle.dumps(model, protocol=5))
-        np.savetxt(folder / f"{name}.txt", answers(name, model))

@@ -1,18 +1,15 @@
 """Forecasters whose data brings out state that those of `models` do not hold.
 
-Some are slow to fit, so the tests only load them. `python -m tests.release.scenarios
-FOLDER` stores those that the folder lacks.
+Some are slow to fit, so the tests only load them.
 """
 
-import pickle
-import sys
-from pathlib import Path
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from sklearn_arnet import AutoForecaster, Covariates, Forecaster, RidgeAR
+from sklearn_arnet import AutoForecaster, Covariates, Forecaster, RidgeAR, Theta
 from tests.release.models import pipeline
 
 HORIZON = 4
@@ -25,6 +22,8 @@ class Scenario(NamedTuple):
     table: pd.DataFrame
     n_updated: int = 8
     covariates: tuple[str, ...] = ()
+    second_method: str = "adaptive"
+    member: str | None = None
 
     @property
     def cutoffs(self):
@@ -32,7 +31,8 @@ class Scenario(NamedTuple):
         return last - self.n_updated, last
 
     def fit(self):
-        return self.forecaster.fit(self.table[: self.cutoffs[0]])
+        model = self.forecaster.fit(self.table[: self.cutoffs[0]])
+        return model.candidates_[self.member] if self.member else model
 
     def answers(self, model):
         """The forecast, two intervals and their times, before and after the update."""
@@ -48,7 +48,7 @@ class Scenario(NamedTuple):
         parts = [
             model.forecast(HORIZON, X),
             *model.forecast_interval(HORIZON, X),
-            *model.forecast_interval(HORIZON, X, level=0.8, method="adaptive"),
+            *model.forecast_interval(HORIZON, X, level=0.8, method=self.second_method),
         ]
         hours = (parts[0].index - self.table.index[0]) / pd.Timedelta(hours=1)
         parts.append(np.repeat(hours, parts[0].shape[1]))
@@ -126,6 +126,37 @@ def calibrated(n=130):
     return Scenario(forecaster, dated(y=weekly(n) + noise(n, 1).cumsum()))
 
 
+class LastWeek:
+    """A user's own forecaster. A fixture names it, so it must stay here."""
+
+    def fit(self, X):
+        self.week = X[-7:]
+        return self
+
+    def update(self, X):
+        return self.fit(pd.concat([self.week, X]))
+
+    def forecast(self, horizon):
+        return np.resize(self.week, (horizon, 1))
+
+
+def outside(n=110):
+    """One of our forecasters and a foreign one, beside a built-in candidate."""
+    candidates = ["ridge", ("theta", Theta()), ("last week", LastWeek())]
+    table = dated(
+        y=weekly(n) + 3 * noise(n, 1).cumsum() * np.resize([1, 0, -1, 0, 0, 0, 0], n)
+    )
+    forecaster = AutoForecaster(HORIZON, candidates=candidates)
+    return Scenario(forecaster, table, second_method="conformal")
+
+
+def member(name, make=profile):
+    """A built-in candidate, as `candidates_` hands it out."""
+    scenario = make()
+    scenario.forecaster.set_params(candidates=[name])
+    return scenario._replace(member=name)
+
+
 def calendar(n=130):
     """A holiday falls in each of the two forecasts."""
     table = dated(y=weekly(n))
@@ -152,18 +183,18 @@ SCENARIOS = {
     "AutoForecaster-day-ahead": day_ahead,
     "AutoForecaster-events": events,
     "AutoForecaster-hole": hole,
+    "AutoForecaster-outside": outside,
     "AutoForecaster-profile": profile,
     "AutoForecaster-shift": shift,
     "AutoForecaster-wide": wide,
     "Forecaster-calendar": calendar,
     "Forecaster-opening-hours": opening_hours,
     "Forecaster-second-tuesdays": second_tuesdays,
+    "candidate-analogues": partial(member, "analogues", analogues),
+    "candidate-day-ahead": partial(member, "day ahead with covariates", day_ahead),
+    "candidate-direct": partial(member, "direct", analogues),
+    "candidate-median": partial(member, "median of 7 periods"),
+    "candidate-naive": partial(member, "seasonal naive"),
+    "candidate-ridge": partial(member, "ridge"),
+    "candidate-smoothing": partial(member, "damped trend"),
 }
-
-if __name__ == "__main__":
-    for name, make in SCENARIOS.items():
-        path, scenario = Path(sys.argv[1], f"{name}.pickle"), make()
-        if not path.exists():
-            path.write_bytes(pickle.dumps(scenario.fit(), protocol=5))
-            answers = scenario.answers(pickle.loads(path.read_bytes()))
-            np.savetxt(path.with_suffix(".txt"), answers)

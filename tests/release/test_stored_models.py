@@ -17,7 +17,7 @@ from sklearn.base import clone
 
 import sklearn_arnet
 from sklearn_arnet import RidgeAR
-from sklearn_arnet._utils._state import _CLASS_OF_TAG
+from sklearn_arnet._utils._state import _CLASS_OF_TAG, _ESTIMATOR_OF_TAG, FORMAT
 from tests.release.models import (
     answers,
     fit_all,
@@ -39,10 +39,7 @@ HOLD_A_CURVE = {
     "TrendFilter",
 }
 FIXTURES = sorted(HERE.glob("format_*/*.pickle"))
-NEVER_STORED = {
-    "chain",  # It is put together from its steps whenever it is needed.
-    "last season",  # Only the private SeasonalNaive holds it.
-}
+CURRENT = [path for path in FIXTURES if path.parent.name == f"format_{FORMAT}"]
 pytestmark = pytest.mark.filterwarnings(
     "ignore::sklearn.exceptions.InconsistentVersionWarning"
 )
@@ -67,7 +64,8 @@ def test_every_fitted_class_is_covered(models):
         n.split(".")[-1] for n, c in public_objects().items() if hasattr(c, "fit")
     }
     assert {type(model).__name__ for model in models.values()} == classes
-    assert {path.stem for path in FIXTURES} == {*models, *SCENARIOS}
+    for paths in FIXTURES, CURRENT:
+        assert {path.stem for path in paths} == {*models, *SCENARIOS}
 
 
 def tags_in(path):
@@ -83,6 +81,9 @@ def tags_in(path):
                 gather(item)
 
     class Shell:
+        def __init__(self, estimator_tag=None):
+            tags.add(estimator_tag)
+
         def __setstate__(self, state):
             gather(state)
 
@@ -102,10 +103,10 @@ def test_every_tag_has_a_fixture():
             import_module(module.name)
     ours = {
         tag
-        for tag, cls in _CLASS_OF_TAG.items()
+        for tag, cls in [*_CLASS_OF_TAG.items(), *_ESTIMATOR_OF_TAG.items()]
         if cls.__module__.startswith("sklearn_arnet")
     }
-    assert ours - set().union(*map(tags_in, FIXTURES)) == NEVER_STORED
+    assert ours - set().union(*map(tags_in, CURRENT)) == set()
 
 
 @each_scenario
