@@ -35,7 +35,7 @@ def read_future(X: Any, reader: Reader) -> Future:
     """The rows of X, which must follow what was seen."""
     table = Table(computed(X), may_be_index=True)
     schema, encoder = reader.schema, reader.encoder
-    inputs = encoder.read_table(table, _locate_columns(table, reader))
+    inputs = encoder.read_table(table, locate_columns(table, reader))
     try:
         panel = schema.read(table, with_values=False)
         schema.check_follows(panel, "Pass only rows that are still to come.")
@@ -97,7 +97,7 @@ def _names(schema: Schema, columns: Any) -> str:
     return ", ".join(repr(schema.names[column]) for column in columns)
 
 
-def _locate_columns(table: Table, reader: Reader) -> list[int | None]:
+def locate_columns(table: Table, reader: Reader) -> list[int | None]:
     """Find the passthrough columns in X: by name, by position in fit, or in order.
 
     One that is constant within each series may be left out, and is then None.
@@ -171,7 +171,7 @@ def _has_numbers(table: Table, column: int) -> bool:
 def _warn_of_unused(panel: Panel, reader: Reader) -> None:
     """Warn of values in X that the user most likely expects the forecast to use."""
     table, schema, encoder = panel.table, reader.schema, reader.encoder
-    used = _locate_columns(table, reader)
+    used = locate_columns(table, reader)
     given = [
         column
         for column in schema.observed
