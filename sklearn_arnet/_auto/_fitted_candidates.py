@@ -15,8 +15,9 @@ from .._forecasting._predictor import Predictor
 from .._forecasting.history._record import WithHistory
 from .._forecasting.history._training import TrainingData
 from .._forecasting.seasons._task import Task
+from .._models._naive import CleanedNaiveForecaster
 from .._tables._ids import match_ids
-from .._utils._by_series import take_series
+from .._utils._by_series import recoded, take_series
 from .._utils._types import Ints
 from ._defaults import default_candidates
 from ._model import AutoModel
@@ -77,7 +78,6 @@ class FittedCandidates(Mapping[str, Any]):
         model = self._model
         records = [[model.models[code][k] for k in targets] for code in series]
         cells = (series[:, None] * len(model.targets) + targets).ravel()
-        own = take_series(member.model, member.codes.searchsorted(cells))
         current = [record.current for each in records for record in each]
         data = TrainingData(
             np.arange(len(cells)),
@@ -86,8 +86,24 @@ class FittedCandidates(Mapping[str, Any]):
             Task(model.horizon, model.periods, None, 0),
         )
         shape = len(series), len(targets)
-        ensemble = alone(Member(own, data.codes), data, shape)
+        ensemble = alone(_of_cells(member, cells, data), data, shape)
         return WithHistory(records, rows, ensemble, model.horizon)
+
+
+def _of_cells(member: Member, cells: Ints, data: TrainingData) -> Member:
+    """Its models of these cells, and the seasonal naive one where it has none.
+
+    That happens to a target that it does not suit, in a series whose others it does.
+    """
+    codes = recoded(member.codes, cells)
+    codes[member.model.unfitted] = -1
+    own = member.renumbered(codes)
+    assert own is not None
+    if len(own.codes) == len(cells):
+        return own
+    naive = Member(CleanedNaiveForecaster().fit_histories(data), data.codes)
+    rest = naive.renumbered(np.where(np.isin(data.codes, codes), -1, data.codes))
+    return Member.join([part for part in (own, rest) if part])
 
 
 def _of_series(forecaster: Any, reader: Reader, series: Ints) -> Any:

@@ -1,7 +1,7 @@
 """A user's candidate as a model. It reads the user's own tables, as it would alone."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy, deepcopy
 from dataclasses import dataclass, replace
@@ -29,11 +29,12 @@ from .._forecasting.history._training import TrainingData
 from .._forecasting.inputs._future import read_next_steps
 from .._tables._ids import match_ids
 from .._tables._panel import Panel
-from .._utils._by_series import BySeries
-from .._utils._fitting import collect_warnings
+from .._utils._by_series import Arrangement, BySeries, join_series
+from .._utils._fitting import collect_warnings, warn_caller
 from .._utils._segments import count_within
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
+from ._next_steps import next_steps_table
 
 
 @contextmanager
@@ -65,7 +66,6 @@ class OutsideCandidate(Candidate):
             fitted = clone(self.forecaster, safe=False)
             if isinstance(fitted, BaseForecaster) and not data.is_final:
                 reader.impose_calendar(fitted)
-                allow_unknown_future(fitted)
             fitted.fit(panel.select(is_seen))
             if isinstance(fitted, BaseForecaster):
                 _check_roles(fitted_parts(fitted)[0], reader)
@@ -105,6 +105,12 @@ class OutsideModel(BySeries, HistoryModel):
     def take_series(self, codes: Ints) -> Self:
         return replace(self, cells=self.cells[codes])
 
+    @classmethod
+    def join_series(cls, parts: Sequence[Self], arrangement: Arrangement) -> Self:
+        """The parts share one forecaster, as it is fitted to all series at once."""
+        cells = join_series([part.cells for part in parts], arrangement)
+        return replace(parts[0], cells=cells)
+
     def update(self, panel: Panel) -> Self:
         later, n_rows = self.copy(), self.n_rows.copy()
         n_rows[self._codes(panel)] += panel.n_rows
@@ -114,6 +120,11 @@ class OutsideModel(BySeries, HistoryModel):
 
     def revise_table(self, rows: Any) -> Self:
         if not isinstance(self.forecaster, BaseForecaster):
+            warn_caller(
+                "It keeps the values that it saw first, as only this package's "
+                "forecasters can replace them. Fit again to correct it.",
+                UserWarning,
+            )
             return self
         with _failing_as_candidate():
             return replace(self, forecaster=self.copy().update(rows, overlap="replace"))
@@ -129,9 +140,11 @@ class OutsideModel(BySeries, HistoryModel):
             else:
                 wanted, which = np.unique(origins.table_rows, return_inverse=True)
                 made = self._from_rows(wanted, origins.table, past.horizon)
+        made = made[which, :, targets] / past.units[:, None]
+        if not np.isfinite(made).all():
+            raise CandidateError("Its forecast has NaN or infinite values.")
         paths = np.full((len(series), origins.horizon), np.nan)
         steps = past.n_missing[:, None] + np.arange(past.horizon)
-        made = made[which, :, targets] / past.units[:, None]
         np.put_along_axis(paths, steps, made, axis=1)
         return paths[..., None]
 
@@ -203,8 +216,20 @@ class _ThroughMethods(OutsideModel):
     def copy(self) -> Any:
         return deepcopy(self.forecaster)
 
+    def update(self, panel: Panel) -> Self:
+        # The future is placed after the reader's cutoffs, so those must move too.
+        with collect_warnings():
+            reader = self.reader.read_next(panel.table)[0]
+        return replace(super().update(panel), reader=reader)
+
     def _from_cutoffs(self, series: Ints, X: Any, horizon: int) -> Floats:
-        return self._ask(self.forecaster, series, X, horizon)
+        fitted = self.forecaster
+        if isinstance(fitted, BaseForecaster):
+            allow_unknown_future(fitted := copy(fitted))
+        elif X is not None and self.reader.encoder.columns:
+            with collect_warnings():
+                X = next_steps_table(X, self.reader, horizon)
+        return self._ask(fitted, series, X, horizon)
 
     def _from_rows(self, rows: Ints, panel: Panel, horizon: int) -> Floats:
         """In each round, every series that has origins left moves on to its next."""
@@ -213,20 +238,25 @@ class _ThroughMethods(OutsideModel):
         reached = panel.bounds[:-1] + self.n_rows[codes] - 1
         rounds = np.arange(len(rows)) - series.searchsorted(series)
         fitted, numbers = self.copy(), np.arange(panel.bounds[-1])
+        if takes_nan := isinstance(fitted, BaseForecaster):
+            allow_unknown_future(fitted)
+        as_fitted = codes.argsort()[(codes < 0).sum() :]
         made = np.empty((len(rows), horizon, len(self.reader.targets)))
         for own in (rounds == number for number in range(rounds.max() + 1)):
             is_new = numbers > reached.repeat(panel.n_rows)
             reached[series[own]] = rows[own]
             if (is_new := is_new & (numbers <= reached.repeat(panel.n_rows))).any():
                 fitted.update(timeline.select(is_new))
-            X, takes_nan = None, isinstance(fitted, BaseForecaster)
+            X = None
             if timeline.covariates:
-                X = timeline.future(reached[codes >= 0], horizon, takes_nan)
+                X = timeline.future(reached[as_fitted], horizon, takes_nan)
             made[own] = self._ask(fitted, codes[series[own]], X, horizon)
         return made
 
     def _ask(self, fitted: Any, wanted: Ints, X: Any, horizon: int) -> Floats:
         is_given = X is not None and self.reader.encoder.columns
+        if isinstance(fitted, BaseForecaster):
+            is_given = is_given and fitted_parts(fitted)[0].encoder.columns
         future = [X] if is_given and takes_covariates(fitted) else []
         return read_forecast(
             fitted.forecast(horizon, *future),

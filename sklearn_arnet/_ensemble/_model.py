@@ -12,7 +12,7 @@ from .._forecasting.history._model import HistoryModel
 from .._forecasting.intervals._bands import PointForecasts
 from .._tables._panel import Panel
 from .._utils._by_series import Arrangement, BySeries, join_series, recoded, take_series
-from .._utils._fitting import warn_caller
+from .._utils._fitting import collect_warnings, warn_caller
 from .._utils._state import stored
 from .._utils._types import Floats, Ints, Mask
 from ._combination import Combination
@@ -20,6 +20,11 @@ from ._combination import Combination
 
 class CandidateError(ValueError):
     """A user's candidate has failed. The others go on without it, if there are any."""
+
+
+def pass_on(name: str, warnings: list[tuple[str, type[Warning]]]) -> None:
+    for message, category in warnings:
+        warn_caller(f"The candidate {name!r}: {message}", category)
 
 
 @stored("ensemble member")
@@ -78,9 +83,8 @@ class Ensemble(BySeries, HistoryModel):
     def memory(self) -> Ints:
         bands = [own and own.bands for own in self.combinations]
         memory = np.array([own.predictors.reach if own else 0 for own in bands])
-        for name, (model, codes) in self.members.items():
-            needed = model.memory * self.has_weight[name][codes]
-            memory[codes] = np.maximum(memory[codes], needed)
+        for model, codes in self.members.values():
+            memory[codes] = np.maximum(memory[codes], model.memory)
         return memory + [own.review if own else 0 for own in bands]
 
     def update(self, panel: Panel) -> Self:
@@ -168,7 +172,10 @@ class Ensemble(BySeries, HistoryModel):
         later = self
         for name, member in self.members.items():
             try:
-                if (model := change(member.model)) is not member.model:
+                with collect_warnings() as warnings:
+                    model = change(member.model)
+                pass_on(name, warnings)
+                if model is not member.model:
                     members = later.members | {name: member._replace(model=model)}
                     later = replace(later, members=members)
             except CandidateError as error:
@@ -184,7 +191,8 @@ class Ensemble(BySeries, HistoryModel):
         """Warn that a member has failed, or refuse if some series has no other."""
         if any(own and own.names == (name,) for own in self.combinations):
             raise ValueError(
-                f"The candidate {name!r} failed, and no other can stand in: {error}"
+                f"The candidate {name!r} failed, and no other can stand in: {error} "
+                "Mend it, or fit again without it."
             ) from error
         warn_caller(
             f"The candidate {name!r} failed, and is {fate}: {error}", UserWarning

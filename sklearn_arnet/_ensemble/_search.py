@@ -17,7 +17,7 @@ from .._utils.runtime._threads import one_blas_pool
 from ._combination import Combination
 from ._leaderboard import Scores, leaderboard
 from ._learning import Trial, learn_combinations
-from ._model import CandidateError, Ensemble, Member
+from ._model import CandidateError, Ensemble, Member, pass_on
 from ._validation import Validation
 
 
@@ -155,8 +155,7 @@ def _without_failures(outcomes: dict[str, list[_Outcome]]) -> dict[str, list[_Ou
     for failure in failures.values():
         warn_caller(f"{failure} It is dropped.", UserWarning)
     for name, own in kept.items():
-        for message, category in (w for each in own for w in each.warnings):
-            warn_caller(f"The candidate {name!r}: {message}", category)
+        pass_on(name, [warning for each in own for warning in each.warnings])
     return kept
 
 
