@@ -53,7 +53,7 @@ class Preconditioner:
         return not self.whitening.factors.any()
 
     @property
-    def doubt(self) -> float:
+    def error_factor(self) -> float:
         """By how much a whitened gradient may understate what is left to gain."""
         n_parts = self.whitening.factors.any(axis=1).sum() + bool(
             len(self.whitening.root)

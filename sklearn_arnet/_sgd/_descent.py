@@ -105,7 +105,7 @@ class Descent:
 
     def _allowance(self, objective: _Objective) -> float:
         size = min(self._value(objective), self.stage.typical_loss)
-        return self.stage.tol * size / objective.whiten.doubt + _NEGLIGIBLE_LOSS
+        return self.stage.tol * size / objective.whiten.error_factor + _NEGLIGIBLE_LOSS
 
     def _search(self, objective: _Objective, direction: Floats) -> None:
         pull = objective.whiten.ridge * direction

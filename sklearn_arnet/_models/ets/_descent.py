@@ -54,7 +54,7 @@ class FormSearch(NamedTuple):
     handicap: float
 
 
-class Rules(NamedTuple):
+class Constraints(NamedTuple):
     """The settings that all searches share.
 
     If gamma is estimated, it is searched as a share of 1 - alpha. The usual constraint
@@ -87,8 +87,8 @@ class _TrialPoints(NamedTuple):
 class _Descents:
     """The descents of searches that have one kind of recursion and one shape."""
 
-    def __init__(self, searches: list[FormSearch], rules: Rules) -> None:
-        self.searches, self.rules = searches, rules
+    def __init__(self, searches: list[FormSearch], constraints: Constraints) -> None:
+        self.searches, self.constraints = searches, constraints
         self.owner = np.repeat(range(len(searches)), [len(s.starts) for s in searches])
         starts = [start for search in searches for start in search.starts]
         self.form, self.size = starts[0].form, len(searches[0].low)
@@ -136,7 +136,7 @@ class _Descents:
 
     def _complete(self, points: Floats) -> Floats:
         """Turn gamma's share into gamma, in place."""
-        if self.rules.gamma_is_share:
+        if self.constraints.gamma_is_share:
             points[..., 2] *= 1 - points[..., 0]
         return points
 
@@ -180,7 +180,7 @@ class _Descents:
         self.n_trials[rows] += 1
         loss = self.best.loss[rows]
         self.converged[rows] = (
-            (np.maximum(np.abs(gain), promised) < self.rules.tol * loss)
+            (np.maximum(np.abs(gain), promised) < self.constraints.tol * loss)
             | (loss <= self.perfect_loss[rows])
             | (self.damping[rows] > _MOST_DAMPING)
         )
@@ -265,17 +265,17 @@ def _race(
         active &= (may_matter | (n_trials <= _HEAD_START)) & (n_trials <= max_iter)
 
 
-def optimise(searches: list[FormSearch], rules: Rules) -> list[Optimum]:
+def optimise(searches: list[FormSearch], constraints: Constraints) -> list[Optimum]:
     """The best point of each search. One that cannot win its contest stops early."""
     kinds = defaultdict(list)
     for number, search in enumerate(searches):
         kinds[_kind(search)].append(number)
     members = list(kinds.values())
-    groups = [_Descents([searches[k] for k in own], rules) for own in members]
+    groups = [_Descents([searches[k] for k in own], constraints) for own in members]
     optima: dict[int, Optimum] = {}
     if groups:
         owners = [np.take(own, g.owner) for own, g in zip(members, groups, strict=True)]
-        _race(groups, np.concatenate(owners), searches, rules.max_iter)
+        _race(groups, np.concatenate(owners), searches, constraints.max_iter)
     for own, group in zip(members, groups, strict=True):
         optima.update(zip(own, group.optima(), strict=True))
     return [optima[number] for number in range(len(searches))]

@@ -10,7 +10,7 @@ from ..._utils._types import Floats
 from ..._utils.runtime._memory import check_memory
 from ._choices import feasible_forms
 from ._core import advance
-from ._descent import DECISIVE_AICC, FormSearch, Optimum, Rules, optimise
+from ._descent import DECISIVE_AICC, FormSearch, Optimum, Constraints, optimise
 from ._starts import StandardisedSeries
 from ._state import LEVEL, SEASON, TREND, Form, SmoothingState
 
@@ -145,14 +145,16 @@ def _first_search(task: _FormTask) -> FormSearch:
     return task.search(starts, with_season=not task.is_staged)
 
 
-def _second_search(task: _FormTask, best: Optimum, rules: Rules) -> FormSearch:
+def _second_search(
+    task: _FormTask, best: Optimum, constraints: Constraints
+) -> FormSearch:
     rates = best.state.rates.copy()
-    rates[2] /= max(1 - rates[0], _LOW[0]) if rules.gamma_is_share else 1.0
+    rates[2] /= max(1 - rates[0], _LOW[0]) if constraints.gamma_is_share else 1.0
     return task.search([best.state._replace(rates=rates)], with_season=True)
 
 
-def _estimate_all(tasks: list[_FormTask], rules: Rules) -> list[Estimate]:
-    optima = optimise([_first_search(task) for task in tasks], rules)
+def _estimate_all(tasks: list[_FormTask], constraints: Constraints) -> list[Estimate]:
+    optima = optimise([_first_search(task) for task in tasks], constraints)
     staged = [
         k
         for k, task in enumerate(tasks)
@@ -161,7 +163,7 @@ def _estimate_all(tasks: list[_FormTask], rules: Rules) -> list[Estimate]:
         and math.isfinite(optima[k].loss)
     ]
     refined = optimise(
-        [_second_search(tasks[k], optima[k], rules) for k in staged], rules
+        [_second_search(tasks[k], optima[k], constraints) for k in staged], constraints
     )
     for k, optimum in zip(staged, refined, strict=True):
         optima[k] = optimum
@@ -213,7 +215,7 @@ def fit_best(
     The `rates` that are NaN are estimated. A state belongs to the step before the
     series' first observed value.
     """
-    rules = Rules(bool(np.isnan(rates[2])), max_iter, tol)
+    constraints = Constraints(bool(np.isnan(rates[2])), max_iter, tol)
     results: dict[int, Estimate | ValueError] = {}
     feasible, values = {}, {}
     for k, y in enumerate(panel):
@@ -226,7 +228,7 @@ def fit_best(
     for batch in _batches(values):
         with np.errstate(all="ignore"):
             tasks = [t for k in batch for t in _tasks(k, values[k], feasible[k], rates)]
-            estimates = iter(_estimate_all(tasks, rules))
+            estimates = iter(_estimate_all(tasks, constraints))
         for k in batch:
             results[k] = _choose([next(estimates) for _ in feasible[k]], values[k])
     return [results[k] for k in range(len(panel))]

@@ -150,9 +150,9 @@ class SeriesNoise(BySeries):
     def factor(self, codes: Ints) -> Floats:
         """The root of each series' expected squared ratio, of shape (n, n_targets)."""
         logs, precision = _log_ratio(self.tally[:, codes])
-        doubt = self.variance / (1 + self.variance * precision)
+        uncertainty = self.variance / (1 + self.variance * precision)
         expected = np.exp(
-            self.centre + doubt * precision * (logs - self.centre) + doubt
+            self.centre + uncertainty * precision * (logs - self.centre) + uncertainty
         )
         # A few errors may be small by chance, or because the fit bent to meet them.
         expected = np.where(

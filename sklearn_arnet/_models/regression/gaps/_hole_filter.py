@@ -149,14 +149,18 @@ class HoleFilter:
         number = 0 if self._spec.pooled else code
         if self._last_built is None or self._last_built[0] != number:
             self._last_built = number, *self._build(number)
-        _, kalman, white, doubt = self._last_built
+        _, kalman, white, uncertainty = self._last_built
         # A covariate that is missing counts at its mean, and its effect as noise.
         means = fits.fill[number, n_lagged:, None]
         is_unknown = np.isnan(covariates[: len(means)])
         known = np.where(is_unknown, means, covariates[: len(means)])
         drive = fits.coef[number, 0, :, n_lagged:] @ known
         drive += fits.intercept[number, 0, :, None]
-        return kalman, white @ drive, 1 / np.hypot(1, doubt * is_unknown.any(axis=0))
+        return (
+            kalman,
+            white @ drive,
+            1 / np.hypot(1, uncertainty * is_unknown.any(axis=0)),
+        )
 
     def _build(self, number: int) -> tuple[Filter, Floats, float]:
         """Return a model's filter, its whitening, and its covariates' relative effect.
