@@ -1,5 +1,6 @@
 """What is published stands on its own."""
 
+import ast
 import io
 import os
 import re
@@ -46,3 +47,14 @@ assert last.isoformat() == "2024-04-01T00:00:00+02:00", last
     environment = os.environ | {"PYTHONTZPATH": ""}
     subprocess.run([sys.executable, "-c", script], check=True, env=environment)
     assert "tzdata" in (ROOT / "setup.cfg").read_text().split("[options.packages")[0]
+
+
+def test_only_tests_marked_as_peer_import_a_library_that_pins_pandas():
+    unmarked = [
+        f"{path.name}:{node.lineno}"
+        for path in ROOT.glob("tests/**/*.py")
+        for node in ast.parse(path.read_text("utf-8")).body
+        if re.search(r"(from|import) (stats|ml)forecast\b", text := ast.unparse(node))
+        and "@pytest.mark.peer" not in text
+    ]
+    assert unmarked == []
