@@ -10,6 +10,7 @@ from .._forecasting.inputs._arguments import ends_of_interval
 from .._tables._named_output import quantile_names
 from .._time._stamps import StampType
 from .._time._writing import stamps_as_array
+from .._time._zones import plain_name
 from .._utils._arrays import magnitude
 from .._utils._parameters import check_integer, check_option
 from .._utils._types import Floats, Ints, Mask
@@ -176,6 +177,8 @@ def _as_table(columns: dict[str, Any], context: Context) -> Any:
             own = [dict(zip(context.id_names, key, strict=True)) for key in own]
         series = nw.new_series(name, own, backend=library)
         if zone and name in ("origin", "time"):
-            series = series.dt.replace_time_zone("UTC").dt.convert_time_zone(zone)
+            series = series.dt.replace_time_zone("UTC").dt.convert_time_zone(
+                plain_name(zone)
+            )
         written[name] = series
     return nw.from_dict(written, backend=library).to_native()

@@ -41,7 +41,11 @@ def concatenate(*frames: Any) -> Any:
 
     # An empty partition often has other types than the rest.
     filled = [frame for frame in frames if len(frame)] or [frames[0]]
-    return concat(filled, uniform=True, ignore_order=True)
+    # Ordered categories can only stay so if all partitions have the same ones.
+    is_alike = all(
+        frame.dtypes.equals(filled[0].dtypes) for frame in filled if frame.ndim > 1
+    )
+    return concat(filled, uniform=True, ignore_order=not is_alike)
 
 
 def join_blocks(*blocks: Block) -> Block:

@@ -10,8 +10,10 @@ from .._features._columns import Roles
 from .._forecasting._base import BaseForecaster
 from .._forecasting._parts import roles_in
 from .._tables._ids import match_ids
+from .._tables._keys import Keys, dated_level
 from .._tables._panel import read_rows
 from .._tables._table import Table
+from .._time._conversion import spellings_of_index, spells_dates
 from .._utils._types import Floats, Ints
 from ._tasks import Task, compute, task
 
@@ -20,12 +22,17 @@ _PILOT_ROWS = 2**20
 
 
 class _Contents(NamedTuple):
-    """A partition's series, in order of first appearance, and their spans in time."""
+    """A partition's series, in order of first appearance, and their spans in time.
+
+    `dates` has the distinct labels of an index that, for all this partition shows, may
+    spell the time.
+    """
 
     roles: Roles
     ids: Any
     n_rows: Ints
     spans: Floats
+    dates: Any
 
 
 @dataclass(frozen=True)
@@ -70,7 +77,7 @@ class Survey:
             spans[0, series] = np.minimum(spans[0, series], own.spans[0])
             spans[1, series] = np.maximum(spans[1, series], own.spans[1])
         return cls(
-            contents[0].roles,
+            _roles_of_whole(contents),
             ids,
             [each for each, own in zip(partitions, found, strict=True) if own],
             codes,
@@ -112,7 +119,10 @@ def _look(forecaster: BaseForecaster, partition: Any) -> _Contents | None:
         return None
     table = Table(partition)
     roles = roles_in(forecaster, table)
-    panel = read_rows(table, roles.keys, [], counts_rows=False)
+    keys, dates = roles.keys, None
+    if _index_is_free(forecaster, table, keys) and spellings_of_index(partition.index):
+        keys, dates = Keys(keys.ids, table.levels[0]), partition.index.unique()
+    panel = read_rows(table, keys, [], counts_rows=False)
     firsts, spans = panel.bounds[:-1], np.zeros((2, panel.n_series))
     if stamps := panel.stamps:
         # Stamps that are text may be read in another unit in another partition.
@@ -123,7 +133,29 @@ def _look(forecaster: BaseForecaster, partition: Any) -> _Contents | None:
     if panel.order is not None:
         order = np.minimum.reduceat(panel.order, firsts).argsort()
     ids = None if panel.ids is None else panel.ids[order]
-    return _Contents(roles, ids, panel.n_rows[order], spans[:, order])
+    return _Contents(
+        roles._replace(keys=keys), ids, panel.n_rows[order], spans[:, order], dates
+    )
+
+
+def _index_is_free(forecaster: BaseForecaster, table: Table, keys: Keys) -> bool:
+    """Whether only its labels decide if the index is the time."""
+    if table.levels[0] in keys.ids or keys.time not in (None, table.levels[0]):
+        return False
+    times = [
+        v for k, v in forecaster.get_params().items() if k.split("__")[-1] == "time"
+    ]
+    return all(time is None for time in times) and dated_level(table, keys.ids) is None
+
+
+def _roles_of_whole(contents: list[_Contents]) -> Roles:
+    """Only all partitions together show whether the index spells dates."""
+    roles = contents[0].roles
+    dates = [own.dates for own in contents if own.dates is not None]
+    if contents[0].dates is None:
+        return roles
+    is_time = len(dates) == len(contents) and spells_dates(dates[0].append(dates[1:]))
+    return roles if is_time else roles._replace(keys=Keys(roles.keys.ids, None))
 
 
 def _number(parts: list[Any]) -> tuple[Any, list[Ints]]:

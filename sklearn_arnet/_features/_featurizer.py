@@ -8,13 +8,13 @@ from numpy.lib.stride_tricks import as_strided
 from sklearn import get_config
 from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from .._tables._keys import find_keys
 from .._tables._panel import Panel, refuse_shuffled
 from .._tables._table import Table
 from .._utils._classes import atomic, public
-from .._utils._fitting import warn_caller
+from .._utils._fitting import check_columns, warn_caller
 from .._utils._parameters import check_flag, check_option
 from .._utils._segments import series_name
 from .._utils._state import StoredEstimator
@@ -231,7 +231,7 @@ class LagFeaturizer(TransformerMixin, StoredEstimator):
         """Check the number and names of the columns, as scikit-learn does."""
         if hasattr(self, "feature_names_in_") and not table.is_vector:
             if table.labels != self.feature_names_in_.tolist():
-                validate_data(self, table.native, reset=False, skip_check_array=True)
+                check_columns(self, table.native, table.native, reset=False)
         elif table.n_columns != self.n_features_in_:
             raise ValueError(
                 f"X has {table.n_columns} features, but LagFeaturizer is expecting "
@@ -365,10 +365,22 @@ def state_of(featurizer: LagFeaturizer) -> tuple[Reader, FeatureSet, History]:
     return featurizer._reader, featurizer._features, featurizer._history
 
 
+class _OutputProbe(TransformerMixin):
+    """Shows what `set_output` was told, for which scikit-learn has no public getter."""
+
+    def transform(self, X: Any) -> Any:
+        return np.zeros((1, 1))
+
+    def get_feature_names_out(self, input_features: Any = None) -> Any:
+        return np.array(["probe"], dtype=object)
+
+
 def output_container(featurizer: LagFeaturizer) -> str:
     """The kind of table that `set_output` asks for, or "default"."""
-    chosen = getattr(featurizer, "_sklearn_output_config", {})
-    return str(chosen.get("transform") or get_config()["transform_output"])
+    probe = _OutputProbe()
+    vars(probe).update(vars(featurizer))
+    library = type(probe.transform(None)).__module__.partition(".")[0]
+    return "default" if library == "numpy" else library
 
 
 def _as_view(series: Floats, position: Ints, lag: Ints) -> Floats | None:

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar
 import numpy as np
 
 from .._tables._panel import Panel
+from .._tables._suspicions import refuse_vast_gaps
 from .._utils._by_series import BySeries
 from .._utils._segments import never_varies, series_name
 from .._utils._state import stored
@@ -194,6 +195,7 @@ class LocalModels(LocalStates[StateModel]):
 
 def split_series(panel: Panel, targets: list[int]) -> Iterator[list[Series]]:
     """Yield the targets of each series, at every step after its cutoff."""
+    refuse_vast_gaps(panel)
     steps = panel.steps()
     for start, stop in zip(panel.bounds[:-1], panel.bounds[1:], strict=True):
         own, n_columns = steps[start:stop], len(targets) + len(panel.covariates)

@@ -1,12 +1,38 @@
 """The series of a long table, and the rows that belong to each."""
 
+import datetime as dt
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
+from .._utils._arrow import arrow_type, pack_type
 from .._utils._types import Ints
 from ._table import Table
+
+_TYPE_ARGUMENTS = "time_unit", "time_zone", "precision", "scale"
+
+
+def _has_numpy_type(dtype: Any) -> bool:
+    if dtype in (nw.Decimal, nw.Int128, nw.UInt128, nw.Time):
+        return False
+    if dtype == nw.Datetime:
+        return dtype.time_zone is None
+    return bool(
+        dtype.is_numeric() or dtype in (nw.String, nw.Boolean, nw.Date, nw.Duration)
+    )
+
+
+def _factorize_objects(values: list[Any]) -> tuple[Ints, Any]:
+    numbers: dict[Any, int] = {}
+    try:
+        codes = np.array([numbers.setdefault(value, len(numbers)) for value in values])
+    except TypeError:
+        raise ValueError(
+            f"The series_id {values[0]!r} is no single value. Give each of its parts a "
+            "column of its own, and list those in series_id."
+        ) from None
+    return codes, np.fromiter(numbers, object, len(numbers))
 
 
 def _factorize(column: Any) -> tuple[Ints, Any] | None:
@@ -16,13 +42,21 @@ def _factorize(column: Any) -> tuple[Ints, Any] | None:
             return None
         if column.dtype in (nw.Categorical, nw.Enum):
             column = column.cast(nw.String)
-        if column.dtype in (nw.Decimal, nw.Int128, nw.UInt128):  # NumPy has none.
-            return _factorize(np.array(column.to_list(), dtype=object))
+        if not _has_numpy_type(column.dtype):
+            return _factorize_objects(column.to_list())
+        if column.dtype in (nw.UInt64, nw.Datetime, nw.Duration):  # A list loses those.
+            return _factorize(column.to_numpy())
+        if column.implementation.is_pyarrow():
+            encoded = column.to_native().combine_chunks().dictionary_encode()
+            ids = encoded.dictionary.to_numpy(zero_copy_only=False)
+            return encoded.indices.to_numpy(), ids
         ids = column.unique(maintain_order=True)
         codes = column.replace_strict(
             ids.to_list(), list(range(len(ids))), return_dtype=nw.Int64
         )
         return codes.to_numpy(), ids.to_numpy()
+    if hasattr(arrow_type(column), "storage_type"):  # Such as a UUID.
+        return None if column.isna().any() else _factorize_objects(column.tolist())
     if not isinstance(column, np.ndarray):
         codes, ids = column.factorize()
         return None if codes.min() < 0 else (codes, np.asarray(ids))
@@ -93,12 +127,22 @@ def group_rows(table: Table, keys: list[int]) -> tuple[Any, Ints | None, Ints]:
     return ids, order, bounds
 
 
+def _in_utc(ids: Any) -> list[Any]:
+    """Ids as objects. Format 2 stored those that have a time zone without it."""
+    return [
+        key.astimezone(dt.UTC).replace(tzinfo=None)
+        if getattr(key, "tzinfo", None)
+        else key
+        for key in _as_objects(ids)
+    ]
+
+
 def match_ids(ids: Any, seen: Any) -> Ints:
     """The code of each id, which is its number among those seen, or -1."""
     if ids is None:
         return np.zeros(1, dtype=np.intp)
     # Ids that are dates may have another unit than in fit.
-    as_keys: Any = np.ndarray.tolist if ids.dtype == seen.dtype else _as_objects
+    as_keys: Any = np.ndarray.tolist if ids.dtype == seen.dtype else _in_utc
     codes = {key: code for code, key in enumerate(as_keys(seen))}
     return np.array([codes.get(key, -1) for key in as_keys(ids)], dtype=np.intp)
 
@@ -127,9 +171,11 @@ def describe_id_type(table: Table, key: int) -> dict[str, Any]:
     categories = getattr(dtype, "categories", None)
     is_narwhals = isinstance(column, nw.Series)
     name = type(dtype).__name__ if is_narwhals else str(dtype)
+    arguments = [key for key in _TYPE_ARGUMENTS if is_narwhals and hasattr(dtype, key)]
     return {
         "name": f"string[{dtype.storage}]" if name == "string" else name,
-        "arrow": None if arrow is None else str(arrow),
+        "arrow": None if arrow is None else pack_type(arrow),
+        "arguments": {key: getattr(dtype, key) for key in arguments},
         "categories": None if categories is None else np.array(categories).tolist(),
         "ordered": bool(getattr(dtype, "ordered", False)),
     }

@@ -7,7 +7,8 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from .._time._writing import numpy_stamps, pandas_stamps
-from .._utils._arrow import with_plain_types
+from .._time._zones import plain_name
+from .._utils._arrow import as_arrow, with_plain_types
 from .._utils._types import Floats, Ints
 from ._ids import split_ids
 from ._schema import Schema
@@ -20,21 +21,10 @@ def _future_ticks(schema: Schema, horizon: int) -> Ints | None:
     return schema.grid.advance(schema.cutoffs[:, None], steps).ravel()
 
 
-def _as_arrow(values: Any, type_name: str | None) -> Any:
-    """The values in the named Arrow type, or None unless that is a simple type."""
-    if type_name:
-        import pyarrow as pa
-
-        with suppress(ValueError):
-            kind = pa.type_for_alias(type_name)
-            return pa.chunked_array([pa.array(values).cast(kind)])
-    return None
-
-
 def _pandas_ids(ids: Any, id_type: dict[str, Any]) -> Any:
     import pandas as pd
 
-    if (arrow := _as_arrow(ids, id_type.get("arrow"))) is not None:
+    if (arrow := as_arrow(ids, id_type.get("arrow"))) is not None:
         # pandas can hardly use a view of text, so that comes back as plain text.
         return pd.arrays.ArrowExtensionArray(with_plain_types(arrow))
     if id_type["categories"] is not None:
@@ -85,8 +75,10 @@ def _narwhals_ids(ids: Any, id_type: dict[str, Any]) -> Any:
     if id_type["categories"] is not None:
         categories = dict.fromkeys([*id_type["categories"], *ids.unique().to_list()])
         return ids.cast(nw.Enum(list(categories)))
-    is_plain = "Int" in id_type["name"] or id_type["name"] == "Categorical"
-    return ids.cast(getattr(nw, id_type["name"])) if is_plain else ids
+    name, arguments = id_type["name"], id_type.get("arguments", {})
+    if arguments or name.startswith(("Int", "UInt", "Float", "Categorical")):
+        return ids.cast(getattr(nw, name)(**arguments))
+    return ids
 
 
 def _as_narwhals(schema: Schema, columns: dict[int, Any], ticks: Ints | None) -> Any:
@@ -102,17 +94,21 @@ def _as_narwhals(schema: Schema, columns: dict[int, Any], ticks: Ints | None) ->
         arrow_types[schema.time_column] = schema.time_arrow_type
     written = {}
     for number, own in columns.items():
-        if (arrow := _as_arrow(own, arrow_types.get(number))) is not None:
+        if (arrow := as_arrow(own, arrow_types.get(number))) is not None:
             written[names[number]] = arrow
             continue
         own = own.tolist() if own.dtype == object else own
         if getattr(own, "dtype", None) == "M8[s]" and library == "polars":
             own = own.astype("M8[ms]")  # The coarsest unit that polars has.
-        series = nw.new_series(names[number], own, backend=library)
+        wide = {"Int128": nw.Int128, "UInt128": nw.UInt128, "UInt64": nw.UInt64}
+        dtype = wide.get(id_types.get(number, {}).get("name", ""))
+        series = nw.new_series(names[number], own, dtype, backend=library)
         if number in id_types:
             series = _narwhals_ids(series, id_types[number])
         if number == schema.time_column and zone:
-            series = series.dt.replace_time_zone("UTC").dt.convert_time_zone(zone)
+            series = series.dt.replace_time_zone("UTC").dt.convert_time_zone(
+                plain_name(zone)
+            )
         written[names[number]] = series.to_native()
     if schema.is_vector:
         return written[names[0]]

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from .._time._calendar import check_freq
+from .._time._calendar import Calendar, check_freq
 from .._time._conversion import convert_ticks
 from .._time._frequency import is_inferred
 from .._time._grid import Grid
@@ -24,11 +24,13 @@ from ._ids import describe_id_type, join_id_types, match_ids, refuse_retyped_ids
 from ._keys import Keys, warn_of_unread_index
 from ._layout import Layout
 from ._panel import NOT_AFTER, Panel, integer_labels, on_own_grid, read_rows
+from ._repair import showing_repair
 from ._suspicions import (
     warn_of_leap,
     warn_of_leap_in_labels,
     warn_of_shuffled_index,
     warn_of_stray_end,
+    warn_of_stray_start,
     warn_of_unnamed_time,
 )
 from ._table import Table
@@ -62,7 +64,7 @@ class Schema(Layout, BySeries):
     n_steps : ndarray of shape (n_series,) or None
         The steps seen of each series, in a panel without stamps.
     time_arrow_type : str or None
-        The Arrow type of a time column that spells dates, if it came in one.
+        The Arrow type of a time column of integers or spelled dates, if it came in one.
     """
 
     grid: Grid | None
@@ -87,8 +89,9 @@ class Schema(Layout, BySeries):
     ) -> tuple[Self, Panel]:
         """Read the training table, whose `keys` come from `find_keys`."""
         check_freq(freq)
-        panel = read_rows(table, keys, observed, counts_rows=freq is None)
-        panel = on_own_grid(panel, freq)
+        with showing_repair(table, keys, freq):
+            panel = read_rows(table, keys, observed, counts_rows=freq is None)
+            panel = on_own_grid(panel, freq)
         stamps = panel.stamps
         # Labels place rows that have no stamps, and index the forecast of one series.
         has_labels = not keys.ids or (stamps is None and max(keys) < table.n_columns)
@@ -103,12 +106,16 @@ class Schema(Layout, BySeries):
             warn_of_unnamed_time(panel, observed)
         if stamps is None and has_labels and labels is None:
             warn_of_shuffled_index(panel)
+        warn_of_stray_start(panel)
         warn_of_stray_end(panel)
         fingerprint = None
         if keys.time is None or keys.time in table.levels:
             fingerprint = take_fingerprint(panel.values, panel.bounds)
         arrow = None
-        if stamps is not None and stamps.type.spelling and keys.time is not None:
+        is_real_date = stamps is None or (
+            stamps.type.is_dated and not stamps.type.spelling
+        )
+        if not is_real_date and keys.time is not None:
             arrow = table.arrow_type(keys.time)
         schema = cls(
             library=table.library,
@@ -176,11 +183,15 @@ class Schema(Layout, BySeries):
         observed = (
             [self.require(table, c) for c in self.observed] if with_values else []
         )
-        panel = read_rows(table, keys, observed, counts_rows=self.counts_rows)
-        panel = replace(panel, codes=match_ids(panel.ids, self.ids))
-        refuse_retyped_ids(panel.ids, panel.codes, self.ids)
-        if panel.stamps is not None and self.stamp_type is not None:
-            return self._follow_stamps(panel, panel.stamps, self.stamp_type)
+        calendar = (
+            self.stamp_type and self.grid and Calendar(self.stamp_type, self.grid)
+        )
+        with showing_repair(table, keys, calendar, self.cutoffs):
+            panel = read_rows(table, keys, observed, counts_rows=self.counts_rows)
+            panel = replace(panel, codes=match_ids(panel.ids, self.ids))
+            refuse_retyped_ids(panel.ids, panel.codes, self.ids)
+            if panel.stamps is not None and self.stamp_type is not None:
+                return self._follow_stamps(panel, panel.stamps, self.stamp_type)
         if table.n_rows > panel.n_series:
             panel = on_own_grid(panel, None if self.counts_rows else "infer")
         if panel.stamps is None and with_values and set(keys).isdisjoint(table.levels):
@@ -200,10 +211,14 @@ class Schema(Layout, BySeries):
 
     def _follow_stamps(self, panel: Panel, stamps: Stamps, fitted: StampType) -> Panel:
         assert self.cutoffs is not None
-        ticks = convert_ticks(stamps.ticks, stamps.type, fitted)
-        stamps = replace(stamps, ticks=ticks, type=fitted)
+        if self.grid is None:
+            ticks = convert_ticks(stamps.ticks, stamps.type, fitted)
+            stamps = replace(stamps, ticks=ticks, type=fitted)
+        else:
+            calendar = Calendar(fitted, self.grid)
+            stamps = calendar.snap_later(stamps, self.cutoffs, panel.codes)
         stamps.check_order(counts_rows=self.grid is None)
-        last = self.cutoffs[panel.codes]
+        ticks, last = stamps.ticks, self.cutoffs[panel.codes]
         later = np.flatnonzero((panel.codes >= 0) & (ticks[panel.bounds[:-1]] > last))
         gaps = panel.gaps.copy()
         gaps[later] = 0

@@ -1,13 +1,17 @@
 """Warnings about rows that can be read, but are most likely not what was meant."""
 
+from typing import Any
+
 import numpy as np
 
 from .._time._grid import Grid
+from .._time._rounding import unix_unit
 from .._time._spelling import possible_spellings
 from .._time._stamps import StampType
 from .._utils._fitting import warn_caller
-from .._utils._segments import changes_within, series_name
-from .._utils._types import Ints
+from .._utils._segments import changes_within, count_within, series_name
+from .._utils._types import Floats, Ints
+from .._utils.runtime._memory import TooLargeError
 from ._panel import Panel
 
 # A leap of fewer steps than this is an ordinary gap, however short the series.
@@ -15,9 +19,16 @@ _SHORTEST_LEAP = 10
 _ABOUT_A_YEAR = np.timedelta64(360, "D")
 # With more rows than this after a leap, the series has resumed and they are no typos.
 _MOST_STRAYS = 3
+# However many rows come before it, a leap of this many times their span is suspect.
+_VAST_LEAP = 10
+# Beyond these numbers of absent steps, a fit takes minutes or gigabytes for nothing.
+_MOST_ABSENT, _MOST_ABSENT_BY_STRAY = 5_000_000, 200_000
 _FEWEST_TO_JUDGE = 8
 # Half of all six-digit numbers spell a week, so a few may do so by chance.
 _FEWEST_DATES = 20
+_LEAST_UNIX_TIME = 1e9
+# The middle half of a clock's steps differ by less than this factor.
+_EVEN_STEPS = 1.02
 
 
 def warn_of_shuffled_index(panel: Panel) -> None:
@@ -49,6 +60,8 @@ def warn_of_unnamed_time(panel: Panel, observed: list[int]) -> None:
     if panel.table.n_columns == 1 or panel.table.n_rows < _FEWEST_DATES:
         return
     firsts = panel.values[:, 0]
+    for row in np.flatnonzero(firsts >= _LEAST_UNIX_TIME):
+        _warn_of_unix_times(panel, panel.values[row], panel.table.name(observed[row]))
     for row in np.flatnonzero((firsts >= 190_001) & (firsts <= 22_001_231)):
         values = panel.values[row]
         if not ((np.floor(values) == values) & (np.abs(values) < 1e8)).all():
@@ -64,6 +77,21 @@ def warn_of_unnamed_time(panel: Panel, observed: list[int]) -> None:
                 "freq=None if it does hold values.",
                 UserWarning,
             )
+
+
+def _warn_of_unix_times(panel: Panel, values: Floats, name: Any) -> None:
+    """Totals may rise through such numbers too, but not as evenly as a clock."""
+    changes = changes_within(values, panel.bounds)
+    if not (len(changes) and unix_unit(values) and (changes >= 0).all()):
+        return
+    lower, upper = np.quantile(changes, [0.25, 0.75])
+    if 0 < upper <= _EVEN_STEPS * lower:
+        warn_caller(
+            f"Column {name!r} of X looks like Unix times ({values[0]:.0f}), but is "
+            f"read as a series of values. Pass time={name!r} to read it as the time, "
+            "or freq=None if it does hold values.",
+            UserWarning,
+        )
 
 
 def _is_leap(ends: Ints, span: int, stamps: StampType, grid: Grid | None) -> bool:
@@ -100,6 +128,53 @@ def warn_of_leap_in_labels(panel: Panel, first: int, last: int, step: int) -> No
     before, after = labels[np.diff(labels).argmax() :][:2]
     if before >= last and after - before > max(before - first, _SHORTEST_LEAP * step):
         _warn_of_leap(f"{after} in the index", str(before))
+
+
+def warn_of_stray_start(panel: Panel) -> None:
+    """Warn of training stamps far before all others, as an unset clock gives them."""
+    if panel.stamps is None or panel.elapsed is None:
+        return
+    ticks, show = panel.stamps.ticks, panel.stamps.type.show
+    row = int(panel.elapsed.argmax())
+    if panel.elapsed[row] < _SHORTEST_LEAP:
+        return
+    stray, series = int(ticks[row - 1]), int(panel.series_of(row))
+    later = ticks[ticks > stray]
+    leap, span = int(later.min()) - stray, int(later.max()) - int(later.min())
+    is_few = row - panel.bounds[series] <= _MOST_STRAYS
+    if 2 * len(later) > len(ticks) and leap > span * (1 if is_few else _VAST_LEAP) > 0:
+        warn_caller(
+            f"The time {show(stray)}{series_name(panel.ids, series)} lies far before "
+            f"the next one, {show(later.min())}. The {panel.elapsed[row] - 1:,} steps "
+            "after it count as missing values, which can hide the seasons. If it is a "
+            "mistake, correct it or drop the rows up to it.",
+            UserWarning,
+        )
+
+
+def refuse_vast_gaps(panel: Panel) -> None:
+    """Refuse gaps that a model which visits every step could hardly get through."""
+    if panel.stamps is None or (panel.elapsed is None and not panel.gaps.any()):
+        return
+    absent = (
+        np.zeros(panel.bounds[-1], int) if panel.elapsed is None else panel.elapsed - 1
+    )
+    within, n_rows = count_within(panel.bounds), panel.n_rows.repeat(panel.n_rows)
+    is_stray = np.minimum(within, n_rows - within) <= _MOST_STRAYS
+    is_vast = is_stray & (absent > _MOST_ABSENT_BY_STRAY)
+    absent[panel.bounds[:-1]] = np.maximum(panel.gaps, 0)
+    totals = np.add.reduceat(absent, panel.bounds[:-1]).repeat(panel.n_rows)
+    is_vast |= totals > np.maximum(_MOST_ABSENT, _VAST_LEAP * n_rows)
+    if is_vast.any():
+        row = int(np.where(is_vast, absent, -1).argmax())
+        ticks, show = panel.stamps.ticks, panel.stamps.type.show
+        before = show(ticks[row - 1]) if within[row] else "the cutoff"
+        name = series_name(panel.ids, int(panel.series_of(row)))
+        raise TooLargeError(
+            f"The rows{name} leap from {before} to {show(ticks[row])}, over "
+            f"{absent[row]:,} absent steps, and this model visits every step. Correct "
+            "the stamp, drop the rows before the gap, or count rows with freq=None."
+        )
 
 
 def warn_of_stray_end(panel: Panel) -> None:

@@ -119,9 +119,11 @@ class Table:
         if self.library == "numpy":
             return list(range(self.n_columns))
         if self.library == "pandas":
-            numeric = [dtype.kind in "biuf" for dtype in self.data.dtypes]
+            dtypes = [self.data.dtype] if self.is_vector else self.data.dtypes
+            numeric = [dtype.kind in "biuf" for dtype in dtypes]
         else:
-            numeric = [dtype.is_numeric() for dtype in self.data.schema.values()]
+            dtypes = [self.data.dtype] if self.is_vector else self.data.schema.values()
+            numeric = [dtype.is_numeric() for dtype in dtypes]
         return [number for number, is_numeric in enumerate(numeric) if not is_numeric]
 
     @cached_property

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._utils._arrays import as_vector
 from .._utils._arrow import with_plain_types
+from .._utils._lazy import computed
 from .._utils._parameters import check_number
 from .._utils._types import Floats
 from ._conversion import fiscal_numbers
@@ -87,7 +88,7 @@ def as_length(name: str, value: Any, axis: Axis, step: float | None = None) -> f
 
 def read_positions(t: Any, name: str = "t") -> Positions:
     """Read one column of numbers, dates, ISO text, periods or durations."""
-    column = _as_column(t)
+    column = _as_column(t := computed(t))
     if column is not None and (holds_dates(column) or holds_date_text(column)):
         return _read_dates(column, name)
     if column is not None and (array := np.asarray(column)).dtype.kind == "m":

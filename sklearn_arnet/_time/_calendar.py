@@ -1,5 +1,6 @@
 """Finding a table's calendar: what its stamps mean, and which times are steps."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Integral
@@ -13,8 +14,9 @@ from ._conversion import as_spelled, convert_ticks, fiscal_numbers
 from ._frequency import check_step, is_inferred
 from ._grid import Grid
 from ._inference import candidate_grids
+from ._jitter import snap_later, snap_part, snapped_readings
 from ._spelling import FISCAL, SPELLINGS, is_marked, possible_spellings, resembles_weeks
-from ._stamps import StampType
+from ._stamps import StampError, StampType
 from ._steps import Stamps
 from ._zones import plain_name, to_local
 from .opening_hours._closures import learn_week
@@ -36,6 +38,14 @@ class Calendar:
 
     stamp_type: StampType
     grid: Grid
+
+    def snap_later(self, stamps: Stamps, cutoffs: Ints, codes: Ints) -> Stamps:
+        """Later stamps in the fitted type, and without their jitter."""
+        own = self.stamp_type
+        # Jitter may need a finer unit than the fit had, which snapping then rounds off.
+        ticks = convert_ticks(stamps.ticks, stamps.type, own, rounds=True)
+        stamps = replace(stamps, ticks=ticks, type=own)
+        return snap_later(stamps, self.grid, cutoffs, codes)
 
     def describe(self) -> str:
         grid, stamps = self.grid, self.stamp_type
@@ -101,13 +111,38 @@ def find_calendar(stamps: Stamps, freq: Any) -> Placement:
     if isinstance(freq, Calendar):
         ticks = convert_ticks(stamps.ticks, stamps.type, freq.stamp_type)
         stamps = replace(stamps, ticks=ticks, type=freq.stamp_type)
-        return Placement.of(stamps, *stamps.measure([freq.grid]))
+        return _place_on(stamps, freq.grid)
     if isinstance(freq, Integral):
-        return _place(stamps, freq)
+        return _place_nearby(stamps, freq)
     if years := _read_fiscal_years(stamps, freq):
         return years
-    may_spell = stamps.type.kind == "integer"
-    return _read_integers(stamps, freq) if may_spell else _place(stamps, freq)
+    if stamps.type.kind != "integer":
+        return _place_nearby(stamps, freq)
+    try:
+        return _read_integers(stamps, freq, _place)
+    except StampError:
+        return _read_integers(stamps, freq, _place_nearby)
+
+
+def _place_on(stamps: Stamps, grid: Grid) -> Placement:
+    """Place a part of a table on the grid of the whole."""
+    if grid.anchor is None:
+        with suppress(StampError):
+            return Placement.of(stamps, *stamps.measure([grid]))
+    stamps = snap_part(stamps, grid)
+    return Placement.of(stamps, *stamps.measure([grid]))
+
+
+def _place_nearby(stamps: Stamps, freq: Any) -> Placement:
+    """Place stamps as they are or, failing that, without their jitter."""
+    try:
+        return _place(stamps, freq)
+    except StampError:
+        for snapped, anchor in snapped_readings(stamps, freq):
+            with suppress(ValueError):
+                reading = _place(snapped, freq)
+                return reading._replace(grid=replace(reading.grid, anchor=anchor))
+        raise
 
 
 def _read_fiscal_years(stamps: Stamps, freq: Any) -> Placement | None:
@@ -161,7 +196,9 @@ def _with_closures(stamps: Stamps) -> list[Placement]:
     return readings
 
 
-def _read_integers(stamps: Stamps, freq: Any) -> Placement:
+def _read_integers(
+    stamps: Stamps, freq: Any, place: Callable[[Stamps, Any], Placement]
+) -> Placement:
     """Read integers as the dates with the fewest absent steps, or else as a count."""
     numbers, form = stamps.ticks, stamps.type.form
     readings: dict[str, Placement] = {}
@@ -173,13 +210,13 @@ def _read_integers(stamps: Stamps, freq: Any) -> Placement:
     for name in names:
         ticks, stamp_type = as_spelled(numbers, stamps.type, name)
         try:
-            readings[name] = _place(replace(stamps, ticks=ticks, type=stamp_type), freq)
+            readings[name] = place(replace(stamps, ticks=ticks, type=stamp_type), freq)
         except ValueError as refusal:
             refusals.append(refusal)
     fewest = min((reading.n_absent for reading in readings.values()), default=None)
     is_doubtful = bool(refusals) or resembles_weeks(numbers)
     if fewest is None and not (is_doubtful or is_marked(form)):
-        return _place(stamps, freq)
+        return place(stamps, freq)
     if fewest != 0 and not is_marked(form):
         with suppress(ValueError):
             if not (count := _place(stamps, freq)).n_absent:

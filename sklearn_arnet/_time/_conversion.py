@@ -7,13 +7,13 @@ import numpy as np
 
 from .._utils._types import Ints
 from ._spelling import SPELLINGS, is_marked, possible_spellings, spells_fiscal_years
-from ._stamps import StampType, from_datetimes, read_stamps
+from ._stamps import StampError, StampType, from_datetimes, read_stamps
 
 
 def as_spelled(numbers: Ints, given: StampType, name: str) -> tuple[Ints, StampType]:
     """Integers as the dates that they spell."""
     ticks, stamp_type = from_datetimes(SPELLINGS[name].to_times(numbers), None)
-    return ticks, replace(stamp_type, spelling=name, form=given.form)
+    return ticks, replace(stamp_type, spelling=name, form=given.form, arrow=given.arrow)
 
 
 def fiscal_numbers(ticks: Ints, given: StampType) -> Ints | None:
@@ -55,11 +55,16 @@ def _spelled_as_in_fit(
     return as_spelled(ticks, given, fitted.spelling)
 
 
-def convert_ticks(ticks: Ints, given: StampType, fitted: StampType) -> Ints:
-    """New stamps as ticks of the same kind and unit as the training stamps."""
+def convert_ticks(
+    ticks: Ints, given: StampType, fitted: StampType, *, rounds: bool = False
+) -> Ints:
+    """New stamps as ticks of the same kind and unit as the training stamps.
+
+    With `rounds`, nanoseconds may be lost on the way to microseconds.
+    """
     ticks, given = _spelled_as_in_fit(ticks, given, fitted)
     if given.describe() != fitted.describe():
-        raise ValueError(
+        raise StampError(
             f"The time stamps of X are {given.describe()}, but those seen in fit were "
             f"{fitted.describe()}. Convert them to the same kind."
         )
@@ -67,7 +72,7 @@ def convert_ticks(ticks: Ints, given: StampType, fitted: StampType) -> Ints:
         return ticks
     converted = ticks.view(given.tick).astype(fitted.tick)
     lost = converted.astype(given.tick).view(np.int64) != ticks
-    if lost.any():
+    if lost.any() and not (rounds and given.unit == "ns"):
         raise ValueError(
             f"The time stamp {given.show(ticks[lost.argmax()])} does not fit the unit "
             f"{fitted.unit!r} of those seen in fit. Give both the same unit."
@@ -75,21 +80,30 @@ def convert_ticks(ticks: Ints, given: StampType, fitted: StampType) -> Ints:
     return converted.view(np.int64)
 
 
-def spells_dates(index: Any, fitted: StampType | None = None) -> bool:
-    """Whether a pandas index that was not named as the time spells dates.
-
-    After a fit, it must have the spelling of the training data. Otherwise it must be
-    long enough to be told apart from row numbers and codes.
-    """
-    if hasattr(index, "step") or index.dtype.kind not in "iuO":
-        return False
+def spellings_of_index(index: Any) -> tuple[Ints, StampType, list[str]] | None:
+    """A pandas index as numbers, with the spellings by which all are dates, if any."""
+    if index.dtype.kind not in "iuOU":
+        return None
     try:
         for part in index[:10], index:
             numbers, given = read_stamps(part, "The index")
             if not (names := possible_spellings(numbers, given.form)):
-                return False
+                return None
     except ValueError:
+        return None
+    return numbers, given, names
+
+
+def spells_dates(index: Any, fitted: StampType | None = None) -> bool:
+    """Whether a pandas index that was not named as the time spells dates.
+
+    After a fit, it must have the spelling of the training data. Otherwise it must be
+    long enough to be told apart from row numbers and codes. A RangeIndex counts too,
+    as pandas makes one of any evenly spaced integers.
+    """
+    if (found := spellings_of_index(index)) is None:
         return False
+    numbers, given, names = found
     if fitted is not None:
         return fitted.spelling in names
     if is_marked(given.form):

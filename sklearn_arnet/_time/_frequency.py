@@ -34,13 +34,14 @@ _SPELLINGS = {
     ("weekday", 1): "B",
     ("month", 1): "M MS ME BMS BME mo months",
     ("month", 3): "Q QS QE BQS BQE q",
+    ("month", 6): "HYS HYE BHYS BHYE",
     ("month", 12): "Y YS YE BYS BYE y years",
     ("integer", 1): "i",
 }
 _ALIASES = {word: step for step, words in _SPELLINGS.items() for word in words.split()}
 _TERM = re.compile(r"(\d*\.?\d+)?([A-Za-z]+) ?")
 _HALF_MONTHS = re.compile(r"(\d*)SM([SE]?)(?:-([2-9]|1\d|2[0-7]))?")
-_BUSINESS_MONTHS = re.compile(r"\d*B[MQY]([SE])")
+_BUSINESS_MONTHS = re.compile(r"\d*B(?:[MQY]|HY)([SE])")
 _NANOSECONDS_PER_DAY = 86_400 * 10**9
 
 

@@ -41,6 +41,8 @@ class Grid:
         For half months, the later day of the month.
     week : Week or None
     lattice : Lattice or None
+    anchor : int or None
+        If the stamps had jitter, one of the times that they were moved to.
     """
 
     unit: str
@@ -52,6 +54,7 @@ class Grid:
     second_day: int = LAST_DAY
     week: Week | None = None
     lattice: Lattice | None = None
+    anchor: int | None = None
 
     @property
     def per_day(self) -> int:

@@ -10,7 +10,7 @@ from .._utils._types import Floats, Ints
 from ._axis import NUMBERS, Axis, Positions
 from ._frequency import calendar_grids, is_inferred, period_grid, stated_grids
 from ._grid import Grid
-from ._stamps import StampType
+from ._stamps import StampError, StampType
 from ._zones import to_local
 
 # Positions within this share of a step from a grid lie on it. That forgives decimal
@@ -67,7 +67,7 @@ def candidate_grids(
     else:
         grids = list(stated_grids(freq, ticks, stamps))
         if not grids:
-            raise ValueError(
+            raise StampError(
                 f"freq={freq!r} is not a step for time stamps that are "
                 f"{stamps.describe()}. Give an integer for integers and a duration "
                 "for dates, or leave freq='infer'."

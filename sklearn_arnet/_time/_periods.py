@@ -1,10 +1,29 @@
 """The seasons that a calendar suggests."""
 
+from contextlib import suppress
+
+import numpy as np
+
 from ._grid import Grid
+from ._offsets import Lattice
 from ._stamps import StampType
 
 _CYCLE_OF_UNIT = {"weekday": 5, "half month": 24, "month": 12}
 _PERIODS_PER_YEAR = {"M": 12, "Q": 4, "W": 52}
+_YEAR = np.timedelta64(8766, "h")
+_MEASURED_STEPS = 24
+# Fiscal and business calendars miss a year by up to a week.
+_YEAR_SLACK = 0.02
+
+
+def _steps_in_year(lattice: Lattice) -> int:
+    """The steps of an offset in a year, or 1 unless that is whole and at most 52."""
+    with suppress(ValueError):
+        ends = lattice.times(np.array([0, _MEASURED_STEPS])).view(f"M8[{lattice.unit}]")
+        count = _MEASURED_STEPS * _YEAR / (ends[1] - ends[0])
+        if round(count) <= 52 and abs(count - round(count)) <= _YEAR_SLACK * count:
+            return round(count)
+    return 1
 
 
 def _cycles(grid: Grid, stamps: StampType) -> list[int]:
@@ -12,9 +31,7 @@ def _cycles(grid: Grid, stamps: StampType) -> list[int]:
     if grid.week is not None:
         return [grid.week.slots_per_day() or 1, grid.week.n_slots]
     if grid.lattice is not None:
-        offset = grid.lattice.offset
-        is_monthly = "Month" in offset.name or ("months", 1) in offset.keywords
-        return [12 if is_monthly and offset.n == 1 else 1]
+        return [_steps_in_year(grid.lattice)]
     if grid.unit in _CYCLE_OF_UNIT:
         return [_CYCLE_OF_UNIT[grid.unit]]
     if day := 1 if grid.unit == "day" else stamps.ticks_per_day:

@@ -12,6 +12,7 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
+from .._utils._arrow import arrow_type, with_plain_types
 from .._utils._state import stored
 from .._utils._types import Ints
 from ._offsets import Offset
@@ -22,7 +23,7 @@ from ._spelling import (
     read_marked_text,
     write_numbers,
 )
-from ._zones import as_tzinfo, to_local, zone_name
+from ._zones import as_tzinfo, to_local, zone_name, zone_of
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d.*)?)?")
 _FULL_ISO_DATE = re.compile(r"\d{4}-(\d\d-\d\d|W\d\d-\d)")
@@ -30,6 +31,10 @@ _ISO_MONTH = re.compile(r"\d{4}-\d\d")
 _ISO_MONTH_FORM = "{0}-{1:02}"
 _NAIVE_ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ][\d:.]+)?)?")
 _PERIODS_PER_DAY = {"D": 1, "h": 24, "min": 1440, "s": 86_400}
+
+
+class StampError(ValueError):
+    """A refusal of stamps that converting, rounding or averaging them may mend."""
 
 
 @stored("stamp type")
@@ -53,10 +58,12 @@ class StampType:
     form : str
         The NumPy type of those numbers, or the template of that text.
     source : str
-        The user's expression for the stamps, such as "X.index", to quote in errors.
+        Unused. Stored models of format 2 have it.
     hides_clock : bool
         Whether the stamps came with offsets from UTC that `zone` does not have, as text
         such as "2024-07-01 00:00+02:00" does. Their local time is then unknown.
+    arrow : str or None
+        The Arrow type in which pandas held the stamps, without its zone.
     """
 
     kind: str
@@ -68,6 +75,7 @@ class StampType:
     form: str = "int64"
     source: str = ""
     hides_clock: bool = False
+    arrow: str | None = None
 
     @property
     def is_dated(self) -> bool:
@@ -238,12 +246,17 @@ def _from_pandas(column: Any) -> tuple[Ints, StampType]:
     if isinstance(column.dtype, pd.PeriodDtype):
         periods = pd.PeriodIndex(column)
         return periods.asi8, StampType("period", freq=periods.freqstr)
-    source = "X.index" if isinstance(column, pd.Index) else f"X[{column.name!r}]"
+    if arrow_type(column) is not None:
+        import pyarrow as pa
+
+        values = with_plain_types(pa.chunked_array(pa.array(column)))
+        ticks, stamp_type = _from_narwhals(nw.from_native(values, series_only=True))
+        # Dates that came as ISO text go back as real dates, which Arrow had not held.
+        is_parsed = stamp_type.is_dated and column.dtype.kind != "M"
+        name = re.sub(", tz=.*]", "]", str(values.type))
+        return ticks, stamp_type if is_parsed else replace(stamp_type, arrow=name)
     if column.dtype.kind != "M":
-        ticks, stamp_type = _from_array(np.asarray(column))
-        if stamp_type.kind == "datetime":
-            stamp_type = replace(stamp_type, source=f"pd.to_datetime({source})")
-        return ticks, stamp_type
+        return _from_array(np.asarray(column))
     index = column if isinstance(column, pd.DatetimeIndex) else pd.DatetimeIndex(column)
     moments = index.asi8.view(f"M8[{index.unit}]")
     is_plain = index.freq is None or isinstance(index.freq, pd.offsets.Tick)
@@ -252,8 +265,16 @@ def _from_pandas(column: Any) -> tuple[Ints, StampType]:
         zone_name(index.tz),
         freq=index.freqstr,
         offset=None if is_plain else Offset.of(index.freq),
-        source=source,
     )
+
+
+def _from_narwhals(column: Any) -> tuple[Ints, StampType]:
+    if not isinstance(column.dtype, nw.Datetime):
+        return _from_array(column.to_numpy())
+    unit, zone = column.dtype.time_unit, column.dtype.time_zone
+    ticks = column.cast(nw.Int64).to_numpy()
+    library = str(column.implementation)
+    return from_datetimes(ticks.view(f"M8[{unit}]"), zone and zone_of(library, zone))
 
 
 def _find_nulls(column: Any) -> Any:
@@ -281,18 +302,9 @@ def read_stamps(column: Any, name: str) -> tuple[Ints, StampType]:
             return _from_array(column)
         if not isinstance(column, nw.Series):
             return _from_pandas(column)
-        if isinstance(column.dtype, nw.Datetime):
-            unit = "ms" if column.dtype.time_unit == "s" else column.dtype.time_unit
-            ticks = column.dt.timestamp(unit).to_numpy()
-            is_polars = column.implementation.is_polars()
-            return from_datetimes(
-                ticks.view(f"M8[{unit}]"),
-                column.dtype.time_zone,
-                source=f"pl.col({column.name!r})" if is_polars else "",
-            )
-        return _from_array(column.to_numpy())
+        return _from_narwhals(column)
     except (TypeError, ValueError, OverflowError) as error:
-        raise ValueError(
+        raise StampError(
             f"{name} must hold dates, ISO 8601 text such as '2024-01-31 12:00', or "
             f"integers, to serve as the time: {error}. Convert it first, for instance "
             "with pandas.to_datetime."

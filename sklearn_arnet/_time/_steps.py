@@ -10,30 +10,11 @@ from .._utils._fitting import warn_caller
 from .._utils._segments import series_name, series_of
 from .._utils._types import Ints
 from ._grid import Grid
-from ._stamps import StampType
+from ._stamps import StampError, StampType
 
 
 class ClosedTimeError(ValueError):
     """A stamp lies outside the opening hours or working days of a calendar."""
-
-
-def _advise_zone(source: str) -> str:
-    """The line that gives local stamps a zone, in the library that they came from."""
-    advice = " If the clocks went back, give the stamps their time zone"
-    if source.startswith("pl."):
-        line = (
-            f"X = X.with_columns({source}.dt.replace_time_zone('Europe/Paris', "
-            f"ambiguous=pl.when({source}.is_first_distinct())"
-            ".then(pl.lit('earliest')).otherwise(pl.lit('latest'))))"
-        )
-    elif source:
-        place = source.removeprefix("pd.to_datetime(").removesuffix(")")
-        stamps = source if place == "X.index" else f"{source}.dt"
-        line = f"{place} = {stamps}.tz_localize('Europe/Paris', ambiguous='infer')"
-    else:
-        line = "stamps = pd.DatetimeIndex(stamps).tz_localize('Europe/Paris', "
-        line += "ambiguous='infer')"
-    return f"{advice}, series by series and with your own zone's name:\n    {line}"
 
 
 @dataclass(frozen=True)
@@ -64,12 +45,12 @@ class Stamps:
         hints = ""
         if self.ids is None:
             hints += " If X holds several series, pass series_id."
-        if self.type.kind == "datetime" and self.type.zone is None:
-            hints += _advise_zone(self.type.source)
+        if counts_rows and self.type.kind == "datetime" and self.type.zone is None:
+            hints += " If the clocks went back, give the stamps their time zone."
         # Sorting would not help with duplicates, so they are named first.
-        if not counts_rows and len(repeats := self._repeats()):
+        if not counts_rows and len(repeats := self.repeats()):
             count = f" ({len(repeats):,} in all)" if len(repeats) > 1 else ""
-            raise ValueError(
+            raise StampError(
                 f"The time stamp {self._name(repeats.min())} is a duplicate. Drop or "
                 f"average the repeated rows{count}, or pass freq=None to count rows."
                 f"{hints}"
@@ -85,7 +66,7 @@ class Stamps:
             raise ValueError(f"{fault}, or pass freq=None to count rows.{hints}")
         warn_caller(f"{fault}, unless their order is right.{hints}", UserWarning)
 
-    def _repeats(self) -> Ints:
+    def repeats(self) -> Ints:
         """The rows whose stamp an earlier row of their series has, however far back."""
         series = series_of(self.bounds, np.arange(len(self.ticks)))
         order = np.lexsort((self.ticks, series))
@@ -142,8 +123,9 @@ class Stamps:
             if row in self.bounds
             else f", after {self.type.show(self.ticks[row - 1])},"
         )
-        raise ValueError(
+        raise StampError(
             f"The time stamp {self._name(row)}{after} is off the grid, whose step is "
-            f"{grid.describe()}. Round or resample the stamps (local ones need their "
-            "time zone), state the true step as freq, or pass freq=None to count rows."
+            f"{grid.describe()}. A stamp may lie a tenth of a step from it at most. "
+            "Round or resample the stamps (local ones need their time zone), state "
+            "another step as freq, or pass freq=None to count rows."
         )

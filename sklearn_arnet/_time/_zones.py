@@ -1,16 +1,14 @@
 """Conversion between UTC and local clocks, by the rules of the input's own library.
 
-A zone is held as its name. One that came as an object is prefixed with its library, as
-in "pytz/Europe/Paris", because libraries disagree: pytz has no summer time after 2037.
+A zone is held as its name, prefixed with its library as in "pytz/Europe/Paris", because
+libraries disagree: pytz has no summer time after 2037, and polars brings its own rules.
 """
 
 import datetime as dt
 import re
-from bisect import bisect_left
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
-from itertools import pairwise
 from typing import NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -21,7 +19,8 @@ from .._utils._types import Ints
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 _SECOND = dt.timedelta(seconds=1)
 _FINDERS = {"pytz": ("pytz", "timezone"), "dateutil": ("dateutil.tz", "gettz")}
-_LIBRARY = re.compile(r"^(pytz|dateutil|zoneinfo)/")
+_LIBRARY = re.compile(r"^(pytz|dateutil|zoneinfo|polars|pyarrow)/")
+_FIXED = re.compile(r"(?:UTC)?([+-])(\d\d):(\d\d)")
 # Clock changes are sought a year at a time, by probes closer than any two changes.
 _PROBE, _YEAR = 5 * 86_400, 365 * 86_400
 # No clock changed before the first, and Python's dates end just after the last.
@@ -32,14 +31,19 @@ def zone_name(zone: dt.tzinfo | None) -> str | None:
     """The name under which any library's time zone is held."""
     if zone is None:
         return None
-    for library, attribute in ("zoneinfo", "key"), ("pytz", "zone"):
-        if name := getattr(zone, attribute, None):
-            return "UTC" if name == "UTC" else f"{library}/{name}"
+    if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
+        library = type(zone).__module__.partition(".")[0]
+        return zone_of(library if library in _FINDERS else "zoneinfo", name)
     if (offset := zone.utcoffset(None)) is not None:
         return str(dt.timezone(offset))
     if path := re.search(r"tzfile\('(?:.*zoneinfo/)?([^/].*)'\)", repr(zone)):
         return f"dateutil/{path[1]}"
     raise ValueError(f"the time zone {zone!r} has no name such as 'Europe/Paris'")
+
+
+def zone_of(library: str, name: str) -> str:
+    """The name under which a library's zone is held. Fixed offsets need no library."""
+    return name if name == "UTC" or _FIXED.fullmatch(name) else f"{library}/{name}"
 
 
 def plain_name(zone: str) -> str:
@@ -50,7 +54,7 @@ def plain_name(zone: str) -> str:
 def as_tzinfo(zone: str) -> dt.tzinfo:
     if zone == "UTC":
         return dt.UTC
-    if fixed := re.fullmatch(r"(?:UTC)?([+-])(\d\d):(\d\d)", zone):
+    if fixed := _FIXED.fullmatch(zone):
         offset = dt.timedelta(hours=int(fixed[2]), minutes=int(fixed[3]))
         return dt.timezone(offset if fixed[1] == "+" else -offset)
     name = plain_name(zone)
@@ -68,23 +72,51 @@ def as_tzinfo(zone: str) -> dt.tzinfo:
         ) from None
 
 
+def _table_offsets(library: str, name: str, seconds: Ints) -> Ints:
+    moments = (1000 * seconds).view("M8[ms]")
+    if library == "polars":
+        import polars as pl
+
+        stamps = (
+            pl.Series(moments).dt.replace_time_zone("UTC").dt.convert_time_zone(name)
+        )
+        local = stamps.dt.replace_time_zone(None).to_numpy()
+    else:
+        import pyarrow as pa
+        import pyarrow.compute as pc
+
+        zoned = pa.array(moments).cast(pa.timestamp("ms", name))
+        local = pc.call_function("local_timestamp", [zoned]).to_numpy()
+    return np.asarray((local - moments).view(np.int64) // 1000)
+
+
+def _offsets(zone: str, seconds: Ints) -> Ints:
+    """The seconds by which the zone's clock is ahead of UTC at these moments."""
+    library, _, name = zone.partition("/")
+    if library in ("polars", "pyarrow"):
+        # A stored model may be opened without that library, or its database.
+        with suppress(ImportError, ValueError):
+            return _table_offsets(library, name, seconds)
+    local = as_tzinfo(zone)
+    shown = (
+        (_EPOCH + second * _SECOND).astimezone(local) for second in seconds.tolist()
+    )
+    return np.array([(time.utcoffset() or 0 * _SECOND) // _SECOND for time in shown])
+
+
 @cache
 def _changes_in(zone: str, year: int) -> list[tuple[int, int]]:
     """The year's first second and each change in it, with the offset from then on."""
-    local = as_tzinfo(zone)
-
-    def offset(second: int) -> int:
-        shown = (_EPOCH + second * _SECOND).astimezone(local)
-        return (shown.utcoffset() or 0 * _SECOND) // _SECOND
-
-    changes = [(year * _YEAR, offset(year * _YEAR))]
-    for start, end in pairwise(range(year * _YEAR, (year + 1) * _YEAR + 1, _PROBE)):
-        if (after := offset(end)) != changes[-1][1]:
-            wait = bisect_left(
-                range(start, end), True, key=lambda s: offset(s) == after
-            )
-            changes.append((start + wait, after))
-    return changes
+    probes = np.arange(year * _YEAR, (year + 1) * _YEAR + 1, _PROBE)
+    offsets = _offsets(zone, probes)
+    before = np.flatnonzero(np.diff(offsets))
+    early, late, after = probes[before], probes[before + 1], offsets[before + 1]
+    while (late - early > 1).any():
+        middle = (early + late) // 2
+        has_changed = _offsets(zone, middle) == after
+        early, late = np.where(has_changed, [early, middle], [middle, late])
+    changes = zip(late.tolist(), after.tolist(), strict=True)
+    return [(year * _YEAR, int(offsets[0])), *changes]
 
 
 class ClockChanges(NamedTuple):

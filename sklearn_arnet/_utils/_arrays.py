@@ -10,14 +10,21 @@ from ._arrow import with_plain_types
 from ._lazy import collected
 from ._types import Floats
 
-_TIME_REMEDY = (
-    "holds dates or durations, not numbers. Drop that column, or put a LagFeaturizer "
-    "in front and name the column as its `time`."
-)
-
 
 class NotNumericError(ValueError):
     """Text where numbers are needed. A caller may know what else it could be."""
+
+
+def _refuse_time(name: str, *, is_duration: bool) -> None:
+    if is_duration:
+        raise ValueError(
+            f"{name} holds durations, not numbers. Convert them to a unit, as "
+            ".dt.total_seconds() does, or drop that column."
+        )
+    raise ValueError(
+        f"{name} holds dates, not numbers. Drop that column, or put a LagFeaturizer in "
+        "front and name the column as its `time`."
+    )
 
 
 def refuse_sparse(values: Any, name: str) -> None:
@@ -44,7 +51,9 @@ def as_array(values: Any, name: str) -> np.ndarray:
 
 def _column_as_floats(column: Any, name: str) -> Floats:
     if column.dtype.is_temporal():
-        raise ValueError(f"{name} {_TIME_REMEDY}")
+        _refuse_time(name, is_duration=column.dtype == nw.Duration)
+    if column.dtype in (nw.Int128, nw.UInt128):  # NumPy has no such type.
+        column = column.cast(nw.Float64)
     missing = column.is_null().to_numpy()
     if not missing.any():
         return _array_as_floats(column.to_numpy(), name)
@@ -60,7 +69,7 @@ def _array_as_floats(values: Any, name: str) -> Floats:
     if array.dtype.kind == "c":
         raise ValueError(f"Complex data not supported: pass the real part of {name}.")
     if array.dtype.kind in "mM":
-        raise ValueError(f"{name} {_TIME_REMEDY}")
+        _refuse_time(name, is_duration=array.dtype.kind == "m")
     try:
         return array.astype(np.float64, copy=False)
     except (TypeError, ValueError) as error:

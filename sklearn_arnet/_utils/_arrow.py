@@ -1,6 +1,7 @@
 """Arrow types for which pyarrow lacks kernels, turned into their plain equivalents."""
 
 import sys
+from contextlib import suppress
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -20,16 +21,46 @@ def arrow_type(column: Any) -> Any:
     return getattr(getattr(column, "dtype", None), "pyarrow_dtype", None)
 
 
+def pack_type(kind: Any) -> bytes:
+    """Any Arrow type as bytes, which can be stored without pyarrow's classes."""
+    import pyarrow as pa
+
+    return bytes(pa.schema([("", kind)]).serialize())
+
+
+def as_arrow(values: Any, packed: bytes | str | None) -> Any:
+    """The values in a packed or named Arrow type, or None if it cannot hold them."""
+    if not packed:
+        return None
+    import pyarrow as pa
+
+    with suppress(ValueError, NotImplementedError):
+        if isinstance(packed, str):
+            kind = pa.type_for_alias(packed)
+        else:
+            kind = pa.ipc.read_schema(pa.py_buffer(packed)).field(0).type
+        if pa.types.is_dictionary(kind):
+            plain = pa.array(values).cast(_plain_type(kind.value_type))
+            return pa.chunked_array([plain.dictionary_encode().cast(kind)])
+        if values.dtype == object and not isinstance(values[0], str | bytes):
+            return pa.chunked_array([pa.array(values.tolist(), kind)])
+        return pa.chunked_array([pa.array(values).cast(kind)])
+    return None
+
+
+def _plain_type(kind: Any) -> Any:
+    import pyarrow as pa
+
+    return pa.type_for_alias(_PLAIN[str(kind)]) if str(kind) in _PLAIN else kind
+
+
 def _plain_column(column: Any, *, keeps_categories: bool) -> Any:
     import pyarrow as pa
 
-    def plain(kind: Any) -> Any:
-        return pa.type_for_alias(_PLAIN[str(kind)]) if str(kind) in _PLAIN else kind
-
     kind = column.type
     if not pa.types.is_dictionary(kind):
-        return column.cast(plain(kind))
-    values = plain(kind.value_type)
+        return column.cast(_plain_type(kind))
+    values = _plain_type(kind.value_type)
     column = column.cast(pa.dictionary(kind.index_type, values))
     is_text = pa.types.is_string(values) or pa.types.is_large_string(values)
     return column if keeps_categories and is_text else column.cast(values)

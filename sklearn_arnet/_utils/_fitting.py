@@ -8,14 +8,15 @@ from contextvars import ContextVar
 from typing import Any
 
 import narwhals.stable.v2 as nw
+import numpy as np
 from sklearn.base import is_regressor
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import validate_data
 
 from ._arrays import magnitude, refuse_empty
-from ._arrow import with_plain_types
 from ._types import Floats
+from ._words import abridged
 
 _COLLECTED: ContextVar[list[Any] | None] = ContextVar("warnings", default=None)
 
@@ -29,12 +30,46 @@ def check_features(estimator: Any, X: Any, matrix: Any, *, reset: bool) -> None:
             "turn a series into its lags."
         )
     refuse_empty(matrix.shape, "X")
-    X = with_plain_types(X)
+    check_columns(estimator, X, matrix, reset=reset)
+
+
+def _column_names(X: Any) -> list[Any]:
+    if hasattr(type(X), "collect_schema"):
+        return list(X.collect_schema().names())
+    is_arrow = hasattr(type(X), "column_names")
+    return list(X.column_names if is_arrow else getattr(X, "columns", ()))
+
+
+def check_columns(estimator: Any, X: Any, matrix: Any, *, reset: bool) -> None:
+    """Record or check the names of X's columns, and their number in `matrix`.
+
+    Which tables scikit-learn reads names from depends on its version, so only pandas'
+    are left to it.
+    """
+    names = _column_names(X)
     # Names that repeat identify nothing, so such columns go by position.
-    is_arrow = nw.dependencies.is_pyarrow_table(X)
-    names = X.column_names if is_arrow else getattr(X, "columns", ())
-    named = len(set(names)) == matrix.shape[1]
-    validate_data(estimator, X if named else matrix, reset=reset, skip_check_array=True)
+    is_named = len(set(names)) == matrix.shape[1]
+    if is_named and nw.dependencies.is_pandas_dataframe(X):
+        validate_data(estimator, X, reset=reset, skip_check_array=True)
+    elif not (is_named and all(isinstance(name, str) for name in names)):
+        validate_data(estimator, matrix, reset=reset, skip_check_array=True)
+    elif reset:
+        estimator.n_features_in_ = len(names)
+        estimator.feature_names_in_ = np.array(names, dtype=object)
+    elif not hasattr(estimator, "feature_names_in_"):
+        validate_data(estimator, matrix, reset=False, skip_check_array=True)
+        warn_caller(
+            f"X has feature names, but {type(estimator).__name__} was fitted without "
+            "feature names, so the columns are taken by position.",
+            UserWarning,
+        )
+    elif names != (seen := estimator.feature_names_in_.tolist()):
+        raise ValueError(
+            "The feature names should match those seen in fit, in the same order. X "
+            f"has {abridged(map(repr, names), most=12)}, and fit saw "
+            f"{abridged(map(repr, seen), most=12)}. Select them with "
+            "X[list(model.feature_names_in_)]."
+        )
 
 
 def will_predict(estimator: Any) -> bool:

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 
 from ._marks import is_numeric
-from ._text import NUMBER_START
+from ._text import HASH_COMMENT, NUMBER_START
 
 _DELIMITERS = ("\t", ";", ",", " ")
 _SIGMA_NAMES = ("sigma", "sig")
@@ -15,7 +15,7 @@ _DATE_IN_WORDS = re.compile(r"[^\W\d]+[ ./-]+\d")
 
 def split_row(line: str, delimiter: str) -> list[str]:
     """The fields of a line without its comment. A space stands for any white space."""
-    comment = r"(?:^|\s)#" if delimiter == ";" else r"(?:^|\s)[#;]"
+    comment = HASH_COMMENT if delimiter == ";" else rf"{HASH_COMMENT}|(?:^|\s);"
     text = re.split(comment, line)[0].strip(" ")
     if delimiter == " ":
         text = " ".join(text.split())

@@ -8,7 +8,14 @@ from typing import NamedTuple
 
 from ._layout import Fields, find_table, named_columns, split_row
 from ._marks import DecimalMark, is_numeric
-from ._text import DECIMAL_COMMA, NUMBER_START, InputError, is_number, parse_number
+from ._text import (
+    DECIMAL_COMMA,
+    HASH_COMMENT,
+    NUMBER_START,
+    InputError,
+    is_number,
+    parse_number,
+)
 
 _COLUMNS = ("x", "y", "sigma")
 # Past this many, lines of text are an error, so a wrong file is not skipped whole.
@@ -33,7 +40,7 @@ def _split(text: str) -> list[str]:
 
 def _without_comment(line: str, n_columns: int) -> str:
     """Cut the comment off. A semicolon starts one unless a field follows it."""
-    first, *others = re.split(r"(?:^|\s)#", line)[0].split(";")
+    first, *others = re.split(HASH_COMMENT, line)[0].split(";")
     fields = _split(first.strip())
     is_whole_point = len(fields) == n_columns and all(map(is_number, fields))
     if not first or (is_whole_point and first[-1].isspace() and "," not in first):
@@ -71,6 +78,31 @@ def _check_order(headings: Iterable[str], n_columns: int) -> None:
             raise ValueError(
                 f"it does not fit the header {heading!r}. Write one number under each "
                 "name."
+            )
+
+
+def _check_no_row_skipped(
+    headings: Mapping[int, str], delimiter: str, n_columns: int
+) -> None:
+    """Refuse a line that was taken for a title, but is a faulty row like the next.
+
+    Above a header there may be anything, such as "Station,7".
+    """
+    rows = {number: split_row(text, delimiter) for number, text in headings.items()}
+    counts = {number: sum(map(is_numeric, row)) for number, row in rows.items()}
+    headers = [n for n, row in rows.items() if len(row) >= n_columns and not counts[n]]
+    for number, row in rows.items():
+        if delimiter != " ":
+            is_row = len(row) == n_columns and counts[number] > 0
+        else:  # Words may stand before a whole point, or in place of one number.
+            is_row = len(row) == n_columns + 1 and counts[number] == n_columns
+            is_row |= bool(headers) and len(row) == n_columns == counts[number] + 1
+        if is_row and number > max(headers, default=0):
+            word = next((field for field in row if not is_numeric(field)), row[0])
+            raise InputError(
+                f"{word!r} is not a number. Correct it or, if the line is no point, "
+                "start it with #.",
+                number,
             )
 
 
@@ -139,9 +171,21 @@ class _RowParser:
         table = self._table
         if not self.has_begun:
             table = find_table(self._raw_headings, line, self._n_columns)
+        if table is None and self._is_below_semicolons():
+            first, *others = split_row(line, ";") or [""]
+            is_row = len(others) == self._n_columns - 1 and all(map(is_numeric, others))
+            if is_row and not first:
+                raise ValueError(
+                    f"{line!r} has an empty field. Fill it or remove the line."
+                )
         return (
             table is not None and 0 not in table.columns and table.holds_a_number(line)
         )
+
+    def _is_below_semicolons(self) -> bool:
+        if self.has_begun:
+            return self._delimiter == ";"
+        return any(";" in heading for heading in self.headings.values())
 
     def _is_heading(self, text: str) -> bool:
         return len(self.headings) < _MOST_HEADINGS and _is_heading(
@@ -159,6 +203,7 @@ class _RowParser:
             return
         _check_order(self._raw_headings, self._n_columns)
         self._delimiter = next((d for d in ";\t," if d in text), " ")
+        _check_no_row_skipped(self.headings, self._delimiter, self._n_columns)
 
     def _numbers(self, line: str, text: str) -> list[Decimal]:
         if self._table is not None:
@@ -180,6 +225,8 @@ def read_points(
     for number, line in lines:
         try:
             point = reader.read(number, line)
+        except InputError:
+            raise
         except ValueError as error:
             raise InputError(error, number) from None
         if point is None:

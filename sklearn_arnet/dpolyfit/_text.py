@@ -27,8 +27,17 @@ _PLAIN_CHARACTERS = str.maketrans(
 _LINE_END = re.compile(r"\r\n|\r|\n")
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d{1,4})?", re.IGNORECASE)
 _COMMA_NUMBER = re.compile(r"[+-]?[\d.]*(,[\d.]+)+(e[+-]?\d+)?", re.IGNORECASE)
+# What a spreadsheet writes for a cell that failed, in any language: #DIV/0!, #NAME?,
+# #N/A or #NV. A cell that is too narrow is filled with the sign.
+_CELL_ERROR = (
+    r"#(?:[¡¿]?[^\W\da-z][^\Wa-z]+(?:/0)?[!?]|[^\W\da-z]/[^\W\da-z]|NV|GETTING_DATA)"
+    r"(?=\s*(?:$|[,;\t#])|\s+[-+.]?\d)|###+(?=[,;\t]|\s+[-+.]?\d[-+.\de\s]*$)"
+)
 # A number, a mistyped one, or a word for a missing one.
-NUMBER_START = re.compile(r"\W*\d|[+-]?(nan|inf|infinity|na|n/a|null)$", re.IGNORECASE)
+NUMBER_START = re.compile(
+    rf"\W*\d|(?i:[+-]?(nan|inf|infinity|na|n/a|null))$|{_CELL_ERROR}|###+$|Err:\d+$"
+)
+HASH_COMMENT = rf"(?:^|\s)(?!{_CELL_ERROR})#"
 DECIMAL_COMMA = (
     "is ambiguous: a comma may be a decimal comma or a separator. Write numbers with "
     "a decimal point and no thousands separator, or separate all fields by semicolons."

@@ -163,6 +163,10 @@ def _read_spelled(
     return None
 
 
+def _counts_rows(column: Any, spelled: StampType | None) -> bool:
+    return hasattr(column, "step") and not spells_dates(column, spelled)
+
+
 def read_timed(
     data: Any, name: str, time: Any = None, spelled: StampType | None = None
 ) -> Timed:
@@ -171,7 +175,7 @@ def read_timed(
     if (key := _find_time(table, time, spelled)) is None:
         return Timed(table, name, None, None, "Step", None)
     column = table.column(key)
-    if not hasattr(column, "step") and (dates := _read_spelled(column, spelled)):
+    if not _counts_rows(column, spelled) and (dates := _read_spelled(column, spelled)):
         (times, spelled), zone = dates, None
     else:
         times, _, zone = read_positions(_native(column), f"The time of {name}")

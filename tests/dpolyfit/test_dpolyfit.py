@@ -352,3 +352,42 @@ def test_it_answers_each_line_at_once_and_ends_quietly_on_a_closed_pipe(tmp_path
         process.stdout.close()
         process.stdin.write(b"4 5\n")
         assert (process.wait(30), process.stderr.read()) == (0, b"")
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "\t", " "])
+@pytest.mark.parametrize(
+    "cell",
+    ["#DIV/0!", "#N/A", "#NAME?", "#WERT!", "#NV", "#¡VALOR!", "#####", "Err:502"],
+)
+def test_a_spreadsheets_error_is_no_comment(run, cell, delimiter):
+    rows = ["x y", "1 2", "3 4", "5 6"]
+    for number in 1, 2:
+        for faulty in f"{cell} 7", f"7 {cell}":
+            lines = [*rows[:number], faulty, *rows[number:]]
+            result = run("\n".join(lines).replace(" ", delimiter))
+            assert (result.status, len(result.table)) == (1, number - 1)
+            assert f"line {number + 1}: " in result.message
+
+
+@pytest.mark.parametrize(
+    "comment", ["#1,2", "# N/A", "#N/A means none", "#####", "### 2024 data", "#Note!"]
+)
+def test_a_comment_is_no_spreadsheets_error(run, comment):
+    assert_array_equal(run(f"{comment}\n{DATA}{comment}\n").table, run(DATA).table)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        "x,y,sigma\nabout 1.5,3.45,0.5\n2,3,1",
+        "time;level;error\nca. 1,5;3,45;0,5\n2;3;1",
+        "x y sigma\nabout 1.5 3.45 0.5\n2 3 1",
+        "x\ty\tsigma\nstart\t3.45\tunknown\n2\t3\t1",
+        "x;y;sigma\n;3,45;0,5\n2;3;1",
+        "1;2;1\n;3,45;0,5\n2;3;1",
+    ],
+)
+def test_a_faulty_row_below_the_header_is_no_title(run, data):
+    result = run(data, WITH_ERRORS)
+    assert result.status == 1
+    assert "line 2: " in result.message

@@ -1,5 +1,6 @@
 """Warnings about rows that can be read but are likely a mistake, and their silence."""
 
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -10,7 +11,13 @@ from sklearn.experimental import enable_halving_search_cv  # noqa: F401
 from sklearn.model_selection import GridSearchCV, HalvingGridSearchCV, TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
 
-from sklearn_arnet import ClassicARRegressor, LagFeaturizer
+from sklearn_arnet import (
+    ARIMA,
+    AutoForecaster,
+    ClassicARRegressor,
+    ExponentialSmoothing,
+    LagFeaturizer,
+)
 from tests.forecasting.cases import each_forecaster, weekly_pattern
 from tests.models.regression.helpers import long_table, make
 
@@ -155,3 +162,43 @@ def test_a_column_of_spelled_dates_that_is_not_named_is_reported(step, form):
     make(2, freq=None).fit(table)
     for values in 200_001 + np.arange(40), 200_001 + np.arange(40) ** 2:
         make(2).fit(table.assign(when=values))
+
+
+def after_a_stray(stray, freq="min", n_strays=1):
+    stamps = pd.date_range("2024-01-01", periods=2000, freq=freq)
+    strays = pd.date_range(stray, periods=n_strays, freq=freq)
+    return pd.Series(np.cos(np.arange(2000 + n_strays)), strays.union(stamps))
+
+
+@pytest.mark.parametrize(("freq", "n_strays"), [("min", 1), ("D", 1), ("min", 50)])
+def test_stamps_of_an_unset_clock_are_named(freq, n_strays):
+    with pytest.warns(UserWarning, match="1970-01-01 .* far before the next one, 2024"):
+        make(2).fit(after_a_stray("1970", freq, n_strays))
+
+
+@pytest.mark.parametrize(
+    "model", [ARIMA((1, 0, 1)), ExponentialSmoothing(), AutoForecaster(5)]
+)
+@pytest.mark.parametrize(
+    ("stray", "freq", "n_strays"),
+    [("1970", "min", 1), ("1970", "h", 1), ("2080", "min", 1), ("1970", "min", 2000)],
+)
+def test_a_vast_gap_is_refused_before_it_is_laid_out(model, stray, freq, n_strays):
+    y = after_a_stray(stray, freq, n_strays)
+    warnings.filterwarnings("ignore", "The time .* lies far")
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match=rf"leap from.*{stray}-01-0.*absent steps"):
+            model.fit(y)
+        assert tracemalloc.get_traced_memory()[1] < 20e6
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_vast_gap_in_an_update_is_refused_and_changes_nothing():
+    warnings.filterwarnings("ignore", "The time .* lies far")
+    y = after_a_stray("2080")
+    model = ARIMA((1, 0, 0)).fit(y[:-1])
+    with pytest.raises(ValueError, match="leap from the cutoff to 2080"):
+        model.update(y[-1:])
+    assert model.cutoff_ == y.index[-2]

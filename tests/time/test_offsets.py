@@ -12,7 +12,7 @@ from dateutil.relativedelta import TU
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas import offsets
 
-from sklearn_arnet import LagFeaturizer
+from sklearn_arnet import LagFeaturizer, SeasonalNaive
 
 from .helpers import calendar_of, forecaster, noise
 
@@ -142,3 +142,26 @@ def test_periods_follow_a_stated_step(periods, freq, calendar):
 def test_a_step_that_periods_cannot_take_is_not_ignored_in_silence():
     with pytest.warns(UserWarning, match="freq='W' is ignored"):
         calendar_of(pd.period_range("2020", periods=9, freq="M"), freq="W")
+
+
+@pytest.mark.parametrize(
+    ("freq", "period"),
+    [
+        *[
+            (name, 2)
+            for name in ("HYS", "HYE", "BHYS", "BHYE")
+            if hasattr(pd.offsets, "HalfYearEnd")
+        ],
+        ("6MS", 2),
+        ("WOM-2TUE", 12),
+        (pd.offsets.FY5253Quarter(weekday=5), 4),
+        (pd.DateOffset(months=3, day=31), 4),
+    ],
+    ids=str,
+)
+def test_every_offset_that_divides_a_year_has_its_season(freq, period):
+    stamps = pd.date_range("2001-03-31", periods=6 * period, freq=freq)
+    y = pd.Series(np.arange(len(stamps)) % period, stamps)
+    for stated in "infer", freq:
+        forecast = SeasonalNaive(freq=stated).fit(y[:-period]).forecast(period)
+        assert forecast.to_dict() == y[-period:].to_dict()

@@ -5,7 +5,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
+import pyarrow.compute as pc
 import pytest
+from dateutil.tz import gettz
 from numpy.testing import assert_array_equal
 
 from sklearn_arnet import ExponentialSmoothing, LagFeaturizer
@@ -46,3 +49,31 @@ def test_the_refusal_of_a_repeated_hour_has_the_line_that_mends_it(kind):
     exec(str(refusal.value).splitlines()[-1].strip(), names)
     lags = LagFeaturizer(2).fit_transform(names["X"])
     assert_array_equal(lags[2:, 1], np.arange(len(local) - 2))
+
+
+@pytest.mark.parametrize("library", ["polars", "arrow", "pandas on arrow"])
+@pytest.mark.parametrize(
+    ("zone", "start"),
+    [
+        ("Europe/Paris", "2037-09"),
+        ("Europe/Paris", "2099-09"),
+        ("Europe/Oslo", "1959-01"),
+    ],
+)
+def test_days_follow_the_rules_of_polars_and_of_arrow(library, zone, start):
+    noons = np.datetime64(f"{start}-01T12", "us") + np.arange(320).astype("m8[D]")
+    y = np.arange(320.0)
+    if library == "polars":
+        X = pl.DataFrame({"t": pl.Series(noons).dt.replace_time_zone(zone), "y": y})
+    else:
+        X = pa.table({"t": pc.assume_timezone(noons, zone), "y": y})
+        X = X if library == "arrow" else X.to_pandas(types_mapper=pd.ArrowDtype)
+    forecast = ExponentialSmoothing(alpha=0.5).fit(X[:20]).forecast(300)
+    assert_array_equal(forecast["t"].to_numpy(), X[20:]["t"].to_numpy())
+
+
+def test_a_zone_of_dateutil_comes_back_as_one():
+    days = pd.date_range("2024-03-01", periods=20, tz=gettz("Europe/Paris"))
+    y = pd.Series(np.arange(20.0), days)
+    forecast = ExponentialSmoothing(alpha=0.5).fit(y).forecast(20)
+    assert pd.concat([y, forecast]).index.dtype == days.dtype

@@ -24,6 +24,7 @@ from ..._estimators._lasso import LassoAR
 from ..._estimators._ridge import RidgeAR
 from ..._estimators._subset import SubsetAR
 from ..._features._featurizer import LagFeaturizer
+from ..._features.covariates._column_terms import is_imputer
 from ..._utils._arrays import magnitude
 from ..._utils._fitting import will_predict
 from ..._utils._overrides import overrides
@@ -89,7 +90,7 @@ def is_ours(estimator: Any) -> bool:
 
 def accepts_nan(estimator: Any) -> bool:
     for stage in stages(estimator):
-        if isinstance(stage, SimpleImputer | KNNImputer):
+        if isinstance(stage, SimpleImputer | KNNImputer) and is_imputer(stage):
             return True
         if not (
             hasattr(stage, "__sklearn_tags__") and get_tags(stage).input_tags.allow_nan
