@@ -26,6 +26,8 @@ from .._forecasting._model import NO_QUANTILES, Origins
 from .._forecasting._replay import Replay
 from .._forecasting.history._model import HistoryModel
 from .._forecasting.history._training import TrainingData
+from .._forecasting.in_sample._predict import one_step_forecasts
+from .._forecasting.in_sample._rows import GivenRows
 from .._forecasting.inputs._future import read_next_steps
 from .._tables._ids import match_ids
 from .._tables._panel import Panel
@@ -133,15 +135,19 @@ class OutsideModel(BySeries, HistoryModel):
         past = origins.past
         assert past is not None
         series, targets = np.divmod(self.cells[origins.codes], len(self.reader.targets))
+        is_in_sample = isinstance(origins.table, GivenRows)
         with _failing_as_candidate():
             if origins.table_rows is None:
                 wanted, which = np.unique(series, return_inverse=True)
                 made = self._from_cutoffs(wanted, origins.table, past.horizon)
+            elif is_in_sample:
+                made, which = self._in_sample(origins.table), origins.table_rows + 1
             else:
                 wanted, which = np.unique(origins.table_rows, return_inverse=True)
                 made = self._from_rows(wanted, origins.table, past.horizon)
         made = made[which, :, targets] / past.units[:, None]
-        if not np.isfinite(made).all():
+        # In sample, NaN marks a row with too few before it, and the others stand in.
+        if not (np.isfinite(made) | np.isnan(made) & is_in_sample).all():
             raise CandidateError("Its forecast has NaN or infinite values.")
         paths = np.full((len(series), origins.horizon), np.nan)
         steps = past.n_missing[:, None] + np.arange(past.horizon)
@@ -159,6 +165,13 @@ class OutsideModel(BySeries, HistoryModel):
     @abstractmethod
     def _from_rows(self, rows: Ints, panel: Panel, horizon: int) -> Floats:
         """The same from after these rows of a panel that begins with those seen."""
+
+    def _in_sample(self, rows: GivenRows) -> Floats:
+        """The one-step forecast of each row, of shape (n_rows, 1, n_targets)."""
+        raise ValueError(
+            "predict_in_sample needs a candidate that can start again with no past, "
+            "and only this package's own forecasters can."
+        )
 
     def _codes(self, panel: Panel) -> Ints:
         return match_ids(panel.ids, self.reader.schema.ids)
@@ -197,11 +210,25 @@ class _ThroughModel(OutsideModel):
         replay = replay.tracking(predictor.track, is_later)
         return replay.forecasts(self._forecast, rows, horizon)
 
+    def _in_sample(self, rows: GivenRows) -> Floats:
+        if (key := id(self.forecaster)) not in rows.made:
+            reader, predictor = fitted_parts(self.forecaster)
+            with collect_warnings():
+                own = reader.read(rows.placed.table)
+            made = own.in_table_order(one_step_forecasts(reader, predictor, own))
+            rows.made[key] = rows.placed.in_panel_order(made.T[self._targets()]).T
+        return rows.made[key][:, None]
+
     def _forecast(self, origins: Origins) -> Floats:
-        reader, predictor = fitted_parts(self.forecaster)
+        predictor = fitted_parts(self.forecaster)[1]
         predictor.model.check_horizon(len(origins.codes), origins.horizon)
-        targets = list(map(reader.target_columns.index, self.reader.target_columns))
-        return predictor.forecast(origins, NO_QUANTILES, "auto")[:, :, targets, 0]
+        made = predictor.forecast(origins, NO_QUANTILES, "auto")
+        return made[:, :, self._targets(), 0]
+
+    def _targets(self) -> list[int]:
+        """Where the forecaster has the targets of the `AutoForecaster`."""
+        own = fitted_parts(self.forecaster)[0].target_columns
+        return list(map(own.index, self.reader.target_columns))
 
 
 @stored("outside object")

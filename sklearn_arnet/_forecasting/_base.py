@@ -28,6 +28,7 @@ from ._fallback import warn_of_unfitted, warn_of_young
 from ._model import NO_QUANTILES, Model, Origins
 from ._predictor import Predictor, transformed
 from ._replay import held_out_errors, split_for_calibration
+from .in_sample._predict import predict_in_sample
 from .inputs._arguments import ends_of_interval, read_limits, read_quantiles
 from .inputs._future import on_grid, read_future, read_next_steps, warn_of_unknown
 from .inputs._scoring import read_truth, score_forecasts
@@ -281,6 +282,30 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
         paths = self._forecast(Origins(panel.codes, future, table=X))[..., 0]
         values = paths[np.arange(panel.n_series).repeat(panel.n_rows), steps]
         return panel.in_table_order(values[:, 0] if values.shape[1] == 1 else values)
+
+    @reads_snapshot
+    def predict_in_sample(self, X: Any) -> Any:
+        """Forecast each row of X one step ahead, from the rows of X before it.
+
+        It uses the fitted parameters and changes nothing. The target less the result
+        gives the residuals, as :doc:`/diagnostics` shows.
+
+        Parameters
+        ----------
+        X : array-like, series or table
+            Observations with the columns seen in fit: the training table, a part of it,
+            or later rows. Their stamps or their pandas index keep seasons in phase.
+            Rows with neither are taken to follow ``cutoff_``, unless they begin as
+            the training rows did.
+
+        Returns
+        -------
+        array, series or table
+            In the form of :meth:`forecast`, with a row for each row of X in the same
+            order. It is NaN where too few rows of the series come before.
+        """
+        check_is_fitted(self)
+        return predict_in_sample(self._reader, self._predictor, X)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return R squared of :meth:`predict`, on the rows whose target is known.

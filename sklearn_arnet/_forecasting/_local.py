@@ -16,6 +16,7 @@ from .._utils._types import Floats, Ints, Mask
 from .._utils.runtime._memory import check_memory
 from ._model import NO_QUANTILES, Model, Origins, Revision
 from ._series_model import Series, StateModel
+from .in_sample._rows import GivenRows
 
 # A model whose state sums up all past steps keeps at least this many of them, so that
 # update(overlap="replace") can revise them.
@@ -31,6 +32,9 @@ class SeriesState(Protocol):
 
     @property
     def reach(self) -> int: ...
+
+    @property
+    def n_seen(self) -> int | None: ...
 
     def update(self, series: Series) -> Self: ...
 
@@ -66,7 +70,9 @@ class Revisable(Generic[_State]):
         return self.settled.update(self.recent) if len(self.recent.y) else self.settled
 
 
-class _LaterSeries(NamedTuple):
+class LaterSeries(NamedTuple):
+    """The targets of each code, and how many of their steps each row completes."""
+
     later: dict[int, list[Series]]
     n_seen: Ints
 
@@ -119,7 +125,7 @@ class LocalStates(Model, BySeries, Generic[_State]):
             panel.codes.tolist(), split_series(panel, self.targets), strict=True
         )
         # The last entry serves the row -1, which is the cutoff.
-        return _LaterSeries(dict(later), np.append(panel.steps() + 1, 0))
+        return LaterSeries(dict(later), np.append(panel.steps() + 1, 0))
 
     def by_series(
         self, origins: Origins
@@ -136,6 +142,20 @@ class LocalStates(Model, BySeries, Generic[_State]):
             for target, local in enumerate(self.models[code]):
                 later = track.later[code][target] if n_seen[own[-1]] else None
                 yield own, target, local.current, later, n_seen[own]
+
+    def given_series(
+        self, rows: GivenRows
+    ) -> Iterator[tuple[slice, int, list[Series], int]]:
+        """For each series that has a model: its rows, code, targets and position."""
+        panel = rows.panel
+        counts = [own[0].current.n_seen if own else None for own in self.models]
+        positions = np.zeros_like(panel.codes)
+        if any(counts):
+            positions = rows.positions(np.array([count or 0 for count in counts]))
+        for number, own in enumerate(split_series(panel, self.targets)):
+            if self.models[code := int(panel.codes[number])]:
+                span = slice(*panel.bounds[number : number + 2])
+                yield span, code, own, int(positions[number])
 
     def forecast(self, origins: Origins) -> Floats:
         return self.forecast_with_quantiles(origins, NO_QUANTILES, "auto")[..., 0]
@@ -171,6 +191,14 @@ class LocalModels(LocalStates[StateModel]):
             with naming(refusals[0][0]):
                 raise refusals[0][1]
         return cls(models, targets)
+
+    def one_step(self, rows: GivenRows) -> Floats:
+        forecasts, steps = rows.blank(len(self.targets)), rows.panel.steps()
+        for span, code, own, position in self.given_series(rows):
+            for target, local in enumerate(self.models[code]):
+                made = local.current.one_step(own[target], position)
+                forecasts[span, target] = made[steps[span]]
+        return forecasts
 
     def forecast_with_quantiles(
         self, origins: Origins, probabilities: Floats, method: str

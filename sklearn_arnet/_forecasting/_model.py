@@ -10,6 +10,7 @@ from .._tables._panel import Panel
 from .._utils._types import Floats, Ints, Mask
 from .._utils.runtime._memory import check_memory
 from .history._past import Past
+from .in_sample._rows import GivenRows
 
 # The probabilities to pass when only the forecasts are wanted.
 NO_QUANTILES = np.empty(0)
@@ -31,7 +32,7 @@ class Origins(NamedTuple):
         The last of those later rows that each origin has seen, or -1 for the cutoff.
     table : object or None
         For a model that `reads_tables`: the user's table of the future, or the whole
-        `Panel` that is being replayed.
+        `Panel` that is being replayed, or the `GivenRows` of `Model.one_step`.
     table_rows : ndarray of shape (n_origins,) or None
         The last row of that panel that each origin has seen.
     past : Past or None
@@ -145,6 +146,14 @@ class Model(ABC):
     @abstractmethod
     def forecast(self, origins: Origins) -> Floats:
         """The targets, of shape (n_origins, horizon, n_targets)."""
+
+    def one_step(self, rows: GivenRows) -> Floats:
+        """Forecast each row from those before it: (n_rows, n_targets).
+
+        It uses what the fit has learned, and none of the values seen so far. The result
+        is NaN where the rows before are too few, and for a series that is `unfitted`.
+        """
+        raise NotImplementedError
 
     def deviation(self, origins: Origins) -> Floats:
         """The standard deviation of each forecast's error, if the model implies one."""

@@ -69,6 +69,18 @@ class StateModel(SeriesModel):
     def deviation(self, horizon: int) -> Floats:
         """The standard deviation of their errors."""
 
+    @property
+    def n_seen(self) -> int | None:
+        """The steps so far, if `one_step` needs to know where its series begins."""
+        return None
+
+    def one_step(self, series: Series, position: int) -> Floats:
+        """Forecast each step from those before it, as if no other had been seen.
+
+        `position` is the number of the first step, if the model counts `n_seen`.
+        """
+        raise NotImplementedError
+
     def forecast_with_quantiles(
         self, ahead: Floats, probabilities: Floats, method: str
     ) -> Floats:

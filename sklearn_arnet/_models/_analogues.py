@@ -63,6 +63,8 @@ class Analogues(SeriesModel):
 
     def _after(self, y: Floats, steps: Ints) -> Floats:
         width = (_N_POINTS - 1) * self.stride + 1
+        if len(y) < 2 * width:  # There is no earlier window to compare with.
+            return np.full(len(steps), np.nan)
         means = running_mean(y, self.stride)
         windows = sliding_window_view(means, width)[:, :: self.stride]
         n_usable = max(len(windows) - self.horizon, len(windows) // 2)

@@ -53,6 +53,11 @@ class LastSeason(StateModel):
         twice = fill_holes(np.tile(self.values, 2), np.nan)
         return np.resize(twice[len(self.values) :], len(ahead))
 
+    def one_step(self, series: Series, position: int) -> Floats:
+        n_steps, period = len(series.y), len(self.values)
+        padded = np.pad(series.y, (period, -n_steps % period), constant_values=np.nan)
+        return fill_holes(padded.reshape(-1, period).T, np.nan).T.ravel()[:n_steps]
+
     def deviation(self, horizon: int) -> Floats:
         seasons = np.resize(self.age, horizon) + np.arange(horizon) // len(self.age)
         return np.where(np.isinf(seasons), np.inf, self.noise_std) * np.sqrt(seasons)

@@ -12,9 +12,10 @@ from ..._tables._panel import Panel
 from ..._utils._by_series import Arrangement, join_series, take_series
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
-from .._local import LocalStates
+from .._local import LaterSeries, LocalStates, Revisable
 from .._model import Origins
 from .._series_model import Series
+from ..in_sample._rows import GivenRows
 from ._cleaning import Cleaning
 from ._imputation import FILL_CYCLES, ImputedHistory
 from ._limits import ObservedLimits
@@ -63,6 +64,26 @@ class SeriesRecord:
             max(memory, FILL_CYCLES * longest + 1),
             max(longest, 2 * horizon, _FEWEST_REVISABLE_STEPS),
         )
+
+    @property
+    def n_seen(self) -> int:
+        return self.history.stop + len(self.pending.y)
+
+    def restarted(self, position: int) -> Self:
+        """The record with no past, just before the step `position` of its series."""
+        empty = ImputedHistory.blank(len(self.cleaning.usual))._replace(start=position)
+        return replace(self, history=empty, pending=Series(empty.y, empty.covariates))
+
+    def n_to_start(self, series: Series) -> int:
+        """How many of these steps a record with no past needs before a forecast.
+
+        That is a cycle from the first value accepted, so that no phase is unseen.
+        """
+        accepted = self.cleaning.extend(self.restarted(0).history, series)
+        periods = [each for each in self.cleaning.periods if 2 * each <= self.n_seen]
+        if not len(accepted.y):
+            return len(series.y)
+        return accepted.start + max(periods, default=1)
 
     def update(self, series: Series) -> Self:
         later = self.pending.followed_by(series)
@@ -131,6 +152,32 @@ class WithHistory(LocalStates[SeriesRecord]):
 
     def update(self, panel: Panel) -> Self:
         return replace(super().update(panel), model=self.model.update(panel))
+
+    def one_step(self, rows: GivenRows) -> Floats:
+        panel, steps = rows.panel, rows.panel.steps()
+        models, later = list(self.models), {}
+        n_later = np.full(len(steps), -1)
+        for span, code, own, position in self.given_series(rows):
+            pairs = list(zip((each.current for each in models[code]), own, strict=True))
+            n_first = max(record.n_to_start(series) for record, series in pairs)
+            models[code] = [
+                Revisable.after(record.restarted(position), series.between(0, n_first))
+                for record, series in pairs
+            ]
+            later[code] = [series.between(n_first) for series in own]
+            n_later[span] = steps[span] - n_first
+        forecasts = rows.blank(len(self.targets))
+        if len(chosen := np.flatnonzero(n_later >= 0)):
+            origins = Origins(
+                panel.codes[panel.series_of(chosen)],
+                panel.covariates.T[chosen, None],
+                track=LaterSeries(later, n_later),
+                rows=chosen,
+                table=rows,
+                table_rows=chosen - 1,
+            )
+            forecasts[chosen] = replace(self, models=models).forecast(origins)[:, 0]
+        return forecasts
 
     def revise_table(self, rows: Any) -> Self:
         return replace(self, model=self.model.revise_table(rows))

@@ -15,7 +15,12 @@ from ..._utils._types import Floats, Ints
 from ._estimate import ArimaFit, FitOptions, estimate
 from ._filter import FilterState, Process
 from ._polynomials import is_stable
-from ._start import first_state, n_values_to_start, needs_diffuse_start
+from ._start import (
+    first_state,
+    n_values_to_start,
+    needs_diffuse_start,
+    one_step_forecasts,
+)
 
 # A forecast is explosive if the lags multiply a shock by this much within its horizon.
 _EXPLOSIVE_GROWTH = 10
@@ -113,9 +118,22 @@ class ArimaSeries(RollingModel):
                 UserWarning,
             )
         errors, deviation = self._paths(self._errors(later), n_seen, horizon)
-        ahead = np.where(np.isnan(ahead), self.means, ahead)
-        forecasts = errors + self.level + ahead @ self.estimate.coef
+        forecasts = errors + self._regression(ahead)
         return with_gaussian_quantiles(forecasts, deviation, probabilities)
+
+    def one_step(self, series: Series, position: int) -> Floats:
+        found = self.estimate
+        errors = one_step_forecasts(
+            found.orders,
+            found.lag_coef,
+            self._errors(series),
+            is_diffuse=self.starts_diffuse,
+        )
+        return errors + self._regression(series.covariates)
+
+    def _regression(self, covariates: Floats) -> Floats:
+        known = np.where(np.isnan(covariates), self.means, covariates)
+        return self.level + known @ self.estimate.coef
 
     def _errors(self, series: Series) -> Floats:
         return series.y - series.covariates @ self.estimate.coef - self.level

@@ -11,6 +11,8 @@ from ._polynomials import impulse_response, is_stable, product, resized, shifts
 
 # The deviation, in innovations, that stands for knowing nothing.
 _DIFFUSE = 1e7
+# A forecast with more variance than this still rests on that.
+_OPEN = (_DIFFUSE / 100) ** 2
 # The start is forgotten once its effect has shrunk by this factor.
 _FORGOTTEN = 1e-10
 # A larger state starts as the fit does, since its covariance would take too long.
@@ -40,11 +42,29 @@ def first_state(
         first, rest = np.split(last_run, [orders.n_conditioned])
         return process.advance(_conditional_state(process, first), rest)
     if process.size > _MAX_EXACT_SIZE:
-        period = int(orders.differences.max(initial=1))
-        filled = interpolate(u[None], np.flatnonzero(~missing), period)[0]
-        first, rest = filled[: orders.n_conditioned], u[orders.n_conditioned :]
-        return process.advance(_conditional_state(process, first), rest)
+        return process.advance(*_given_start(orders, process, u))
     return process.advance(*_exact_start(orders, coef, u, is_diffuse=is_diffuse))
+
+
+def one_step_forecasts(
+    orders: Orders, coef: Floats, u: Floats, *, is_diffuse: bool
+) -> Floats:
+    """Forecast each value from those before it, or give NaN if they leave it open."""
+    process, forecasts = Process.of(orders, coef), np.full(len(u), np.nan)
+    u = u[np.isnan(np.append(u, 0)).argmin() :]
+    if len(u) <= n_values_to_start(orders, process):
+        return forecasts
+    if process.size > _MAX_EXACT_SIZE:
+        # Only the first values may fill the holes among them.
+        state = _given_start(orders, process, u[: max(orders.n_conditioned, 1)])[0]
+        rest = u[orders.n_conditioned :]
+    else:
+        state, rest = _exact_start(orders, coef, u, is_diffuse=is_diffuse)
+    with np.errstate(over="ignore", invalid="ignore"):
+        mean, variance = process.forecast(state, rest, np.arange(len(rest)), 1)
+    mean[variance > _OPEN] = np.nan
+    forecasts[len(forecasts) - len(rest) :] = mean[:, 0]
+    return forecasts
 
 
 def n_values_to_start(orders: Orders, process: Process) -> int:
@@ -97,6 +117,16 @@ def _exact_start(
     levels = _DIFFUSE * shifts(ar, n_levels, size)
     spread = np.vstack([levels, spread])
     return FilterState(np.zeros(size), spread, n_levels + n_diffuse), u
+
+
+def _given_start(
+    orders: Orders, process: Process, u: Floats
+) -> tuple[FilterState, Floats]:
+    """Like `_exact_start`, but the first values are taken as given, as in the fit."""
+    period = int(orders.differences.max(initial=1))
+    filled = interpolate(u[None], np.flatnonzero(~np.isnan(u)), period)[0]
+    state = _conditional_state(process, filled[: orders.n_conditioned])
+    return state, u[orders.n_conditioned :]
 
 
 def _conditional_state(process: Process, first: Floats) -> FilterState:

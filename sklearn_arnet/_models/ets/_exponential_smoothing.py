@@ -23,6 +23,7 @@ from ..._utils._types import Floats
 from ._choices import requested_forms
 from ._fit import Estimate, fit_best
 from ._format_1 import migrate_smoothing
+from ._format_2 import with_initial_states
 from ._model import SmoothedPanel, SmoothedSeries
 from ._rows import RowsSeen
 
@@ -273,7 +274,11 @@ class ExponentialSmoothing(BaseForecaster):
         return self._predictor.restore(curve[None], rows.codes)[0]
 
     def _migrate(self, state: dict[str, Any], version: int) -> dict[str, Any]:
-        return migrate_smoothing(state) if version == 1 and "_state" in state else state
+        if version == 1 and "_state" in state:
+            return migrate_smoothing(state)
+        if version == 2 and "_predictor" in state:
+            return with_initial_states(state)
+        return state
 
 
 def _report(estimate: Estimate, noise_std: float) -> _Report:

@@ -28,6 +28,8 @@ class SmoothedSeries(StateModel):
         It is None in the copies that a backtest makes, which do not need them.
     has_begun : bool
         Whether a value has been observed. Until then steps pass without effect.
+    initial : SmoothingState or None
+        The state that the fit estimated, just before the first value.
     """
 
     state: SmoothingState
@@ -36,6 +38,7 @@ class SmoothedSeries(StateModel):
     curves: Floats | None
     n_missing: int = 0
     has_begun: bool = False
+    initial: SmoothingState | None = None
 
     @classmethod
     def start(cls, state: SmoothingState, y: Floats, n_estimated: int) -> Self:
@@ -43,7 +46,7 @@ class SmoothedSeries(StateModel):
         means = paths.follow(state, y)[2]
         noise = paths.noise_std(state, y, means, n_estimated)
         first = paths.first_deviations(y - means, state.form.period)
-        return cls(state, noise, first, np.empty((2, 0)))
+        return cls(state, noise, first, np.empty((2, 0)), initial=state)
 
     @property
     def reach(self) -> int:
@@ -52,7 +55,7 @@ class SmoothedSeries(StateModel):
     def update(self, series: Series) -> Self:
         if obstacle := sign_obstacle(self.state.form, series.y):
             raise ValueError(obstacle)
-        n_idle = 0 if self.has_begun else int(np.isnan(np.append(series.y, 0)).argmin())
+        n_idle = 0 if self.has_begun else _n_before_first(series.y)
         y, curves = series.y[n_idle:], np.full((2, len(series.y)), np.nan)
         later = self
         if len(y):
@@ -76,6 +79,23 @@ class SmoothedSeries(StateModel):
 
     def forecast(self, ahead: Floats) -> Floats:
         return paths.forecast(self.state, self.n_missing + len(ahead))[self.n_missing :]
+
+    @property
+    def n_seen(self) -> int | None:
+        assert self.curves is not None
+        return self.curves.shape[1]
+
+    def one_step(self, series: Series, position: int) -> Floats:
+        assert self.initial is not None
+        assert self.curves is not None
+        if obstacle := sign_obstacle(self.state.form, series.y):
+            raise ValueError(obstacle)
+        forecasts, first = np.full(len(series.y), np.nan), _n_before_first(series.y)
+        if first < len(series.y) - 1:
+            n_skipped = position + first - _n_before_first(self.curves[0])
+            state = paths.join_late(self.initial, n_skipped, series.y[first])
+            forecasts[first + 1 :] = paths.follow(state, series.y[first + 1 :])[2]
+        return forecasts
 
     def deviation(self, horizon: int) -> Floats:
         skipped = self.n_missing
@@ -109,6 +129,11 @@ class SmoothedSeries(StateModel):
         # Drop the curves, which the update at each origin would copy.
         bare = replace(self, curves=None)
         return StateModel.roll(bare, later, n_seen, ahead, probabilities, method)
+
+
+def _n_before_first(y: Floats) -> int:
+    """How many values are missing before the first that is not."""
+    return int(np.isnan(np.append(y, 0)).argmin())
 
 
 @stored("smoothed panel")

@@ -38,6 +38,26 @@ def follow(state: SmoothingState, y: Floats) -> tuple[SmoothingState, int, Float
     return state, n_missing, means
 
 
+def join_late(initial: SmoothingState, n_skipped: int, value: float) -> SmoothingState:
+    """The state after a first value that comes `n_skipped` steps after `initial`.
+
+    The level has wandered meanwhile. So it moves to the value by the share of the
+    error's variance that this explains, as in a Kalman filter, and the trend and the
+    season learn nothing from that error.
+    """
+    if n_skipped == 0:
+        return advance(initial, np.array([value]))[0]
+    if n_skipped > 0:
+        state = advance(initial, np.full(n_skipped, np.nan))[0]
+        gain = 1 - error_deviation(initial, 1.0, n_skipped + 1)[-1] ** -2
+    else:
+        state, gain = initial._replace(season=np.roll(initial.season, -n_skipped)), 1.0
+    alpha, _, _, phi = initial.rates
+    rates = np.array([max(gain, alpha), 0.0, 0.0, phi])
+    state = advance(state._replace(rates=rates), np.array([value]))[0]
+    return state._replace(rates=initial.rates)
+
+
 def forecast(state: SmoothingState, horizon: int) -> Floats:
     """The path that the model takes if every further error is zero."""
     check_memory(12 * horizon, f"A horizon of {horizon:,}", "Use a shorter horizon.")

@@ -67,6 +67,15 @@ class ThetaModel(StateModel):
         factor, term = self._season(len(ahead))
         return (self.level + self.drift * np.arange(len(ahead))) * factor + term
 
+    @property
+    def n_seen(self) -> int | None:
+        return self.position if self.seasons.curves else None
+
+    def one_step(self, series: Series, position: int) -> Floats:
+        blank = replace(self, level=np.nan, position=position)
+        factor, term = blank._season(len(series.y))
+        return blank.levels(blank.adjusted(series.y))[:-1] * factor + term
+
     def deviation(self, horizon: int) -> Floats:
         spread = np.sqrt(1 + self.alpha**2 * (self.n_missing + np.arange(horizon)))
         return self.noise_std * spread * self._season(horizon)[0]

@@ -12,6 +12,7 @@ from ..._design._matrix import row_chunks
 from ..._features._buffers import Buffers, History
 from ..._forecasting._local import refuse_new_series
 from ..._forecasting._model import Model, Origins, Revision, check_horizon_fits
+from ..._forecasting.in_sample._rows import GivenRows
 from ..._forecasting.transforms._transforms import (
     Chain,
     Coordinates,
@@ -247,17 +248,31 @@ class Autoregression(Model, BySeries):
         }
         return replace(self, outages=others | kept)
 
-    def track(self, panel: Panel) -> Track:
+    def track(self, panel: Panel, *, is_before: bool = False) -> Track:
+        """With `is_before`, an origin lies just before its row and not after it."""
         buffers = self.spec.features.lay_out(panel, self.history)
         histories = self._histories()
         cells = buffers.cells_after(np.arange(len(buffers.position)))
         extended, steps = self.extend_outages(panel, self.history, None)
         return Track(
             np.hstack([histories, buffers.series]),
-            histories.shape[1] + cells,
+            histories.shape[1] + (buffers.position if is_before else cells),
             self.outages | HoleFilter(self.equations).predicted(extended, self.outages),
-            steps,
+            steps - is_before,
         )
+
+    def one_step(self, rows: GivenRows) -> Floats:
+        panel, targets = rows.panel, self.spec.target_buffers
+        codes, forecasts = panel.codes.repeat(panel.n_rows), rows.blank(len(targets))
+        has_lags = rows.ages(targets).max(axis=1) >= self.spec.span
+        if len(chosen := np.flatnonzero(has_lags & ~np.isin(codes, self.unfitted))):
+            blank = History.blank(*self.history.values.shape)
+            model = replace(self, history=blank, outages={})
+            track = model.track(panel, is_before=True)
+            ahead = panel.covariates.T[chosen, None]
+            origins = Origins(codes[chosen], ahead, track, chosen)
+            forecasts[chosen] = model.forecast(origins)[:, 0]
+        return forecasts
 
     def check_horizon(self, n_origins: int, horizon: int) -> None:
         spec = self.spec
