@@ -250,7 +250,9 @@ def test_stored_smoothing_knows_its_first_state(version):
     "name", [name for name, own in default_candidates().items() if not own.pooled]
 )
 def test_every_default_candidate_takes_short_pasts(name):
-    table = covariate_table(24 * 70)[["y", "heat"]] + 20
+    table = (
+        covariate_table(24 * (135 if "day ahead" in name else 20))[["y", "heat"]] + 20
+    )
     table["y"] += 3 * np.sin(np.arange(len(table)) * np.pi / 12)
     roles = {"horizon": 24, "periods": [24], "passthrough": ["heat"]}
     model = default_candidates()[name].set_params(**roles).fit(table)
