@@ -181,8 +181,8 @@ class _ThroughModel(OutsideModel):
         codes = match_ids(self.reader.schema.ids, reader.schema.ids)[series]
         # AutoForecaster has said what there is to say about X.
         with collect_warnings():
-            covariates = read_next_steps(X, reader, horizon, allow_nan=True)
-        return self._forecast(Origins(codes, covariates[codes], table=X))
+            covariates = read_next_steps(X, reader, codes, horizon, allow_nan=True)
+        return self._forecast(Origins(codes, covariates, table=X))
 
     def _from_rows(self, rows: Ints, panel: Panel, horizon: int) -> Floats:
         reader, predictor = fitted_parts(self.forecaster)

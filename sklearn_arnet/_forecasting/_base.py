@@ -1,4 +1,4 @@
-"""The base of every forecaster: tables in, tables out, and a model in between."""
+"""The base of every forecaster, with the methods that change its fitted state."""
 
 from dataclasses import replace
 from typing import Any, Self
@@ -12,25 +12,25 @@ from .._features._columns import Roles, is_foreign_target, plain_roles
 from .._features._reader import Reader
 from .._features.covariates._column_terms import is_imputer
 from .._features.covariates._covariates import Covariates, transformers_of
-from .._tables._named_output import quantile_names, write_cutoffs, write_named
-from .._tables._output import write_future
+from .._tables._named_output import write_cutoffs
 from .._tables._overlap import steps_before_cutoff
 from .._tables._panel import Panel
 from .._tables._table import Table, has_no_rows
+from .._utils._by_series import take_entries, take_series
 from .._utils._fitting import warn_caller
 from .._utils._lazy import computed
 from .._utils._overrides import overrides
 from .._utils._parameters import check_integer, check_option, check_share
 from .._utils._snapshots import binds_at_once, reads_snapshot
 from .._utils._state import StoredEstimator
-from .._utils._types import Floats
-from ._fallback import warn_of_unfitted, warn_of_young
-from ._model import NO_QUANTILES, Model, Origins
+from .._utils._types import Ints
+from ._fallback import warn_of_unfitted
+from ._forecast_methods import ForecastMethods
+from ._model import Model
 from ._predictor import Predictor, transformed
 from ._replay import held_out_errors, split_for_calibration
-from .inputs._arguments import ends_of_interval, read_limits, read_quantiles
-from .inputs._future import on_grid, read_future, read_next_steps, warn_of_unknown
-from .inputs._scoring import read_truth, score_forecasts
+from .inputs._arguments import read_limits
+from .inputs._series import find_series
 from .inputs._sources import source_of
 from .intervals._calibration import Calibration, HeldOut
 from .transforms._pointwise import FUNCTIONS, Pointwise
@@ -38,7 +38,7 @@ from .transforms._pointwise import FUNCTIONS, Pointwise
 _CONTRACT = ("fit", "update", "forecast", "forecast_interval", "forecast_quantiles")
 
 
-class BaseForecaster(RegressorMixin, StoredEstimator):
+class BaseForecaster(ForecastMethods, RegressorMixin, StoredEstimator):
     """A subclass takes its arguments in `__init__`, and supplies `_fit_model`.
 
     It may also extend `_check_parameters` and `_publish`, and replace `_assign_roles`.
@@ -57,9 +57,6 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
     # True for the fit on the early rows of a calibration. It does not warn, since the
     # final fit will.
     _is_trial = False
-    # True in a backtest, which uses the training mean of a covariate that the table
-    # lacks.
-    _allows_unknown_future = False
     # What a subclass keeps for each series, and `_publish` cannot derive from the
     # reader and the predictor: lists, or state that takes and joins itself.
     _series_attributes: tuple[str, ...] = ()
@@ -172,134 +169,45 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
         self._publish(panel, is_update=True)
         return self
 
-    @reads_snapshot
-    def forecast(self, horizon: int, X: Any = None) -> Any:
-        """Forecast the steps that follow the last observation of each series.
+    @binds_at_once
+    def drop_series(self, series: Any) -> Self:
+        """Forget some series of a long table, such as hosts that were shut down.
+
+        The others are forecast as before. If a dropped id comes again in
+        :meth:`update`, it is a new series.
 
         Parameters
         ----------
-        horizon : int
-            The number of steps.
-        X : array-like or table, default=None
-            The future `passthrough` columns, with their time and series ids if the
-            training data had those. A column that has been constant within each series
-            may be left out, and terms that come from time need no X.
+        series : list of ids
+            Some of `series_`, but not all. An id is a tuple if `series_id` names
+            several columns.
 
         Returns
         -------
-        array, series or table with ``n_series * horizon`` rows
-            Of the training data's kind, with future time stamps and series ids.
-        """
-        return self._write(self._forecast(self._next_origins(horizon, X))[..., 0])
-
-    @reads_snapshot
-    def forecast_interval(
-        self, horizon: int, X: Any = None, *, level: float = 0.95, method: str = "auto"
-    ) -> tuple[Any, Any]:
-        """Return the bounds within which each future value falls with chance `level`.
-
-        Parameters
-        ----------
-        horizon, X
-            As in :meth:`forecast`.
-        level : float, default=0.95
-            The share of values to cover, step by step.
-        method : {"auto", "analytic", "conformal", "adaptive"}, default="auto"
-            "analytic" is for linear models: it takes the noise as Gaussian and the
-            coefficients as exact. "conformal" suits any model, and uses the errors
-            gathered by `calibration`. "adaptive" uses them too, but follows the recent
-            errors and is corrected by each :meth:`update`, so it covers best in
-            service. "auto" is conformal if there is a calibration, and else analytic.
-            :class:`ExponentialSmoothing` also has "simulated", which "auto" takes for
-            its multiplicative forms.
-
-        Returns
-        -------
-        lower, upper
-            Each in the form that :meth:`forecast` returns.
-        """
-        origins = self._next_origins(horizon, X)
-        results = self._forecast(origins, ends_of_interval(level), method)
-        return self._write(results[..., 1]), self._write(results[..., 2])
-
-    @reads_snapshot
-    def forecast_quantiles(
-        self,
-        horizon: int,
-        X: Any = None,
-        *,
-        quantiles: Any = (0.1, 0.5, 0.9),
-        method: str = "auto",
-    ) -> Any:
-        """Return the values below which each future value falls with these chances.
-
-        Parameters
-        ----------
-        horizon, X
-            As in :meth:`forecast`.
-        quantiles : sequence of float, default=(0.1, 0.5, 0.9)
-            The chances. A higher one never gets a lower value.
-        method : str, default="auto"
-            As in :meth:`forecast_interval`.
-
-        Returns
-        -------
-        table or ndarray with ``n_series * horizon`` rows
-            The ids and time that :meth:`forecast` gives, and then a column for each
-            target and quantile, such as ``load_q0.1``. For an array, it is the result
-            of :meth:`forecast` with one more axis, of quantiles.
-        """
-        origins, reader = self._next_origins(horizon, X), self._reader
-        probabilities = read_quantiles(quantiles)
-        values = self._forecast(origins, probabilities, method)[..., 1:]
-        names = quantile_names(reader.target_names, probabilities)
-        return write_named(reader.schema, reader.target_columns, names, values)
-
-    @reads_snapshot
-    def predict(self, X: Any) -> Floats:
-        """Forecast every row of X from the last observation of its series.
-
-        Parameters
-        ----------
-        X : array-like, series or table
-            Rows that come after those seen. Only their time, series ids and
-            `passthrough` columns are read, never the target.
-
-        Returns
-        -------
-        ndarray of shape (n_samples,) or (n_samples, n_targets)
+        self
         """
         check_is_fitted(self)
-        rows = read_future(X, self._reader)
-        panel, steps = rows.panel, rows.panel.steps()
-        last = steps[panel.bounds[1:] - 1]
-        horizon = int(last.max()) + 1
-        self._predictor.model.check_horizon(panel.n_series, horizon)
-        future = on_grid(rows, self._reader, horizon)
-        is_needed = np.arange(horizon) <= last[:, None]
-        warn_of_unknown(np.isnan(future) & is_needed[..., None], self._reader)
-        paths = self._forecast(Origins(panel.codes, future, table=X))[..., 0]
-        values = paths[np.arange(panel.n_series).repeat(panel.n_rows), steps]
-        return panel.in_table_order(values[:, 0] if values.shape[1] == 1 else values)
+        schema = self._reader.schema
+        dropped = find_series(series, schema)
+        kept = np.setdiff1d(np.arange(schema.n_series), dropped)
+        if not len(kept):
+            raise ValueError(
+                f"drop_series must leave a series, but it names all {schema.n_series:,}"
+                ". Pass the new series to update first, or call fit to start again."
+            )
+        if len(dropped):
+            self._keep_series(kept)
+        return self
 
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """Return R squared of :meth:`predict`, on the rows whose target is known.
-
-        Parameters
-        ----------
-        X : array-like, series or table
-            Rows that come after those seen.
-        y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
-            The true values. By default the target columns of X.
-        sample_weight : array-like of shape (n_samples,), default=None
-
-        Returns
-        -------
-        float
-        """
-        X, y = computed(X), computed(y)
-        forecasts = self.predict(X)
-        return score_forecasts(read_truth(X, y, self._reader), forecasts, sample_weight)
+    def _keep_series(self, codes: Ints) -> None:
+        """Cut the fitted state down to these series, in this order."""
+        n_series = self._reader.schema.n_series
+        for name in ("_reader", "_predictor", *self._series_attributes):
+            if isinstance(value := getattr(self, name), list):
+                setattr(self, name, take_entries(value, codes, n_series))
+            else:
+                setattr(self, name, take_series(value, codes))
+        self._publish(None, is_update=False)
 
     def _fit_predictor(self, panel: Panel, reader: Reader) -> Predictor:
         transform, targets = None, reader.targets
@@ -329,29 +237,6 @@ class BaseForecaster(RegressorMixin, StoredEstimator):
                 f"so use a shorter one. {error}"
             ) from error
         return held_out_errors(*fitted_parts(early), panel, is_early, rows, horizon)
-
-    def _next_origins(self, horizon: int, X: Any) -> Origins:
-        check_is_fitted(self)
-        check_integer("horizon", horizon)
-        n_series = self._reader.schema.n_series
-        self._predictor.model.check_horizon(n_series, horizon)
-        covariates = read_next_steps(
-            X, self._reader, horizon, allow_nan=self._allows_unknown_future
-        )
-        return Origins(np.arange(n_series), covariates, table=X)
-
-    def _forecast(
-        self,
-        origins: Origins,
-        probabilities: Floats = NO_QUANTILES,
-        method: str = "auto",
-    ) -> Floats:
-        results = self._predictor.forecast(origins, probabilities, method)
-        warn_of_young(self._predictor, self.series_, origins)
-        return results
-
-    def _write(self, values: Floats) -> Any:
-        return write_future(self._reader.schema, self._reader.target_columns, values)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_predictor")

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._features._reader import Reader
-from .._tables._named_output import write_named
 from .._utils._snapshots import reads_snapshot
 from .._utils._types import Floats
 from ._base import BaseForecaster
@@ -33,7 +32,7 @@ class DecomposableForecaster(BaseForecaster):
         raise NotImplementedError
 
     @reads_snapshot
-    def components(self, horizon: int, X: Any = None) -> Any:
+    def components(self, horizon: int, X: Any = None, *, series: Any = None) -> Any:
         """Split the forecast into a part for each term, the intercept and the lags.
 
         A term's part is its features at that step times their coefficients. "lags" is
@@ -43,7 +42,7 @@ class DecomposableForecaster(BaseForecaster):
 
         Parameters
         ----------
-        horizon, X
+        horizon, X, series
             As in :meth:`forecast`.
 
         Returns
@@ -54,8 +53,12 @@ class DecomposableForecaster(BaseForecaster):
             each name begins with its target's: ``load_trend``. For an array, the last
             axis is the parts, in that order.
         """
-        origins, reader = self._next_origins(horizon, X), self._reader
-        coef, intercept = self._effects(horizon)
+        request = self._request(horizon, X, series)
+        origins, reader = request.origins, self._reader
+        coef, intercept = (
+            own if len(own) == 1 else own[origins.codes]
+            for own in self._effects(horizon)
+        )
         covariates = origins.covariates[:, :, None]
         parts = [
             np.einsum("...k,...k", covariates[..., own], coef[..., own])
@@ -65,7 +68,7 @@ class DecomposableForecaster(BaseForecaster):
         values = np.stack(np.broadcast_arrays(*parts, intercept, forecasts[..., 0]), -1)
         values[self._predictor.falls_back(origins), ..., :-1] = 0.0
         values[..., -1] -= values[..., :-1].sum(axis=-1)
-        return write_named(reader.schema, reader.target_columns, _names(reader), values)
+        return request.write_named(_names(reader), values)
 
 
 def _names(reader: Reader) -> list[str]:

@@ -14,8 +14,6 @@ from .._tables._table import Table
 from .._utils._by_series import (
     Arrangement,
     join_series,
-    take_entries,
-    take_series,
 )
 from ._base import BaseForecaster
 from ._fallback import warn_of_unfitted
@@ -94,14 +92,8 @@ def with_series(forecaster: _Forecaster, codes: Any) -> _Forecaster:
             f"codes must be distinct numbers among those of the {n_series:,} series, "
             f"and at least one; got {codes!r}."
         )
-    if part._reader.schema.ids is None:
-        return part
-    for name in (*_ALWAYS_SET, *part._series_attributes):
-        if isinstance(value := getattr(part, name), list):
-            setattr(part, name, take_entries(value, codes, n_series))
-        else:
-            setattr(part, name, take_series(value, codes))
-    part._publish(None, is_update=False)
+    if part._reader.schema.ids is not None:
+        part._keep_series(codes)
     return part
 
 

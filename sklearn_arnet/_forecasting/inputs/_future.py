@@ -9,6 +9,7 @@ from ..._features._reader import Reader
 from ..._tables._panel import Panel
 from ..._tables._schema import Schema
 from ..._tables._table import Table
+from ..._utils._by_series import recoded
 from ..._utils._fitting import warn_caller
 from ..._utils._lazy import computed
 from ..._utils._segments import series_name
@@ -31,13 +32,21 @@ class _Steps(NamedTuple):
     ticks: Ints | None
 
 
-def read_future(X: Any, reader: Reader) -> Future:
-    """The rows of X, which must follow what was seen."""
+def read_future(X: Any, reader: Reader, codes: Ints | None = None) -> Future:
+    """The rows of X, which must follow what was seen.
+
+    If only the series `codes` are wanted, the rows of any others are passed over.
+    """
     table = Table(computed(X), may_be_index=True)
     schema, encoder = reader.schema, reader.encoder
     inputs = encoder.read_table(table, locate_columns(table, reader))
     try:
         panel = schema.read(table, with_values=False)
+        inputs = panel.in_panel_order(inputs)
+        if codes is not None and len(codes) < schema.n_series:
+            is_wanted = np.isin(panel.codes, codes).repeat(panel.n_rows)
+            if is_wanted.any() and not is_wanted.all():
+                panel, inputs = panel.take(is_wanted), inputs[:, is_wanted]
         schema.check_follows(panel, "Pass only rows that are still to come.")
     except ValueError as error:
         if not encoder.columns:
@@ -47,9 +56,10 @@ def read_future(X: Any, reader: Reader) -> Future:
     if (panel.codes < 0).any():
         raise ValueError(
             f"X has rows{series_name(panel.ids, panel.codes.argmin())}, which the "
-            "forecaster has not seen. Pass its observations to fit or update first."
+            "forecaster has not seen. Pass its observations to fit or update first, or "
+            "leave out its rows if it was dropped."
         )
-    return Future(panel, panel.in_panel_order(inputs))
+    return Future(panel, inputs)
 
 
 def on_grid(future: Future, reader: Reader, horizon: int) -> Floats:
@@ -57,11 +67,13 @@ def on_grid(future: Future, reader: Reader, horizon: int) -> Floats:
     return _encode(_place(future, future.panel.codes, reader, horizon), reader)
 
 
-def read_next_steps(X: Any, reader: Reader, horizon: int, *, allow_nan: bool) -> Floats:
-    """The covariates of every series for the next `horizon` steps."""
+def read_next_steps(
+    X: Any, reader: Reader, codes: Ints, horizon: int, *, allow_nan: bool
+) -> Floats:
+    """The covariates of these series for the next `horizon` steps."""
     schema, encoder = reader.schema, reader.encoder
-    future = _read_given(X, reader, horizon)
-    steps = _place(future, np.arange(schema.n_series), reader, horizon)
+    future = _read_given(X, reader, codes, horizon)
+    steps = _place(future, codes, reader, horizon)
     if not steps.has_row.all():
         steps = steps._replace(ticks=None)
     covariates = _encode(steps, reader)
@@ -72,11 +84,18 @@ def read_next_steps(X: Any, reader: Reader, horizon: int, *, allow_nan: bool) ->
     if is_unknown.any() and not allow_nan:
         series, step = np.argwhere(is_unknown.any(axis=0))[0]
         lacking = compress(encoder.columns, is_unknown[:, series, step])
+        code, remedy = codes[series], ""
+        if len(codes) > 1:
+            remedy = (
+                " If that series has ended, name the others as `series`, or forget it "
+                f"with drop_series({schema.ids[[code]].tolist()})."
+            )
         raise ValueError(
             f"X lacks the future {_names(schema, lacking)}"
-            f"{series_name(schema.ids, series)} at step {step + 1} of the horizon of "
-            f"{horizon}{schema.describe_step(series, step)}: it is too short, misdated "
+            f"{series_name(schema.ids, code)} at step {step + 1} of the horizon of "
+            f"{horizon}{schema.describe_step(code, step)}: it is too short, misdated "
             "or NaN there. Pass a value for every step, from just after the last seen."
+            f"{remedy}"
         )
     return covariates
 
@@ -121,7 +140,7 @@ def locate_columns(table: Table, reader: Reader) -> list[int | None]:
     return found
 
 
-def _read_given(X: Any, reader: Reader, horizon: int) -> Future | None:
+def _read_given(X: Any, reader: Reader, codes: Ints, horizon: int) -> Future | None:
     """The rows that the user passed to a forecast, if it has any use for them."""
     schema, encoder = reader.schema, reader.encoder
     if X is None:
@@ -140,7 +159,7 @@ def _read_given(X: Any, reader: Reader, horizon: int) -> Future | None:
             UserWarning,
         )
         return None
-    future = read_future(X, reader)
+    future = read_future(X, reader, codes)
     _refuse_past_rows(future, reader, horizon)
     _warn_of_unused(future.panel, reader)
     return future
@@ -205,16 +224,15 @@ def _warn_of_unused(panel: Panel, reader: Reader) -> None:
 
 
 def _place(future: Future | None, codes: Ints, reader: Reader, horizon: int) -> _Steps:
-    """Put each row at its step. `codes` lists the series, and includes the rows'."""
+    """Put each row at its step. Rows of other series than `codes` are left out."""
     encoder, schema = reader.encoder, reader.schema
     inputs = np.full((len(encoder.columns), len(codes), horizon), np.nan)
     has_row, ticks = np.zeros(inputs.shape[1:], dtype=bool), None
     if future is not None:
         panel, steps = future.panel, future.panel.steps()
-        order = codes.argsort()
-        series = order[codes.searchsorted(panel.codes, sorter=order)]
-        within = steps < horizon
-        cells = series.repeat(panel.n_rows)[within], steps[within]
+        series = recoded(panel.codes, codes).repeat(panel.n_rows)
+        within = (steps < horizon) & (series >= 0)
+        cells = series[within], steps[within]
         inputs[:, *cells], has_row[cells] = future.inputs[:, within], True
         if panel.stamps is not None and schema.cutoffs is not None:
             ticks = schema.cutoffs[codes, None].repeat(horizon, axis=1)

@@ -10,7 +10,7 @@ from ..._utils._types import Floats
 from ..._utils.runtime._memory import check_memory
 from ._choices import feasible_forms
 from ._core import advance
-from ._descent import DECISIVE_AICC, FormSearch, Optimum, Constraints, optimise
+from ._descent import DECISIVE_AICC, Constraints, FormSearch, Optimum, optimise
 from ._starts import StandardisedSeries
 from ._state import LEVEL, SEASON, TREND, Form, SmoothingState
 
