@@ -18,6 +18,7 @@ from ._filling._fill_gaps import fill_gaps
 from ._forecasting.inputs._sources import register_source
 from ._models._naive import SeasonalNaive
 from ._models.arima._arima import ARIMA
+from ._models.arnet._forecaster import ARNetForecaster
 from ._models.ets._exponential_smoothing import ExponentialSmoothing
 from ._models.linear._theta import Theta
 from ._models.regression._forecaster import Forecaster
@@ -26,6 +27,7 @@ from ._version import __version__
 
 __all__ = [
     "ARIMA",
+    "ARNetForecaster",
     "ARNetRegressor",
     "AutoForecaster",
     "ClassicARRegressor",

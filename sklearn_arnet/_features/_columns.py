@@ -115,7 +115,29 @@ def plain_roles(forecaster: Any, table: Table) -> Roles:
     freq = getattr(forecaster, "freq", "infer")
     observed = others if target is None else []
     roles = Roles(keys, observed, [], covariates, freq, as_covariates(passthrough))
-    return with_targets(roles, table, target)
+    past = getattr(forecaster, "past_covariates", None)
+    return _with_past(roles, table, target, past)
+
+
+def _with_past(roles: Roles, table: Table, target: Any, past_covariates: Any) -> Roles:
+    """Mark the targets, and observe the past covariates after them."""
+    named = [] if past_covariates is None else past_covariates
+    past = find_columns(table, named, "past_covariates", roles.keys)
+    others = [column for column in roles.observed if column not in past]
+    if roles.observed and not others:
+        raise ValueError(
+            "X has no target: all that is left of it is in past_covariates. Take the "
+            "series to forecast out of there, as its past is read anyway."
+        )
+    roles = with_targets(roles._replace(observed=others), table, target)
+    for column in past:
+        if column in (*roles.targets, *roles.passthrough):
+            role = "target" if column in roles.targets else "passthrough"
+            raise ValueError(
+                f"{table.names[column]!r} is in both past_covariates and {role}, and a "
+                "column has one role. Take it out of one of them."
+            )
+    return roles._replace(observed=[*roles.observed, *past])
 
 
 def plan_lags(

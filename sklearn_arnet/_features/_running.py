@@ -39,6 +39,14 @@ def running_median(values: Floats, width: int) -> Floats:
     return seasonal_median(values, 1, width | 1)
 
 
+def running_totals(values: Floats, bounds: Ints) -> Floats:
+    """Cumulative sums along the first axis, which start anew in each series."""
+    totals = np.empty_like(values)
+    for start, stop in zip(bounds[:-1], bounds[1:], strict=True) if values.size else ():
+        values[start:stop].cumsum(axis=0, out=totals[start:stop])
+    return totals
+
+
 def delayed(values: Floats, lag: int) -> Floats:
     """The values `lag` steps earlier. The first ones stand in for themselves."""
     return np.concatenate([values[:lag], values[:-lag]])

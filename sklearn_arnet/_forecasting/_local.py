@@ -55,10 +55,13 @@ class Revisable(Generic[_State]):
         _ = local.current  # Values that the model refuses must fail now.
         return local
 
-    def revise(self, ages: Ints, y: Floats, covariates: Floats) -> Self:
+    def revise(self, ages: Ints, y: Floats, covariates: Floats, values: Floats) -> Self:
+        """`values` has all observed columns, which end in any past covariates."""
         recent, is_kept = self.recent.between(0), ages < len(self.recent.y)
         steps = -1 - ages[is_kept]
         recent.y[steps], recent.covariates[steps] = y[is_kept], covariates[is_kept]
+        if (past := recent.past_covariates) is not None:
+            past[steps] = values[is_kept, -past.shape[1] :]
         return self.after(self.settled, recent)
 
     @cached_property
@@ -109,7 +112,7 @@ class LocalStates(Model, BySeries, Generic[_State]):
         for code in np.unique(revision.codes):
             _, ages, values, covariates = revision.take(revision.codes == code)
             models[code] = [
-                model.revise(ages, values[target], covariates.T)
+                model.revise(ages, values[target], covariates.T, values.T)
                 for model, target in zip(models[code], self.targets, strict=False)
             ]
         return replace(self, models=models)
@@ -194,19 +197,20 @@ class LocalModels(LocalStates[StateModel]):
 
 def split_series(panel: Panel, targets: list[int]) -> Iterator[list[Series]]:
     """Yield the targets of each series, at every step after its cutoff."""
-    steps = panel.steps()
+    steps, others = panel.steps(), sorted({*range(len(panel.values))} - {*targets})
     for start, stop in zip(panel.bounds[:-1], panel.bounds[1:], strict=True):
-        own, n_columns = steps[start:stop], len(targets) + len(panel.covariates)
+        own, n_columns = steps[start:stop], len(panel.values) + len(panel.covariates)
         check_memory(
             (15 + n_columns) * float(own[-1]),
             f"A series of {own[-1] + 1:,} steps, counting its absent time stamps,",
             "Drop the rows before its longest gap, or count rows with freq=None.",
         )
-        values = np.full((len(targets), own[-1] + 1), np.nan)
-        values[:, own] = panel.values[targets, start:stop]
+        values = np.full((len(panel.values), own[-1] + 1), np.nan)
+        values[:, own] = panel.values[:, start:stop]
         covariates = np.full((own[-1] + 1, len(panel.covariates)), np.nan)
         covariates[own] = panel.covariates[:, start:stop].T
-        yield [Series(y, covariates) for y in values]
+        past = values[others].T if others else None
+        yield [Series(values[target], covariates, past) for target in targets]
 
 
 def needs_no_fit(panel: Panel, targets: list[int]) -> Mask:

@@ -1,7 +1,7 @@
 """The model of one series, of which a panel's model may be made."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -19,16 +19,26 @@ class Series(NamedTuple):
     ----------
     y : ndarray of shape (n_steps,)
     covariates : ndarray of shape (n_steps, n_covariates)
+    past_covariates : ndarray of shape (n_steps, n_past) or None
+        The columns that are observed beside the targets, and unknown in advance.
     """
 
     y: Floats
     covariates: Floats
+    past_covariates: Floats | None = None
 
     def between(self, start: int, stop: int | None = None) -> "Series":
-        return Series(self.y[start:stop].copy(), self.covariates[start:stop].copy())
+        parts: list[Any] = [p if p is None else p[start:stop].copy() for p in self]
+        return Series(*parts)
 
     def followed_by(self, later: "Series") -> "Series":
-        return Series(*map(np.concatenate, zip(self, later, strict=True)))
+        past = later.past_covariates if not len(self.y) else None
+        if (own := self.past_covariates) is not None:
+            assert later.past_covariates is not None
+            # Any columns before them are targets that this forecaster has given up.
+            past = np.concatenate([own, later.past_covariates[:, -own.shape[1] :]])
+        covariates = np.concatenate([self.covariates, later.covariates])
+        return Series(np.concatenate([self.y, later.y]), covariates, past)
 
 
 class SeriesModel(ABC):

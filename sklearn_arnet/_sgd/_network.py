@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from .._design._problem import Problem
 from .._utils._types import Floats, Ints, Mask
@@ -16,28 +16,28 @@ from .._utils.runtime._jax import jax_settings
 from .._utils.runtime._memory import check_memory
 from ._layers import Architecture, Layer, finish
 from ._losses import Clip
-from ._optimizers import divergence, make_optimizer
+from ._minibatches import (
+    STEPS_PER_CALL,
+    Patience,
+    Training,
+    run_epochs,
+    start_training,
+    take_steps,
+)
+from ._optimizers import make_optimizer
 from ._segments import bucket
 from ._settings import SolverSettings
 
 _BATCH_SIZE = 128
-# Calls of a fixed size share one compiled program, however many rows there are.
-_STEPS_PER_CALL = 64
 _ROWS_PER_CALL = 2048
 # Adam moves every weight alike, so many correlated inputs need a lower rate.
 _RATE, _INPUTS_AT_FULL_RATE = 0.01, 32
 # Small, as it only has to stop useless lags from being fitted as noise.
 _INPUT_PENALTY = 5e-3
-# The rate is cut after this many epochs without a gain of this share, and the fit
-# ends at the last cut.
-_PATIENCE = 3
-_MIN_GAIN = 1e-3
-_N_CUTS = 3
-_CUT = 4.0
+# Three idle epochs are seldom chance, and three such cuts leave next to no rate.
+_PATIENCE = Patience(n_epochs=3, n_cuts=3, cut=4.0)
 # The network is kept if it beats the linear part by this many standard errors.
 _MIN_EVIDENCE = 1.5
-# The loss starts at 1, so this one has blown up.
-_DIVERGED_LOSS = 1e5
 
 
 class _Rows(NamedTuple):
@@ -54,11 +54,6 @@ class _Rows(NamedTuple):
     clip: Clip
 
 
-class _Training(NamedTuple):
-    layers: list[Layer]
-    optimizer_state: Any
-
-
 @partial(jax.jit, static_argnames="activation")
 def _losses(layers: list[Layer], data: _Rows, rows: Array, activation: str) -> Array:
     base = jnp.where(data.is_lag, data.position[rows, None], rows[:, None])
@@ -73,28 +68,14 @@ def _input_penalty(weights: Array) -> Array:
     return _INPUT_PENALTY / max(len(weights), 16) ** 0.5 * lengths.sum()
 
 
-@partial(jax.jit, static_argnames=("activation", "optimizer"))
-def _train(
-    at: _Training,
-    data: _Rows,
-    batches: Array,
-    rates: Array,
-    activation: str,
-    optimizer: Any,
-) -> tuple[_Training, Array]:
-    def objective(layers: list[Layer], rows: Array) -> tuple[Array, Array]:
-        loss = _losses(layers, data, rows, activation).mean()
+class _Objective(NamedTuple):
+    activation: str
+
+    def __call__(
+        self, layers: list[Layer], data: _Rows, rows: Array
+    ) -> tuple[Array, Array]:
+        loss = _losses(layers, data, rows, self.activation).mean()
         return loss + _input_penalty(layers[0].weights), loss
-
-    def update(at: _Training, turn: tuple[Array, Array]) -> tuple[_Training, Array]:
-        rows, rate = turn
-        gradient, loss = jax.grad(objective, has_aux=True)(at.layers, rows)
-        move, state = optimizer.update(gradient, at.optimizer_state, at.layers)
-        layers = jax.tree.map(lambda old, step: old + rate * step, at.layers, move)
-        return _Training(layers, state), loss
-
-    at, losses = lax.scan(update, at, (batches, rates))
-    return at, losses.mean()
 
 
 def fit_network(
@@ -168,49 +149,40 @@ class _Trainer:
     def run(
         self, layers: list[Layer], record: Callable[[float], Any]
     ) -> tuple[list[Layer], bool]:
-        layers = jax.tree.map(lambda array: array.astype(np.float32), layers)
-        at = _Training(layers, self._optimizer.transformation.init(layers))
         rate = self._optimizer.rate or _RATE * min(
             1, _INPUTS_AT_FULL_RATE / len(layers[0].weights)
         )
-        best, lowest = layers, self._held_out(layers).mean()
-        stale = cuts = 0
-        for number in range(self._settings.max_iter):
-            at, loss = self._epoch(at, rate, warm_up=number == 0)
-            if not loss < _DIVERGED_LOSS:
-                raise divergence()
-            record(loss)
-            error = self._held_out(at.layers).mean()
-            stale = 0 if error < (1 - _MIN_GAIN) * lowest else stale + 1
-            if error < lowest:
-                best, lowest = at.layers, error
-            if stale == _PATIENCE:
-                rate, stale, cuts = rate / _CUT, 0, cuts + 1
-                if cuts == _N_CUTS:
-                    return best, True
-        return best, False
+        stopped = run_epochs(
+            start_training(layers, self._optimizer.transformation),
+            lambda at, number, factor: self._epoch(at, rate * factor, number == 0),
+            self._settings.max_iter,
+            record,
+            lambda layers: self._held_out(layers).mean(),
+            _PATIENCE,
+        )
+        return stopped.best.weights, stopped.converged
 
     def beats(self, layers: list[Layer], rival: list[Layer]) -> bool:
         gains = self._held_out(rival) - self._held_out(layers)
         return gains.mean() > _MIN_EVIDENCE * gains.std() / np.sqrt(len(gains))
 
     def _epoch(
-        self, at: _Training, rate: float, warm_up: bool
-    ) -> tuple[_Training, float]:
+        self, at: Training, rate: float, warm_up: bool
+    ) -> tuple[Training, float]:
         """One shuffled pass, or as many as fill a whole number of calls."""
         batch_size = min(
             self._settings.batch_size or _BATCH_SIZE, bucket(self._n_train)
         )
-        n_calls = -(-self._n_train // (batch_size * _STEPS_PER_CALL))
-        n_rows = n_calls * _STEPS_PER_CALL * batch_size
+        n_calls = -(-self._n_train // (batch_size * STEPS_PER_CALL))
+        n_rows = n_calls * STEPS_PER_CALL * batch_size
         rows = self._generator.permutation(n_rows).astype(np.int32) % self._n_train
-        rates = np.full((n_calls, _STEPS_PER_CALL), rate, dtype=np.float32)
+        rates = np.full((n_calls, STEPS_PER_CALL), rate, dtype=np.float32)
         if warm_up:
-            rates[0] *= np.linspace(0, 1, _STEPS_PER_CALL + 1)[1:]
+            rates[0] *= np.linspace(0, 1, STEPS_PER_CALL + 1)[1:]
         losses, optimizer = [], self._optimizer.transformation
         for batches, part in zip(rows.reshape(*rates.shape, -1), rates, strict=True):
-            at, loss = _train(
-                at, self._data, batches, part, self._activation, optimizer
+            at, loss = take_steps(
+                at, self._data, batches, part, _Objective(self._activation), optimizer
             )
             losses.append(loss)
         return at, float(np.mean(jax.device_get(losses)))

@@ -27,6 +27,8 @@ class Cleaning(NamedTuple):
         They serve only to find codes such as -9999.
     usual : ndarray of shape (n_covariates,)
         The value that a covariate nearly always has, or NaN if it has none.
+    past_fences : tuple of OutlierFilter
+        Like `covariate_fences`, for the past covariates.
     """
 
     fences: OutlierFilter
@@ -34,6 +36,7 @@ class Cleaning(NamedTuple):
     periods: tuple[int, ...]
     covariate_fences: list[OutlierFilter]
     usual: Floats
+    past_fences: tuple[OutlierFilter, ...] = ()
 
     @classmethod
     def of(cls, series: Series, periods: tuple[int, ...]) -> Self:
@@ -44,9 +47,10 @@ class Cleaning(NamedTuple):
         usual = np.where(is_rare, usual, np.nan)
         fences = OutlierFilter.of(series.y, _has_event(series.covariates, usual))
         unit = float(magnitude(np.array([fences.least, fences.most])))
-        return cls(
-            fences, unit, periods, [*map(OutlierFilter.of, series.covariates.T)], usual
-        )
+        of_known = [*map(OutlierFilter.of, series.covariates.T)]
+        past = () if series.past_covariates is None else series.past_covariates.T
+        of_past = tuple(map(OutlierFilter.of, past))
+        return cls(fences, unit, periods, of_known, usual, of_past)
 
     @property
     def extremes(self) -> tuple[float, float]:
@@ -58,7 +62,8 @@ class Cleaning(NamedTuple):
         before = history.y[-1] * self.unit if len(history.y) else np.nan
         covariates = self.without_codes(later.covariates)
         y = self.fences.screen(later.y, before, _has_event(covariates, self.usual))
-        return history.followed_by(y / self.unit, covariates, self.periods)
+        past = self._past_without_codes(later)
+        return history.followed_by(y / self.unit, covariates, self.periods, past)
 
     def without_codes(self, covariates: Floats) -> Floats:
         """Replace codes such as -9999 with NaN. The covariates are the last axis."""
@@ -66,6 +71,13 @@ class Cleaning(NamedTuple):
         for column, fences in enumerate(self.covariate_fences):
             result[..., column] = fences.without_codes(covariates[..., column])
         return result
+
+    def _past_without_codes(self, later: Series) -> Floats | None:
+        if not self.past_fences or later.past_covariates is None:
+            return None
+        columns = later.past_covariates.T[-len(self.past_fences) :]
+        pairs = zip(self.past_fences, columns, strict=True)
+        return np.column_stack([fences.without_codes(own) for fences, own in pairs])
 
 
 def _has_event(covariates: Floats, usual: Floats) -> Mask:

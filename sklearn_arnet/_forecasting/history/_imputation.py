@@ -5,6 +5,7 @@ once a value has closed it. So the history up to an observed step owes nothing t
 steps, and every forecast starts from such a step.
 """
 
+from copy import copy
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -30,12 +31,15 @@ class ImputedHistory(NamedTuple):
     covariates : ndarray of shape (n_steps, n_covariates)
     start : int
         The position of the first step in its series, which sets the seasons' phase.
+    past_covariates : ndarray of shape (n_steps, n_past) or None
+        They are unknown after an origin. Holes have the value before them.
     """
 
     y: Floats
     is_observed: Mask
     covariates: Floats
     start: int
+    past_covariates: Floats | None = None
 
     @classmethod
     def blank(cls, n_covariates: int) -> Self:
@@ -43,8 +47,13 @@ class ImputedHistory(NamedTuple):
 
     def between(self, start: int, stop: int | None = None) -> "ImputedHistory":
         own = slice(start := max(start, 0), stop)
+        past = self.past_covariates
         return ImputedHistory(
-            self.y[own], self.is_observed[own], self.covariates[own], self.start + start
+            self.y[own],
+            self.is_observed[own],
+            self.covariates[own],
+            self.start + start,
+            past if past is None else past[own],
         )
 
     @property
@@ -62,11 +71,14 @@ class ImputedHistory(NamedTuple):
 
     def last(self, n_steps: int) -> "ImputedHistory":
         """The last steps as a copy, so that the earlier ones can be freed."""
-        y, is_observed, covariates, start = self.between(len(self.y) - n_steps)
-        return ImputedHistory(y.copy(), is_observed.copy(), covariates.copy(), start)
+        return ImputedHistory._make(map(copy, self.between(len(self.y) - n_steps)))
 
     def followed_by(
-        self, y: Floats, covariates: Floats, periods: tuple[int, ...]
+        self,
+        y: Floats,
+        covariates: Floats,
+        periods: tuple[int, ...],
+        past_covariates: Floats | None = None,
     ) -> "ImputedHistory":
         """Append later steps, up to the last observed one. NaN in `y` marks a hole."""
         is_observed = ~np.isnan(y)
@@ -74,11 +86,16 @@ class ImputedHistory(NamedTuple):
             return self
         first = 0 if len(self.y) else int(is_observed.argmax())
         own = slice(first, len(y) - int(is_observed[::-1].argmax()))
+        if past_covariates is not None:
+            earlier = [] if self.past_covariates is None else [self.past_covariates]
+            joined = np.concatenate([*earlier, past_covariates[own]])
+            past_covariates = fill_holes(joined.T, np.nan).T
         return ImputedHistory(
             _fill(np.append(self.y, y[own]), periods),
             np.append(self.is_observed, is_observed[own]),
             fill_holes(np.concatenate([self.covariates, covariates[own]]).T, np.nan).T,
             self.start + first,
+            past_covariates,
         )
 
 

@@ -1,0 +1,1 @@
+"""`ARNetForecaster`: one network for all series, steps and quantiles."""
