@@ -12,6 +12,7 @@ import pytest
 
 from sklearn_arnet import (
     ARIMA,
+    ARNetForecaster,
     AutoForecaster,
     ExponentialSmoothing,
     RidgeAR,
@@ -35,6 +36,9 @@ ANALYTIC = {
 VALIDATED = {
     "auto": partial(AutoForecaster, horizon=PERIOD),
     "candidate": partial(RidgeForecaster, horizon=PERIOD),
+    "network": partial(
+        ARNetForecaster, horizon=PERIOD, hidden_layer_sizes=(8,), max_iter=1
+    ),
 }
 FORECASTERS = ANALYTIC | VALIDATED
 each_forecaster = pytest.mark.parametrize("new", FORECASTERS.values(), ids=FORECASTERS)
