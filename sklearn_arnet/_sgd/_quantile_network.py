@@ -32,7 +32,8 @@ _COOLING = 0.3
 # The search ends after this share of its epochs, or this many, without a gain.
 _IDLE_SHARE, _FEWEST_IDLE = 0.25, 3
 _OPTIMIZER = optax.chain(
-    optax.clip_by_global_norm(1.0), optax.adamw(1.0, b2=0.99, weight_decay=_WEIGHT_DECAY)
+    optax.clip_by_global_norm(1.0),
+    optax.adamw(1.0, b2=0.99, weight_decay=_WEIGHT_DECAY),
 )
 
 Rows = tuple[Inputs, Any, Any]

@@ -133,6 +133,9 @@ ENTRIES = {
     "ExponentialSmoothing": forecaster(arnet.ExponentialSmoothing),
     "ARIMA": forecaster(arnet.ARIMA, order=(1, 0, 1)),
     "SeasonalNaive": forecaster(arnet.SeasonalNaive, period=4),
+    "ARNetForecaster": forecaster(
+        arnet.ARNetForecaster, horizon=3, hidden_layer_sizes=(), max_iter=1
+    ),
     "Theta": forecaster(arnet.Theta, period=4),
     "backtest": function(
         arnet.backtest,

@@ -101,6 +101,9 @@ def fit_all(n=200):
         ),
         "SeasonalNaive": arnet.SeasonalNaive(period=7).fit(with_holes(y, [2, 30])),
         "Theta": arnet.Theta(period=7).fit(with_holes(y, [2, 30])),
+        "ARNetForecaster-table": arnet.ARNetForecaster(
+            3, hidden_layer_sizes=(4,), max_iter=1, **keys
+        ).fit(table),
         "AutoForecaster-table": arnet.AutoForecaster(3, **keys).fit(table),
         "Forecaster-updated-table": arnet.Forecaster(
             pipeline(

@@ -82,12 +82,20 @@ class Layout(NamedTuple):
         periods = tuple(sorted({task.period, task.longest} - {1}))
         reach = min(max(_HORIZONS_TRAINED * horizon, _FEWEST_STEPS), length // 2 + 1)
         cycles = [(_n_cycles(period) + 1) * period for period in periods]
-        memory = min(max(_USUAL_MEMORY, _HORIZONS_REMEMBERED * horizon, *cycles), length)
+        memory = min(
+            max(_USUAL_MEMORY, _HORIZONS_REMEMBERED * horizon, *cycles), length
+        )
         recent = min(max(2 * horizon, task.period, _N_SAMPLED), memory)
         n_known = histories[0].covariates.shape[1]
         covariates = np.concatenate([*map(all_covariates, histories)])
         return cls(
-            horizon, max(reach, 2), periods, recent, memory, n_known, *_moments(covariates)
+            horizon,
+            max(reach, 2),
+            periods,
+            recent,
+            memory,
+            n_known,
+            *_moments(covariates),
         )
 
     def read(
@@ -187,10 +195,14 @@ class Layout(NamedTuple):
         yield Columns(usual[..., past])
         for lag in (0, *_LAGS[:3]):
             own = values[windows.last - np.minimum(lag, windows.ages - 1)] - usual
-            yield Columns(own[..., past], [f"{n} at lag {lag + 1}" for n in names[past]])
+            yield Columns(
+                own[..., past], [f"{n} at lag {lag + 1}" for n in names[past]]
+            )
         for width in (8, max(self.horizon, 16)):
             own = windows.covariate_means(width) - usual
-            yield Columns(own[..., past], [f"{n}, mean of {width}" for n in names[past]])
+            yield Columns(
+                own[..., past], [f"{n}, mean of {width}" for n in names[past]]
+            )
         # What leads the target by one horizon has already been seen for every step.
         lags = np.clip(self.horizon - steps, 0, windows.ages - 1)
         own = values[windows.last - lags] - usual
@@ -227,7 +239,9 @@ def _seasonal(
     earlier = windows.means(np.array([width, period]), period) * gain[..., 0]
     names = [f"mean of {k}, a cycle of {period} ago" for k in (width, period)]
     yield Columns(earlier, names)
-    yield Columns(windows.means(width) * gain[..., 0], [f"last quarter cycle of {period}"])
+    yield Columns(
+        windows.means(width) * gain[..., 0], [f"last quarter cycle of {period}"]
+    )
     yield Columns(harmonics(np.arange(period), period, 1)[steps % period])
     n_seen = (windows.ages - 1 - to_phase) // period + 1
     yield Columns(2 / (1.0 + n_seen[..., None]))

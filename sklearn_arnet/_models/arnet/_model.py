@@ -94,7 +94,9 @@ class NetworkModel(BySeries, HistoryModel):
         steps = np.arange(1, origins.horizon + 1)
         for own, inputs, _, scale in self._passes(origins, steps):
             of_white = outputs(weights, whitening, inputs, np)[1]
-            results[own] = (of_white @ whitening.T).reshape(len(scale), -1, len(whitening))
+            results[own] = (of_white @ whitening.T).reshape(
+                len(scale), -1, len(whitening)
+            )
         return layout.level_names(self._windows(origins.take(slice(1)))), results
 
     def _passes(
@@ -108,7 +110,9 @@ class NetworkModel(BySeries, HistoryModel):
             for start in range(0, len(steps), _ROWS_PER_PASS):
                 chosen = steps[within := slice(start, start + _ROWS_PER_PASS)]
                 ahead = layout.known(some.covariates[:, chosen - 1])
-                inputs, scale = layout.read(windows, np.tile(chosen, (len(ahead), 1)), ahead)
+                inputs, scale = layout.read(
+                    windows, np.tile(chosen, (len(ahead), 1)), ahead
+                )
                 yield (own, within), inputs, windows.latest, scale
 
     def _windows(self, origins: Origins) -> Windows:

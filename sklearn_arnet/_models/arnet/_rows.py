@@ -54,7 +54,9 @@ class RowSampler:
         return int(self._n_origins.sum())
 
     def draw(self, n_rows: int, with_held_out: bool) -> Rows:
-        series, last, steps = self._places(n_rows // _STEPS_PER_ORIGIN, _STEPS_PER_ORIGIN)
+        series, last, steps = self._places(
+            n_rows // _STEPS_PER_ORIGIN, _STEPS_PER_ORIGIN
+        )
         counts = with_held_out | ~self._is_held_out(series, last + steps)
         ages = self._ages(series, last)
         shares = self._generator.random((2, *ages.shape))
