@@ -1,5 +1,7 @@
 """Statistics of the last values at every step, or of as many as there are."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import ndimage
 
@@ -42,7 +44,7 @@ def running_median(values: Floats, width: int) -> Floats:
 def running_totals(values: Floats, bounds: Ints) -> Floats:
     """Cumulative sums along the first axis, which start anew in each series."""
     totals = np.empty_like(values)
-    for start, stop in zip(bounds[:-1], bounds[1:], strict=True) if values.size else ():
+    for start, stop in pairwise(bounds) if values.size else ():
         values[start:stop].cumsum(axis=0, out=totals[start:stop])
     return totals
 

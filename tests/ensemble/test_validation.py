@@ -18,7 +18,9 @@ ORIGINS, TASK = np.arange(450, 590, 9), Task(12, (24,), None, 0, 600)
 
 def validation_forecasts(y):
     series = Series(y, noise(len(y), 2)[:, None])
-    history = ImputedHistory.blank(1).followed_by(*series, TASK.periods)
+    history = ImputedHistory.blank(1).followed_by(
+        series.y, series.covariates, TASK.periods
+    )
     cleaning = Cleaning.of(series, TASK.periods)
     data = TrainingData(np.arange(2), [history] * 2, [cleaning] * 2, TASK)
     outcomes = _try_batch((Validation(data, [ORIGINS] * 2), default_candidates()))

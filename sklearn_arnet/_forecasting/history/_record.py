@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -116,7 +116,7 @@ class WithHistory(LocalStates[SeriesRecord]):
     Target j of series i is the model's series ``i * n_targets + j``.
     """
 
-    methods = ("conformal", "adaptive")
+    methods: ClassVar[tuple[str, ...]] = ("conformal", "adaptive")
 
     model: HistoryModel
     horizon: int

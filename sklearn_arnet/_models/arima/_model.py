@@ -51,7 +51,7 @@ class ArimaSeries(RollingModel):
 
     @classmethod
     def fit(cls, series: Series, settings: FitOptions) -> Self:
-        y, covariates = series
+        y, covariates = series.y, series.covariates
         found = estimate(settings, y, covariates.T)
         errors = y - covariates @ found.coef
         shares = ~np.isnan(errors) / np.count_nonzero(~np.isnan(errors))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._features._reader import Reader
-from ..._forecasting._base import BaseForecaster
+from ..._forecasting._base import BaseForecaster, fitted_parts
 from ..._forecasting._model import Model
 from ..._forecasting.history._record import WithHistory
 from ..._forecasting.history._training import CleanedPanel
@@ -185,7 +185,7 @@ def warm_model(forecaster: ARNetForecaster) -> ARNetModel | None:
     """The model that a fit is to go on from, if any."""
     if not (forecaster.warm_start and forecaster.__sklearn_is_fitted__()):
         return None
-    model = forecaster._predictor.model
+    model = fitted_parts(forecaster)[1].model
     assert isinstance(model, ARNetModel)
     if (periods := read_periods(forecaster.periods)) not in (None, model.periods):
         raise cannot_continue("periods", model.periods, periods)

@@ -116,7 +116,7 @@ class Layout(NamedTuple):
         levels = joined([each.values for each in columns if each.names])
         context = joined([each.values for each in columns if not each.names])
         knots = np.linspace(0, np.log(self.reach), _N_KNOTS)
-        shares = between_knots(knots, np.log(steps.ravel())).astype(dtype)
+        shares: Floats = between_knots(knots, np.log(steps.ravel())).astype(dtype)
         return Inputs(levels, context, shares), scale
 
     def level_names(self, windows: Windows) -> list[str]:

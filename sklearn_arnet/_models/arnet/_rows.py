@@ -112,4 +112,7 @@ class RowSampler:
             changes = (data.y[targets] - windows.latest) / np.where(scale > 0, scale, 1)
         changes = changes.clip(-_FARTHEST_TARGET, _FARTHEST_TARGET)
         weights = counts / (counts.mean() or 1.0)
-        return inputs, *(own.astype(np.float32).ravel() for own in (changes, weights))
+        changes, weights = (
+            own.astype(np.float32).ravel() for own in (changes, weights)
+        )
+        return inputs, changes, weights

@@ -63,7 +63,7 @@ def train(
     width = 8 * len(layout.centre) + 3 * sum(settings.sizes)
     check_memory(
         core.ROWS_PER_EPOCH * width + 4 * max(settings.sizes, default=0) ** 2,
-        f"A network with layers of {settings.sizes} and {len(layout.centre)} covariates",
+        f"A network with layers {settings.sizes} and {len(layout.centre)} covariates",
         "Use smaller hidden_layer_sizes, or fewer covariates.",
     )
     generator = np.random.default_rng(task.seed)

@@ -129,7 +129,9 @@ class Theta(PeriodForecaster):
 
     def _fit_series(self, series: Series, period: int) -> ThetaModel:
         y, seen = series.y, np.flatnonzero(~np.isnan(series.y))
-        history = ImputedHistory.blank(0).followed_by(*series, (period,))
+        history = ImputedHistory.blank(0).followed_by(
+            series.y, series.covariates, (period,)
+        )
         model = ThetaModel(Seasons([], []), False, 1.0, 0.0)
         if _is_seasonal(history.y / magnitude(y), period):
             multiplies = bool(history.y.min() > 0)
