@@ -36,6 +36,8 @@ _RANKS |= {"maximum": _N_SAMPLED - 1}
 _LONG_SHARE = 0.15
 # Fewer values than this may agree by chance, so their size adds to the scale.
 _YOUNG = 6
+# From this share of the memory on, a history counts as full.
+_MATURE = 0.25
 # Sizes below this share of the scale all look alike.
 _LEAST_SIZE = 0.01
 # An effect in proportion to the level is capped at this many times the scale.
@@ -152,7 +154,7 @@ class Layout(NamedTuple):
             Columns(windows.means(spans) * gain, [f"mean of {k}" for k in spans]),
             Columns(_log_size(np.hstack([deviations, changes]) * gain)),
             Columns(np.arcsinh(level.clip(-1e3, 1e3)) / 2),
-            Columns(np.log(windows.ages / self.memory) / 2),
+            Columns(np.log(np.minimum(windows.ages / (_MATURE * self.memory), 1)) / 2),
             Columns(3 * trained / self.reach - 1),
             Columns(3 * np.log(trained) / np.log(self.reach) - 2),
         ]
@@ -244,7 +246,7 @@ def _seasonal(
     )
     yield Columns(harmonics(np.arange(period), period, 1)[steps % period])
     n_seen = (windows.ages - 1 - to_phase) // period + 1
-    yield Columns(2 / (1.0 + n_seen[..., None]))
+    yield Columns(2 / (1.0 + n_seen[..., None].clip(max=_FEW_CYCLES)))
 
 
 def _cycles(windows: Windows, lags: Ints, period: int) -> Floats:

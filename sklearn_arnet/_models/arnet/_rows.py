@@ -19,6 +19,9 @@ _RECENCY = 1.5
 _LOG_SHARE = 0.15
 # This share of the origins sees only the last of its history, as a new series would.
 _YOUNG_SHARE = 0.05
+# This share loses up to half of it. Otherwise the length of a history would tell the
+# date, and the network would learn by heart what all series did then.
+_CUT_SHARE = 0.5
 # One stretch in this many is held out, counted from the end. A stretch is a horizon, or
 # less if a series would have fewer than two such rounds.
 _STRETCHES, _HELD_OUT = 8, 2
@@ -59,8 +62,12 @@ class RowSampler:
         )
         counts = with_held_out | ~self._is_held_out(series, last + steps)
         ages = self._ages(series, last)
-        shares = self._generator.random((2, *ages.shape))
-        ages = np.where(shares[0] < _YOUNG_SHARE, ages ** shares[1], ages)
+        kinds, shares = self._generator.random((2, *ages.shape))
+        ages = np.select(
+            [kinds < _YOUNG_SHARE, kinds < _YOUNG_SHARE + _CUT_SHARE],
+            [ages**shares, np.ceil(ages * (1 - shares / 2))],
+            ages,
+        )
         return self._rows(series, last, ages.astype(np.intp), steps, counts)
 
     def held_out(self, n_rows: int) -> Rows:

@@ -20,7 +20,7 @@ _N_HELD_OUT = 8192
 # The epochs grow as the root of the number of values, between these bounds.
 _EPOCHS_PER_ROOT, _EPOCHS = 0.2, (8, 60)
 # Whitening magnifies no direction of the levels by more than this to the power -1/2.
-_WHITENING_RIDGE = 0.03
+_WHITENING_RIDGE = 0.01
 # Held-out rows are few, so they may widen a quantile only this much, and narrow none.
 _MOST_WIDENING = 3.0
 # Errors grow at least a little with the step, and at most as in a random walk.
