@@ -57,6 +57,9 @@ class AutoForecaster(BaseForecaster):
     calibration : int, float or None, default=None
         Not needed for intervals. If given, this many last steps, or this share of them,
         are held out from a second search, and intervals come from its errors there.
+    limits : pair of float or None, default=None
+        The lowest and the highest possible value, as in :class:`Forecaster`. No
+        forecast or quantile lies outside them.
     n_jobs : int or None, default=None
         The number of joblib workers. It does not change the result.
     verbose : bool, default=False
@@ -110,6 +113,7 @@ class AutoForecaster(BaseForecaster):
         time: Any = None,
         freq: Any = "infer",
         calibration: float | None = None,
+        limits: Any = None,
         n_jobs: int | None = None,
         verbose: bool = False,
         random_state: Any = None,
@@ -123,6 +127,7 @@ class AutoForecaster(BaseForecaster):
         self.time = time
         self.freq = freq
         self.calibration = calibration
+        self.limits = limits
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.random_state = random_state

@@ -48,6 +48,9 @@ def learn_weights(
     knots : ndarray of shape (n_ranges,)
     weights : ndarray of shape (n_series, n_ranges, n_candidates)
     """
+    # Steps past the last outcome have no errors, and keep the weights of those before.
+    is_known = np.any([~np.isnan(each[0]).all(axis=0) for each in errors], axis=0)
+    steps = steps[: len(steps) - is_known[::-1].argmax()]
     is_short = steps[-1] <= _SHORT_HORIZON
     ranges = [slice(None)] if is_short else step_ranges(steps, _RANGE_RATIO)
     credibility = (n_windows / (n_windows + _WINDOWS_FOR_HALF))[:, None]

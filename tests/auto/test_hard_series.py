@@ -228,3 +228,34 @@ def test_a_series_with_zeros_that_falls_far_is_not_rounded_to_zero():
     assert mae(forecast, y[420:]) < 5
     result = backtest(AutoForecaster(7), y, horizon=7, start=280, step=140)
     assert_allclose(result.y_pred[-1], forecast)
+
+
+@pytest.mark.parametrize("horizon", [450, 720])
+def test_a_long_horizon_does_not_spoil_a_trend(horizon):
+    line = 50 + 0.04 * np.arange(672 + horizon)
+    y = dated(line[:672] + 0.1 * noise(672), "h")
+    assert_allclose(AutoForecaster(horizon).fit(y).forecast(horizon), line[672:], 0.01)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("is_sparse", [True, False])
+def test_quantiles_follow_a_change_of_unit(is_sparse, seed):
+    rng = np.random.default_rng(seed)
+    y = rng.integers(1, 20, 200) * (rng.random(200) < 0.15)
+    y = y if is_sparse else weekly(200, seed) - 40 * (np.arange(200) > 150)
+    small, plain, large = (
+        AutoForecaster(7).fit(y * unit).forecast_quantiles(7) / unit
+        for unit in (1e-7, 1, 1000)
+    )
+    assert plain[:, 2].min() > 0
+    assert_allclose([small, large], [plain, plain], rtol=1e-6, atol=1e-6)
+
+
+def test_stated_limits_bound_forecasts_and_quantiles():
+    y = np.linspace(40, 95, 100) + noise(100)
+    free, bounded = (
+        AutoForecaster(30, limits=limits).fit(y).forecast_quantiles(30)
+        for limits in (None, (None, 100))
+    )
+    assert free.min() < 100 < free.max()
+    assert_allclose(bounded, free.clip(max=100))

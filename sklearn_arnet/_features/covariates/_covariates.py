@@ -31,13 +31,16 @@ class Covariates(StoredEstimator):
         is a period in steps, and need not be whole. "1D", "1W", "1Y" and other counts
         of "min", "h", "D", "W" or "Y" follow the local clock. Each term is named by
         its period, as text.
-    calendar : sequence of {"time_of_day", "hour", "weekday", "month"}, default=()
-        Fields of the local time, one-hot encoded. "time_of_day" has a feature for each
-        time that the training stamps show. Each term has its field's name.
+    calendar : sequence of str, default=()
+        Fields of the local time, one-hot encoded: "time_of_day", "hour", "weekday",
+        "day" (of the month), "week" (ISO, 1 to 53) and "month". "time_of_day" has a
+        feature for each time that the training stamps show. "month_end" is one flag,
+        for the last day of a month. Each term has its field's name.
     holidays : container of dates, or dict of them, default=None
         A feature that is 1 where the local date is in the container, such as a list or
-        a calendar of the holidays package. Its term is "holidays". A dict from names
-        to containers gives a term of each name.
+        a calendar of the holidays package. On weekly or monthly rows it counts the
+        dates in each row's span. Its term is "holidays". A dict from names to
+        containers gives a term of each name.
     trend : int, default=0
         The number of linear pieces, of equal length over the training rows. The last
         one continues. The first feature counts steps, and each further one counts the

@@ -11,12 +11,13 @@ import numpy as np
 from ..._utils._state import stored
 from ..._utils._types import Floats
 from ._clock import Instants
+from ._spans import Span
 
 
 @stored("holiday term")
 @dataclass(frozen=True)
 class Holidays:
-    """A feature that is 1 where the local date is among `dates`.
+    """A feature that counts the `dates` among the local days of each row's span.
 
     `dates` is an array of days, or the user's own container. A container is tested with
     ``in`` for each date, since a holiday calendar knows years that it does not list.
@@ -24,26 +25,21 @@ class Holidays:
 
     name: str
     dates: Any
+    span: Span = Span()  # noqa: RUF009 (it is immutable)
 
     @property
     def suffixes(self) -> list[str]:
         return [""]
 
     def features(self, instants: Instants) -> Floats:
-        days = instants.local.astype("M8[D]")
-        if isinstance(self.dates, np.ndarray):
-            return np.isin(days, self.dates)[None].astype(float)
-        distinct, inverse = np.unique(days, return_inverse=True)
-        is_holiday = np.array([day in self.dates for day in distinct.tolist()], float)
-        return is_holiday[None, inverse]
-
-    def may_fall_between(self, instants: Instants) -> bool:
-        """Whether most of the dates may lie between these rows, and so mark none."""
-        if not isinstance(self.dates, np.ndarray):
-            return True
-        days = instants.local.astype("M8[D]")
-        within = self.dates[(days.min() <= self.dates) & (self.dates <= days.max())]
-        return 2 * int(np.isin(within, days).sum()) < len(within)
+        first, stop = self.span.of(instants)
+        dates = self.dates
+        if not isinstance(dates, np.ndarray):
+            longest = (stop - first).astype(np.int64).max(initial=0)
+            days = np.unique(np.unique(first)[:, None] + np.arange(longest))
+            dates = days[np.array([day in self.dates for day in days.tolist()], bool)]
+        dates = np.unique(dates)
+        return (dates.searchsorted(stop) - dates.searchsorted(first))[None] * 1.0
 
 
 def read_holidays(holidays: Any) -> list[Holidays]:

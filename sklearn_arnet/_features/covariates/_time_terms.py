@@ -23,6 +23,7 @@ from ..._utils._types import Floats, Ints
 from ._clock import Instants
 from ._covariates import Covariates
 from ._holidays import Holidays, read_holidays
+from ._spans import Span, day_of_month, iso_week, weekday
 
 # Lengths of time in microseconds. The year is the Gregorian calendar's mean.
 _MINUTE = 60 * 10**6
@@ -35,6 +36,8 @@ _LEVELS = {
     "hour": [f"{hour:02}" for hour in range(24)],
     "weekday": ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"],
     "month": [f"{month:02}" for month in range(1, 13)],
+    "day": [f"{day:02}" for day in range(1, 32)],
+    "week": [f"{week:02}" for week in range(1, 54)],
 }
 
 
@@ -110,7 +113,6 @@ class CalendarField:
 
     @classmethod
     def fit(cls, name: str, instants: Instants) -> Self:
-        check_option("calendar", name, ("time_of_day", *_LEVELS))
         if name in _LEVELS:
             return cls(name, np.arange(len(_LEVELS[name])))
         return cls(name, np.unique(_read_field(name, instants)))
@@ -135,6 +137,29 @@ class CalendarField:
                 UserWarning,
             )
         return is_level.astype(float)
+
+
+@stored("month end term")
+@dataclass(frozen=True)
+class MonthEnd:
+    """A feature that is 1 where a row's span holds the last day of a month.
+
+    If the rows are business days, that is the month's last business day.
+    """
+
+    span: Span
+    is_business: bool
+    name: str = "month_end"
+
+    @property
+    def suffixes(self) -> list[str]:
+        return [""]
+
+    def features(self, instants: Instants) -> Floats:
+        first, stop = self.span.of(instants)
+        if self.is_business:
+            stop = np.busday_offset(stop, 0, roll="forward")
+        return (first.astype("M8[M]") < stop.astype("M8[M]"))[None] * 1.0
 
 
 @stored("trend term")
@@ -164,7 +189,7 @@ class Trend:
         return np.vstack([steps, np.maximum(steps - self.knots[:, None], 0.0)])
 
 
-TimeTerm = Season | CalendarField | Holidays | Trend
+TimeTerm = Season | CalendarField | MonthEnd | Holidays | Trend
 
 
 def asks_for_time(covariates: Covariates) -> bool:
@@ -185,11 +210,17 @@ def fit_time_terms(
     """The terms that the arguments ask for, in their order, from the training rows."""
     seasons = (covariates.seasons or {}).items()
     terms: list[TimeTerm] = [Season.fit(p, n, panel, instants) for p, n in seasons]
+    for name in as_list(covariates.calendar):
+        check_option("calendar", name, ("time_of_day", *_LEVELS, "month_end"))
+        if name == "month_end":
+            is_business = panel.grid is not None and panel.grid.unit == "weekday"
+            terms.append(MonthEnd(_span(panel, instants), is_business))
+        else:
+            terms.append(CalendarField.fit(name, instants))
     terms += [
-        CalendarField.fit(name, instants) for name in as_list(covariates.calendar)
+        replace(term, span=_span(panel, instants))
+        for term in read_holidays(covariates.holidays)
     ]
-    terms += (holidays := read_holidays(covariates.holidays))
-    _warn_of_missed_holidays(holidays, panel, instants)
     if any(not isinstance(term, Season) or term.unit != "step" for term in terms):
         _warn_of_hidden_clock(instants)
     if covariates.trend:
@@ -197,17 +228,13 @@ def fit_time_terms(
     return terms
 
 
-def _warn_of_missed_holidays(
-    holidays: list[Holidays], panel: Panel, instants: Instants
-) -> None:
-    is_missed = any(term.may_fall_between(instants) for term in holidays)
-    if is_missed and _usual_step(panel, instants) > 1.5 * _DAY:
-        warn_caller(
-            "holidays marks a row only if its own date is a holiday, and these steps "
-            "are longer than a day. List the dates of the rows to mark, or pass a "
-            "column that counts the holidays in each step.",
-            UserWarning,
-        )
+def _span(panel: Panel, instants: Instants) -> Span:
+    n_days, unit = _usual_step(panel, instants) / _DAY, "D"
+    if n_days >= 28 and _counts_months(panel):
+        unit = "M"
+    elif panel.grid is not None and panel.grid.unit == "half month":
+        unit = "SM" if panel.grid.step == 1 else unit
+    return Span.fit(instants, n_days, unit)
 
 
 def _warn_of_hidden_clock(instants: Instants) -> None:
@@ -256,8 +283,11 @@ def _counts_months(panel: Panel) -> bool:
 def _read_field(name: str, instants: Instants) -> Ints:
     if name == "month":
         return _count(instants, "M") % 12
-    if name == "weekday":
-        return (_count(instants, "D") + 3) % 7  # 1970 began on a Thursday.
+    if name in ("weekday", "day", "week"):
+        days = instants.local.astype("M8[D]")
+        if name == "weekday":
+            return weekday(days)
+        return (day_of_month if name == "day" else iso_week)(days) - 1
     return (
         _count(instants, "h") % 24 if name == "hour" else _count(instants, "us") % _DAY
     )

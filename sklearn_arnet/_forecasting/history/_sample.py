@@ -13,7 +13,7 @@ from ..._utils._types import Floats, Mask
 from .._series_model import SeriesModel
 from ..seasons._task import Task
 from ..transforms._asinh import Asinh
-from ..transforms._events import fit_events
+from ..transforms._events import borrow_events, fit_events
 from ..transforms._response import fit_regression
 from ..transforms._seasons import fit_seasons
 from ..transforms._transforms import Chain, Effect
@@ -56,7 +56,9 @@ class Sample:
 
         It is None if there is no such effect, as in a series without covariates.
         """
-        chain = Chain((SCALES[scale](history.y),))
+        scaling = SCALES[scale](history.y)
+        borrowed = borrow_events(history, scaling, task)
+        chain = Chain((scaling, borrowed) if borrowed else (scaling,))
         history = transformed(history, chain)
         for fit in [fit_events, *([EFFECTS[remove]] if remove else [])]:
             if (effect := fit(history, task)) is not None:

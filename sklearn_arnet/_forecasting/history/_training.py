@@ -15,6 +15,7 @@ from .._local import Revisable, split_series
 from .._series_model import Series
 from ..seasons._of_panel import periods_of, steps_in_year
 from ..seasons._task import Task
+from ..transforms._events import shared_lifts
 from ._cleaning import Cleaning
 from ._imputation import ImputedHistory
 from ._limits import ObservedLimits
@@ -131,6 +132,7 @@ class CleanedPanel(NamedTuple):
         histories = [
             _recent(*each, task) for each in zip(series, cleanings, strict=True)
         ]
+        task = task._replace(lifts=shared_lifts(histories, task))
         data = TrainingData(codes, histories, cleanings, task, (reader, panel))
         return cls(data, series, panel.n_series, reader.targets)
 

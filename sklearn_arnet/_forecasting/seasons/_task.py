@@ -21,6 +21,9 @@ class Task(NamedTuple):
         The steps in a year, if the stamps tell.
     seed : int
         For the choice of training rows.
+    lifts : tuple of float
+        The share of its level that a unit of each covariate adds to most series of the
+        panel, if that covariate is an event.
     """
 
     horizon: int
@@ -28,6 +31,7 @@ class Task(NamedTuple):
     year: float | None
     seed: int
     length: int = 0
+    lifts: tuple[float, ...] = ()
 
     def of_length(self, length: int) -> "Task":
         """The task for series of this length, less the periods too long for them."""

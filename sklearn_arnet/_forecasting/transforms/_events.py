@@ -4,6 +4,7 @@ The validation windows may hold none of them, so that the candidates which read 
 covariates could not earn their weight there.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,8 @@ from ..._utils._state import stored
 from ..._utils._types import Floats, Ints, Mask
 from ..history._imputation import ImputedHistory
 from ..seasons._task import Task
-from ._response import longest_repeated, without_drift_and_seasons
+from ._asinh import Asinh
+from ._response import without_drift_and_seasons
 from ._transforms import Coordinates, Effect
 
 # A covariate that changes more often shows in validation, and is left to the models.
@@ -22,6 +24,10 @@ _LARGEST_SHARE = 0.25
 _FEWEST_STEPS_PER_COVARIATE = 6
 # An effect of fewer standard errors may be chance and is dropped. Others are shrunk.
 _CHANCE = 3.0
+# The effects in this many series tell what is usual in a panel.
+_MOST_SERIES = 100
+# A series with fewer steps of an event starts from the effect that it has in others.
+_FEWEST_OCCURRENCES = 10
 
 
 @stored("auto events")
@@ -61,10 +67,42 @@ def fit_events(history: ImputedHistory, task: Task) -> Events | None:
     changes = np.nan_to_num(history.covariates - usual)[:, varying]
     units = np.abs(changes).max(axis=0)
     table = np.vstack([(changes / units).T, history.y])
-    phases = history.positions % longest_repeated(task, n_steps)
-    table = without_drift_and_seasons(table, phases, task.period) * history.is_observed
+    table = without_drift_and_seasons(table, history, task) * history.is_observed
     coef = np.zeros(n_covariates)
     coef[varying] = _clear_effects(table[:-1], table[-1]) / units * is_event[varying]
+    return Events(usual, coef) if coef.any() else None
+
+
+def shared_lifts(histories: Sequence[ImputedHistory], task: Task) -> tuple[float, ...]:
+    """Each event's median effect, as a share of the level, where it happened."""
+    if len(histories) < 2 or not histories[0].covariates.shape[1]:
+        return ()
+    lifts = []
+    for history in histories[:: 1 + len(histories) // _MOST_SERIES]:
+        if history.y.min() >= 0:
+            events = fit_events(history, task.of_length(len(history.y)))
+            differs = departures(history.covariates)[1]
+            lift = np.zeros(differs.shape[1])
+            if events:
+                at = Coordinates(np.zeros(1, np.intp), covariates=history.covariates)
+                level = events.forward(history.y, at).mean()
+                lift = events.coef / level if level > 0 else lift
+            lifts.append(np.where(differs.any(axis=0), lift, np.nan))
+    medians = np.ma.median(np.ma.masked_invalid(lifts), axis=0) if lifts else []
+    return tuple(np.ma.filled(medians, 0.0).tolist())
+
+
+def borrow_events(history: ImputedHistory, scale: Asinh, task: Task) -> Events | None:
+    """The panel's effects of the events that are too rare in this series to measure.
+
+    `history` is not yet on the `scale`, and the effects are.
+    """
+    if not any(task.lifts) or history.y.min() < 0:
+        return None
+    usual, differs = departures(history.covariates)
+    lifts = np.where(differs.sum(axis=0) < _FEWEST_OCCURRENCES, task.lifts, 0.0)
+    level = history.y.mean()
+    coef = scale.forward(level * (1 + lifts).clip(min=0)) - scale.forward(level)
     return Events(usual, coef) if coef.any() else None
 
 

@@ -33,6 +33,8 @@ _LINEAR_PENALTY, _CURVED_PENALTY, _PENALTY_PER_COLUMN = 0.1, 3, 0.05
 # Drift is a mean over this many periods, so that it takes little of a short effect. The
 # bounds keep it steady for a short period, and local for a long one.
 _DRIFT_CYCLES, _FEWEST_DRIFT_STEPS, _LONGEST_DRIFT_PERIOD = 7, 25, 288
+# Drift over this share of a year follows the yearly season.
+_SHARE_OF_YEAR = 1 / 6
 
 
 @stored("auto terms")
@@ -135,7 +137,7 @@ def fit_regression(
     n_steps, period = len(history.y), task.period
     if not history.covariates.shape[1] or n_steps < _FEWEST_STEPS:
         return None
-    longest = longest_repeated(task, n_steps)
+    longest = _longest_repeated(task, n_steps)
     has_years = (
         task.year is not None and longest + 1 < task.year <= n_steps / _FEWEST_YEARS
     )
@@ -150,7 +152,7 @@ def fit_regression(
     values, waves = blank.factors(history.covariates, positions)
     table = np.vstack([*(values.T * wave for wave in waves.T), history.y])
     phases = positions % longest
-    table = without_drift_and_seasons(table, phases, period)
+    table = without_drift_and_seasons(table, history, task)
     weights = history.is_observed * 0.5 ** (np.arange(n_steps)[::-1] / n_steps)
     problem = standardize(Design.from_dense(table[:-1].T), table[-1:].T, weights, True)
     penalty = _CURVED_PENALTY + _PENALTY_PER_COLUMN * len(table)
@@ -161,22 +163,31 @@ def fit_regression(
     return replace(fitted, profile=_phase_means(errors, phases))
 
 
-def longest_repeated(task: Task, n_steps: int) -> int:
-    """The longest period that has enough cycles in these steps, or 1."""
-    return max(
-        (each for each in task.periods if _FEWEST_CYCLES * each <= n_steps), default=1
-    )
+def _longest_repeated(task: Task, n_steps: int) -> int:
+    """The longest period that has enough cycles in these steps, or 1.
+
+    A year of days or weeks is left out, as its few values at each phase would absorb
+    a holiday that has a fixed date.
+    """
+    whole = (each for each in task.periods if task.exact(each) == each)
+    return max((each for each in whole if _FEWEST_CYCLES * each <= n_steps), default=1)
 
 
-def without_drift_and_seasons(table: Floats, phases: Ints, period: int) -> Floats:
+def without_drift_and_seasons(
+    table: Floats, history: ImputedHistory, task: Task
+) -> Floats:
     """Each row less its running mean, and less most of its mean at each phase.
 
     A regression's errors are then nearly independent, and a covariate cannot take the
     credit for a season or a change of level. The share that is left gives an effect to
-    a covariate that never varies but with the phase, such as a flag for Christmas.
+    a covariate that never varies but with the phase, such as a flag for December.
     """
-    width = max(_DRIFT_CYCLES * min(period, _LONGEST_DRIFT_PERIOD), _FEWEST_DRIFT_STEPS)
+    width = _DRIFT_CYCLES * min(task.period, _LONGEST_DRIFT_PERIOD)
+    width = max(width, _FEWEST_DRIFT_STEPS)
+    if task.year and any(task.exact(each) != each for each in task.periods):
+        width = min(width, int(_SHARE_OF_YEAR * task.year) | 1)
     table = table - ndimage.uniform_filter1d(table, width)
+    phases = history.positions % _longest_repeated(task, len(history.y))
     for row in table:
         row -= _SEASONAL_SHARE * _phase_means(row, phases)[phases]
     return table

@@ -182,7 +182,7 @@ def test_a_calendar_of_holidays_knows_years_that_fit_did_not_see():
         ({"seasons": {7: 0}}, r"seasons\[7\] must be an integer"),
         ({"seasons": {"1W": 4}}, "7 step.* at most 3"),
         ({"seasons": {"1D": 1}}, "Take it out of seasons"),
-        ({"calendar": ["week"]}, "calendar must be one of"),
+        ({"calendar": ["year"]}, "calendar must be one of"),
         ({"calendar": ["month", "month"]}, "Two terms.*'month'"),
         ({"holidays": "FR"}, "holidays must be a container"),
         ({"holidays": [0, 1]}, "holidays must hold dates"),
@@ -207,11 +207,46 @@ def test_terms_of_the_clock_need_dates(arguments):
         terms(Covariates(**arguments), noise(30))
 
 
-def test_a_calendar_of_holidays_does_not_pass_for_a_count_in_longer_steps():
-    y = dated("2020-01-01", 30, "MS")
-    with pytest.warns(UserWarning, match="longer than a day"):
-        terms(Covariates(holidays=holidays.France()), y)
-    assert terms(Covariates(holidays=y.index[[3, 15]]), y).sum() == 2
+@pytest.mark.parametrize(
+    ("freq", "period"),
+    [("W-SUN", "W-SUN"), ("W-THU", "W-THU"), ("W-MON", "W-SUN")]
+    + [(freq, "M") for freq in ("MS", "ME", "BMS", "BME")]
+    + [("QS", "Q"), ("QE", "Q"), ("YS", "Y")],
+)
+def test_holidays_are_counted_in_the_span_of_each_row(freq, period):
+    y = dated("2001-01-01", 60, freq)
+    spans = y.index.to_period(period)
+    dates = pd.DatetimeIndex(list(holidays.France(years=range(2000, 2062))))
+    expected = dates.to_period(period).value_counts().reindex(spans, fill_value=0)
+    assert expected.max() >= 1
+    for known, rows in (holidays.France(), y), (dates, y), (dates, y.set_axis(spans)):
+        assert_array_equal(terms(Covariates(holidays=known), rows)[:, 0], expected)
+
+
+@pytest.mark.parametrize(("freq", "row"), [("SMS", 1), ("SME", 0)])
+def test_the_fifteenth_lies_in_the_half_month_that_it_stamps(freq, row):
+    found = terms(Covariates(holidays=["2024-01-15"]), dated("2024-01-01", 30, freq))
+    assert np.flatnonzero(found).tolist() == [row]
+
+
+def test_days_of_the_month_and_weeks_of_the_year():
+    y = dated("2019-12-01", 800)
+    found = terms(Covariates(calendar=["day", "week", "month_end"]), y)
+    assert_array_equal(found[:, :31], np.eye(31)[y.index.day - 1])
+    weeks = y.index.isocalendar().week.to_numpy(int)
+    assert weeks.max() == 53
+    assert_array_equal(found[:, 31:84], np.eye(53)[weeks - 1])
+    assert_array_equal(found[:, 84], y.index.is_month_end)
+
+
+def test_the_end_of_a_month_in_business_days_and_in_weeks():
+    known = Covariates(calendar="month_end")
+    y = dated("2024-01-01", 200, "B")
+    ends = pd.date_range("2024", periods=12, freq="BME")
+    assert_array_equal(terms(known, y)[:, 0], y.index.isin(ends))
+    y = dated("2024-01-01", 50, "W")
+    ends = pd.date_range("2024", periods=12, freq="ME").to_period("W")
+    assert_array_equal(terms(known, y)[:, 0], y.index.to_period("W").isin(ends))
 
 
 def test_a_year_of_four_week_periods_is_not_twelve_of_them():
@@ -220,14 +255,6 @@ def test_a_year_of_four_week_periods_is_not_twelve_of_them():
     lags = LagFeaturizer(passthrough=Covariates(seasons={"1Y": 1}))
     days = (periods.to_timestamp() - pd.Timestamp(0)).days
     assert_allclose(lags.fit_transform(y)[:, 1], np.sin(2 * np.pi * days / 365.2425))
-
-
-def test_listed_holidays_that_fall_between_the_rows_are_warned_of():
-    y = dated("2020", 120, "W")
-    LagFeaturizer(passthrough=Covariates(holidays=y.index[[51, 103]])).fit(y)
-    christmas = Covariates(holidays=["2020-12-25", "2021-12-25"])
-    with pytest.warns(UserWarning, match="steps are longer than a day"):
-        LagFeaturizer(passthrough=christmas).fit(y)
 
 
 def test_text_with_offsets_from_utc_does_not_hide_the_local_date_in_silence():
