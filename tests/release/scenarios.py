@@ -166,6 +166,13 @@ def calendar(n=130):
     return Scenario(ridge(passthrough=known), table)
 
 
+def month_end(n=126):
+    """Weeks, of which those that end a month are higher."""
+    table = dated("W", y=weekly(n))
+    table.loc[table.index.day < 7, "y"] += 9
+    return Scenario(ridge(passthrough=Covariates(calendar="month_end")), table)
+
+
 def opening_hours(n=122):
     """The first forecast crosses a night, and the second a weekend."""
     table = dated("bh", y=weekly(n)).tz_localize("Europe/Oslo")
@@ -188,6 +195,7 @@ SCENARIOS = {
     "AutoForecaster-shift": shift,
     "AutoForecaster-wide": wide,
     "Forecaster-calendar": calendar,
+    "Forecaster-month-end": month_end,
     "Forecaster-opening-hours": opening_hours,
     "Forecaster-second-tuesdays": second_tuesdays,
     "candidate-analogues": partial(member, "analogues", analogues),
