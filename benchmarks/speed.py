@@ -1,5 +1,7 @@
 """Fit time beside the peers."""
 
+from functools import partial
+
 import numpy as np
 from sklearn.linear_model import Lasso, LassoCV, LinearRegression, Ridge
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
@@ -165,6 +167,54 @@ def grid_search(run):
     yield _pair(run, "RidgeAR and Ridge", mine, theirs, "R² {:.6f}".format)
 
 
+def windows(run):
+    """Lags with windows, from the raw series; the peer's come from pandas."""
+    import pandas as pd
+
+    n, p = _sizes(run)
+    y = pd.Series(ar3_series(n))
+    cases = {
+        "none": {},
+        "2 means, one among the lags": {"mean": [24, 2 * p]},
+        "one of each statistic": {
+            name: [2 * p] for name in ("mean", "median", "std", "min", "max")
+        },
+    }
+
+    def by_hand(chosen):
+        X, target = lag_matrix(y.to_numpy(), p)
+        rolled = [
+            y.shift(1).rolling(width).agg(name).to_numpy()[p:]
+            for name, widths in chosen.items()
+            for width in widths
+        ]
+        rows = slice(p if chosen else 0, None)
+        X = np.column_stack([X, *rolled])[rows] if chosen else X
+        return Ridge(copy_X=False).fit(X, target[rows])
+
+    def ours(chosen, regressor):
+        featurizer = LagFeaturizer(p, windows=chosen, lazy=True)
+        return make_pipeline(featurizer, regressor).fit(y, y)[-1]
+
+    alone = {}
+    for name, chosen in cases.items():
+        peer_seconds, peer = run.time(partial(by_hand, chosen), 1)
+        for regressor in (RidgeAR(standardize=False), ClassicARRegressor()):
+            kind = type(regressor).__name__
+            seconds, fitted = run.time(partial(ours, chosen, regressor), 5)
+            row = {
+                "windows": name,
+                "fit": kind,
+                "seconds": seconds,
+                "over the lags alone": seconds / alone.setdefault(kind, seconds),
+                "Ridge / ours": peer_seconds / seconds,
+            }
+            if isinstance(regressor, RidgeAR):
+                row["sum of coefficients"] = f"{fitted.coef_.sum():.6f}"
+                row["Ridge's"] = f"{peer.coef_.sum():.6f}"
+            yield row
+
+
 def by_lags(run):
     """Seconds against the number of lags; the AR-Net paper's last experiment too."""
     from matplotlib.figure import Figure
@@ -204,5 +254,6 @@ TABLES = [
     matrices,
     paths,
     grid_search,
+    windows,
     by_lags,
 ]

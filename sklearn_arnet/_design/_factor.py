@@ -17,6 +17,10 @@ _EPS = np.finfo(float).eps
 # gives ten digits; below the second it cannot be told from a singular matrix's.
 WELL_CONDITIONED = 1e-6
 NEARLY_SINGULAR = 1e-12
+# A column with less than this share in the null space owes that to rounding.
+LEAST_TIE = 1e-10
+# For the least norm, a column's scale counts as at least this share of the largest.
+LEAST_SCALE = 1e-6
 
 
 class Cholesky(NamedTuple):
@@ -121,6 +125,14 @@ def triangle(problem: Problem, min_rcond: float = WELL_CONDITIONED) -> Floats:
     return upper
 
 
+def rounding_cutoff(n_rows: float, n_columns: int) -> float:
+    """The share of the largest singular value below which another is only rounding.
+
+    This is NumPy's rule, capped because it would cut real directions from long series.
+    """
+    return float(_EPS * np.clip(max(n_rows, n_columns), 32, 1e5))
+
+
 def pseudo_inverse(
     upper: Floats, scale: Floats, resolution: Floats, n_rows: float
 ) -> PseudoInverse:
@@ -131,8 +143,7 @@ def pseudo_inverse(
     rounding error, and `n_rows` the number of rows behind the triangle.
     """
     n_columns = upper.shape[1]
-    # NumPy's rule, capped because it would cut real directions from long series.
-    cutoff = _EPS * np.clip(max(n_rows, n_columns), 32, 1e5)
+    cutoff = rounding_cutoff(n_rows, n_columns)
     if len(upper) == n_columns:
         inverse, failed = lapack.dtrtri(upper)
         floor = max(cutoff * lapack.dlange("F", upper), resolution.max())
@@ -146,7 +157,7 @@ def pseudo_inverse(
     basis = right[real].T
     inverse = basis @ (left[:, real] / values[real]).T
     # Only columns that reach into the null space have a choice to make.
-    tied = np.einsum("ij,ij->i", basis, basis) < 1 - 1e-10
+    tied = np.einsum("ij,ij->i", basis, basis) < 1 - LEAST_TIE
     n_fixed = real.sum() - np.count_nonzero(~tied)
     if n_fixed > 0 and np.ptp(scale[tied]) > 0:
         inverse[tied] = _shortest(inverse[tied], basis[tied], scale[tied], n_fixed)
@@ -156,7 +167,7 @@ def pseudo_inverse(
 def _shortest(solutions: Floats, basis: Floats, scale: Floats, rank: int) -> Floats:
     """The shortest `c / scale` that agrees with each solution along the basis."""
     basis = linalg.svd(basis, full_matrices=False, check_finite=False)[0][:, :rank]
-    scale = np.maximum(scale / scale.max(), 1e-6)[:, None]
+    scale = np.maximum(scale / scale.max(), LEAST_SCALE)[:, None]
     q, r = linalg.qr(basis * scale, mode="economic", check_finite=False)
     return scale * (q @ linalg.solve_triangular(r, basis.T @ solutions, trans="T"))
 

@@ -32,7 +32,8 @@ def _clustered(design: Design) -> Design:
         order = np.argsort(block.offsets)
         cuts = np.flatnonzero(np.diff(block.offsets[order]) > MAX_HOLE) + 1
         blocks += [block.subset(np.sort(piece)) for piece in np.split(order, cuts)]
-    fewest = 2 if len(blocks) == 1 and design.n_rows >= _LONG else MIN_BLOCK
+    n_runs = sum(len(block.columns) > 1 for block in blocks)
+    fewest = 2 if n_runs == 1 and design.n_rows >= _LONG else MIN_BLOCK
     small = np.zeros(design.n_columns, dtype=bool)
     for block in blocks:
         small[block.columns] = len(block.columns) < fewest

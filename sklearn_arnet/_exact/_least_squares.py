@@ -17,6 +17,7 @@ from .._design._factor import (
 )
 from .._design._gram import gram, gram_cost
 from .._design._problem import Problem
+from .._design._redundancy import find_redundancy, least_norm, without_directions
 from .._design._whitening import Whitener, as_operator
 from .._utils._types import Floats
 from ._ridge_path import is_uneven
@@ -27,6 +28,8 @@ _MAX_CONJUGATE_STEPS = 500
 # A typical run of conjugate gradients, for each grid point and block, in
 # multiplications by BLAS.
 _CONJUGATE_COST = 60_000
+# A solution that is missed by a larger share of itself is not the only one.
+_MOST_MISSED = 0.01
 
 
 class LeastSquares(NamedTuple):
@@ -86,29 +89,23 @@ def _by_cholesky(problem: Problem, ridge: Floats, factor: Cholesky) -> Floats | 
 
 
 def _around_redundancy(problem: Problem, ridge: Floats) -> LeastSquares | None:
-    """Solve by Cholesky after all, if only the columns beside the lags are collinear.
+    """Solve by Cholesky after all, if columns beside the lags are exactly redundant.
 
-    One-hot columns always are. QR of those few finds the directions in which the fit
-    does not change, and a penalty on just those leaves it as it is.
+    One-hot columns always are, and so is a running mean of lags that are all columns.
+    The fit does not change in a few directions, and a penalty on just those leaves it
+    as it is.
     """
-    size, beside = problem.n_columns, np.sort(problem.stored.dense_columns)
-    if ridge.any() or not 0 < len(beside) < size:
+    if ridge.any() or not 0 < len(problem.stored.dense_columns) < problem.n_columns:
         return None
-    few = problem.take_columns(np.isin(np.arange(size), beside))
-    upper = qr_triangle(few)[: len(beside), : len(beside)]
-    inverse, rank = invert_columns(few, upper)
-    if rank == len(beside):
+    if (found := find_redundancy(problem)) is None:
         return None
-    idle = np.zeros((size, len(beside) - rank))
-    idle[beside] = linalg.svd(upper, check_finite=False)[2][rank:].T
-    factor = cholesky(gram(problem) + idle @ idle.T)
+    idle, factor = found
     coef = _by_cholesky(problem, ridge, factor)
     if coef is None:
         return None
-    coef[beside] = inverse @ (upper @ coef[beside])  # The least norm, as QR would give.
-    root = linalg.qr(factor.upper - factor.upper @ idle @ idle.T, mode="r")[0]
+    root = without_directions(factor, idle)
     n_live = int(np.count_nonzero(problem.x.gain))
-    return LeastSquares(coef, n_live - idle.shape[1], root)
+    return LeastSquares(least_norm(coef, idle, problem), n_live - idle.shape[1], root)
 
 
 def _by_qr(problem: Problem, ridge: Floats) -> LeastSquares:
@@ -166,6 +163,16 @@ def _by_conjugate_gradients(problem: Problem, ridge: Floats) -> LeastSquares | N
             rtol=rtol,
             maxiter=_MAX_CONJUGATE_STEPS,
         )
+
+    # They miss the least norm and the rank if a column beside the lags is a sum of
+    # lags, as a running mean may be. A known solution is then not found again.
+    beside = whitening.explicit
+    if len(beside) and not ridge.any() and size <= _MAX_DIRECT:
+        known = np.zeros(size)
+        known[beside] = whitening.root @ np.cos(np.arange(whitening.root.shape[1]))
+        error = solve(normal(known), 1e-6)[0] - known
+        if np.abs(error[beside]).max() > _MOST_MISSED * np.abs(known).max():
+            return None
 
     # The second round starts from true residuals, as a refinement step does.
     coef = np.zeros((size, problem.n_targets))

@@ -1,6 +1,7 @@
 """The transformer that turns a series or a table into its lags."""
 
 from copy import copy
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -24,6 +25,7 @@ from ._columns import Roles, find_columns, plan_lags
 from ._feature_set import FeatureSet
 from ._format_1 import migrate_featurizer
 from ._reader import Reader
+from ._windows import plan_windows
 from .covariates._covariates import as_covariates, column_keys
 
 
@@ -33,8 +35,9 @@ class LagFeaturizer(TransformerMixin, StoredEstimator):
 
     The result has a row for each row of X, and row t holds the values ``X[t - lag]``.
     The lags of the first column come first, smallest lag first, then those of the next
-    column, and finally the `passthrough` columns. For one series with nothing missing
-    it equals ``pandas.concat([X.shift(lag) for lag in lags], axis=1)``.
+    column, then any `windows`, and finally the `passthrough` columns. For one series
+    with nothing missing, the lags equal
+    ``pandas.concat([X.shift(lag) for lag in lags], axis=1)``.
 
     :meth:`fit` remembers the last values of each series. If you then transform the rows
     that follow the training data, even the first of them has all its lags. No lag ever
@@ -46,6 +49,13 @@ class LagFeaturizer(TransformerMixin, StoredEstimator):
         ``24`` means the lags 1 to 24, and ``[1, 24]`` means only those two. A dict such
         as ``{"load": 48, "temp": [1, 2]}`` gives each column its own lags. The columns
         that it leaves out are not lagged.
+    windows : dict, default=None
+        Running statistics of every lagged column, as a dict from "mean", "median",
+        "std", "min" or "max" to a list of widths in steps. Each window ends at lag 1,
+        so ``{"mean": [24]}`` adds ``X.shift(1).rolling(24).mean()``, with a name like
+        ``load_mean24``. A dict of such dicts, as in ``{"load": {"max": [24]}}``, gives
+        each column its own. A window sees the values that its lags would hold under
+        `missing` and `warmup`, and is NaN if one of them is.
     passthrough : column, list of columns or Covariates, default=None
         Columns whose values are known in advance, such as a price or a weather
         forecast. Each row gets its own value of them, not a lag. To lag one as well,
@@ -72,16 +82,16 @@ class LagFeaturizer(TransformerMixin, StoredEstimator):
     missing : {"ffill", "nan"}, default="ffill"
         What to do if a lagged value is NaN or null, or its time stamp is absent.
         "ffill" repeats the last observed value. After a gap longer than the longest
-        lag, it treats the column as if the series began anew. "nan" leaves NaN, so that
-        the regressor skips the row. That avoids bias, but one missing value costs as
-        many rows as there are lags.
+        lag or window, it treats the column as if the series began anew. "nan" leaves
+        NaN, so that the regressor skips the row. That avoids bias, but one missing
+        value costs as many rows as there are lags.
     warmup : {"nan", "mean"}, default="nan"
         What to put in the lags that lie before the start of a series. "mean" puts the
         column's training mean there, for regressors that do not accept NaN.
     lazy : bool, default=False
         Whether always to return a :class:`LagMatrix`, which stores each value only
-        once. With covariates, gaps or several series, this saves the memory of a dense
-        array if one of this package's regressors follows. It has no effect if
+        once. With windows, covariates, gaps or several series, this saves the memory of
+        a dense array if one of this package's regressors follows. It has no effect if
         ``set_output`` asks for a table.
 
     Attributes
@@ -119,6 +129,7 @@ class LagFeaturizer(TransformerMixin, StoredEstimator):
         self,
         lags: Any = 1,
         *,
+        windows: Any = None,
         passthrough: Any = None,
         series_id: Any = None,
         time: Any = None,
@@ -128,6 +139,7 @@ class LagFeaturizer(TransformerMixin, StoredEstimator):
         lazy: bool = False,
     ) -> None:
         self.lags = lags
+        self.windows = windows
         self.passthrough = passthrough
         self.series_id = series_id
         self.time = time
@@ -255,7 +267,8 @@ class LagFeaturizer(TransformerMixin, StoredEstimator):
             return matrix
         # Users may write to a table, so it gets a view only if a copy is too large.
         allows_view = container == "default" or (container == "pandas" and is_large)
-        if allows_view and len(series) == 1 and not len(panel.covariates):
+        is_plain = not (features.windows or len(panel.covariates))
+        if allows_view and len(series) == 1 and is_plain:
             view = _as_view(series[0], position, features.lag)
             if view is not None:
                 return view
@@ -345,11 +358,13 @@ def _fit_lags(
             f"Column {name!r} of X is all NaN, so there is nothing to lag. Pass at "
             "least one observed value."
         )
-    span = int(max(own[-1] for own in lags)) + reach
-    patience = span if featurizer.missing == "ffill" else 0
     means = np.nanmean(lagged, axis=1) if fills_warmup else None
+    windows = plan_windows(panel.table, featurizer.windows, roles.observed)
+    features = FeatureSet(lags, 0, means, windows)
+    span = features.reach + reach
+    patience = span if featurizer.missing == "ffill" else 0
     start = History.blank(len(panel.values), panel.n_series, span + delay)
-    return FeatureSet(lags, patience, means), lay_out(panel, start, patience)
+    return replace(features, patience=patience), lay_out(panel, start, patience)
 
 
 def with_state(

@@ -1,9 +1,17 @@
 """Statistics of the last values at every step, or of as many as there are."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 from scipy import ndimage
 
+from .._utils._arrays import magnitude
 from .._utils._types import Floats, Ints
+
+# The squares of smaller numbers lose digits to underflow.
+_LEAST_SAFE_ROOT = 1e-145
 
 
 def running_mean(values: Floats, width: int) -> Floats:
@@ -31,12 +39,40 @@ def seasonal_median(values: Floats, period: int, n_cycles: int) -> Floats:
     padded = np.empty((period, n_padded + len(cycles)))
     padded[:, :n_padded:2], padded[:, 1:n_padded:2] = values.min(), values.max()
     padded[:, n_padded:] = cycles.T
-    medians = ndimage.median_filter(padded.ravel(), n_cycles, origin=n_padded // 2)
+    medians = _running_rank(padded.ravel(), n_cycles // 2, n_cycles)
     return medians.reshape(period, -1)[:, n_padded:].T.ravel()[: len(values)]
 
 
 def running_median(values: Floats, width: int) -> Floats:
     return seasonal_median(values, 1, width | 1)
+
+
+def running_min(values: Floats, width: int) -> Floats:
+    """The least of the last `width` values, along the first axis."""
+    return ndimage.minimum_filter1d(
+        values, width, axis=0, origin=(width - 1) // 2, mode="nearest"
+    )
+
+
+def running_max(values: Floats, width: int) -> Floats:
+    return -running_min(-values, width)
+
+
+def over_full_windows(values: Floats, statistic: str, width: int) -> Floats:
+    """A statistic of the last `width` values, and NaN unless all of them are known.
+
+    Each result depends on its own window alone, even in its rounding. So series of any
+    sizes may lie end to end, and an outlier leaves no trace once it has passed.
+    """
+    result = np.full(len(values), np.nan)
+    if len(values) >= width:
+        is_missing = np.isnan(values)
+        known = np.where(is_missing, 0.0, values)
+        found = WINDOW_STATISTICS[statistic].running(known, width)
+        n_missing = np.append(0, is_missing.cumsum())
+        is_full = n_missing[width:] == n_missing[:-width]
+        np.copyto(result[width - 1 :], found[-len(is_full) :], where=is_full)
+    return result
 
 
 def delayed(values: Floats, lag: int) -> Floats:
@@ -70,5 +106,92 @@ def harmonics(positions: Ints, period: float, count: int) -> Floats:
     return np.concatenate([np.cos(angles), np.sin(angles)], axis=-1)
 
 
+def _running_rank(values: Floats, rank: int, width: int) -> Floats:
+    """Of the last `width` values, the one that has `rank` smaller ones."""
+    return ndimage.rank_filter(values, rank, width, origin=(width - 1) // 2)
+
+
 def _by_cycle(values: Floats, period: int) -> Floats:
     return np.append(values, np.zeros(-len(values) % period)).reshape(-1, period)
+
+
+def _by_doubling(
+    singles: Floats, width: int, merge: Callable[[Floats, Floats, int, int], Floats]
+) -> Floats:
+    """Summaries of each full window along the last axis, from those of single values.
+
+    `merge` takes the summaries of two neighbouring windows and their widths. It is
+    called once or twice for each binary digit of `width`.
+    """
+    merged, size = singles, 1
+    for digit in f"{width:b}"[1:]:
+        merged = merge(merged[..., :-size], merged[..., size:], size, size)
+        size *= 2
+        if digit == "1":
+            merged = merge(merged[..., :-1], singles[..., size:], size, 1)
+            size += 1
+    return merged
+
+
+def _window_means(values: Floats, width: int) -> Floats:
+    # A difference of running totals would carry the rounding of all earlier values.
+    return _by_doubling(values, width, lambda old, new, *_: old + new) / width
+
+
+def _merge_spreads(old: Floats, new: Floats, n_old: int, n_new: int) -> Floats:
+    """Chan's rule for two rows: the mean, and the norm of the deviations from it."""
+    change, share = new[0] - old[0], n_new / (n_old + n_new)
+    between = change * np.sqrt(n_old * share)
+    with np.errstate(over="ignore", under="ignore"):
+        norm = np.sqrt(old[1] ** 2 + new[1] ** 2 + between**2)
+    # hypot takes several times as long, so it serves only where the squares fail.
+    is_extreme = (norm < _LEAST_SAFE_ROOT) | np.isinf(norm)
+    if is_extreme.any():
+        np.hypot(old[1], new[1], out=norm, where=is_extreme)
+        np.hypot(norm, between, out=norm, where=is_extreme)
+    return np.array([old[0] + change * share, norm])
+
+
+def _window_stds(values: Floats, width: int) -> Floats:
+    singles = np.array([values, np.zeros_like(values)])
+    return _by_doubling(singles, width, _merge_spreads)[1] / np.sqrt(width - 1)
+
+
+def _window_medians(values: Floats, width: int) -> Floats:
+    upper = _running_rank(values, width // 2, width)
+    if width % 2:
+        return upper
+    return (_running_rank(values, width // 2 - 1, width) + upper) / 2
+
+
+def _row_stds(rows: Floats) -> Floats:
+    # By way of one of its values, so that a constant row gives exactly 0.
+    changes = rows - rows[:, -1:]
+    changes -= changes.mean(axis=1, keepdims=True)
+    unit = magnitude(changes, axis=1)
+    changes /= unit[:, None]
+    return unit * np.sqrt(np.vecdot(changes, changes) / (rows.shape[1] - 1))
+
+
+class WindowStatistic(NamedTuple):
+    """One statistic for a fit, which slides along a series, and for a forecast.
+
+    Attributes
+    ----------
+    running : callable
+        Takes a series and a width. Its last results are those of the full windows.
+    of_rows : callable
+        Takes an array with one window in each row.
+    """
+
+    running: Callable[[Floats, int], Floats]
+    of_rows: Callable[[Floats], Floats]
+
+
+WINDOW_STATISTICS = {
+    "mean": WindowStatistic(_window_means, partial(np.mean, axis=1)),
+    "median": WindowStatistic(_window_medians, partial(np.median, axis=1)),
+    "std": WindowStatistic(_window_stds, _row_stds),
+    "min": WindowStatistic(running_min, partial(np.min, axis=1)),
+    "max": WindowStatistic(running_max, partial(np.max, axis=1)),
+}

@@ -8,7 +8,7 @@ from .._utils._arrays import as_vector
 from .._utils._types import Floats
 from ._axes import as_axes, draw_by_lag, label_lags, mark_peaks, matplotlib
 from ._durations import Durations
-from ._models import find_output, find_schema, name_lags
+from ._models import find_output, find_schema, name_lags, name_windows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,6 +29,7 @@ def plot_coefficients(
     """Plot a linear model's coefficients against their lags.
 
     Each lagged column has its own colour, and ``passthrough`` columns are left out.
+    A window is a dashed line over the lags that it covers, at its coefficient's height.
     If a column is in other units, and its coefficients would dwarf the target's, they
     are divided by a power of ten that the legend gives. Where there are many lags, the
     highest peaks are labelled with their lag. If the model was fitted on time stamps,
@@ -68,14 +69,18 @@ def plot_coefficients(
     divisors = _find_divisors({source: coef[sources == source] for source in drawn})
     coef = coef / [divisors.get(source, 1.0) for source in sources]
     for source in drawn:
-        own, label = sources == source, source or None
-        if source in divisors:
-            label = f"{source} (divided by {divisors[source]:,.12g})"
+        own, label = sources == source, _label(source, divisors.get(source, 1.0))
         draw_by_lag(
             ax, lags[own], coef[own], label, zorder=1.5 if source in divisors else 2
         )
+    windows = name_windows(names, drawn)
+    for number, source, width in windows:
+        divisor = divisors.get(source, 1.0)
+        label = _label(names[number], divisor)
+        ax.plot([1, width], [coef[number] / divisor] * 2, "--|", label=label)
     durations = Durations.of(find_schema(model))
-    label_lags(ax, lags.max(), "Coefficient", durations)
+    longest = max([lags.max(), *(width for *_, width in windows)])
+    label_lags(ax, longest, "Coefficient", durations)
     if lags.max() > _MAX_UNMARKED_LAG:
         lagged = np.isin(sources, drawn)
         sizes = np.abs(coef[lagged])
@@ -86,7 +91,7 @@ def plot_coefficients(
             sizes - _PEAK_OVER_MEDIAN * np.median(sizes),
             durations,
         )
-    if len(drawn) > 1:
+    if len(drawn) > 1 or windows:
         ax.legend()
     return ax
 
@@ -146,6 +151,10 @@ def plot_path(model: Any, *, output: int = 0, ax: "Axes | None" = None) -> "Axes
     ax.set(xlabel="Penalty (alpha)", ylabel="Coefficient")
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False)
     return ax
+
+
+def _label(name: str, divisor: float) -> str | None:
+    return f"{name} (divided by {divisor:,.12g})" if divisor != 1 else name or None
 
 
 def _find_divisors(coefs: dict[str, Floats]) -> dict[str, float]:

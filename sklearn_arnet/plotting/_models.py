@@ -8,6 +8,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from .._features._featurizer import LagFeaturizer, state_of
+from .._features._running import WINDOW_STATISTICS
 from .._models.arima._arima import ARIMA
 from .._tables._schema import Schema
 from .._utils._arrays import as_floats, as_vector
@@ -16,6 +17,7 @@ from .._utils._types import Floats
 
 # A product of lags, such as "y_lag1 y_lag2", is no lag.
 _LAG_NAME = re.compile(r"(?!.*_lag\d+ )(.*)_lag(\d+)")
+_WINDOW_NAME = re.compile(rf"(.*)_(?:{'|'.join(WINDOW_STATISTICS)})(\d+)")
 _DIMENSIONS_OF_ONE_TARGET = {"coef_": 1, "coef_path_": 2}
 
 
@@ -104,3 +106,13 @@ def name_lags(names: Any, lags: Any, n_columns: int) -> tuple[np.ndarray, np.nda
             f"got {lags!r}."
         )
     return np.full(n_columns, "", dtype=object), lags
+
+
+def name_windows(names: Any, sources: list[str]) -> list[tuple[int, str, int]]:
+    """The number, the column and the width of each window over one of these columns."""
+    matches = [] if names is None else map(_WINDOW_NAME.fullmatch, names)
+    return [
+        (number, match[1], int(match[2]))
+        for number, match in enumerate(matches)
+        if match and match[1] in sources
+    ]

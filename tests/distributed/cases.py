@@ -15,7 +15,7 @@ from sklearn.pipeline import make_pipeline
 
 from sklearn_arnet import Forecaster, LagFeaturizer, RidgeAR
 
-FEATURIZER_ARGUMENTS = {"passthrough", "series_id", "time", "freq", "missing", "warmup"}
+FEATURIZER_ARGUMENTS = set(LagFeaturizer().get_params())
 
 
 def long_table(n_series=6, n_steps=60, seed=0):

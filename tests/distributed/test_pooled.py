@@ -209,3 +209,17 @@ def test_a_refused_fit_keeps_the_earlier_one(options, message):
     with pytest.raises(ValueError, match=message):
         forecaster.fit(partitioned(table))
     assert forecaster.forecast(2).equals(before)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"windows": {"mean": [3, 9]}, "regressor": ClassicARRegressor()},
+        {"windows": {"mean": [9]}, "pooled": False, "differences": (1,)},
+        {"windows": {"median": [4], "std": [9]}, "strategy": "direct", "horizon": 3},
+        {"windows": {"max": [9]}, "scale": True, "horizon": 3, "calibration": 15},
+    ],
+    ids=["redundant", "one each", "direct", "calibrated"],
+)
+def test_windows_reach_across_partitions(options):
+    assert_fits_as_in_memory(make(**options), long_table(), cuts=5)

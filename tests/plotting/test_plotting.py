@@ -247,3 +247,14 @@ def test_the_band_keeps_its_level_on_a_series_with_holes(holes):
     ax = plot_correlogram(noise, 2000)
     band = ax.collections[-1].get_paths()[0].vertices[:, 1].max()
     assert 0.035 < np.mean(np.abs(ax.lines[0].get_ydata()) > band) < 0.065
+
+
+def test_a_window_is_drawn_over_the_lags_that_it_covers():
+    featurizer = LagFeaturizer(2, windows={"mean": [30], "max": [5]})
+    model = Forecaster(make_pipeline(featurizer, RidgeAR())).fit(Y)
+    coef, ax = model.estimators_[0][0].coef_, plot_coefficients(model)
+    lines = {line.get_label(): line.get_xydata() for line in ax.lines}
+    assert_allclose(lines["y"], [[1, coef[0]], [2, coef[1]]])
+    assert_allclose(lines["y_mean30"], [[1, coef[2]], [30, coef[2]]])
+    assert_allclose(lines["y_max5"], [[1, coef[3]], [5, coef[3]]])
+    assert len(ax.get_legend().texts) == 3

@@ -83,6 +83,9 @@ def fit_all(n=200):
         ),
         "LagFeaturizer": arnet.LagFeaturizer(N_LAGS).fit(y),
         "LagFeaturizer-table": arnet.LagFeaturizer(N_LAGS, **keys).fit(table),
+        "Forecaster-windows": arnet.Forecaster(
+            pipeline(arnet.RidgeAR(), windows={"mean": [14, 28]})
+        ).fit(y),
         "Forecaster": arnet.Forecaster(
             pipeline(arnet.DiscountedLSRegressor()), differences=(7,)
         ).fit(y),

@@ -7,13 +7,13 @@ and follows a series that drifts.
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import ndimage
 
 from ..._features._running import (
     delayed,
     harmonics,
     running_mean,
     running_median,
+    running_min,
     same_phase,
     seasonal_mean,
     seasonal_median,
@@ -154,9 +154,7 @@ class _Surprises(NamedTuple):
         sizes = np.array(
             [running_mean(history.y - expected, width) for width in widths]
         )
-        trough = ndimage.minimum_filter1d(
-            expected, period, origin=(period - 1) // 2, mode="nearest"
-        )
+        trough = running_min(expected, period)
         height = running_mean(expected, period) - trough + 1e-3
         return cls(usual, period, history.start, sizes, trough, height)
 

@@ -1,10 +1,13 @@
 """The standard deviation of the errors that a linear model implies."""
 
+from typing import NoReturn
+
 import numpy as np
 
 from ..._forecasting._filter import impulse_response
 from ..._forecasting._model import Origins
 from ..._utils._types import Floats, Ints
+from ._specification import Specification
 from .fit._series_noise import SeriesNoise
 from .forecast._equations import Equations
 from .forecast._paths import kernel_of
@@ -24,6 +27,8 @@ def linear_deviation(
     The coefficients count as exact.
     """
     points = HoleOrigins.of(origins, outages, equations.spec)
+    if not equations.is_linear and (equations.spec.is_recursive or len(points.origins)):
+        _refuse_windows(equations.spec)
     deviation = _deviation(
         equations, series_noise, origins.codes, origins.horizon, points
     )
@@ -33,6 +38,17 @@ def linear_deviation(
         own = _deviation(equations, series_noise, earlier.codes, n_steps, earlier)
         rewound.splice(own, deviation)
     return deviation
+
+
+def _refuse_windows(spec: Specification) -> NoReturn:
+    """Errors that pass through a window which is not linear have no formula."""
+    others = sorted({window.statistic for window in spec.features.windows} - {"mean"})
+    cause = "forecasts are fed back" if spec.is_recursive else "a lag is missing"
+    raise ValueError(
+        f"Where {cause}, analytic intervals need windows that are linear, and "
+        f"{others} are not. Use only 'mean' windows. Or, for conformal intervals, give "
+        "the forecaster a `calibration` and a `horizon`, and fit again."
+    )
 
 
 def _deviation(

@@ -34,7 +34,9 @@ def effects_of(model: Autoregression, horizon: int) -> LinearTerms:
         zero = model.scaling.forward(
             np.zeros((spec.n_buffers, len(codes))), Coordinates(codes)
         ).T
-        at_lags = zero[:, None, None, spec.features.source]
+        at_lags = (
+            zero[:, None, None, spec.features.source] * spec.features.follows_level
+        )
         intercept = intercept + np.einsum("...k,...k", coef[..., :n_lagged], at_lags)
         intercept = intercept - zero[:, None, spec.target_buffers]
     spread = model.scaling.spread(codes, spec.target_buffers).T[:, None]

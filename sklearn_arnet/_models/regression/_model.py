@@ -279,7 +279,7 @@ class Autoregression(Model, BySeries):
         # Each chunk builds its matrices or calls the regressor anew: keep them large.
         for chunk in row_chunks(len(paths), size, minimum=min(1024, 2**23 // size + 1)):
             paths[chunk], is_explosive[chunk] = self._forecast(origins.take(chunk))
-        if spec.is_recursive and self.fits.coef is not None:
+        if spec.is_recursive and self.equations.is_linear:
             models, inverse = np.unique(spec.models(origins.codes), return_inverse=True)
             kernel = kernel_of(self.fits, spec, models)
             is_explosive |= has_explosive_roots(kernel, spec.outputs, horizon)[inverse]

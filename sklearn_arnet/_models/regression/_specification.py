@@ -32,7 +32,7 @@ class Specification:
     n_steps : int
         The number of steps that have their own coefficients.
     span : int
-        How many past values a forecast reads: the longest lag and the differences.
+        How many past values a forecast reads: the features' reach and the differences.
     container : str
         The kind of table that the steps after the featurizer expect, or "default".
     n_covariates : int or None

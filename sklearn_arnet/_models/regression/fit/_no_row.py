@@ -15,9 +15,11 @@ def explain_no_row(
     """The error for a sample in which no row has its target and all its features."""
     reach = spec.span + spec.n_steps - 1
     cause = _other_cause(sample, y, spec) if len(y) else None
+    lags = "lags and windows" if spec.features.windows else "lags"
+    shorter = "windows, differences" if spec.features.windows else "differences"
     cause = cause or (
-        f"none has a target and all its lags, which reach {reach} steps back. Pass a "
-        "longer series, or use fewer lags, or shorter differences or horizon"
+        f"none has a target and all its {lags}, which reach {reach} steps back. Pass a "
+        f"longer series, or use fewer lags, or shorter {shorter} or horizon"
     )
     return NoRowError(f"No row is left: of {len(y)} rows, {cause}.")
 

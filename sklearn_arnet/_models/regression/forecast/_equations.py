@@ -27,6 +27,11 @@ class Equations:
     fits: Fits
     covariate_effect: Floats | None
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether the forecasts are linear in the past values."""
+        return self.fits.coef is not None and self.spec.features.is_linear
+
     def paths(
         self, past: Floats, codes: Ints, covariates: Floats, buffers: list[int]
     ) -> tuple[Floats, Mask]:

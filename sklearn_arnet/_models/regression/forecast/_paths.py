@@ -4,21 +4,24 @@
 (n_origins, horizon, n_covariates). Paths have shape (n_origins, horizon, n_outputs).
 """
 
+from typing import Any
+
 import numpy as np
 
 from ...._features._holes import fill_holes
 from ...._forecasting._filter import run_filter
 from ...._forecasting._groups import RowsByModel
 from ...._utils._types import Floats, Ints, Mask
+from .._regressors import predict_all
 from .._specification import Specification
 from ..fit._fits import Fits
-from ._stepwise import direct_paths, recursive_paths
+from ._stepwise import Predict, direct_paths, recursive_paths
 
 
 def kernel_of(fits: Fits, spec: Specification, models: Ints) -> Floats:
     """Coefficients by lag, of shape (n_models, n_outputs, n_buffers, reach)."""
     assert fits.coef is not None
-    return spec.features.by_lag(fits.coef[models, 0], spec.n_buffers)
+    return spec.features.kernel(fits.coef[models, 0], spec.n_buffers)
 
 
 def run_paths(
@@ -28,6 +31,8 @@ def run_paths(
     windows, covariates = _complete(fits, spec, models, past, covariates)
     if fits.coef is None:
         return _by_steps(fits, spec, models, windows, covariates)
+    if spec.is_recursive and not spec.features.is_linear:
+        return _by_linear_steps(fits, spec, models, windows, covariates)
     paths = _by_products(fits, spec, RowsByModel(models), windows, covariates)
     return paths, np.zeros(len(paths), dtype=bool)
 
@@ -54,7 +59,7 @@ def _complete(
     for buffer, column in spec.given.items():
         is_feature = column < covariates.shape[2]
         own = (covariates if is_feature else given)[..., column]
-        mean = fits.fill[models, features.source.searchsorted(buffer), None]
+        mean = fits.fill[models, np.argmax(features.source == buffer), None]
         windows[:, buffer, reach:] = np.where(np.isnan(own), mean, own)
     return windows, covariates
 
@@ -84,6 +89,21 @@ def _by_products(
     return groups.unstack(drive + (lagged @ slopes).reshape(drive.shape))
 
 
+def _by_linear_steps(
+    fits: Fits, spec: Specification, models: Ints, windows: Floats, covariates: Floats
+) -> tuple[Floats, Mask]:
+    """The paths of all linear regressions at once, on features that are not linear."""
+    assert fits.coef is not None
+    assert fits.intercept is not None
+    coef, intercept = fits.coef[:, 0], fits.intercept[:, 0]
+
+    def predict(features: Floats, origins: Ints) -> Floats:
+        own = models[origins] if len(coef) > 1 else slice(None)
+        return np.vecdot(coef[own], features[:, None]) + intercept[own]
+
+    return recursive_paths(predict, windows, covariates, fits.fill[models], spec)
+
+
 def _by_steps(
     fits: Fits, spec: Specification, models: Ints, windows: Floats, covariates: Floats
 ) -> tuple[Floats, Mask]:
@@ -92,10 +112,15 @@ def _by_steps(
     is_explosive = np.zeros(len(paths), dtype=bool)
     for model in np.unique(models):
         own = models == model
-        inputs = fits.estimators[model], windows[own], covariates[own]
+        estimators, inputs = fits.estimators[model], (windows[own], covariates[own])
         if spec.is_recursive:
-            means = fits.fill[model]
-            paths[own], is_explosive[own] = recursive_paths(*inputs, means, spec)
+            paths[own], is_explosive[own] = recursive_paths(
+                _predictor(estimators, spec), *inputs, fits.fill[[model]], spec
+            )
         else:
-            paths[own] = direct_paths(*inputs, spec)
+            paths[own] = direct_paths(estimators, *inputs, spec)
     return paths, is_explosive
+
+
+def _predictor(estimators: list[Any], spec: Specification) -> Predict:
+    return lambda features, _: predict_all(estimators, features, spec)

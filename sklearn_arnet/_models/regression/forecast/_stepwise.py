@@ -4,17 +4,21 @@
 (n_origins, horizon, n_covariates). Paths have shape (n_origins, horizon, n_outputs).
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ...._utils._arrays import magnitude
-from ...._utils._types import Floats, Mask
+from ...._utils._types import Floats, Ints, Mask
 from .._regressors import predict_all
 from .._specification import Specification
 
 # Without coefficients to judge by, a path this many times its past is explosive.
 _EXPLOSIVE_SIZE = 1e6
+
+# Gives the outputs of one step, from the features at the origins with these numbers.
+Predict = Callable[[Floats, Ints], Floats]
 
 
 def direct_paths(
@@ -34,17 +38,20 @@ def direct_paths(
 
 
 def recursive_paths(
-    estimators: list[Any],
+    predict: Predict,
     windows: Floats,
     covariates: Floats,
     means: Floats,
     spec: Specification,
 ) -> tuple[Floats, Mask]:
-    """Feed forecasts back into `windows`. Also returns which paths are explosive."""
+    """Feed forecasts back into `windows`. Also returns which paths are explosive.
+
+    `means` has the features' training means in one row, or in a row for each origin.
+    """
     n_origins, horizon, _ = covariates.shape
     paths = np.full((n_origins, horizon, len(spec.outputs)), np.inf)
     past_size = magnitude(windows[:, spec.outputs], axis=2)
-    mean_size = magnitude(means[: spec.features.n_lagged])
+    mean_size = magnitude(means[:, : spec.features.n_lagged], axis=1)[:, None]
     limit = _EXPLOSIVE_SIZE * np.maximum(past_size, mean_size)
     is_explosive = np.zeros(n_origins, dtype=bool)
     finite = np.arange(n_origins)
@@ -52,7 +59,7 @@ def recursive_paths(
         lagged = spec.features.at_step(windows, step, finite)
         features = np.hstack([lagged, covariates[finite, step]])
         try:
-            values = predict_all(estimators, features, spec)
+            values = predict(features, finite)
         except ValueError:
             if not is_explosive.any():
                 raise

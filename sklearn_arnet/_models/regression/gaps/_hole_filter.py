@@ -73,7 +73,7 @@ class HoleFilter:
         self, outages: dict[int, Outage], earlier: dict[int, Outage]
     ) -> dict[int, Outage]:
         """Predict the holes that came after `earlier`, unless the model is linear."""
-        if self._equations.fits.coef is not None or not outages:
+        if self._equations.is_linear or not outages:
             return outages
         span, outputs = self._spec.span, self._spec.outputs
         cells = np.hstack([outage.cells for outage in outages.values()])
@@ -105,7 +105,7 @@ class HoleFilter:
             WindowEstimate(outage.window(0), outage.holes, outage.root),
             0,
         )
-        if equations.fits.coef is None or not steps.any():
+        if not (equations.is_linear and steps.any()):
             for step in steps:
                 yield estimate._replace(window=outage.window(step))
             return

@@ -18,7 +18,7 @@ from .._specification import Specification
 from ..fit._fits import SampleFit, fit_sample
 from ..fit._samples import RegressionSample
 
-# The stand-in for a regressor that is not linear needs only to be well defined.
+# The stand-in for a model that is not linear needs only to be well defined.
 _STAND_IN = RidgeAR(1e-3)
 _LINEAR_FORM = {"coef": "coef_", "intercept": "intercept_", "noise": "noise_std_"}
 # The mean of the rounds' fits is used unless its sum of squared residuals exceeds the
@@ -91,7 +91,7 @@ class _Round:
         spec, outputs, n_buffers = self._spec, self._spec.outputs, self._spec.n_buffers
         n_columns, n_lagged = len(self.values), spec.features.n_lagged
         taps = np.zeros((n_columns, n_columns, spec.features.reach + 1))
-        taps[outputs, :n_buffers] = spec.taps(spec.features.by_lag(fit.coef, n_buffers))
+        taps[outputs, :n_buffers] = spec.taps(spec.features.kernel(fit.coef, n_buffers))
         slopes, means = fit.coef[:, n_lagged:], fit.fill[n_lagged:, None]
         covariates = np.where(self._is_unknown, means, self._covariates)
         drive = np.zeros_like(self.values)
@@ -135,8 +135,11 @@ def fit_through_holes(
         first = [step.regress(gaps.guess, template)]
     except ValueError:
         return None
-    is_linear = first[0].coef is not None
+    is_linear = first[0].coef is not None and spec.features.is_linear
     regressor, first = (template, first) if is_linear else (_STAND_IN, [])
+    if not spec.features.is_linear:
+        linear = replace(spec, features=spec.features.linearized())
+        step = _Round(stretches, linear, differences)
 
     def fit(values: Floats) -> FittedTaps[SampleFit]:
         if on_round is not None:
