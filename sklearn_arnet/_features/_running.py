@@ -189,7 +189,7 @@ class WindowStatistic(NamedTuple):
 
 
 WINDOW_STATISTICS = {
-    "mean": WindowStatistic(_window_means, partial(np.mean, axis=1)),
+    "mean": WindowStatistic(_window_means, lambda rows: rows.mean(axis=1)),
     "median": WindowStatistic(_window_medians, partial(np.median, axis=1)),
     "std": WindowStatistic(_window_stds, _row_stds),
     "min": WindowStatistic(running_min, partial(np.min, axis=1)),

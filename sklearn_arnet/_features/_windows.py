@@ -68,7 +68,7 @@ def _read_statistics(windows: Mapping[Any, Any], name: str) -> list[tuple[str, i
 
 
 def _read_widths(widths: Any, statistic: str, name: str) -> list[int]:
-    given = [widths] if isinstance(widths, str | bytes | Mapping) else as_list(widths)
+    given = as_list([widths] if isinstance(widths, bytes | Mapping) else widths)
     # One value has no standard deviation.
     least = 2 if statistic == "std" else 1
     if widths is None or not all(is_integer(w) and w >= least for w in given):
