@@ -163,6 +163,7 @@ def test_an_autoregression_equals_statsmodels():
         {"strategy": "direct", "horizon": 4},
         {"strategy": "multioutput", "horizon": 4},
         {"differences": (1,), "scale": True},
+        {"windows": {"mean": [5], "max": [4]}},
         {"target_transform": "asinh", "limits": (4, 6)},
     ],
     ids=str,
