@@ -17,6 +17,7 @@ from .._utils._types import Floats, Ints, Mask
 from .._utils.runtime._memory import check_memory
 from ._model import NO_QUANTILES, Model, Origins, Revision
 from ._series_model import Series, StateModel
+from .in_sample._rows import GivenRows
 
 # A model whose state sums up all past steps keeps at least this many of them, so that
 # update(overlap="replace") can revise them.
@@ -32,6 +33,9 @@ class SeriesState(Protocol):
 
     @property
     def reach(self) -> int: ...
+
+    @property
+    def n_seen(self) -> int | None: ...
 
     def update(self, series: Series) -> Self: ...
 
@@ -56,10 +60,13 @@ class Revisable(Generic[_State]):
         _ = local.current  # Values that the model refuses must fail now.
         return local
 
-    def revise(self, ages: Ints, y: Floats, covariates: Floats) -> Self:
+    def revise(self, ages: Ints, y: Floats, covariates: Floats, values: Floats) -> Self:
+        """`values` has all observed columns, which end in any past covariates."""
         recent, is_kept = self.recent.between(0), ages < len(self.recent.y)
         steps = -1 - ages[is_kept]
         recent.y[steps], recent.covariates[steps] = y[is_kept], covariates[is_kept]
+        if (past := recent.past_covariates) is not None:
+            past[steps] = values[is_kept, -past.shape[1] :]
         return self.after(self.settled, recent)
 
     @cached_property
@@ -67,7 +74,9 @@ class Revisable(Generic[_State]):
         return self.settled.update(self.recent) if len(self.recent.y) else self.settled
 
 
-class _LaterSeries(NamedTuple):
+class LaterSeries(NamedTuple):
+    """The targets of each code, and how many of their steps each row completes."""
+
     later: dict[int, list[Series]]
     n_seen: Ints
 
@@ -110,7 +119,7 @@ class LocalStates(Model, BySeries, Generic[_State]):
         for code in np.unique(revision.codes):
             _, ages, values, covariates = revision.take(revision.codes == code)
             models[code] = [
-                model.revise(ages, values[target], covariates.T)
+                model.revise(ages, values[target], covariates.T, values.T)
                 for model, target in zip(models[code], self.targets, strict=False)
             ]
         return replace(self, models=models)
@@ -120,7 +129,7 @@ class LocalStates(Model, BySeries, Generic[_State]):
             panel.codes.tolist(), split_series(panel, self.targets), strict=True
         )
         # The last entry serves the row -1, which is the cutoff.
-        return _LaterSeries(dict(later), np.append(panel.steps() + 1, 0))
+        return LaterSeries(dict(later), np.append(panel.steps() + 1, 0))
 
     def by_series(
         self, origins: Origins
@@ -137,6 +146,20 @@ class LocalStates(Model, BySeries, Generic[_State]):
             for target, local in enumerate(self.models[code]):
                 later = track.later[code][target] if n_seen[own[-1]] else None
                 yield own, target, local.current, later, n_seen[own]
+
+    def given_series(
+        self, rows: GivenRows
+    ) -> Iterator[tuple[slice, int, list[Series], int]]:
+        """For each series that has a model: its rows, code, targets and position."""
+        panel = rows.panel
+        counts = [own[0].current.n_seen if own else None for own in self.models]
+        positions = np.zeros_like(panel.codes)
+        if any(counts):
+            positions = rows.positions(np.array([count or 0 for count in counts]))
+        for number, own in enumerate(split_series(panel, self.targets)):
+            if self.models[code := int(panel.codes[number])]:
+                span = slice(*panel.bounds[number : number + 2])
+                yield span, code, own, int(positions[number])
 
     def forecast(self, origins: Origins) -> Floats:
         return self.forecast_with_quantiles(origins, NO_QUANTILES, "auto")[..., 0]
@@ -173,6 +196,14 @@ class LocalModels(LocalStates[StateModel]):
                 raise refusals[0][1]
         return cls(models, targets)
 
+    def one_step(self, rows: GivenRows) -> Floats:
+        forecasts, steps = rows.blank(len(self.targets)), rows.panel.steps()
+        for span, code, own, position in self.given_series(rows):
+            for target, local in enumerate(self.models[code]):
+                made = local.current.one_step(own[target], position)
+                forecasts[span, target] = made[steps[span]]
+        return forecasts
+
     def forecast_with_quantiles(
         self, origins: Origins, probabilities: Floats, method: str
     ) -> Floats:
@@ -196,19 +227,20 @@ class LocalModels(LocalStates[StateModel]):
 def split_series(panel: Panel, targets: list[int]) -> Iterator[list[Series]]:
     """Yield the targets of each series, at every step after its cutoff."""
     refuse_vast_gaps(panel)
-    steps = panel.steps()
+    steps, others = panel.steps(), sorted({*range(len(panel.values))} - {*targets})
     for start, stop in zip(panel.bounds[:-1], panel.bounds[1:], strict=True):
-        own, n_columns = steps[start:stop], len(targets) + len(panel.covariates)
+        own, n_columns = steps[start:stop], len(panel.values) + len(panel.covariates)
         check_memory(
             (15 + n_columns) * float(own[-1]),
             f"A series of {own[-1] + 1:,} steps, counting its absent time stamps,",
             "Drop the rows before its longest gap, or count rows with freq=None.",
         )
-        values = np.full((len(targets), own[-1] + 1), np.nan)
-        values[:, own] = panel.values[targets, start:stop]
+        values = np.full((len(panel.values), own[-1] + 1), np.nan)
+        values[:, own] = panel.values[:, start:stop]
         covariates = np.full((own[-1] + 1, len(panel.covariates)), np.nan)
         covariates[own] = panel.covariates[:, start:stop].T
-        yield [Series(y, covariates) for y in values]
+        past = values[others].T if others else None
+        yield [Series(values[target], covariates, past) for target in targets]
 
 
 def needs_no_fit(panel: Panel, targets: list[int]) -> Mask:

@@ -12,6 +12,7 @@ import pytest
 
 from sklearn_arnet import (
     ARIMA,
+    ARNetForecaster,
     AutoForecaster,
     ExponentialSmoothing,
     RidgeAR,
@@ -26,6 +27,7 @@ PERIOD = 7
 ANALYTIC = {
     "pooled": partial(make, PERIOD, RidgeAR(), scale=True),
     "one each": partial(make, 3, pooled=False, differences=(PERIOD,)),
+    "windows": partial(make, PERIOD, RidgeAR(), windows={"mean": [2 * PERIOD]}),
     "smoothing": partial(ExponentialSmoothing, seasonal="add", period=PERIOD),
     "arima": partial(ARIMA, (1, 0, 0), seasonal_order=(0, 1, 1, PERIOD)),
     "naive": partial(SeasonalNaive, period=PERIOD),
@@ -35,6 +37,9 @@ ANALYTIC = {
 VALIDATED = {
     "auto": partial(AutoForecaster, horizon=PERIOD),
     "candidate": partial(RidgeForecaster, horizon=PERIOD),
+    "network": partial(
+        ARNetForecaster, horizon=PERIOD, hidden_layer_sizes=(8,), max_iter=1
+    ),
 }
 FORECASTERS = ANALYTIC | VALIDATED
 each_forecaster = pytest.mark.parametrize("new", FORECASTERS.values(), ids=FORECASTERS)

@@ -83,6 +83,9 @@ def fit_all(n=200):
         ),
         "LagFeaturizer": arnet.LagFeaturizer(N_LAGS).fit(y),
         "LagFeaturizer-table": arnet.LagFeaturizer(N_LAGS, **keys).fit(table),
+        "Forecaster-windows": arnet.Forecaster(
+            pipeline(arnet.RidgeAR(), windows={"mean": [14, 28]})
+        ).fit(y),
         "Forecaster": arnet.Forecaster(
             pipeline(arnet.DiscountedLSRegressor()), differences=(7,)
         ).fit(y),
@@ -101,6 +104,9 @@ def fit_all(n=200):
         ),
         "SeasonalNaive": arnet.SeasonalNaive(period=7).fit(with_holes(y, [2, 30])),
         "Theta": arnet.Theta(period=7).fit(with_holes(y, [2, 30])),
+        "ARNetForecaster-table": arnet.ARNetForecaster(
+            3, hidden_layer_sizes=(4,), max_iter=1, **keys
+        ).fit(table),
         "AutoForecaster-table": arnet.AutoForecaster(3, **keys).fit(table),
         "Forecaster-updated-table": arnet.Forecaster(
             pipeline(
