@@ -1,24 +1,28 @@
 """The public class of regression with seasonal ARIMA errors."""
 
+from collections.abc import Callable
 from copy import copy
 from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
 from ..._features._reader import Reader
 from ..._forecasting._components import DecomposableForecaster, LinearTerms
 from ..._forecasting._local import LocalModels
 from ..._forecasting._model import Model
 from ..._tables._panel import Panel
+from ..._time._periods import natural_periods
 from ..._utils._classes import public
 from ..._utils._fitting import warn_unconverged
 from ..._utils._parameters import check_flag, check_integer, check_number
+from ..._utils._snapshots import reads_snapshot
 from ..._utils.runtime._threads import one_blas_pool
 from ._estimate import ArimaFit, FitOptions
 from ._model import ArimaSeries, estimates_of
-from ._orders import read_orders
+from ._orders import Orders, read_orders
 
 _LAG_COEF = ("ar_coef_", "seasonal_ar_coef_", "ma_coef_", "seasonal_ma_coef_")
 # The public attributes that are those of an `ArimaFit`, with an underscore.
@@ -38,18 +42,25 @@ class ARIMA(DecomposableForecaster):
 
     Parameters
     ----------
-    order : tuple (p, d, q), default=(1, 0, 0)
+    order : tuple (p, d, q) or "auto", default=(1, 0, 0)
         The numbers of autoregressive lags, differences and moving-average lags. p or q
-        may be a list of lags instead, such as ``[1, 2, 24]``.
+        may be a list of lags instead, such as ``[1, 2, 24]``. "auto" chooses them for
+        each series, with the seasonal ones and a drift: the differences by tests, and
+        the rest by AICc.
     seasonal_order : tuple (P, D, Q, m), default=None
-        The same for a season of m steps.
+        The same for a season of m steps. With ``order="auto"`` it must be None.
+    period : int, default=None
+        The steps in a season, which only ``order="auto"`` reads. None takes the
+        shortest cycle that the stamps suggest, such as 24 for hours and 12 for months.
+        1 means no season.
     passthrough : column, list of columns or Covariates, default=None
         What is known in advance, and is regressed on.
     target : column or list of columns, default=None
         What to forecast. By default every other column, each with a model of its own.
     fit_intercept : bool, default=True
         Whether the regression has an intercept. Any difference removes it. For a
-        drift, pass a trend among the covariates.
+        drift, pass a trend among the covariates. ``order="auto"`` tries one itself,
+        unless this is False.
     alpha : float, default=0.0
         Adds ``alpha * sum((coef * std) ** 2)`` to the sum of squared residuals, where
         std is each covariate's standard deviation, as :class:`RidgeAR` does.
@@ -74,6 +85,11 @@ class ARIMA(DecomposableForecaster):
 
     Attributes
     ----------
+    order_, seasonal_order_ : tuple
+        The orders of the fit, in the form of the arguments. Without a seasonal part,
+        the second is ``(0, 0, 0, 0)``.
+    drift_ : float
+        The slope for each step, if ``order="auto"`` chose to have one, and else 0.
     ar_coef_, ma_coef_, seasonal_ar_coef_, seasonal_ma_coef_ : ndarray
         One coefficient for each lag, shortest first, with statsmodels' signs. The
         moving averages are always invertible.
@@ -94,7 +110,7 @@ class ARIMA(DecomposableForecaster):
         The times that are steps, in plain words. :doc:`/time` says how they are found.
     series_ : ndarray of shape (n_series,) or None
         The ids of the series. With `series_id` or several targets, each attribute from
-        ``ar_coef_`` to ``n_iter_`` is a list, ordered by series and then by target.
+        ``order_`` to ``n_iter_`` is a list, ordered by series and then by target.
         It holds None for a series that is too short or constant to have a model.
 
     Examples
@@ -107,6 +123,8 @@ class ARIMA(DecomposableForecaster):
     >>> model = ARIMA((1, 0, 1)).fit(y)
     >>> model.ar_coef_.round(1), model.ma_coef_.round(1), round(model.intercept_)
     (array([0.7]), array([0.4]), 10)
+    >>> ARIMA("auto").fit(y.cumsum()).order_[1]
+    1
     """
 
     _series_attributes = _LAG_COEF + _ESTIMATES
@@ -116,6 +134,7 @@ class ARIMA(DecomposableForecaster):
         order: Any = (1, 0, 0),
         *,
         seasonal_order: Any = None,
+        period: int | None = None,
         passthrough: Any = None,
         target: Any = None,
         fit_intercept: bool = True,
@@ -132,6 +151,7 @@ class ARIMA(DecomposableForecaster):
     ) -> None:
         self.order = order
         self.seasonal_order = seasonal_order
+        self.period = period
         self.passthrough = passthrough
         self.target = target
         self.fit_intercept = fit_intercept
@@ -146,8 +166,43 @@ class ARIMA(DecomposableForecaster):
         self.max_iter = max_iter
         self.tol = tol
 
+    @property
+    def order_(self) -> Any:
+        """The orders (p, d, q) of the fit, or a list with those of each series."""
+        return self._of_each(lambda found: found.orders.order)
+
+    @property
+    def seasonal_order_(self) -> Any:
+        """The orders (P, D, Q, m) of the fit, or a list with those of each series."""
+        return self._of_each(lambda found: found.orders.seasonal_order)
+
+    @property
+    def drift_(self) -> Any:
+        """The slope for each step, or a list with that of each series."""
+        return self._of_each(lambda found: found.drift or 0.0)
+
+    @reads_snapshot
+    def _of_each(self, read: Callable[[ArimaFit], Any]) -> Any:
+        check_is_fitted(self)
+        values = [each and read(each) for each in estimates_of(self._predictor.model)]
+        return values[0] if self.series_ is None and len(values) == 1 else values
+
+    @property
+    def _is_automatic(self) -> bool:
+        return isinstance(self.order, str) and self.order == "auto"
+
+    def _read_orders(self) -> Orders:
+        order = (0, 0, 0) if self._is_automatic else self.order
+        return read_orders(order, self.seasonal_order)
+
     def _check_parameters(self) -> None:
-        read_orders(self.order, self.seasonal_order)
+        if self._is_automatic and self.seasonal_order is not None:
+            raise ValueError(
+                "order='auto' chooses the seasonal orders too, so seasonal_order must "
+                f"be None; got {self.seasonal_order!r}. Give the season as `period`."
+            )
+        self._read_orders()
+        check_integer("period", self.period, also=[None])
         check_flag("fit_intercept", self.fit_intercept)
         check_number("alpha", self.alpha)
         check_integer("max_iter", self.max_iter)
@@ -156,13 +211,17 @@ class ARIMA(DecomposableForecaster):
 
     def _fit_model(self, panel: Panel, reader: Reader) -> Model:
         settings = FitOptions(
-            read_orders(self.order, self.seasonal_order),
+            self._read_orders(),
             bool(self.fit_intercept),
             float(self.alpha),
             int(self.max_iter),
             float(self.tol),
         )
-        fit = partial(ArimaSeries.fit, settings=settings)
+        period = None
+        if self._is_automatic:
+            periods = natural_periods(reader.schema.grid, reader.schema.stamp_type)
+            period = int(self.period or min(periods, default=1))
+        fit = partial(ArimaSeries.fit, settings=settings, period=period)
         with one_blas_pool(settings.orders.n_coef + len(panel.covariates)):
             model = LocalModels.fit(panel, reader.targets, fit)
         estimates = estimates_of(model)

@@ -28,14 +28,18 @@ class FitOptions(NamedTuple):
     alpha: float
     max_iter: int
     tol: float
+    has_drift: bool = False
+    has_std_errors: bool = True
 
 
 @stored("arima estimate")
 class ArimaFit(NamedTuple):
     """A fit in the data's units.
 
-    `std_errors` follows `lag_coef`, `coef` and `intercept`. It is NaN for a coefficient
-    that the data do not determine, and throughout if `caveat` gives a reason.
+    `std_errors` follows `lag_coef`, `coef`, any `drift` and `intercept`. It is NaN for a
+    coefficient that the data do not determine, and throughout if `caveat` says why.
+    `drift` is the slope of a line in time, or None if the model has none.
+    `n_parameters` counts the free coefficients, for the choice of orders.
     """
 
     orders: Orders
@@ -50,11 +54,20 @@ class ArimaFit(NamedTuple):
     bic: float
     n_iter: int
     converged: bool
+    drift: float | None = None
+    n_parameters: int = 0
+
+    def regression(self, covariates: Floats) -> Floats:
+        """All but the errors, at successive steps whose covariates are these rows."""
+        line = (self.drift or 0.0) * np.arange(len(covariates))
+        return self.intercept + covariates @ self.coef + line
 
 
 def estimate(settings: FitOptions, y: Floats, covariates: Floats) -> ArimaFit:
     """Fit y on covariates of shape (n_covariates, n_steps). NaN makes a step a hole."""
     orders = settings.orders
+    if settings.has_drift:
+        covariates = np.vstack([covariates, np.arange(len(y))])
     observed = np.flatnonzero(~(np.isnan(y) | np.isnan(covariates).any(axis=0)))
     has_constant = settings.fit_intercept and not len(orders.differences)
     n_used = _count_residuals(orders, observed)
@@ -85,7 +98,12 @@ def estimate(settings: FitOptions, y: Floats, covariates: Floats) -> ArimaFit:
         orders, target / unit, basis.rows, ridge, has_constant, holes, n_used
     )
     minimum = search(objective, settings.max_iter, settings.tol)
-    return _in_data_units(objective, minimum, basis, centre, unit)
+    found = _in_data_units(
+        objective, minimum, basis, centre, unit, settings.has_std_errors
+    )
+    if settings.has_drift:
+        return found._replace(coef=found.coef[:-1], drift=float(found.coef[-1]))
+    return found
 
 
 def _count_residuals(orders: Orders, observed: Ints) -> int:
@@ -115,6 +133,7 @@ def _in_data_units(
     basis: Basis,
     centre: float,
     unit: float,
+    has_std_errors: bool,
 ) -> ArimaFit:
     orders, point, n_used = objective.orders, minimum.point, objective.n_used
     lag_coef = point.parameters[: orders.n_coef].copy()
@@ -133,7 +152,9 @@ def _in_data_units(
         for where, gain in zip(orders.positions[:2], gains, strict=True):
             derivatives[-1, where] = mean * gain
 
-    std_errors, caveat = standard_errors(objective, minimum, derivatives)
+    std_errors, caveat = np.full(orders.n_coef + len(derivatives), np.nan), ""
+    if has_std_errors:
+        std_errors, caveat = standard_errors(objective, minimum, derivatives)
     std_errors[orders.n_coef :] *= unit
     std_errors[orders.n_coef :][basis.aliased] = np.nan
     noise_std = float(np.sqrt(point.residuals @ point.residuals / n_used) * unit)
@@ -149,6 +170,7 @@ def _in_data_units(
         *_criteria(objective, point, noise_std),
         minimum.n_iter,
         minimum.converged,
+        n_parameters=objective.n_parameters,
     )
 
 

@@ -76,10 +76,18 @@ class Process(NamedTuple):
             state = stretch.end
         return state
 
-    def sum_of_squares(self, state: FilterState, values: Floats) -> float:
-        """The sum of the squared innovations, each scaled to the size of the noise."""
-        stretches = self._stretches(state, values, horizon=0)
-        return sum(stretch.sum_of_squares() for stretch in stretches)
+    def likelihood_terms(
+        self, state: FilterState, values: Floats
+    ) -> tuple[float, float]:
+        """The sum of the squared innovations, each scaled to the size of the noise.
+
+        Then comes the sum of the logarithms of their variances, in units of the noise's.
+        """
+        squares = log_determinant = 0.0
+        for stretch in self._stretches(state, values, horizon=0):
+            squares += stretch.sum_of_squares()
+            log_determinant += stretch.log_determinant
+        return squares, log_determinant
 
     def forecast(
         self, state: FilterState, values: Floats, origins: Ints, horizon: int
@@ -127,6 +135,8 @@ class Process(NamedTuple):
 
 class _Run:
     """Observed values that follow a known state."""
+
+    log_determinant = 0.0
 
     def __init__(
         self, process: Process, state: FilterState, values: Floats, horizon: int
@@ -179,6 +189,7 @@ class _Leap(_Run):
             _compact(whitened[:, 1:], has_grown=False),
         )
         self.explained = whitened[:, 0]
+        self.log_determinant = 2 * np.log(root.diagonal()).sum()
 
     def sum_of_squares(self) -> float:
         return super().sum_of_squares() - float(self.explained @ self.explained)
@@ -260,9 +271,10 @@ class _KalmanBlock:
         loadings = np.hstack([steps[1:], end[1:]])
         if state.n_diffuse:
             loadings = loadings[_pivots(len(loadings), revealed_by, n_observed)]
-        self.innovations = np.empty(0)
+        self.innovations, self.log_determinant = np.empty(0), 0.0
         if n_observed:
             loadings, upper = _rotated(loadings, self.observed)
+            self.log_determinant = 2 * np.log(np.abs(upper.diagonal())).sum()
             surprise = (values - self.mean[:length])[self.observed]
             self.innovations = linalg.solve_triangular(
                 upper, surprise, trans="T", check_finite=False

@@ -15,6 +15,7 @@ from ..._utils._types import Floats, Ints
 from ._estimate import ArimaFit, FitOptions, estimate
 from ._filter import FilterState, Process
 from ._polynomials import is_stable
+from ._selection import estimate_best
 from ._start import (
     first_state,
     n_values_to_start,
@@ -38,6 +39,7 @@ class ArimaSeries(RollingModel):
     level : float
         What the state is measured from: the intercept, or under differences the
         average error, which is the forecast for a season that was never observed.
+        Any drift moves it on at each step.
     starts_diffuse : bool
         Whether the first state is unknown, and not drawn from the stationary process.
     state : FilterState or None
@@ -55,21 +57,24 @@ class ArimaSeries(RollingModel):
     first_errors: Floats | None = None
 
     @classmethod
-    def fit(cls, series: Series, settings: FitOptions) -> Self:
+    def fit(cls, series: Series, settings: FitOptions, period: int | None) -> Self:
+        """With a `period`, the orders are chosen and those of `settings` ignored."""
         y, covariates = series.y, series.covariates
-        found = estimate(settings, y, covariates.T)
-        errors = y - covariates @ found.coef
+        if period is None:
+            found = estimate(settings, y, covariates.T)
+        else:
+            found = estimate_best(settings, period, y, covariates.T)
+        errors = y - found.regression(covariates)
         shares = ~np.isnan(errors) / np.count_nonzero(~np.isnan(errors))
-        level = found.intercept
-        if settings.orders.n_differenced:
-            level = float(shares @ np.nan_to_num(errors))
+        shift = shares @ np.nan_to_num(errors) if found.orders.n_differenced else 0.0
+        level = found.intercept + float(shift)
         means = shares @ np.nan_to_num(covariates)
         is_stationary = not _grows(found, 1.0)
         starts_diffuse = (
             is_stationary
             and found.noise_std > 0
             and needs_diffuse_start(
-                found.orders, found.lag_coef, (errors - level) / found.noise_std
+                found.orders, found.lag_coef, (errors - shift) / found.noise_std
             )
         )
         return cls(found, means, level, is_stationary, starts_diffuse)
@@ -83,7 +88,12 @@ class ArimaSeries(RollingModel):
         return max(self.process.size, FEWEST_REVISABLE_STEPS)
 
     def update(self, series: Series) -> Self:
-        errors = self._errors(series)
+        later = self._after(self._errors(series))
+        if drift := self.estimate.drift:
+            return replace(later, level=self.level + drift * len(series.y))
+        return later
+
+    def _after(self, errors: Floats) -> Self:
         if self.state is not None:
             return replace(self, state=self.process.advance(self.state, errors))
         if self.first_errors is not None:
@@ -118,7 +128,7 @@ class ArimaSeries(RollingModel):
                 UserWarning,
             )
         errors, deviation = self._paths(self._errors(later), n_seen, horizon)
-        forecasts = errors + self._regression(ahead)
+        forecasts = errors + self._regression(ahead, n_seen[:, None])
         return with_gaussian_quantiles(forecasts, deviation, probabilities)
 
     def one_step(self, series: Series, position: int) -> Floats:
@@ -131,12 +141,15 @@ class ArimaSeries(RollingModel):
         )
         return errors + self._regression(series.covariates)
 
-    def _regression(self, covariates: Floats) -> Floats:
+    def _regression(self, covariates: Floats, first: Ints | int = 0) -> Floats:
+        """All but the errors, from `first` steps after the cutoff on."""
         known = np.where(np.isnan(covariates), self.means, covariates)
-        return self.level + known @ self.estimate.coef
+        line = (self.estimate.drift or 0.0) * (first + np.arange(known.shape[-2]))
+        return self.level + line + known @ self.estimate.coef
 
     def _errors(self, series: Series) -> Floats:
-        return series.y - series.covariates @ self.estimate.coef - self.level
+        found = self.estimate._replace(intercept=self.level)
+        return series.y - found.regression(series.covariates)
 
     def _paths(
         self, errors: Floats, origins: Ints, horizon: int

@@ -56,6 +56,22 @@ class Orders(NamedTuple):
     def moving_averages(self) -> slice:
         return slice(len(self.ar) + len(self.seasonal_ar), self.n_coef)
 
+    @property
+    def order(self) -> tuple[Any, int, Any]:
+        """The argument of `read_orders` that gives these lags, as is the next."""
+        return _write_lags(self.ar), self.n_plain_differences, _write_lags(self.ma)
+
+    @property
+    def seasonal_order(self) -> tuple[Any, int, Any, int]:
+        steps = self.differences[self.n_plain_differences :]
+        period = int(np.gcd.reduce(np.r_[self.seasonal_ar, self.seasonal_ma, steps]))
+        ar, ma = (lags // max(period, 1) for lags in self.lags[1::2])
+        return _write_lags(ar), len(steps), _write_lags(ma), period
+
+    @property
+    def n_plain_differences(self) -> int:
+        return int(np.count_nonzero(self.differences == 1))
+
     def split(self, coef: Floats) -> list[Floats]:
         return [coef[where] for where in self.positions]
 
@@ -107,6 +123,10 @@ def read_orders(order: Any, seasonal_order: Any) -> Orders:
     )
 
 
+def _write_lags(lags: Ints) -> Any:
+    return len(lags) if len(lags) == lags.max(initial=0) else lags.tolist()
+
+
 def _is_list(value: Any) -> bool:
     if isinstance(value, np.ndarray):
         return value.ndim == 1
@@ -115,7 +135,8 @@ def _is_list(value: Any) -> bool:
 
 def _unpack(name: str, value: Any, parts: str) -> Any:
     if not _is_list(value) or len(value) != len(parts.split(",")):
-        raise ValueError(f"{name} must be a tuple ({parts}); got {value!r}.")
+        other = " or 'auto'" if name == "order" else ""
+        raise ValueError(f"{name} must be a tuple ({parts}){other}; got {value!r}.")
     return value
 
 

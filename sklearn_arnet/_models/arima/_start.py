@@ -16,7 +16,7 @@ _OPEN = (_DIFFUSE / 100) ** 2
 # The start is forgotten once its effect has shrunk by this factor.
 _FORGOTTEN = 1e-10
 # A larger state starts as the fit does, since its covariance would take too long.
-_MAX_EXACT_SIZE = 1500
+MAX_EXACT_SIZE = 1500
 # A start whose effect shrinks by this factor cannot mislead a forecast.
 _HARMLESS = 1e-6
 # The chance of rejecting a stationary start that is true.
@@ -41,7 +41,7 @@ def first_state(
     if n_residuals > orders.ma_reach and is_stable(ma, _FORGOTTEN ** (1 / n_residuals)):
         first, rest = np.split(last_run, [orders.n_conditioned])
         return process.advance(_conditional_state(process, first), rest)
-    if process.size > _MAX_EXACT_SIZE:
+    if process.size > MAX_EXACT_SIZE:
         return process.advance(*_given_start(orders, process, u))
     return process.advance(*_exact_start(orders, coef, u, is_diffuse=is_diffuse))
 
@@ -54,7 +54,7 @@ def one_step_forecasts(
     u = u[np.isnan(np.append(u, 0)).argmin() :]
     if len(u) <= n_values_to_start(orders, process):
         return forecasts
-    if process.size > _MAX_EXACT_SIZE:
+    if process.size > MAX_EXACT_SIZE:
         # Only the first values may fill the holes among them.
         state = _given_start(orders, process, u[: max(orders.n_conditioned, 1)])[0]
         rest = u[orders.n_conditioned :]
@@ -72,7 +72,7 @@ def n_values_to_start(orders: Orders, process: Process) -> int:
 
     A large state takes the first values as given, so it must have them all.
     """
-    return orders.n_conditioned if process.size > _MAX_EXACT_SIZE else 1
+    return orders.n_conditioned if process.size > MAX_EXACT_SIZE else 1
 
 
 def needs_diffuse_start(orders: Orders, coef: Floats, u: Floats) -> bool:
@@ -85,15 +85,28 @@ def needs_diffuse_start(orders: Orders, coef: Floats, u: Floats) -> bool:
     """
     process, observed = Process.of(orders, coef), np.flatnonzero(~np.isnan(u))
     ma = product(*orders.factors(coef)[2:])
-    if process.size > _MAX_EXACT_SIZE or is_stable(
+    if process.size > MAX_EXACT_SIZE or is_stable(
         ma, _HARMLESS ** (1 / len(observed))
     ):
         return False
     u = u[observed[0] : observed[-1] + 1]
-    squares = process.sum_of_squares(*_exact_start(orders, coef, u, is_diffuse=False))
+    start = _exact_start(orders, coef, u, is_diffuse=False)
+    squares, _ = process.likelihood_terms(*start)
     # The fit's own squares average 1, and the start adds those of `size` normals.
     allowed = _WORST_RATIO * (len(observed) - orders.n_conditioned)
     return bool(squares > allowed + special.chdtri(process.size, _FALSE_ALARM))
+
+
+def exact_deviance(orders: Orders, coef: Floats, u: Floats, least_std: float) -> float:
+    """Minus twice the log likelihood at the best noise, if that is above `least_std`.
+
+    It lacks a constant, which is the same for all models with these differences.
+    """
+    start = _exact_start(orders, coef, u, is_diffuse=False)
+    squares, log_determinant = Process.of(orders, coef).likelihood_terms(*start)
+    n_values = np.count_nonzero(~np.isnan(u)) - orders.n_differenced
+    variance = max(squares / n_values, least_std**2)
+    return float(n_values * np.log(variance) + log_determinant)
 
 
 def _exact_start(

@@ -198,7 +198,7 @@ def test_a_very_long_state_starts_as_the_fit_does(monkeypatch):
     y = with_holes(series(600), 0.05)
     model = ARIMA((1, 0, 0), seasonal_order=(1, 1, 0, 12))
     exact = bands(model.fit(y), 12)
-    monkeypatch.setattr(_start, "_MAX_EXACT_SIZE", 10)
+    monkeypatch.setattr(_start, "MAX_EXACT_SIZE", 10)
     assert_allclose(bands(model.fit(y), 12), exact)
 
 
