@@ -81,7 +81,7 @@ class FittedCandidates(Mapping[str, Any]):
         current = [record.current for each in records for record in each]
         data = TrainingData(
             np.arange(len(cells)),
-            [record.history for record in current],
+            [record.present.history for record in current],
             [record.cleaning for record in current],
             Task(model.horizon, model.periods, None, 0),
         )

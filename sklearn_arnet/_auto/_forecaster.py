@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._ensemble._search import search
@@ -20,6 +21,7 @@ from ._candidates import ROLES, read_candidates
 from ._fitted_candidates import FittedCandidates
 from ._format_2 import migrate_auto
 from ._model import AutoModel
+from ._overruled import overruled
 
 
 @public
@@ -150,6 +152,21 @@ class AutoForecaster(BaseForecaster):
             )
         found = {"periods": list(model.periods), "random_state": self.random_state}
         return FittedCandidates(reader, model, self._roles() | found)
+
+    @property
+    @reads_snapshot
+    def overruled_(self) -> np.ndarray:
+        """Where the data is not taken as it came, and why, as a structured array.
+
+        A row has the ``series`` of a panel, the ``target``, the ``start`` and ``end``
+        of the steps, and the ``reason``. A "code", a "false zero" and an "outlier"
+        count as missing. At a "jump", all earlier values are multiplied by ``factor``,
+        and ``offset`` is added. Without stamps, steps are counted from 0.
+        """
+        check_is_fitted(self)
+        model = self._predictor.model
+        assert isinstance(model, AutoModel)
+        return overruled(self._reader, model)
 
     def _check_parameters(self) -> None:
         check_integer("horizon", self.horizon)

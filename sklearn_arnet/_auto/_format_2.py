@@ -14,10 +14,10 @@ from .._forecasting._local import Revisable
 from .._forecasting._series_model import SeriesModel
 from .._forecasting.history._model import SeriesModels, TransformedModel
 from .._forecasting.history._record import SeriesRecord
-from .._forecasting.history._shifts import ShiftFollower
 from .._forecasting.intervals._predicted_bands import PredictedBands
 from .._forecasting.transforms._transforms import Chain
 from .._utils._state import TAG_KEY, decode
+from ._format_2_cleaning import StepFollower
 from ._model import AutoModel
 
 _RENAMED_FIELDS = {
@@ -85,5 +85,5 @@ def _models(lens: dict[str, Any], rules: list[dict[str, Any]]) -> list[SeriesMod
         models.append(decode({renamed.get(k, k): v for k, v in rule.items()}))
     if (levels := decode(lens["levels"])) is not None:
         window = max(model.reach for model in models) + levels.width
-        models = [ShiftFollower(levels, model, window) for model in models]
+        models = [StepFollower(levels, model, window) for model in models]
     return [TransformedModel(chain, model) for model in models]

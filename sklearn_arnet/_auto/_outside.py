@@ -143,6 +143,10 @@ class OutsideModel(BySeries, HistoryModel):
         made = made[which, :, targets] / past.units[:, None]
         if not np.isfinite(made).all():
             raise CandidateError("Its forecast has NaN or infinite values.")
+        # In a validation, the outcomes stand at the level after the last jump.
+        for own, history, ends in past.by_series():
+            for row, end in zip(made[own], history.start + ends, strict=True):
+                row[:] = history.findings.change_from(end).apply(row)
         paths = np.full((len(series), origins.horizon), np.nan)
         steps = past.n_missing[:, None] + np.arange(past.horizon)
         np.put_along_axis(paths, steps, made, axis=1)

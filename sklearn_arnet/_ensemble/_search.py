@@ -70,7 +70,7 @@ def search(
     verbose: Any = False,
 ) -> tuple[Ensemble, np.ndarray]:
     """The ensemble of the candidates that earn weight, and the leaderboard of all."""
-    data, n_covariates = panel.data, len(panel.data.cleanings[0].usual)
+    data, n_covariates = panel.data, panel.data.histories[0].covariates.shape[1]
     groups = [
         Validation.of(
             group,

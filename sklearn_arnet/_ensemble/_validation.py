@@ -78,7 +78,9 @@ class Validation(NamedTuple):
 
     def _pieces(self, series: Ints) -> Iterator[Ints]:
         """Split these series into pieces whose origins fit in memory."""
-        width = self.data.task.horizon * (1 + len(self.data.cleanings[0].usual))
+        width = self.data.task.horizon * (
+            1 + self.data.histories[0].covariates.shape[1]
+        )
         size = MOST_COVARIATE_CELLS // (width * max(map(len, self.ends))) or 1
         return (series[first : first + size] for first in range(0, len(series), size))
 

@@ -92,6 +92,14 @@ def same_phase(last: Ints, steps: Ints, period: int) -> Ints:
     return np.maximum(last - (-steps) % period, 0)
 
 
+def phases_of(positions: Ints, length: float) -> Ints:
+    """The place of each step in a cycle, whose length need not be whole."""
+    period = round(length)
+    if period == length:
+        return positions % period
+    return np.rint(positions * (period / length)).astype(np.intp) % period
+
+
 def following(values: Floats, ends: Ints, steps: Ints) -> Floats:
     """The values at these steps after each origin, and NaN past the last."""
     padded = np.concatenate([values, np.full((1, *values.shape[1:]), np.nan)])

@@ -58,12 +58,19 @@ def _with_zone(stamps: Any, zone: str) -> Any:
     return np.array([each.astimezone(as_tzinfo(zone)) for each in in_utc])
 
 
+def write_stamps(schema: Schema, ticks: Any) -> Any:
+    """Stamps that are comparable with the user's own."""
+    assert schema.stamp_type is not None
+    stamps = stamps_as_array(ticks, schema.stamp_type, schema.library)
+    if schema.library != "pandas" and schema.stamp_type.zone:
+        return _with_zone(stamps, schema.stamp_type.zone)
+    return stamps
+
+
 def write_cutoffs(schema: Schema) -> Any:
     """The last time seen of one series, or of each. Without stamps it is a position."""
     if schema.cutoffs is not None and schema.stamp_type is not None:
-        cutoffs = stamps_as_array(schema.cutoffs, schema.stamp_type, schema.library)
-        if schema.library != "pandas" and schema.stamp_type.zone:
-            cutoffs = _with_zone(cutoffs, schema.stamp_type.zone)
+        cutoffs = write_stamps(schema, schema.cutoffs)
     elif schema.ids is None:
         cutoffs = schema.row_labels[1:2]
     else:

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from numpy.testing import assert_allclose
 
-from sklearn_arnet import AutoForecaster, Covariates
+from sklearn_arnet import AutoForecaster, Covariates, backtest
 from tests.auto.helpers import noise
 
 
@@ -36,3 +37,62 @@ def test_a_series_that_was_never_promoted_borrows_the_effect_of_the_others():
     model = AutoForecaster(7, target="y", passthrough="offer", series_id="id")
     forecast = model.fit(table[is_past]).forecast(7, table[~is_past].drop(columns="y"))
     assert_allclose(forecast.y[:7], 20 * (1 + offers[0, 200:]), rtol=0.12)
+
+
+def office(start, end, zone):
+    """Busy from 8 to 16 on the clock of `zone`, with stamps of Berlin."""
+    stamps = pd.date_range(start, end, freq="h", tz="Europe/Berlin")
+    hours = stamps.tz_convert(zone).hour
+    truth = np.where((hours >= 8) & (hours < 16), 100.0, 20.0)
+    return pd.Series(truth + 2 * noise(len(stamps)), stamps), truth
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "zone"),
+    [
+        ("2024-08-15", "2024-11-01 22:00", "Europe/Berlin"),
+        ("2024-02-15", "2024-04-05", "Europe/Berlin"),
+        ("2024-02-15", "2024-04-10", "Europe/Berlin"),
+        ("2024-03-15", "2024-11-01", "UTC"),
+    ],
+)
+def test_a_daily_pattern_keeps_to_its_own_clock(start, end, zone):
+    y, truth = office(start, end, zone)
+    model = AutoForecaster(168).fit(y[:-168])
+    assert not len(model.overruled_)
+    assert_allclose(model.forecast(168), truth[-168:], atol=4)
+
+
+@pytest.mark.parametrize("end", ["2024-03-31 09:00", "2024-10-27 09:00"])
+def test_a_backtest_across_a_change_of_the_clocks_equals_its_updates(end):
+    y, truth = office(pd.Timestamp(end) - pd.Timedelta(days=20), end, "Europe/Berlin")
+    auto, first = AutoForecaster(4, candidates=["ridge", "direct"]), len(y) - 16
+    result = backtest(auto, y, horizon=4, start=first)
+    model = auto.fit(y[:first])
+    for start, expected in enumerate(result.y_pred, first):
+        assert_allclose(model.forecast(4), expected)
+        assert_allclose(expected, truth[start : start + 4], atol=5)
+        model.update(y[start : start + 1])
+
+
+@pytest.mark.parametrize(
+    ("freq", "marks"),
+    [("D", "MS"), ("D", "ME"), ("B", "BMS"), ("B", "BME")],
+)
+def test_a_day_of_the_month(freq, marks):
+    days = pd.date_range("2021-01-01", "2024-03-31", freq=freq)
+    is_marked = days.isin(pd.date_range("2021", "2025", freq=marks))
+    truth = 100 + 10 * (days.weekday < 4) + 150 * is_marked
+    y = pd.Series(truth + 3 * noise(len(days)), days)[:"2023"]
+    horizon = len(days) - len(y)
+    forecast = AutoForecaster(horizon).fit(y).forecast(horizon)
+    assert_allclose(forecast, truth[len(y) :], atol=8)
+
+
+def test_the_week_of_christmas_in_a_year_of_53():
+    weeks = pd.date_range("2010", "2024-03-24", freq="W")
+    truth = 100 + 40 * ((weeks.month == 12) & (weeks.day >= 25))
+    y = pd.Series(truth + 2 * noise(len(weeks)), weeks)[:-26]
+    forecast = AutoForecaster(26).fit(y).forecast(26)
+    assert forecast.idxmax() == pd.Timestamp("2023-12-31")
+    assert_allclose(forecast, truth[-26:], atol=3)

@@ -19,7 +19,7 @@ ORIGINS, TASK = np.arange(450, 590, 9), Task(12, (24,), None, 0, 600)
 def validation_forecasts(y):
     series = Series(y, noise(len(y), 2)[:, None])
     history = ImputedHistory.blank(1).followed_by(*series, TASK.periods)
-    cleaning = Cleaning.of(series, TASK.periods)
+    cleaning = Cleaning.fit(series, TASK)[0]
     data = TrainingData(np.arange(2), [history] * 2, [cleaning] * 2, TASK)
     outcomes = _try_batch((Validation(data, [ORIGINS] * 2), default_candidates()))
     return np.array([path for own in outcomes.values() for path in own.paths.values()])

@@ -1,72 +1,248 @@
-"""How the values of a series become its history, without codes and outliers."""
+"""How the values of a series become its history, without codes and shocks."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from ..._features._holes import fill_holes
 from ..._utils._arrays import magnitude
 from ..._utils._state import stored
 from ..._utils._types import Floats, Mask
 from .._series_model import Series
-from ..transforms._events import departures
+from ..seasons._dates import find_dates
+from ..seasons._task import Task
+from ..seasons._timeline import Timeline
+from ..shocks._codes import CodeFilter, trimmed_range
+from ..shocks._detector import Case, ShockDetector, Steps
+from ..shocks._findings import NO_CHANGE, LevelChange, Shock
 from ._imputation import ImputedHistory
-from ._outliers import OutlierFilter, count_extremes
+
+# A covariate gives a reason to move if it changes by this many times this quantile of
+# its changes. For a flag or a price list, that is any change.
+_USUAL_QUANTILE, _OVER_USUAL = 0.75, 3
+# This many zeros at the start came before the series began, if later ones are rare.
+_FEWEST_LEADING, _RARE_SHARE = 3, 0.15
 
 
-@stored("auto reading")
+class Cleaned(NamedTuple):
+    """A history with later steps.
+
+    Attributes
+    ----------
+    history : ImputedHistory
+        As it is judged now, and at any origin from position `known_from` on.
+    settled : ImputedHistory
+        The part that no open case can change.
+    pending : Series
+        The steps after that part, as they came.
+    accepted : ImputedHistory
+        The steps of `history` at the level at which they came, for their bounds. Only
+        the later steps are observed in it.
+    """
+
+    history: ImputedHistory
+    settled: ImputedHistory
+    pending: Series
+    accepted: ImputedHistory
+    known_from: int = 0
+
+
+@stored("cleaning")
 class Cleaning(NamedTuple):
     """How one series' values become its history.
 
     Attributes
     ----------
-    fences : OutlierFilter
-        The bounds of the target's real values.
     unit : float
         A power of two, by which the values are divided so that no square overflows.
-    covariate_fences : list of OutlierFilter
-        They serve only to find codes such as -9999.
-    usual : ndarray of shape (n_covariates,)
-        The value that a covariate nearly always has, or NaN if it has none.
+    codes, covariate_codes
+        What finds codes such as -9999 in the target, and in each covariate.
+    usual_changes : ndarray of shape (n_covariates,)
+        A larger change of a covariate explains any move of the target.
+    n_leading : int
+        The steps before the series began, which were logged as zeros.
+    extremes : (float, float)
+        The lowest and the highest value of the training history.
+    to_fitted : LevelChange
+        From the series' first level to that at the end of the training data.
     """
 
-    fences: OutlierFilter
     unit: float
     periods: tuple[int, ...]
-    covariate_fences: list[OutlierFilter]
-    usual: Floats
+    codes: CodeFilter
+    covariate_codes: list[CodeFilter]
+    usual_changes: Floats
+    n_leading: int
+    detector: ShockDetector
+    timeline: Timeline | None
+    extremes: tuple[float, float] = (0.0, 0.0)
+    to_fitted: LevelChange = NO_CHANGE
 
     @classmethod
-    def of(cls, series: Series, periods: tuple[int, ...]) -> Self:
-        usual, differs = departures(series.covariates)
-        # The values at a rare event are left out of the range that sets the fences,
-        # and would be taken for outliers.
-        is_rare = differs.sum(axis=0) <= 2 * count_extremes(len(series.y))
-        usual = np.where(is_rare, usual, np.nan)
-        fences = OutlierFilter.of(series.y, _has_event(series.covariates, usual))
-        unit = float(magnitude(np.array([fences.least, fences.most])))
-        return cls(
-            fences, unit, periods, [*map(OutlierFilter.of, series.covariates.T)], usual
+    def fit(
+        cls, series: Series, task: Task, timeline: Timeline | None = None
+    ) -> tuple[Self, ImputedHistory]:
+        """The cleaning of a series that has a value, and its history."""
+        codes = CodeFilter.of(series.y)
+        y = codes.without_codes(series.y)
+        y[: (n_leading := _count_leading_zeros(y))] = np.nan
+        known = y[~np.isnan(y)]
+        typical = np.array(trimmed_range(known))
+        unit = float(magnitude(typical if typical.any() else known))
+        y, clock = y / unit, np.arange(len(y))
+        if timeline is not None:
+            timeline = find_dates(y, timeline.on_own_clock(y), task.year)
+            clock = timeline.clock(clock)
+            timeline = timeline if timeline.is_local or timeline.dates else None
+        detector = ShockDetector.fit(y, clock, [*map(task.exact, task.periods)])
+        columns = series.covariates.T
+        filters = [CodeFilter.of(each, usual_is_real=True) for each in columns]
+        usual = np.array([_usual_change(each) for each in columns])
+        cleaning = cls(
+            unit, task.periods, codes, filters, usual, n_leading, detector, timeline
         )
+        history = cleaning.clean(cleaning.blank(), series).history
+        cleaning = cleaning._replace(
+            extremes=(float(history.y.min()), float(history.y.max())),
+            to_fitted=history.findings.change,
+        )
+        return cleaning, cleaning._since_fit(history)
 
     @property
-    def extremes(self) -> tuple[float, float]:
-        """The lowest and the highest real training value, in the history's units."""
-        return self.fences.least / self.unit, self.fences.most / self.unit
+    def n_covariates(self) -> int:
+        return len(self.covariate_codes)
 
-    def extend(self, history: ImputedHistory, later: Series) -> ImputedHistory:
-        """Add later steps to a history, with their outliers treated as holes."""
-        before = history.y[-1] * self.unit if len(history.y) else np.nan
-        covariates = self.without_codes(later.covariates)
-        y = self.fences.screen(later.y, before, _has_event(covariates, self.usual))
-        return history.followed_by(y / self.unit, covariates, self.periods)
+    def memory(self, n_read: int) -> int:
+        """The steps to keep, for a model that reads this many."""
+        return max(n_read + self.detector.hindsight, self.detector.reach)
+
+    def blank(self) -> ImputedHistory:
+        """The history before the first step."""
+        return ImputedHistory.blank(self.n_covariates)
+
+    def clean(self, history: ImputedHistory, later: Series) -> Cleaned:
+        """Add later steps to a settled history."""
+        if not len(later.y):
+            unseen = history._replace(is_observed=np.zeros(len(history.y), dtype=bool))
+            return Cleaned(self._since_fit(history), history, later, unseen)
+        y = self.codes.without_codes(later.y)
+        is_code = np.isnan(y) & ~np.isnan(later.y)
+        is_leading = np.arange(len(y)) < self.n_leading - history.stop
+        y[is_leading], is_code[is_leading] = np.nan, False
+        new = Series(y / self.unit, self.without_codes(later.covariates))
+        recent = history.between(len(history.y) - self.detector.reach)
+        known = Series(recent.seen, recent.covariates).followed_by(new)
+        cases = self._cases(known, recent)
+        n_final = [*(case.is_final for case in cases), False].index(False)
+
+        def until(stop: int | None, own: Sequence[Case]) -> ImputedHistory:
+            steps = known.between(0, stop and stop - recent.start)
+            made = self._without(own, history, steps, recent.start)
+            # The codes after the last value stay pending, and are noted with it.
+            n_noted = max(made.stop - history.stop, 0)
+            findings = made.findings.with_blanks(
+                is_leading[:n_noted], history.stop, "false zero"
+            ).with_blanks(is_code[:n_noted], history.stop, "code")
+            return made._replace(findings=findings)
+
+        settled = whole = until(None, cases)
+        if n_final < len(cases):
+            settled = until(cases[n_final].shock.start, cases[:n_final])
+        taken_back = recent.between(settled.stop - recent.start)
+        pending = Series(taken_back.seen * self.unit, taken_back.covariates)
+        pending = pending.followed_by(
+            later.between(max(settled.stop - history.stop, 0))
+        )
+        first = max(whole.stop, history.stop)
+        is_last = is_code[first - history.stop :]
+        findings = whole.findings.with_blanks(is_last, first, "code")
+        return Cleaned(
+            self._since_fit(whole._replace(findings=findings)),
+            settled,
+            pending,
+            _as_they_came(whole, new.y, history.stop, cases),
+            max((case.known_from for case in cases), default=0),
+        )
 
     def without_codes(self, covariates: Floats) -> Floats:
         """Replace codes such as -9999 with NaN. The covariates are the last axis."""
         result = np.empty(covariates.shape)
-        for column, fences in enumerate(self.covariate_fences):
-            result[..., column] = fences.without_codes(covariates[..., column])
+        for column, codes in enumerate(self.covariate_codes):
+            result[..., column] = codes.without_codes(covariates[..., column])
         return result
 
+    def _since_fit(self, history: ImputedHistory) -> ImputedHistory:
+        change = history.findings.change.since(self.to_fitted)
+        return history._replace(findings=history.findings._replace(change=change))
 
-def _has_event(covariates: Floats, usual: Floats) -> Mask:
-    return np.asarray((np.abs(covariates - usual) > 0).any(axis=1))
+    def _cases(self, known: Series, recent: ImputedHistory) -> list[Case]:
+        """The shocks among the steps that follow `recent`, with which `known` begins."""
+        clock = recent.start + np.arange(len(known.y))
+        is_explained = np.zeros(len(clock), dtype=bool)
+        if self.n_covariates:
+            changes = np.abs(np.diff(fill_holes(known.covariates.T, np.nan)))
+            is_explained[1:] = (changes.T > self.usual_changes).any(axis=1)
+        if self.timeline is not None:
+            if self.timeline.dates and len(clock):
+                is_dated = self.timeline.flags(clock).any(axis=1)
+                is_explained |= is_dated | np.append(False, is_dated[:-1])
+            clock = self.timeline.clock(clock)
+        steps = Steps(known.y, clock, is_explained, recent.start)
+        return list(self.detector.cases(steps, recent.stop, recent.findings))
+
+    def _without(
+        self, cases: Sequence[Case], history: ImputedHistory, steps: Series, first: int
+    ) -> ImputedHistory:
+        """The history up to the end of `steps`, which begin at `first` inside it."""
+        stop, findings = first + len(steps.y), history.findings
+        history = history.before(min([stop, *(case.shock.start for case in cases)]))
+
+        def extended(history: ImputedHistory, stop: int) -> ImputedHistory:
+            own = slice(history.stop - first, stop - first)
+            return history.followed_by(
+                steps.y[own], steps.covariates[own], self.periods
+            )
+
+        for shock, _, _ in cases:
+            findings = self.detector.note(findings, shock)
+            if shock.is_hole:
+                steps.y[shock.start - first : shock.stop - first] = np.nan
+            elif shock.reason:
+                history = extended(history, shock.start)
+                history = _moved(history, shock, steps.y[shock.start - first])
+        return extended(history, stop)._replace(findings=findings)
+
+
+def _moved(history: ImputedHistory, jump: Shock, next_value: float) -> ImputedHistory:
+    """The history at the level after a jump. It turns negative only if that does."""
+    y = jump.change.apply(history.y)
+    is_positive = next_value >= 0 and history.y[-1] >= 0
+    return history._replace(y=np.where(is_positive & (history.y >= 0), y.clip(0), y))
+
+
+def _as_they_came(
+    history: ImputedHistory, y: Floats, first: int, cases: Sequence[Case]
+) -> ImputedHistory:
+    """The values from position `first` on, less those that were refused at once."""
+    y = y.copy()
+    for shock, _, _ in cases:
+        if shock.is_hole and shock.is_sudden:
+            y[max(shock.start - first, 0) : max(shock.stop - first, 0)] = np.nan
+    y = np.append(np.full(max(first - history.start, 0), np.nan), y)
+    y = y[max(history.start - first, 0) :][: len(history.y)]
+    return history._replace(y=y, is_observed=~np.isnan(y))
+
+
+def _count_leading_zeros(y: Floats) -> int:
+    first = int((np.nan_to_num(y) != 0).argmax())
+    is_late = np.count_nonzero(y[:first] == 0) >= _FEWEST_LEADING
+    is_steady = (
+        len(y) - first >= _FEWEST_LEADING and np.mean(y[first:] == 0) < _RARE_SHARE
+    )
+    return first if is_late and is_steady else 0
+
+
+def _usual_change(covariate: Floats) -> float:
+    changes = np.abs(np.diff(covariate[~np.isnan(covariate)]))
+    return _OVER_USUAL * np.quantile(changes, _USUAL_QUANTILE) if len(changes) else 0.0

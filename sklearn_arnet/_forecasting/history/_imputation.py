@@ -1,10 +1,10 @@
-"""A series as a model sees it: with no wild value and no hole.
+"""A series as a model sees it: with no shock and no hole.
 
-Whether a value is wild depends only on what came before it, and a hole is filled only
-once a value has closed it. So the history up to an observed step owes nothing to later
-steps, and every forecast starts from such a step.
+A hole is filled only once a value has closed it, and every forecast starts from such a
+value.
 """
 
+from copy import copy
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from ..._features._holes import fill_holes
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints, Mask
+from ..shocks._findings import NO_FINDINGS, Findings
 
 # The fewest cycles whose median ignores one odd cycle.
 FILL_CYCLES = 3
@@ -30,12 +31,15 @@ class ImputedHistory(NamedTuple):
     covariates : ndarray of shape (n_steps, n_covariates)
     start : int
         The position of the first step in its series, which sets the seasons' phase.
+    findings : Findings
+        The shocks that were taken out. All steps stand at the level of the last.
     """
 
     y: Floats
     is_observed: Mask
     covariates: Floats
     start: int
+    findings: Findings = NO_FINDINGS
 
     @classmethod
     def blank(cls, n_covariates: int) -> Self:
@@ -44,8 +48,19 @@ class ImputedHistory(NamedTuple):
     def between(self, start: int, stop: int | None = None) -> "ImputedHistory":
         own = slice(start := max(start, 0), stop)
         return ImputedHistory(
-            self.y[own], self.is_observed[own], self.covariates[own], self.start + start
+            self.y[own],
+            self.is_observed[own],
+            self.covariates[own],
+            self.start + start,
+            self.findings,
         )
+
+    def before(self, position: int) -> "ImputedHistory":
+        """Up to the last observed step before this position in the series."""
+        if position >= self.stop:
+            return self
+        is_observed = self.is_observed[: position - self.start]
+        return self.between(0, len(is_observed) - int(is_observed[::-1].argmax()))
 
     @property
     def seen(self) -> Floats:
@@ -62,8 +77,7 @@ class ImputedHistory(NamedTuple):
 
     def last(self, n_steps: int) -> "ImputedHistory":
         """The last steps as a copy, so that the earlier ones can be freed."""
-        y, is_observed, covariates, start = self.between(len(self.y) - n_steps)
-        return ImputedHistory(y.copy(), is_observed.copy(), covariates.copy(), start)
+        return ImputedHistory._make(map(copy, self.between(len(self.y) - n_steps)))
 
     def followed_by(
         self, y: Floats, covariates: Floats, periods: tuple[int, ...]
@@ -79,6 +93,7 @@ class ImputedHistory(NamedTuple):
             np.append(self.is_observed, is_observed[own]),
             fill_holes(np.concatenate([self.covariates, covariates[own]]).T, np.nan).T,
             self.start + first,
+            self.findings,
         )
 
 

@@ -67,7 +67,12 @@ class SeriesModels(BySeries, HistoryModel):
             for own, history, ends in origins.past.by_series():
                 if model := self.models[origins.codes[own.start]]:
                     ahead = origins.covariates[own]
-                    paths[own] = model.forecast_after(history, ends, ahead)
+                    # The model sees the series at the level that it was fitted at.
+                    change = history.findings.change
+                    history = history._replace(y=change.undo(history.y))
+                    paths[own] = change.apply(
+                        model.forecast_after(history, ends, ahead)
+                    )
         return paths[..., None]
 
 

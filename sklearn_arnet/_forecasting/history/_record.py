@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..._utils._types import Floats, Ints
 from .._local import LocalStates
 from .._model import Origins
 from .._series_model import Series
-from ._cleaning import Cleaning
+from ._cleaning import Cleaned, Cleaning
 from ._imputation import FILL_CYCLES, ImputedHistory
 from ._limits import ObservedLimits
 from ._model import HistoryModel
@@ -35,7 +36,7 @@ class SeriesRecord:
     Attributes
     ----------
     history : ImputedHistory
-        The last `memory` steps up to the last value that was accepted.
+        The last `memory` steps up to the last value that is accepted for good.
     pending : Series
         The steps since, as they came.
     reach : int
@@ -53,44 +54,67 @@ class SeriesRecord:
     def blank(
         cls, cleaning: Cleaning, limits: ObservedLimits, memory: int, horizon: int
     ) -> Self:
-        empty = ImputedHistory.blank(len(cleaning.usual))
+        empty = cleaning.blank()
         longest = max(cleaning.periods, default=1)
         return cls(
             cleaning,
             limits,
             empty,
             Series(empty.y, empty.covariates),
-            max(memory, FILL_CYCLES * longest + 1),
+            cleaning.memory(max(memory, FILL_CYCLES * longest + 1)),
             max(longest, 2 * horizon, _FEWEST_REVISABLE_STEPS),
         )
 
     def update(self, series: Series) -> Self:
-        later = self.pending.followed_by(series)
-        history = self.cleaning.extend(self.history, later)
+        cleaned = self.cleaning.clean(self.history, self.pending.followed_by(series))
+        settled = cleaned.settled
         return replace(
             self,
-            history=history.last(self.memory),
-            pending=later.between(history.stop - self.history.stop),
-            limits=self.limits.after(history),
+            history=settled.last(self.memory),
+            pending=cleaned.pending,
+            limits=self.limits.after(cleaned.accepted.between(0, len(settled.y))),
         )
 
-    def starts(self, later: Series | None, n_seen: Ints, ahead: Floats) -> "_Starts":
-        """Where the forecasts start that follow each number of `later` steps."""
-        history, since = self.history, self.pending
-        if later is not None:
-            since = since.followed_by(later.between(0, n_seen[-1]))
-            history = self.cleaning.extend(history, since)
-        stops = len(self.history.y) + len(self.pending.y) + n_seen
+    @cached_property
+    def present(self) -> Cleaned:
+        """The history with the pending steps, as they are judged for now."""
+        return self.cleaning.clean(self.history, self.pending)
+
+    def starts(
+        self, later: Series | None, n_seen: Ints, ahead: Floats
+    ) -> list["_Starts"]:
+        """Where the forecasts start that follow each number of `later` steps.
+
+        Origins share a history as long as no shock is judged anew between them.
+        """
+        parts, stops = [], len(self.history.y) + len(self.pending.y) + n_seen
+        while count := len(stops):
+            since, cleaned = self.pending, self.present
+            if later is not None:
+                since = since.followed_by(later.between(0, n_seen[count - 1]))
+                cleaned = self.cleaning.clean(self.history, since)
+            first = stops.searchsorted(cleaned.known_from - self.history.start)
+            parts.append(
+                self._starts(cleaned, since, stops[first:], ahead[first:count])
+            )
+            stops = stops[:first]
+        return parts[::-1]
+
+    def _starts(
+        self, cleaned: Cleaned, since: Series, stops: Ints, ahead: Floats
+    ) -> "_Starts":
+        history, accepted = cleaned.history, cleaned.accepted
         observed = np.flatnonzero(history.is_observed)
         ends = observed[observed.searchsorted(stops) - 1] + 1
         if not ahead.shape[2]:
-            return _Starts(self, history, ends, stops, np.empty((stops[-1], 0)), ahead)
+            known = np.empty((stops[-1], 0))
+            return _Starts(self, history, accepted, ends, stops, known, ahead)
         known = np.concatenate([self.history.covariates, since.covariates])
         known = fill_holes(self.cleaning.without_codes(known).T, np.nan).T
         # A code among the future covariates takes the value before it.
         ahead = np.hstack([known[stops - 1, None], self.cleaning.without_codes(ahead)])
         ahead = fill_holes(ahead.swapaxes(1, 2), np.nan).swapaxes(1, 2)[:, 1:]
-        return _Starts(self, history, ends, stops, known, ahead)
+        return _Starts(self, history, accepted, ends, stops, known, ahead)
 
 
 class _Starts(NamedTuple):
@@ -101,6 +125,7 @@ class _Starts(NamedTuple):
 
     record: SeriesRecord
     history: ImputedHistory
+    accepted: ImputedHistory
     ends: Ints
     stops: Ints
     known: Floats
@@ -161,7 +186,7 @@ class WithHistory(LocalStates[SeriesRecord]):
         for own, target, record, later, n_seen in self.by_series(origins):
             chosen.append(own)
             targets.append(np.full(len(own), target))
-            starts.append(record.starts(later, n_seen, origins.covariates[own]))
+            starts.extend(record.starts(later, n_seen, origins.covariates[own]))
         cells = np.concatenate(chosen), np.concatenate(targets)
         each = origins.take(cells[0])._replace(
             codes=origins.codes[cells[0]] * len(self.targets) + cells[1],
@@ -171,8 +196,8 @@ class WithHistory(LocalStates[SeriesRecord]):
         made = np.empty((len(each.codes), origins.horizon, 1 + len(probabilities)))
         for own in self._batches(each, max(own.record.memory for own in starts)):
             made[own] = self._run(each.take(own), starts, probabilities, method)
-        for (span, history, ends), start in zip(past.by_series(), starts, strict=True):
-            made[span] = start.record.limits.apply(made[span], history, ends)
+        for (span, _, ends), start in zip(past.by_series(), starts, strict=True):
+            made[span] = start.record.limits.apply(made[span], start.accepted, ends)
         shape = len(origins.codes), origins.horizon, len(self.targets), made.shape[2]
         results = np.empty(shape)
         results[cells[0], :, cells[1]] = made * past.units[:, None, None]

@@ -12,12 +12,14 @@ from ..._features._running import running_mean
 from ..._utils._types import Floats, Mask
 from .._series_model import SeriesModel
 from ..seasons._task import Task
+from ..seasons._timeline import Timeline
 from ..transforms._asinh import Asinh
-from ..transforms._events import borrow_events, fit_events
+from ..transforms._events import borrow_events, fit_dated_events, fit_events
 from ..transforms._response import fit_regression
 from ..transforms._seasons import fit_seasons
 from ..transforms._transforms import Chain, Effect
 from ._imputation import ImputedHistory
+from ._local_clock import OnLocalClock, on_local_clock
 from ._model import TransformedModel, transformed
 from ._shifts import LevelRange, ShiftFollower
 
@@ -36,11 +38,15 @@ _MOST_OUTAGES = 50
 
 @dataclass(frozen=True)
 class Sample:
-    """A history after its `transform`. With `levels`, a model follows later shifts."""
+    """A history after its `transform`. With `levels`, a model follows later shifts.
+
+    With a `local` timeline, its steps are those of the local clock.
+    """
 
     history: ImputedHistory
     transform: Chain = field(default_factory=lambda: Chain(()))
     levels: LevelRange | None = None
+    local: Timeline | None = None
     _moments: dict[int, LagMoments] = field(default_factory=dict)
 
     @classmethod
@@ -51,29 +57,35 @@ class Sample:
         scale: str,
         remove: str | None,
         follows_shifts: bool,
+        timeline: Timeline | None = None,
     ) -> Self | None:
         """Scale it, and take out any events and then the effect to `remove`.
 
         It is None if there is no such effect, as in a series without covariates.
         """
+        if local := timeline if timeline and timeline.is_local else None:
+            history = on_local_clock(history, local.clock(history.positions))
         scaling = SCALES[scale](history.y)
         borrowed = borrow_events(history, scaling, task)
         chain = Chain((scaling, borrowed) if borrowed else (scaling,))
         history = transformed(history, chain)
-        for fit in [fit_events, *([EFFECTS[remove]] if remove else [])]:
+        events = [fit_events, partial(fit_dated_events, timeline=timeline)]
+        fit: Callable[[ImputedHistory, Task], Effect | None]
+        for fit in [*events, *([EFFECTS[remove]] if remove else [])]:
             if (effect := fit(history, task)) is not None:
                 chain = Chain((*chain.steps, effect))
                 history = transformed(history, Chain((effect,)))
-            elif fit is not fit_events:
+            elif fit not in events:
                 return None
         levels = LevelRange.of(history.y, task.period) if follows_shifts else None
-        return cls(history, chain, levels)
+        return cls(history, chain, levels, local)
 
     def in_data_units(self, model: SeriesModel) -> SeriesModel:
         """A model of the series itself, from one that was fitted to this sample."""
         if self.levels is not None:
             model = ShiftFollower(self.levels, model, model.reach + self.levels.width)
-        return TransformedModel(self.transform, model)
+        model = TransformedModel(self.transform, model)
+        return OnLocalClock(self.local, model) if self.local else model
 
     def moments(self, order: int, stride: int = 1) -> LagMoments | None:
         """The moments of means of `stride` steps, or None if there are too few.

@@ -1,7 +1,7 @@
-"""Following a series to a level that its fit never saw, without a refit.
+"""Following a series that drifts to a level that its fit never saw, without a refit.
 
-Models that learned to return to the training level, or to a long average, would
-go on doing so after a meter is replaced or a customer joins.
+Models that learned to return to the training level would go on doing so. A sudden jump
+is no concern here, as the cleaning has taken it out.
 """
 
 from dataclasses import dataclass
@@ -59,22 +59,6 @@ class LevelRange(NamedTuple):
         is_far = np.abs(shifts) > _FAR_RANGES * (self.high - self.low) + 1e-9
         return shifts * (is_far & ~is_back)
 
-    def without_step(self, y: Floats, shift: float) -> Floats:
-        """Remove a sudden step of about `shift`, by moving the values before it.
-
-        If the level moved gradually, `y` is returned as it is.
-        """
-        changes = y[self.width :] - y[: -self.width]
-        # After a step, the changes are about `shift` for one width. Find the run in
-        # which their excess over half the shift has the largest sum.
-        totals = np.append(0, np.cumsum(changes / shift - 0.5))
-        stop = int((totals - np.minimum.accumulate(totals)).argmax())
-        start = int(totals[: stop + 1].argmin())
-        if not self.width / 3 < stop - start < 2 * self.width:
-            return y
-        is_before = np.arange(len(y)) < self.width + start
-        return y + np.median(changes[start:stop]) * is_before
-
 
 @stored("shift follower")
 @dataclass(frozen=True)
@@ -96,10 +80,13 @@ class ShiftFollower(SeriesModel):
         shifts = self.levels.shifts(history.y, ends)
         for k in np.flatnonzero(shifts):
             last = history.between(ends[k] - self.window, ends[k])
-            y = self.levels.without_step(last.y, shifts[k]) - shifts[k]
+            y = self.as_usual(last.y, shifts[k])
             origin = last._replace(y=y), np.array([len(y)]), ahead[k : k + 1]
             paths[k] = self.model.forecast_after(*origin)[0] + shifts[k]
         return paths
+
+    def as_usual(self, y: Floats, shift: float) -> Floats:
+        return y - shift
 
 
 def _middle(rows: Floats) -> Floats:

@@ -15,6 +15,7 @@ from .._local import Revisable, split_series
 from .._series_model import Series
 from ..seasons._of_panel import periods_of, steps_in_year
 from ..seasons._task import Task
+from ..seasons._timeline import timelines_of
 from ..transforms._events import shared_lifts
 from ._cleaning import Cleaning
 from ._imputation import ImputedHistory
@@ -22,7 +23,6 @@ from ._limits import ObservedLimits
 from ._model import HistoryModel
 from ._record import SeriesRecord, WithHistory
 from ._sample import Sample
-from ._zeros import without_false_zeros
 
 # A group's Gram matrices are all in memory at once.
 LARGEST_GROUP = 100
@@ -58,8 +58,10 @@ class TrainingData:
         """Each series as `Sample.of` transforms it."""
         if (key := (scale, remove)) not in self._samples:
             self._samples[key] = [
-                Sample.of(history, self.task, *key, follows_shifts=self.is_final)
-                for history in self.histories
+                Sample.of(history, self.task, *key, self.is_final, cleaning.timeline)
+                for history, cleaning in zip(
+                    self.histories, self.cleanings, strict=True
+                )
             ]
         return self._samples[key]
 
@@ -127,11 +129,10 @@ class CleanedPanel(NamedTuple):
         periods = periods_of(panel, reader) if periods is None else periods
         seed = as_generator(0 if random_state is None else random_state).integers(2**32)
         task = Task(int(horizon), periods, steps_in_year(panel, reader), int(seed))
-        series = [without_false_zeros(every[code], periods) for code in codes]
-        cleanings = [Cleaning.of(each, periods) for each in series]
-        histories = [
-            _recent(*each, task) for each in zip(series, cleanings, strict=True)
-        ]
+        series, timelines = [every[k] for k in codes], list(timelines_of(panel, reader))
+        fitted = [Cleaning.fit(every[code], task, timelines[code]) for code in codes]
+        cleanings = [cleaning for cleaning, _ in fitted]
+        histories = [_recent(history, task) for _, history in fitted]
         task = task._replace(lifts=shared_lifts(histories, task))
         data = TrainingData(codes, histories, cleanings, task, (reader, panel))
         return cls(data, series, panel.n_series, reader.targets)
@@ -154,8 +155,7 @@ class CleanedPanel(NamedTuple):
         return WithHistory(records, self.targets, model, horizon)
 
 
-def _recent(series: Series, cleaning: Cleaning, task: Task) -> ImputedHistory:
-    history = cleaning.extend(ImputedHistory.blank(len(cleaning.usual)), series)
+def _recent(history: ImputedHistory, task: Task) -> ImputedHistory:
     kept = max(_MOST_STEPS, _FEWEST_CYCLES * task.longest)
     observed = np.flatnonzero(history.is_observed)
     return history.between(int(observed[observed.searchsorted(len(history.y) - kept)]))

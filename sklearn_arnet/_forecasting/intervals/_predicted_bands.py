@@ -46,9 +46,13 @@ class PredictedBands(Bands):
         past, steps = made.origins.past, np.arange(1, made.origins.horizon + 1)
         assert past is not None
         assert made.members is not None
-        y, forecast = past.histories[past.which[0]].y, made.values[..., 0]
-        predictors = self.predictors.at(y, past.ends, steps, forecast, *made.members)
-        return self.sizes.sizes(predictors, steps)
+        history, forecast = past.histories[past.which[0]], made.values[..., 0]
+        measured = self.predictors.at(
+            history.y, past.ends, steps, forecast, *made.members
+        )
+        # A jump that scaled the series since the fit has scaled its errors too.
+        factor = history.findings.change.factor
+        return factor * self.sizes.sizes(measured / factor, steps)
 
     def _corrections(self, made: PointForecasts) -> Floats:
         """The factor by which adaptive bands are scaled at each origin.

@@ -5,8 +5,14 @@ import numpy as np
 from ..._features._reader import Reader
 from ..._tables._panel import Panel
 from ..._time._periods import natural_periods
+from ..._utils._types import Floats
 from .._local import split_series
+from .._series_model import Series
+from ..history._cleaning import Cleaning
+from ..history._local_clock import on_local_clock
 from ._periods import search_periods
+from ._task import Task
+from ._timeline import Timeline, timelines_of
 
 _DAYS_IN_YEAR = 365.2425
 # A year of this many steps is rounded and proposed. A longer one has too many phases.
@@ -15,16 +21,34 @@ _YEARLY_PERIODS = (30, 370)
 
 def periods_of(panel: Panel, reader: Reader) -> tuple[int, ...]:
     """The seasonal periods of the series that have a value of every target."""
+    timelines = timelines_of(panel, reader)
     by_series = (
-        [each.y for each in own] for own in split_series(panel, reader.targets)
+        [(each, next(timelines)) for each in own]
+        for own in split_series(panel, reader.targets)
     )
-    series = [
-        y for own in by_series if not np.isnan(own).all(axis=1).any() for y in own
+    pairs = [
+        pair
+        for own in by_series
+        if not any(np.isnan(each.y).all() for each, _ in own)
+        for pair in own
     ]
-    if not series:
+    if not pairs:
         raise ValueError("X has no series with values, only NaN. Pass some values.")
-    proposed = _calendar_periods(reader, steps_in_year(panel, reader))
-    return search_periods(series, proposed)
+    year = steps_in_year(panel, reader)
+    task = Task(1, tuple(_calendar_periods(reader, year)), year, 0)
+    series = [each.y for each, _ in pairs]
+    return search_periods(series, task.periods, lambda k: _regular(*pairs[k], task))
+
+
+def _regular(series: Series, timeline: Timeline | None, task: Task) -> Floats:
+    """The values without shocks or days of the month, on the clock that they follow."""
+    cleaning, history = Cleaning.fit(series, task, timeline)
+    if (timeline := cleaning.timeline) is None:
+        return history.seen
+    if monthly := tuple(date for date in timeline.dates if not date.month):
+        flags = timeline._replace(dates=monthly).flags(history.positions)
+        return np.where(flags.any(axis=1), np.nan, history.seen)
+    return on_local_clock(history, timeline.clock(history.positions)).seen
 
 
 def steps_in_year(panel: Panel, reader: Reader) -> float | None:

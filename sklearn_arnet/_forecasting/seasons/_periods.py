@@ -1,6 +1,6 @@
 """Finding the seasonal periods of some series."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,6 @@ from scipy import ndimage
 from ..._features._running import running_mean
 from ..._utils._arrays import magnitude
 from ..._utils._types import Floats, Mask
-from ..history._outliers import OutlierFilter
 from ._spectrum import evidence, line_scores, merit, scan, whiten
 
 # These bound the cost of the search, and of the models that use its periods.
@@ -48,10 +47,16 @@ _CLIPPED_LENGTH, _CLIP = 500, (0.002, 0.998)
 
 
 def search_periods(
-    series: Sequence[Floats], proposed: Sequence[int]
+    series: Sequence[Floats],
+    proposed: Sequence[int],
+    cleaned: Callable[[int], Floats] | None = None,
 ) -> tuple[int, ...]:
-    """Those of the proposed periods that the data bears out, and any that it adds."""
-    chosen = _choose_series(series, max(_MOST_STEPS, 4 * max(proposed, default=0)))
+    """Those of the proposed periods that the data bears out, and any that it adds.
+
+    `cleaned` gives the series of a number without its shocks. Few are asked for.
+    """
+    n_steps = max(_MOST_STEPS, 4 * max(proposed, default=0))
+    chosen = _choose_series(series, n_steps, cleaned or series.__getitem__)
     if not chosen:
         return ()
     state = start = _State(chosen, chosen, [whiten(y) for y in chosen], ())
@@ -182,14 +187,16 @@ class _State(NamedTuple):
         return matters
 
 
-def _choose_series(series: Sequence[Floats], n_steps: int) -> list[Floats]:
+def _choose_series(
+    series: Sequence[Floats], n_steps: int, cleaned: Callable[[int], Floats]
+) -> list[Floats]:
     """The ends of some of the longer series, without holes, bursts or slope."""
     counts = np.array([np.count_nonzero(~np.isnan(each)) for each in series])
     fewest = max(min(counts.max(), _AMPLE_VALUES) / 4, _FEWEST_VALUES)
     longer = np.flatnonzero(counts >= fewest)
     chosen = []
     for number in longer[:: 1 + len(longer) // _MOST_SERIES]:
-        y = OutlierFilter.of(series[number]).screen(series[number])
+        y = cleaned(number)
         seen = np.flatnonzero(~np.isnan(y))
         steps = np.arange(max(seen[0], seen[-1] + 1 - n_steps), seen[-1] + 1)
         y = np.interp(steps, seen, y[seen] / magnitude(y))

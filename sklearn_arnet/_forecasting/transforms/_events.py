@@ -14,6 +14,7 @@ from ..._utils._state import stored
 from ..._utils._types import Floats, Ints, Mask
 from ..history._imputation import ImputedHistory
 from ..seasons._task import Task
+from ..seasons._timeline import Timeline
 from ._asinh import Asinh
 from ._response import without_drift_and_seasons
 from ._transforms import Coordinates, Effect
@@ -40,6 +41,18 @@ class Events(Effect):
 
     def size(self, at: Coordinates) -> Floats:
         return np.nan_to_num(at.covariates - self.usual) @ self.coef
+
+
+@stored("dated events")
+@dataclass(frozen=True)
+class DatedEvents(Effect):
+    """The effect of each of a timeline's recurring dates."""
+
+    timeline: Timeline
+    coef: Floats
+
+    def size(self, at: Coordinates) -> Floats:
+        return self.timeline.flags(at.positions) @ self.coef
 
 
 def departures(covariates: Floats) -> tuple[Floats, Mask]:
@@ -71,6 +84,17 @@ def fit_events(history: ImputedHistory, task: Task) -> Events | None:
     coef = np.zeros(n_covariates)
     coef[varying] = _clear_effects(table[:-1], table[-1]) / units * is_event[varying]
     return Events(usual, coef) if coef.any() else None
+
+
+def fit_dated_events(
+    history: ImputedHistory, task: Task, timeline: Timeline | None
+) -> DatedEvents | None:
+    """Fit the days of the month or the year on which the series stands out."""
+    if timeline is None or not timeline.dates:
+        return None
+    flags = timeline.flags(history.positions).astype(float)
+    events = fit_events(history._replace(covariates=flags), task)
+    return DatedEvents(timeline, events.coef) if events else None
 
 
 def shared_lifts(histories: Sequence[ImputedHistory], task: Task) -> tuple[float, ...]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from ..._features._running import running_mean
+from ..._features._running import phases_of, running_mean
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
 from ..history._imputation import ImputedHistory
@@ -33,7 +33,7 @@ class Seasons(Effect):
     def at(self, positions: Ints) -> Floats:
         total = np.zeros(positions.shape)
         for length, curve in zip(self.lengths, self.curves, strict=True):
-            total += curve[_phases(positions, length)]
+            total += curve[phases_of(positions, length)]
         return total
 
     def size(self, at: Coordinates) -> Floats:
@@ -69,13 +69,6 @@ def classical_seasons(
     return Seasons([float(period)], [curve])
 
 
-def _phases(positions: Ints, length: float) -> Ints:
-    period = round(length)
-    if period == length:
-        return positions % period
-    return np.rint(positions * (period / length)).astype(np.intp) % period
-
-
 def _detrend(values: Floats, period: int) -> tuple[Floats, int]:
     """The values less their centred mean over a cycle, and the index of the first."""
     if len(values) <= 2 * period:
@@ -91,7 +84,7 @@ def _detrend(values: Floats, period: int) -> tuple[Floats, int]:
 def _fit_curve(values: Floats, start: int, length: float, half_life: float) -> Floats:
     period = round(length)
     swings, first = _detrend(values, period)
-    phases = _phases(start + first + np.arange(len(swings)), length)
+    phases = phases_of(start + first + np.arange(len(swings)), length)
     weights = 0.5 ** (np.arange(len(swings))[::-1] / (half_life * length))
     totals = np.bincount(phases, weights, period)
     curve = np.bincount(phases, weights * swings, period) / np.maximum(totals, 1e-300)

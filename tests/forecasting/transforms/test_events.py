@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 
 from sklearn_arnet import AutoForecaster
 from sklearn_arnet._forecasting.history._imputation import ImputedHistory
-from sklearn_arnet._forecasting.history._outliers import OutlierFilter
 from sklearn_arnet._forecasting.seasons._task import Task
 from sklearn_arnet._forecasting.transforms._events import _clear_effects, fit_events
 from tests.auto.helpers import daily_wave, dated, mae, noise
@@ -81,11 +80,3 @@ def test_the_unit_of_a_covariate_does_not_matter(unit):
     x = noise(200, 1)
     y = 50 + 5 * x + 0.1 * noise(200)
     assert mae(forecast_with(y, x * unit, 7), y[-7:]) < 0.3
-
-
-def test_a_far_value_after_an_event_is_believed_however_the_rows_are_split():
-    fences = OutlierFilter.of(noise(400))
-    y, is_event = np.array([0.0, 200, 150, 0, 150]), np.arange(5) == 1
-    expected = np.array([0.0, 200, 150, 0, np.nan])
-    assert_allclose(fences.screen(y, 0.0, is_event), expected)
-    assert_allclose(fences.screen(y[2:], y[1], is_event[2:]), expected[2:])

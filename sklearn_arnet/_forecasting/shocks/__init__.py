@@ -1,0 +1,1 @@
+"""Finding jumps, outlying stretches and codes, so that no model has to meet them."""
