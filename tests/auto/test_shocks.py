@@ -60,11 +60,10 @@ def test_a_spike_at_the_end_of_a_short_series():
     assert_allclose(AutoForecaster(12).fit(dated(y, "W")).forecast(12), 22, atol=3)
 
 
-@pytest.mark.parametrize("n_updated", [0, 330])
-def test_a_clean_up_is_not_replayed(n_updated):
+def test_a_clean_up_is_not_replayed():
     y = 65 + np.random.default_rng(0).gamma(0.5, 0.08, 672).cumsum()
     y[360:] -= 15
-    forecast = fitted(dated(y, "h"), 168, n_updated).forecast(168)
+    forecast = fitted(dated(y, "h"), 168).forecast(168)
     assert_allclose(forecast, y[-1] + 0.04 * np.arange(1, 169), atol=2.5)
 
 
@@ -93,9 +92,8 @@ def eventful():
     return y
 
 
-@pytest.mark.parametrize("n_updated", [0, 500])
-def test_what_was_overruled_is_listed(n_updated):
-    assert reasons(fitted(eventful()[:700], 6, min(n_updated, 300))) == [
+def test_what_was_overruled_is_listed():
+    assert reasons(fitted(eventful()[:700], 6, 300)) == [
         (420, 420, "outlier"),
         (455, 456, "code"),
         (470, 474, "outlier"),

@@ -8,7 +8,7 @@ import numpy as np
 from ..._features._holes import fill_holes
 from ..._utils._arrays import magnitude
 from ..._utils._state import stored
-from ..._utils._types import Floats, Mask
+from ..._utils._types import Floats
 from .._series_model import Series
 from ..seasons._dates import find_dates
 from ..seasons._task import Task
@@ -56,7 +56,7 @@ class Cleaning(NamedTuple):
     ----------
     unit : float
         A power of two, by which the values are divided so that no square overflows.
-    codes, covariate_codes
+    codes, covariate_codes, past_codes
         What finds codes such as -9999 in the target, and in each covariate.
     usual_changes : ndarray of shape (n_covariates,)
         A larger change of a covariate explains any move of the target.
@@ -72,6 +72,7 @@ class Cleaning(NamedTuple):
     periods: tuple[int, ...]
     codes: CodeFilter
     covariate_codes: list[CodeFilter]
+    past_codes: list[CodeFilter]
     usual_changes: Floats
     n_leading: int
     detector: ShockDetector
@@ -96,11 +97,17 @@ class Cleaning(NamedTuple):
             clock = timeline.clock(clock)
             timeline = timeline if timeline.is_local or timeline.dates else None
         detector = ShockDetector.fit(y, clock, [*map(task.exact, task.periods)])
-        columns = series.covariates.T
-        filters = [CodeFilter.of(each, usual_is_real=True) for each in columns]
-        usual = np.array([_usual_change(each) for each in columns])
+        past = series.past_covariates
         cleaning = cls(
-            unit, task.periods, codes, filters, usual, n_leading, detector, timeline
+            unit,
+            task.periods,
+            codes,
+            _code_filters(series.covariates),
+            [] if past is None else _code_filters(past),
+            np.array([_usual_change(each) for each in series.covariates.T]),
+            n_leading,
+            detector,
+            timeline,
         )
         history = cleaning.clean(cleaning.blank(), series).history
         cleaning = cleaning._replace(
@@ -130,9 +137,13 @@ class Cleaning(NamedTuple):
         is_code = np.isnan(y) & ~np.isnan(later.y)
         is_leading = np.arange(len(y)) < self.n_leading - history.stop
         y[is_leading], is_code[is_leading] = np.nan, False
-        new = Series(y / self.unit, self.without_codes(later.covariates))
+        past = None
+        if self.past_codes and later.past_covariates is not None:
+            own = later.past_covariates[:, -len(self.past_codes) :]
+            past = _without_codes(own, self.past_codes)
+        new = Series(y / self.unit, self.without_codes(later.covariates), past)
         recent = history.between(len(history.y) - self.detector.reach)
-        known = Series(recent.seen, recent.covariates).followed_by(new)
+        known = _as_series(recent).followed_by(new)
         cases = self._cases(known, recent)
         n_final = [*(case.is_final for case in cases), False].index(False)
 
@@ -150,7 +161,7 @@ class Cleaning(NamedTuple):
         if n_final < len(cases):
             settled = until(cases[n_final].shock.start, cases[:n_final])
         taken_back = recent.between(settled.stop - recent.start)
-        pending = Series(taken_back.seen * self.unit, taken_back.covariates)
+        pending = _as_series(taken_back, self.unit)
         pending = pending.followed_by(
             later.between(max(settled.stop - history.stop, 0))
         )
@@ -167,10 +178,7 @@ class Cleaning(NamedTuple):
 
     def without_codes(self, covariates: Floats) -> Floats:
         """Replace codes such as -9999 with NaN. The covariates are the last axis."""
-        result = np.empty(covariates.shape)
-        for column, codes in enumerate(self.covariate_codes):
-            result[..., column] = codes.without_codes(covariates[..., column])
-        return result
+        return _without_codes(covariates, self.covariate_codes)
 
     def _since_fit(self, history: ImputedHistory) -> ImputedHistory:
         change = history.findings.change.since(self.to_fitted)
@@ -182,7 +190,7 @@ class Cleaning(NamedTuple):
         is_explained = np.zeros(len(clock), dtype=bool)
         if self.n_covariates:
             changes = np.abs(np.diff(fill_holes(known.covariates.T, np.nan)))
-            is_explained[1:] = (changes.T > self.usual_changes).any(axis=1)
+            is_explained[1:] = (self.usual_changes < changes.T).any(axis=1)
         if self.timeline is not None:
             if self.timeline.dates and len(clock):
                 is_dated = self.timeline.flags(clock).any(axis=1)
@@ -199,10 +207,8 @@ class Cleaning(NamedTuple):
         history = history.before(min([stop, *(case.shock.start for case in cases)]))
 
         def extended(history: ImputedHistory, stop: int) -> ImputedHistory:
-            own = slice(history.stop - first, stop - first)
-            return history.followed_by(
-                steps.y[own], steps.covariates[own], self.periods
-            )
+            y, covariates, past = steps.between(history.stop - first, stop - first)
+            return history.followed_by(y, covariates, self.periods, past)
 
         for shock, _, _ in cases:
             findings = self.detector.note(findings, shock)
@@ -212,6 +218,21 @@ class Cleaning(NamedTuple):
                 history = extended(history, shock.start)
                 history = _moved(history, shock, steps.y[shock.start - first])
         return extended(history, stop)._replace(findings=findings)
+
+
+def _code_filters(covariates: Floats) -> list[CodeFilter]:
+    return [CodeFilter.of(each, usual_is_real=True) for each in covariates.T]
+
+
+def _without_codes(covariates: Floats, filters: list[CodeFilter]) -> Floats:
+    result = np.empty(covariates.shape)
+    for column, codes in enumerate(filters):
+        result[..., column] = codes.without_codes(covariates[..., column])
+    return result
+
+
+def _as_series(history: ImputedHistory, unit: float = 1.0) -> Series:
+    return Series(history.seen * unit, history.covariates, history.past_covariates)
 
 
 def _moved(history: ImputedHistory, jump: Shock, next_value: float) -> ImputedHistory:

@@ -23,10 +23,12 @@ def on_local_clock(history: ImputedHistory, clock: Ints) -> ImputedHistory:
         return history._replace(start=int(clock[0]))
     counts = np.arange(clock[0], clock.max() + 1)
     sources = np.maximum.accumulate(clock).searchsorted(counts)
+    past = history.past_covariates
     return history._replace(
         y=history.y[sources],
         is_observed=history.is_observed[sources] & (clock[sources] == counts),
         covariates=history.covariates[sources],
+        past_covariates=past if past is None else past[sources],
         start=int(clock[0]),
     )
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -141,7 +141,7 @@ class WithHistory(LocalStates[SeriesRecord]):
     Target j of series i is the model's series ``i * n_targets + j``.
     """
 
-    methods = ("conformal", "adaptive")
+    methods: ClassVar[tuple[str, ...]] = ("conformal", "adaptive")
 
     model: HistoryModel
     horizon: int
