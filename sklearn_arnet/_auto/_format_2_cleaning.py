@@ -54,7 +54,7 @@ class Fences(NamedTuple):
 
 @stored("auto reading")
 class FencedCleaning(NamedTuple):
-    """It stands in for a `Cleaning`. A covariate that is not `usual` explains a value."""
+    """In place of a `Cleaning`. A covariate that is not `usual` explains a value."""
 
     fences: Fences
     unit: float

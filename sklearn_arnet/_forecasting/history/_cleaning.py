@@ -185,7 +185,7 @@ class Cleaning(NamedTuple):
         return history._replace(findings=history.findings._replace(change=change))
 
     def _cases(self, known: Series, recent: ImputedHistory) -> list[Case]:
-        """The shocks among the steps that follow `recent`, with which `known` begins."""
+        """The shocks among the steps after `recent`, with which `known` begins."""
         clock = recent.start + np.arange(len(known.y))
         is_explained = np.zeros(len(clock), dtype=bool)
         if self.n_covariates:
@@ -193,7 +193,7 @@ class Cleaning(NamedTuple):
             is_explained[1:] = (self.usual_changes < changes.T).any(axis=1)
         if self.timeline is not None:
             if self.timeline.dates and len(clock):
-                is_dated = self.timeline.flags(clock).any(axis=1)
+                is_dated = np.asarray(self.timeline.flags(clock).any(axis=1))
                 is_explained |= is_dated | np.append(False, is_dated[:-1])
             clock = self.timeline.clock(clock)
         steps = Steps(known.y, clock, is_explained, recent.start)

@@ -23,8 +23,10 @@ from ._local_clock import OnLocalClock, on_local_clock
 from ._model import TransformedModel, transformed
 from ._shifts import LevelRange, ShiftFollower
 
+_Fit = Callable[[ImputedHistory, Task], Effect | None]
+
 SCALES = {"linear": Asinh.linear, "log": Asinh.log}
-EFFECTS: dict[str, Callable[[ImputedHistory, Task], Effect | None]] = {
+EFFECTS: dict[str, _Fit] = {
     "seasons": fit_seasons,
     "recent seasons": partial(fit_seasons, half_life=4),
     "linear covariates": partial(fit_regression, curved=False),
@@ -69,8 +71,7 @@ class Sample:
         borrowed = borrow_events(history, scaling, task)
         chain = Chain((scaling, borrowed) if borrowed else (scaling,))
         history = transformed(history, chain)
-        events = [fit_events, partial(fit_dated_events, timeline=timeline)]
-        fit: Callable[[ImputedHistory, Task], Effect | None]
+        events: list[_Fit] = [fit_events, partial(fit_dated_events, timeline=timeline)]
         for fit in [*events, *([EFFECTS[remove]] if remove else [])]:
             if (effect := fit(history, task)) is not None:
                 chain = Chain((*chain.steps, effect))

@@ -30,7 +30,7 @@ class RecurringDate(NamedTuple):
     day: int
     lead: int = 0
 
-    def count(self, days: Any) -> Ints:
+    def times_by(self, days: Any) -> Ints:
         """How often it has come by each of these days, from any start."""
         months = days.astype("M8[M]").astype(np.int64) - (day_of_month(days) < self.day)
         return (months - self.month + 1) // 12 if self.month else months
@@ -73,7 +73,7 @@ class Timeline(NamedTuple):
     def flags(self, steps: Ints) -> Mask:
         """Whether each of the `dates`, on a new last axis, marks each step."""
         near = self.days(steps[..., None] + np.arange(-1, 2))
-        counts = [date.count(near[..., date.lead :][..., :2]) for date in self.dates]
+        counts = [date.times_by(near[..., date.lead :][..., :2]) for date in self.dates]
         return np.concatenate(np.diff(counts), axis=-1) > 0
 
     def on_own_clock(self, y: Floats) -> Self:

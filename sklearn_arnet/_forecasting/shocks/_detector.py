@@ -135,9 +135,8 @@ class ShockDetector(NamedTuple):
             y[: move.first] = shock.change.apply(y[: move.first])
             if shock.is_hole:
                 kept = (positions < shock.start) | (positions >= shock.stop)
-                y, season, positions, n_explained = (
-                    each[kept] for each in (y, season, positions, n_explained)
-                )
+                y, season = y[kept], season[kept]
+                positions, n_explained = positions[kept], n_explained[kept]
 
     def _next(
         self,
@@ -210,7 +209,7 @@ class ShockDetector(NamedTuple):
 
 
 def _n_moved(window: Floats, most: int) -> int:
-    """How many of the last values, up to `most`, differ most clearly from the others."""
+    """How many of the last values, up to `most`, differ most from the others."""
     counts = np.arange(1, most + 1)
     sums = (window - window.mean())[::-1].cumsum()[:most]
     return int(

@@ -85,7 +85,7 @@ def _with_present_seasons(before: Stretch, after: Stretch) -> tuple[Stretch, Str
 def _likelier_change(
     before: Stretch, after: Stretch, expected: Floats, width: int
 ) -> LevelChange:
-    """A shift or a scaling: the one after which seasons and noise are more as before."""
+    """A shift or a scaling: whichever leaves seasons and noise more as they were."""
     near = slice(max(width, N_CONFIRMING) if width > 1 else 1)
     changes = [LevelChange(offset=_median((after.y - expected)[near]))]
     if expected[near].min() > 0 and min(before.y.min(), after.y.min()) >= 0:
