@@ -69,7 +69,7 @@ class FencedCleaning(NamedTuple):
     def memory(self, n_read: int) -> int:
         return n_read
 
-    def blank(self) -> ImputedHistory:
+    def blank(self, earlier: object = ()) -> ImputedHistory:
         return ImputedHistory.blank(len(self.usual))
 
     def clean(self, history: ImputedHistory, later: Series) -> Cleaned:

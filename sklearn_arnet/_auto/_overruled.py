@@ -16,7 +16,7 @@ def overruled(reader: Reader, model: WithHistory) -> np.ndarray:
     for code, own in enumerate(model.models):
         for target, record in enumerate(each.current for each in own):
             findings = record.present.history.findings
-            last = record.history.stop + len(record.pending.y) - 1
+            last = record.n_seen - 1
             for shock in sorted([*findings.blanks, *findings.shocks]):
                 if shock.reason:
                     places.append((code, target, shock.start, shock.stop - 1, last))

@@ -1,6 +1,7 @@
 """How the values of a series become its history, without codes and shocks."""
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..seasons._task import Task
 from ..seasons._timeline import Timeline
 from ..shocks._codes import CodeFilter, trimmed_range
 from ..shocks._detector import Case, ShockDetector, Steps
-from ..shocks._findings import NO_CHANGE, LevelChange, Shock
+from ..shocks._findings import NO_CHANGE, NO_FINDINGS, LevelChange, Shock
 from ._imputation import ImputedHistory
 
 # A covariate gives a reason to move if it changes by this many times this quantile of
@@ -124,9 +125,10 @@ class Cleaning(NamedTuple):
         """The steps to keep, for a model that reads this many."""
         return max(n_read + self.detector.hindsight, self.detector.reach)
 
-    def blank(self) -> ImputedHistory:
-        """The history before the first step."""
-        return ImputedHistory.blank(self.n_covariates)
+    def blank(self, earlier: Sequence[Shock] = ()) -> ImputedHistory:
+        """A history with no step, at the level to which `earlier` shocks have led."""
+        findings = reduce(self.detector.note, earlier, NO_FINDINGS)
+        return ImputedHistory.blank(self.n_covariates)._replace(findings=findings)
 
     def clean(self, history: ImputedHistory, later: Series) -> Cleaned:
         """Add later steps to a settled history."""
@@ -135,7 +137,8 @@ class Cleaning(NamedTuple):
             return Cleaned(self._since_fit(history), history, later, unseen)
         y = self.codes.without_codes(later.y)
         is_code = np.isnan(y) & ~np.isnan(later.y)
-        is_leading = np.arange(len(y)) < self.n_leading - history.stop
+        positions = history.stop + np.arange(len(y))
+        is_leading = (positions >= 0) & (positions < self.n_leading) & ~(abs(y) > 0)
         y[is_leading], is_code[is_leading] = np.nan, False
         past = None
         if self.past_codes and later.past_covariates is not None:
@@ -147,8 +150,8 @@ class Cleaning(NamedTuple):
         cases = self._cases(known, recent)
         n_final = [*(case.is_final for case in cases), False].index(False)
 
-        def until(stop: int | None, own: Sequence[Case]) -> ImputedHistory:
-            steps = known.between(0, stop and stop - recent.start)
+        def until(stop: int, own: Sequence[Case]) -> ImputedHistory:
+            steps = known.between(0, stop - recent.start)
             made = self._without(own, history, steps, recent.start)
             # The codes after the last value stay pending, and are noted with it.
             n_noted = max(made.stop - history.stop, 0)
@@ -157,7 +160,7 @@ class Cleaning(NamedTuple):
             ).with_blanks(is_code[:n_noted], history.stop, "code")
             return made._replace(findings=findings)
 
-        settled = whole = until(None, cases)
+        settled = whole = until(history.stop + len(y), cases)
         if n_final < len(cases):
             settled = until(cases[n_final].shock.start, cases[:n_final])
         taken_back = recent.between(settled.stop - recent.start)

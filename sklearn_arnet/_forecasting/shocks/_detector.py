@@ -209,7 +209,7 @@ class ShockDetector(NamedTuple):
 
 
 def _n_moved(window: Floats, most: int) -> int:
-    """How many of the last values, up to `most`, differ most from the others."""
+    """How many of the last values, up to `most`, stand out most."""
     counts = np.arange(1, most + 1)
     sums = (window - window.mean())[::-1].cumsum()[:most]
     return int(
