@@ -78,7 +78,8 @@ class FencedCleaning(NamedTuple):
         has_event = np.asarray((np.abs(covariates - self.usual) > 0).any(axis=1))
         y = self.fences.screen(later.y, before, has_event)
         made = history.followed_by(y / self.unit, covariates, self.periods)
-        return Cleaned(made, made, later.between(made.stop - history.stop), made)
+        pending = later.between(made.stop - history.stop)
+        return Cleaned(made, made, pending, made, history.start)
 
     def without_codes(self, covariates: Floats) -> Floats:
         result = np.empty(covariates.shape)

@@ -46,7 +46,7 @@ class Cleaned(NamedTuple):
     settled: ImputedHistory
     pending: Series
     accepted: ImputedHistory
-    known_from: int = 0
+    known_from: int
 
 
 @stored("cleaning")
@@ -134,7 +134,9 @@ class Cleaning(NamedTuple):
         """Add later steps to a settled history."""
         if not len(later.y):
             unseen = history._replace(is_observed=np.zeros(len(history.y), dtype=bool))
-            return Cleaned(self._since_fit(history), history, later, unseen)
+            return Cleaned(
+                self._since_fit(history), history, later, unseen, history.start
+            )
         y = self.codes.without_codes(later.y)
         is_code = np.isnan(y) & ~np.isnan(later.y)
         positions = history.stop + np.arange(len(y))
@@ -176,7 +178,7 @@ class Cleaning(NamedTuple):
             settled,
             pending,
             _as_they_came(whole, new.y, history.stop, cases),
-            max((case.known_from for case in cases), default=0),
+            max((case.known_from for case in cases), default=history.start),
         )
 
     def without_codes(self, covariates: Floats) -> Floats:

@@ -147,12 +147,13 @@ class ShockDetector(NamedTuple):
         findings: Findings,
     ) -> _Move | None:
         """The first move beyond its limit that nothing explains."""
-        last_shock = findings.shocks[-1] if findings.shocks else Shock(0, 0, "code")
-        new = int(positions.searchsorted(max(first_new, last_shock.stop)))
+        last_shock = findings.shocks[-1] if findings.shocks else None
+        free = int(positions.searchsorted(last_shock.stop)) if last_shock else 0
+        new = max(int(positions.searchsorted(first_new)), free)
         oldest = max(new - 2 * WIDTHS[-1], 0)
-        if not last_shock.is_hole:
+        if last_shock and not last_shock.is_hole:
             # A move that reaches back over it would only find it again.
-            oldest = max(oldest, int(positions.searchsorted(last_shock.stop)) - 1)
+            oldest = max(oldest, free - 1)
         rest, own = values.rest()[oldest:], positions[oldest:]
         strengths = moves(rest, own) / (findings.gain * self.limits[:, None])
         strengths[:, : new - oldest] = 0.0
@@ -162,7 +163,7 @@ class ShockDetector(NamedTuple):
             lead = last + 1 - 2 * width
             if n_explained[oldest + last] > n_explained[oldest + lead]:
                 continue
-            n_free = last + 1 - int(own.searchsorted(last_shock.stop))
+            n_free = oldest + last + 1 - free
             n_moved = _n_moved(rest[lead : last + 1], min(width, n_free))
             strength = float(strengths[kind, last])
             return _Move(oldest + last + 1 - n_moved, oldest + last, strength)
