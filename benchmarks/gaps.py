@@ -7,9 +7,10 @@ from copy import deepcopy
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from sklearn.pipeline import make_pipeline
 
-from benchmarks._harness import in_new_process, peak_megabytes
+from benchmarks._harness import NoDataError, in_new_process, peak_megabytes
 from sklearn_arnet import (
     ClassicARRegressor,
     Forecaster,
@@ -193,4 +194,45 @@ def overhead(run):
         }
 
 
-TABLES = [bias, outage, filling, state_space, year_of_minutes, overhead]
+def _machines(run):
+    """The fleet's first machines on a grid of five minutes, as a wide table."""
+    if run.data is None:
+        raise NoDataError("fleet")
+    log = pd.read_parquet(run.data / "fleet.parquet")
+    log = log[log.vm.isin(log.vm.unique()[: run.size(200, 3)])]
+    stamps = pd.to_datetime(log.epoch, unit="s").dt.floor("5min").rename("time")
+    return log.cpu.groupby([stamps, log.vm]).mean().unstack().asfreq("5min")
+
+
+def calibrated_fleet(run):
+    """A calibrated pooled ridge of 288 lags on the fleet, with holes and without."""
+    logged = _machines(run).astype(float)
+    filled = logged.interpolate(limit_area="inside")
+    is_lost = np.random.default_rng(0).random(logged.shape) < 0.01
+    cases = {"filled": filled, "as logged": logged, "1% more": logged.mask(is_lost)}
+    lags = LagFeaturizer(288, series_id="vm", time="time", freq="5min")
+    model = Forecaster(
+        make_pipeline(lags, RidgeAR()), scale=True, horizon=12, calibration=0.25
+    )
+    clean = None
+    for name, wide in cases.items():
+        table = wide.melt(value_name="cpu", ignore_index=False).dropna().reset_index()
+        seconds, _ = run.time(partial(model.fit, table), 1)
+        clean = clean or seconds
+        yield {
+            "holes": name,
+            "missing": f"{1 - len(table) / filled.count().sum():.1%}",
+            "fit, s": seconds,
+            "over the filled": seconds / clean,
+        }
+
+
+TABLES = [
+    bias,
+    outage,
+    filling,
+    state_space,
+    year_of_minutes,
+    overhead,
+    calibrated_fleet,
+]
