@@ -217,7 +217,7 @@ def calibrated_fleet(run):
     clean = None
     for name, wide in cases.items():
         table = wide.melt(value_name="cpu", ignore_index=False).dropna().reset_index()
-        seconds, _ = run.time(partial(model.fit, table), 1)
+        seconds, _ = run.time(partial(model.fit, table))
         clean = clean or seconds
         yield {
             "holes": name,

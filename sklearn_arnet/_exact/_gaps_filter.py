@@ -61,7 +61,7 @@ class Filter:
     """
 
     def __init__(self, taps: Floats) -> None:
-        self._width = taps.shape[2]
+        self.at_once, self._width = taps[..., 0], taps.shape[2]
         self._longest = max(_EQUATIONS_PER_BLOCK // len(taps), 1)
         self._oldest_first = np.ascontiguousarray(taps[..., ::-1])
         # Zeros on both sides stand for the steps that a hole does not reach.
@@ -88,26 +88,38 @@ class Filter:
             start = block.stop
         return estimate
 
-    def _absorb(
-        self, estimate: WindowEstimate, values: Floats, drive: Floats, trust: Floats
-    ) -> WindowEstimate:
+    def equations(
+        self, estimate: WindowEstimate, values: Floats, drive: Floats
+    ) -> tuple[Floats, Ints, Floats]:
+        """The window and the steps with a guess in each hole, and all their holes.
+
+        Last come the steps' equations for the holes' distances from their guesses, of
+        shape (n_equations, n_steps, n_holes + 1) with the right side at the end.
+        """
         n_columns, n_steps = values.shape
         order, is_hole = self._width - 1, np.isnan(values)
         guesses = np.where(is_hole, estimate.window[:, -1:], values)
         cells = np.concatenate([estimate.window, guesses], axis=1)
         holes = np.append(estimate.holes, np.flatnonzero(is_hole.T) + order * n_columns)
-        n_holes, n_old = len(holes), len(estimate.holes)
-        if not n_holes:
-            return WindowEstimate.certain(cells[:, n_steps:])
         step, column = np.divmod(holes, n_columns)
-
-        equations = np.empty((len(drive), n_steps, n_holes + 1))
+        equations = np.empty((len(drive), n_steps, len(holes) + 1))
         lag = np.arange(order + 1, order + 1 + n_steps)[:, None] - step
         equations[..., :-1] = self._padded[:, column, lag.clip(0, order + 2)]
         windows = sliding_window_view(cells, self._width, axis=1)
         equations[..., -1] = drive - np.einsum(
             "eck,ctk->et", self._oldest_first, windows
         )
+        return cells, holes, equations
+
+    def _absorb(
+        self, estimate: WindowEstimate, values: Floats, drive: Floats, trust: Floats
+    ) -> WindowEstimate:
+        n_columns, n_steps = values.shape
+        cells, holes, equations = self.equations(estimate, values, drive)
+        n_holes, n_old = len(holes), len(estimate.holes)
+        if not n_holes:
+            return WindowEstimate.certain(cells[:, n_steps:])
+        step, column = np.divmod(holes, n_columns)
         is_blind = n_holes - n_old == len(drive) * n_steps
         if is_blind:
             cells[column[n_old:], step[n_old:]] += _recursion(equations[..., n_old:])

@@ -18,6 +18,12 @@ from ..forecast._equations import Equations
 from ..forecast._paths import kernel_of
 from ._outages import Outage
 from ._points import HoleOrigins
+from ._sweep import Sweep
+
+# From this many origins on, work that serves them all beats work for each.
+_FEWEST_CROWDED = 5
+# A sweep's cost grows with the square of its equations, and a short one wastes calls.
+_EQUATIONS_PER_SWEEP = 160
 
 
 class HoleFilter:
@@ -32,9 +38,12 @@ class HoleFilter:
         spec = self._spec
         windows = np.empty((spec.n_buffers, len(points.steps), spec.span))
         for code, outage, own in points.by_series():
-            estimates = self._estimates(code, outage, points.steps[own])
-            for point, estimate in enumerate(estimates, own.start):
-                windows[:, point] = estimate.window
+            for part, found in self._estimates(code, outage, points.steps[own]):
+                windows[:, own][:, part] = (
+                    found.windows()
+                    if isinstance(found, Sweep)
+                    else found.window[:, None]
+                )
         # Only an overflow leaves NaN, which must not be taken for a missing value.
         windows[np.isnan(windows)] = np.inf
         return windows
@@ -44,19 +53,21 @@ class HoleFilter:
         spec, table = self._spec, None
         deviation = np.empty((len(points.steps), horizon * len(spec.targets)))
         models = spec.models(points.codes)
-        is_crowded = np.bincount(models)[models] > 4
+        is_crowded = np.bincount(models)[models] >= _FEWEST_CROWDED
         for code, outage, own in points.by_series():
             n_covariates = len(outage.covariates)
             if is_crowded[own.start] and (table is None or not spec.pooled):
                 every_cell = np.arange(spec.n_buffers * spec.span)
                 table = self._slopes(code, every_cell, horizon, n_covariates)
-            estimates = self._estimates(code, outage, points.steps[own])
-            for point, estimate in enumerate(estimates, own.start):
-                if table is not None and is_crowded[point]:
-                    slopes = table[estimate.holes]
+            for part, found in self._estimates(code, outage, points.steps[own]):
+                if isinstance(found, Sweep):
+                    assert table is not None
+                    deviation[own][part] = found.deviations(table)
+                elif table is not None and is_crowded[own.start]:
+                    deviation[own][part] = found.deviation(table[found.holes])
                 else:
-                    slopes = self._slopes(code, estimate.holes, horizon, n_covariates)
-                deviation[point] = estimate.deviation(slopes)
+                    slopes = self._slopes(code, found.holes, horizon, n_covariates)
+                    deviation[own][part] = found.deviation(slopes)
         return deviation.reshape(len(deviation), horizon, -1)
 
     def shortened(self, outages: dict[int, Outage], n_steps: int) -> dict[int, Outage]:
@@ -65,8 +76,7 @@ class HoleFilter:
         for code, outage in outages.items():
             start = max(outage.n_steps - n_steps, 0)
             if outage.is_missing[:, start:].any():
-                (estimate,) = self._estimates(code, outage, np.array([start]))
-                kept[code] = outage.since(start, estimate)
+                kept[code] = outage.since(start, self._estimate(code, outage, start))
         return kept
 
     def predicted(
@@ -96,18 +106,26 @@ class HoleFilter:
         filled = zip(outages.items(), np.split(cells, ends[:-1], axis=1), strict=True)
         return {code: replace(outage, cells=own) for (code, outage), own in filled}
 
+    def _estimate(self, code: int, outage: Outage, step: int) -> WindowEstimate:
+        ((_, estimate),) = self._estimates(code, outage, np.array([step]))
+        assert isinstance(estimate, WindowEstimate)
+        return estimate
+
     def _estimates(
         self, code: int, outage: Outage, steps: Ints
-    ) -> Iterator[WindowEstimate]:
-        """The estimate before each of these steps, in the data's units."""
+    ) -> Iterator[tuple[slice, WindowEstimate | Sweep]]:
+        """The estimates before these steps, in the data's units, and which each covers.
+
+        Steps that lie close together share a sweep.
+        """
         equations, span, outputs = self._equations, self._spec.span, self._spec.outputs
         estimate, reached = (
             WindowEstimate(outage.window(0), outage.holes, outage.root),
             0,
         )
         if not (equations.is_linear and steps.any()):
-            for step in steps:
-                yield estimate._replace(window=outage.window(step))
+            for point, window in enumerate(map(outage.window, steps)):
+                yield slice(point, point + 1), estimate._replace(window=window)
             return
         level, spread = equations.scaling.at(
             np.array([code]), list(range(len(outage.cells)))
@@ -121,19 +139,29 @@ class HoleFilter:
         broken = outage.broken_steps(outputs)
         fresh = np.append(0, broken[np.diff(broken, prepend=-1) > span])
         starts = fresh[fresh.searchsorted(steps, side="right") - 1]
-        for start, step in zip(starts.tolist(), steps.tolist(), strict=True):
+        longest = max(_EQUATIONS_PER_SWEEP // len(outputs), _FEWEST_CROWDED)
+        stops = steps.searchsorted(steps + longest, side="right").tolist()
+        point = tried_until = 0
+
+        def between(first: int, last: int) -> tuple[Floats, Floats, Floats]:
+            return values[:, first:last], drive[:, first:last], trust[first:last]
+
+        while point < len(steps):
+            start, step, stop = int(starts[point]), int(steps[point]), stops[point]
             if start > reached:
-                estimate, reached = (
-                    WindowEstimate.certain(cells[:, start : start + span]),
-                    start,
-                )
-            new, reached = slice(reached, step), step
+                estimate = WindowEstimate.certain(cells[:, start : start + span])
+            found: WindowEstimate | Sweep | None = None
             with np.errstate(over="ignore", invalid="ignore"):
-                estimate = kalman.advance(
-                    estimate, values[:, new], drive[:, new], trust[new]
-                )
-                window = estimate.window * spread + level
-            yield estimate._replace(window=window)
+                estimate = kalman.advance(estimate, *between(max(start, reached), step))
+                if point >= tried_until and stop - point >= _FEWEST_CROWDED:
+                    later = between(step, steps[stop - 1])
+                    sweep = Sweep.of(kalman, estimate, later, steps[point:stop] - step)
+                    found, tried_until = sweep and sweep.in_units(level, spread), stop
+                if found is None:
+                    found = estimate._replace(window=estimate.window * spread + level)
+                    stop = point + 1
+            yield slice(point, stop), found
+            point, reached = stop, step
 
     def _filter_of(
         self, code: int, covariates: Floats
