@@ -137,10 +137,14 @@ def test_a_backtest_equals_the_loop_and_never_looks_ahead(forecaster, level):
         expected = bands(fitted, 3) if level else [fitted.forecast(3)]
         assert_allclose([result[f][row] for f in fields], expected, atol=1e-9)
         fitted.update(y[origin : origin + 1])
-    y[180:] = 1e12
+    y[180:] += 1e12
     spoiled = backtest(forecaster, y, horizon=3, start=150, level=level)
+    # Without its later holes a sweep has smaller matrices, which BLAS rounds otherwise.
+    y[180:] = 1e12
+    unbroken = backtest(forecaster, y, horizon=3, start=150, level=level)
     for field in fields:
         assert_array_equal(spoiled[field][:31], result[field][:31])
+        assert_allclose(unbroken[field][:31], result[field][:31], rtol=0, atol=1e-12)
 
 
 @pytest.mark.parametrize("options", [{"scale": True}, {"pooled": False}])

@@ -54,14 +54,14 @@ def test_a_backtest_equals_updates_with_holes_in_every_column(options):
     table = weather_table(330)
     table[["load", "other"]] = punch(table[["load", "other"]].to_numpy(), 0.1)
     table.iloc[208::17, 1] = np.nan
-    model = make(4, passthrough="heat", **options)
+    model = make(4, passthrough="heat", target="load", **options)
     with pytest.warns(UserWarning, match="'heat' is absent"):
         result = backtest(model, table, horizon=2, start=200, step=1, level=0.95)
     found = np.array([result.y_pred, result.lower, result.upper])
     model.fit(table[:200])
     for start in range(200, 320, 17):
         ahead = table[start : start + 2][["heat"]]
-        assert_allclose(found[:, start - 200], bands(model, 2, ahead))
+        assert_allclose(found[:, start - 200], bands(model, 2, ahead).reshape(3, 2))
         model.update(table[start : start + 17])
 
 
