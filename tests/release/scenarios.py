@@ -121,6 +121,22 @@ def shift(n=130):
     return Scenario(AutoForecaster(HORIZON), dated(y=y), n_updated=26)
 
 
+def shocks(n=130):
+    """A code, an outlier and a jump, and a first of the month that stands out."""
+    table = dated(y=weekly(n) * np.where(np.arange(n) < n - 22, 1, 4))
+    table.iloc[[20, 45], 0] = -9999, 400
+    table.loc[table.index.day == 1, "y"] += 30
+    return Scenario(AutoForecaster(HORIZON), table)
+
+
+def local_clock(n=24 * 8):
+    """The clocks change in the first forecast."""
+    stamps = pd.date_range(end="2024-03-31 12:00", periods=n, freq="h", tz="CET")
+    y = np.where(stamps.hour % 12 < 4, 30, 10) + noise(n)
+    forecaster = AutoForecaster(HORIZON, candidates=["ridge"])
+    return Scenario(forecaster, pd.DataFrame({"y": y}, stamps))
+
+
 def calibrated(n=130):
     forecaster = AutoForecaster(HORIZON, calibration=50)
     return Scenario(forecaster, dated(y=weekly(n) + noise(n, 1).cumsum()))
@@ -190,9 +206,11 @@ SCENARIOS = {
     "AutoForecaster-day-ahead": day_ahead,
     "AutoForecaster-events": events,
     "AutoForecaster-hole": hole,
+    "AutoForecaster-local-clock": local_clock,
     "AutoForecaster-outside": outside,
     "AutoForecaster-profile": profile,
     "AutoForecaster-shift": shift,
+    "AutoForecaster-shocks": shocks,
     "AutoForecaster-wide": wide,
     "Forecaster-calendar": calendar,
     "Forecaster-month-end": month_end,
