@@ -1,5 +1,6 @@
 """The public function, and how it reads each kind of forecaster."""
 
+from collections import Counter
 from itertools import product
 from typing import Any
 
@@ -86,10 +87,27 @@ def _read_arima(model: ARIMA) -> tuple[str, list[Equation], list[str]]:
         )
         if estimate
     ]
+    if isinstance(model.order, str):
+        return "ARIMA with automatic orders", equations, _notes(model) + _orders(model)
     title = f"ARIMA{tuple(model.order)}"
     if model.seasonal_order is not None:
         title += f"{tuple(model.seasonal_order)}"
     return title, equations, _notes(model)
+
+
+def _orders(model: ARIMA) -> list[str]:
+    """A note on the orders that were chosen most often."""
+    counts = Counter(
+        f"{found.orders.order}{found.orders.seasonal_order}".removesuffix(
+            "(0, 0, 0, 0)"
+        )
+        for found in estimates_of(fitted_parts(model)[1].model)
+        if found
+    )
+    if counts.total() == 1:
+        return [f"The orders chosen are {next(iter(counts))}."]
+    commonest = (f"{orders} for {n:,}" for orders, n in counts.most_common(3))
+    return [f"The orders chosen most often are {', '.join(commonest)}."]
 
 
 def _read_estimate(
@@ -103,8 +121,9 @@ def _read_estimate(
         for prefix, lags in zip(prefixes, orders.lags, strict=True)
         for lag in lags
     ]
-    names += [*covariates, "intercept"]
-    coef = np.concatenate([estimate.lag_coef, estimate.coef, [estimate.intercept]])
+    drift = [] if estimate.drift is None else [estimate.drift]
+    names += [*covariates, *["drift"] * len(drift), "intercept"]
+    coef = np.r_[estimate.lag_coef, estimate.coef, drift, estimate.intercept]
     ar, seasonal_ar, ma, seasonal_ma = orders.positions
     rows = np.r_[n_lags : len(coef) - 1, ar, ma, seasonal_ar, seasonal_ma].astype(int)
     if estimate.intercept:

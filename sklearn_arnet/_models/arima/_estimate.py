@@ -36,8 +36,8 @@ class FitOptions(NamedTuple):
 class ArimaFit(NamedTuple):
     """A fit in the data's units.
 
-    `std_errors` follows `lag_coef`, `coef`, any `drift` and `intercept`. It is NaN for a
-    coefficient that the data do not determine, and throughout if `caveat` says why.
+    `std_errors` follows `lag_coef`, `coef`, any `drift` and `intercept`. It is NaN for
+    a coefficient that the data do not determine, and throughout if `caveat` says why.
     `drift` is the slope of a line in time, or None if the model has none.
     `n_parameters` counts the free coefficients, for the choice of orders.
     """

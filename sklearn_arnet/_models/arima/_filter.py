@@ -81,7 +81,7 @@ class Process(NamedTuple):
     ) -> tuple[float, float]:
         """The sum of the squared innovations, each scaled to the size of the noise.
 
-        Then comes the sum of the logarithms of their variances, in units of the noise's.
+        Then comes the sum of their log variances, in units of the noise's variance.
         """
         squares = log_determinant = 0.0
         for stretch in self._stretches(state, values, horizon=0):

@@ -85,9 +85,7 @@ def needs_diffuse_start(orders: Orders, coef: Floats, u: Floats) -> bool:
     """
     process, observed = Process.of(orders, coef), np.flatnonzero(~np.isnan(u))
     ma = product(*orders.factors(coef)[2:])
-    if process.size > MAX_EXACT_SIZE or is_stable(
-        ma, _HARMLESS ** (1 / len(observed))
-    ):
+    if process.size > MAX_EXACT_SIZE or is_stable(ma, _HARMLESS ** (1 / len(observed))):
         return False
     u = u[observed[0] : observed[-1] + 1]
     start = _exact_start(orders, coef, u, is_diffuse=False)
