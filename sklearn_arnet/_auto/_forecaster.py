@@ -1,7 +1,7 @@
 """The public forecaster that needs to be told only how far ahead to look."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 from sklearn.utils.validation import check_is_fitted
 
@@ -12,6 +12,7 @@ from .._forecasting._model import Model
 from .._forecasting.history._training import CleanedPanel
 from .._forecasting.inputs._arguments import read_periods
 from .._tables._panel import Panel
+from .._tables._table import as_list
 from .._utils._classes import public
 from .._utils._parameters import check_integer, check_seed
 from .._utils._snapshots import reads_snapshot
@@ -170,6 +171,15 @@ class AutoForecaster(BaseForecaster):
         return AutoModel(
             **vars(model), periods=cleaned.data.task.periods, leaderboard=board
         )
+
+    def _for_later_series(self) -> Self:
+        blank = super()._for_later_series().set_params(periods=self.periods_)
+        names = [item for item in as_list(self.candidates) if isinstance(item, str)]
+        # A user's candidate that has no weight so far stays out, since it would take
+        # the adaptive intervals from all series.
+        if names and not self._predictor.model.reads_tables:
+            blank.candidates = names
+        return blank.set_params(verbose=False)
 
     def _roles(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in (*ROLES, "horizon")}

@@ -12,13 +12,18 @@ from .._tables._panel import Panel
 from .._utils._types import Ints
 
 
-def next_steps_table(X: Any, reader: Reader, horizon: int) -> Any:
+def rows_of_series(X: Any, reader: Reader, wanted: Ints) -> Any:
+    """X without the rows of other series, which this reader may not know."""
+    return read_future(X, reader, wanted).panel.table.data
+
+
+def next_steps_table(X: Any, reader: Reader, wanted: Ints, horizon: int) -> Any:
     """X in the form of the validation: all steps of all series, without the target.
 
     The user's own X may be shuffled or too long. That of `predict` may also hold the
     target, and lack steps or series.
     """
-    schema, panel = reader.schema, read_future(X, reader).panel
+    schema, panel = reader.schema, read_future(X, reader, wanted).panel
     table, rows = panel.table, _nearest_rows(panel, schema.n_series, horizon)
     places = zip(reader.encoder.columns, locate_columns(table, reader), strict=True)
     found = {column: at for column, at in places if at is not None}

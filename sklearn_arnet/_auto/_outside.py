@@ -28,13 +28,13 @@ from .._forecasting.history._model import HistoryModel
 from .._forecasting.history._training import TrainingData
 from .._forecasting.inputs._future import read_next_steps
 from .._tables._ids import match_ids
-from .._tables._panel import Panel
+from .._tables._panel import NOT_AFTER, Panel
 from .._utils._by_series import Arrangement, BySeries, join_series
 from .._utils._fitting import collect_warnings, warn_caller
 from .._utils._segments import count_within
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
-from ._next_steps import next_steps_table
+from ._next_steps import next_steps_table, rows_of_series
 
 
 @contextmanager
@@ -85,6 +85,8 @@ class OutsideModel(BySeries, HistoryModel):
         How `AutoForecaster` read the training table.
     n_rows : ndarray
         How many rows the forecaster has seen of each series of `reader`.
+    retired : tuple of int
+        The series of `reader` that were dropped, and whose ids now name new ones.
     """
 
     series_axes: ClassVar = {"cells": 0}
@@ -93,6 +95,7 @@ class OutsideModel(BySeries, HistoryModel):
     forecaster: Any
     reader: Reader
     n_rows: Ints
+    retired: tuple[int, ...] = ()
 
     @property
     def reads_tables(self) -> bool:
@@ -112,13 +115,29 @@ class OutsideModel(BySeries, HistoryModel):
         return replace(parts[0], cells=cells)
 
     def update(self, panel: Panel) -> Self:
+        """It gets the rows of the series that it was fitted to, and of no new one."""
+        codes = self._codes(panel)
+        returned = codes[(codes >= 0) & (panel.gaps == NOT_AFTER)]
+        later = replace(self, retired=(*self.retired, *returned.tolist()))
+        own = later._own_rows(panel)
+        return later if own is None else later._updated(own)
+
+    def _updated(self, panel: Panel) -> Self:
         later, n_rows = self.copy(), self.n_rows.copy()
         n_rows[self._codes(panel)] += panel.n_rows
         with _failing_as_candidate():
             later.update(panel.select(np.ones(panel.bounds[-1], dtype=bool)))
         return replace(self, forecaster=later, n_rows=n_rows)
 
-    def revise_table(self, rows: Any) -> Self:
+    def _own_rows(self, panel: Panel) -> Panel | None:
+        is_own = ~np.isin(self._codes(panel), [-1, *self.retired])
+        if is_own.all():
+            return panel
+        return panel.take(is_own.repeat(panel.n_rows)) if is_own.any() else None
+
+    def revise_table(self, rows: Panel) -> Self:
+        if (own := self._own_rows(rows)) is None:
+            return self
         if not isinstance(self.forecaster, BaseForecaster):
             warn_caller(
                 "It keeps the values that it saw first, as only this package's "
@@ -127,7 +146,8 @@ class OutsideModel(BySeries, HistoryModel):
             )
             return self
         with _failing_as_candidate():
-            return replace(self, forecaster=self.copy().update(rows, overlap="replace"))
+            later = self.copy().update(own.table.data, overlap="replace")
+        return replace(self, forecaster=later)
 
     def forecast(self, origins: Origins) -> Floats:
         past = origins.past
@@ -216,19 +236,22 @@ class _ThroughMethods(OutsideModel):
     def copy(self) -> Any:
         return deepcopy(self.forecaster)
 
-    def update(self, panel: Panel) -> Self:
+    def _updated(self, panel: Panel) -> Self:
         # The future is placed after the reader's cutoffs, so those must move too.
         with collect_warnings():
             reader = self.reader.read_next(panel.table)[0]
-        return replace(super().update(panel), reader=reader)
+        return replace(super()._updated(panel), reader=reader)
 
     def _from_cutoffs(self, series: Ints, X: Any, horizon: int) -> Floats:
         fitted = self.forecaster
         if isinstance(fitted, BaseForecaster):
             allow_unknown_future(fitted := copy(fitted))
+            if X is not None and self.reader.encoder.columns:
+                with collect_warnings():
+                    X = rows_of_series(X, self.reader, series)
         elif X is not None and self.reader.encoder.columns:
             with collect_warnings():
-                X = next_steps_table(X, self.reader, horizon)
+                X = next_steps_table(X, self.reader, series, horizon)
         return self._ask(fitted, series, X, horizon)
 
     def _from_rows(self, rows: Ints, panel: Panel, horizon: int) -> Floats:

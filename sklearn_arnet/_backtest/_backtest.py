@@ -10,9 +10,7 @@ from .._forecasting._model import check_horizon_fits
 from .._forecasting._replay import Replay
 from .._forecasting.inputs._arguments import read_quantiles
 from .._forecasting.inputs._future import warn_of_unknown
-from .._utils._fitting import warn_caller
 from .._utils._parameters import check_integer, check_number
-from .._utils._segments import list_series
 from .._utils._types import Floats, Ints
 from .._utils.runtime._parallel import (
     check_n_jobs,
@@ -62,27 +60,14 @@ def _run(
         pieces = (piece for run in runs for piece in run)
     rows = np.sort(np.concatenate([fold.rows for fold in folds]))
     n_fields = 1 + 2 * (runner.level is not None) + len(runner.quantiles)
-    n_targets, panel = len(runner.timeline.reader.targets), runner.timeline.panel
+    n_targets = len(runner.timeline.reader.targets)
     check_horizon_fits(len(rows), runner.horizon, n_targets * (1 + n_fields // 4))
     results = np.empty((n_fields, n_targets, len(rows), runner.horizon))
-    is_done = np.zeros(len(rows), dtype=bool)
     with progress_bar(len(rows), "forecast", verbose) as bar:
         for piece, result in pieces:
-            done = rows.searchsorted(piece)
-            results[:, :, done], is_done[done] = result.transpose(3, 2, 0, 1), True
+            results[:, :, rows.searchsorted(piece)] = result.transpose(3, 2, 0, 1)
             bar.update(len(piece))
-    if is_done.all():
-        return rows, results
-    late = list_series(panel.ids, np.unique(panel.series_of(rows[~is_done])))
-    message = (
-        f"The series {late} began after a fit, which has no model for them, so "
-        f"{np.count_nonzero(~is_done):,} of their origins are skipped. Use refit, a "
-        "later start or a pooled model to forecast them."
-    )
-    if not is_done.any():
-        raise ValueError(message)
-    warn_caller(message, UserWarning)
-    return rows[is_done], results[:, :, is_done]
+    return rows, results
 
 
 def _warn_of_unknown_future(replay: Replay, rows: Ints, horizon: int) -> None:

@@ -7,7 +7,7 @@ any interval, and then any quantiles.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -15,11 +15,15 @@ import numpy as np
 from sklearn.base import clone
 
 from .._forecasting._base import BaseForecaster, allow_unknown_future, fitted_parts
-from .._forecasting._fallback import warn_of_young
+from .._forecasting._model import Origins
+from .._forecasting._predictor import Predictor
 from .._forecasting._replay import Replay
+from .._forecasting.fleet._warnings import warn_of_young
 from .._forecasting.inputs._arguments import ends_of_interval
 from .._tables._ids import match_ids
-from .._utils._types import Floats, Ints
+from .._tables._panel import Panel
+from .._utils._segments import never_varies
+from .._utils._types import Floats, Ints, Mask
 from ._foreign import read_forecast, read_quantile_table
 from ._timeline import Fold, Timeline
 
@@ -36,26 +40,13 @@ class Runner:
     method: str
 
     def pieces(self, fold: Fold) -> Iterator[tuple[Ints, Floats]]:
-        """Fit once, and yield the fold's rows and results a few at a time.
-
-        A series is left out if it needs a model of its own and had not begun.
-        """
-        fitted, timeline = clone(self.forecaster, safe=False), self.timeline
+        """Fit once, and yield the fold's rows and results a few at a time."""
+        fitted = clone(self.forecaster, safe=False)
         if isinstance(fitted, BaseForecaster):
-            timeline.reader.impose_calendar(fitted)
+            self.timeline.reader.impose_calendar(fitted)
             allow_unknown_future(fitted)
-        fitted.fit(timeline.between(0, fold.n_fitted))
-        if (
-            isinstance(fitted, BaseForecaster)
-            and not fitted_parts(fitted)[1].model.is_pooled
-        ):
-            has_model = match_ids(timeline.panel.ids, fitted.series_) >= 0
-            if not has_model.all():
-                timeline = replace(timeline, chosen=has_model)
-                rows = fold.rows[has_model[timeline.panel.series_of(fold.rows)]]
-                fold = fold._replace(rows=rows)
-        if len(fold.rows):
-            yield from replace(self, timeline=timeline)._forecast_along(fitted, fold)
+        fitted.fit(self.timeline.between(0, fold.n_fitted))
+        yield from self._forecast_along(fitted, fold)
 
     def all_pieces(self, fold: Fold) -> list[tuple[Ints, Floats]]:
         return list(self.pieces(fold))
@@ -63,13 +54,15 @@ class Runner:
     def _forecast_along(self, fitted: Any, fold: Fold) -> Iterator[tuple[Ints, Floats]]:
         raise NotImplementedError
 
-    def _updating(self, fitted: Any, fold: Fold) -> Iterator[tuple[int, Ints]]:
-        """Bring the forecaster to each origin in turn, and yield its step and rows."""
+    def _updating(
+        self, fitted: Any, fold: Fold, chosen: Mask | None = None
+    ) -> Iterator[tuple[int, Ints]]:
+        """Bring the `chosen` series to each origin. Yields its step and rows."""
         reached, rows = fold
         times, starts = np.unique(self.timeline.clock[rows] + 1, return_index=True)
         for time, piece in zip(times.tolist(), np.split(rows, starts[1:]), strict=True):
             if time > reached:
-                fitted.update(self.timeline.between(reached, time))
+                fitted.update(self.timeline.between(reached, time, chosen))
                 reached = time
             yield time, piece
 
@@ -113,23 +106,54 @@ class ThroughModel(Runner):
         reader, predictor = fitted_parts(fitted)
         panel, rows = reader.adopt(self.timeline.panel), fold.rows
         replay = Replay(reader, panel)
-        meets_new_series = panel.codes[panel.series_of(rows)].min() < 0
-        if predictor.model.learns_online or meets_new_series:
-            for _, piece in self._updating(fitted, fold):
-                codes = match_ids(panel.ids, fitted.series_)
-                replay = replace(replay, panel=replace(panel, codes=codes))
-                yield piece, self._forecast(fitted, replay, piece)
+        is_stepped = self._need_updates(predictor, panel, fold.n_fitted)
+        if len(tracked := rows[~is_stepped[panel.series_of(rows)]]):
+            clock = self.timeline.clock
+            is_later = (clock >= fold.n_fitted) & (clock <= clock[tracked].max())
+            track = partial(predictor.track, method=self.method)
+            along = replay.tracking(track, is_later & ~is_stepped.repeat(panel.n_rows))
+            for piece in along.pieces(
+                np.sort(tracked), self.horizon, _ORIGINS_PER_PIECE
+            ):
+                yield piece, self._forecast(fitted, along.origins(piece, self.horizon))
+        if len(tracked) == len(rows):
             return
-        clock = self.timeline.clock
-        is_later = (clock >= fold.n_fitted) & (clock <= clock[rows].max())
-        replay = replay.tracking(partial(predictor.track, method=self.method), is_later)
-        for piece in replay.pieces(np.sort(rows), self.horizon, _ORIGINS_PER_PIECE):
-            yield piece, self._forecast(fitted, replay, piece)
+        for _, piece in self._updating(fitted, fold, is_stepped):
+            if len(piece := piece[is_stepped[panel.series_of(piece)]]):
+                yield (
+                    piece,
+                    self._forecast(fitted, self._at_cutoffs(fitted, replay, piece)),
+                )
 
-    def _forecast(self, fitted: Any, replay: Replay, rows: Ints) -> Floats:
+    def _need_updates(self, predictor: Predictor, panel: Panel, n_fitted: int) -> Mask:
+        """The series that `update` changes in ways that tracking their rows does not.
+
+        Those are the new ones, and those that the fit learned too little of.
+        """
+        if predictor.model.learns_online:
+            return np.ones(panel.n_series, dtype=bool)
+        values, bounds = panel.values[predictor.targets], panel.bounds
+        early = np.where(self.timeline.clock < n_fitted, values, np.nan)
+        poor = [*predictor.waiting.series, *predictor.model.unfitted]
+        is_poor = np.isin(panel.codes, poor) | never_varies(early, bounds)
+        is_empty = ~np.logical_or.reduceat(~np.isnan(early), bounds[:-1], 1).all(axis=0)
+        return np.asarray(is_empty | (is_poor & ~never_varies(values, bounds)))
+
+    def _at_cutoffs(self, fitted: Any, replay: Replay, rows: Ints) -> Origins:
+        """The origins after these rows, each the last that was seen of its series."""
+        panel, timeline = replay.panel, self.timeline
+        codes = match_ids(panel.ids, fitted.series_)[panel.series_of(rows)]
+        covariates, future = (
+            replay.reader.encoder.ahead(panel, rows, self.horizon),
+            None,
+        )
+        if timeline.covariates and fitted_parts(fitted)[1].model.reads_tables:
+            future = timeline.future(rows, self.horizon, takes_nan=True)
+        return Origins(codes, covariates, table=future)
+
+    def _forecast(self, fitted: Any, origins: Origins) -> Floats:
         predictor = fitted_parts(fitted)[1]
-        predictor.model.check_horizon(len(rows), self.horizon)
+        predictor.model.check_horizon(len(origins.codes), self.horizon)
         ends = np.empty(0) if self.level is None else ends_of_interval(self.level)
-        origins = replay.origins(rows, self.horizon)
         warn_of_young(predictor, fitted.series_, origins)
         return predictor.forecast(origins, np.append(ends, self.quantiles), self.method)

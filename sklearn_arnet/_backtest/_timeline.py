@@ -23,15 +23,11 @@ class Fold(NamedTuple):
 
 @dataclass(frozen=True)
 class Timeline:
-    """The whole table, whose columns `covariates` are known in advance.
-
-    If there is a mask `chosen`, a forecaster is shown only those series.
-    """
+    """The whole table, whose columns `covariates` are known in advance."""
 
     reader: Reader
     panel: Panel
     covariates: list[int]
-    chosen: Mask | None = None
 
     @cached_property
     def clock(self) -> Ints:
@@ -71,11 +67,11 @@ class Timeline:
         parts = np.split(rows, starts[refit_every::refit_every])
         return list(map(Fold, times[::refit_every].tolist(), parts))
 
-    def between(self, start: int, stop: int) -> Any:
-        """The rows of these steps, as the user's kind of object."""
+    def between(self, start: int, stop: int, chosen: Mask | None = None) -> Any:
+        """The rows of these steps and the `chosen` series, in the user's form."""
         is_within = (self.clock >= start) & (self.clock < stop)
-        if self.chosen is not None:
-            is_within &= self.chosen.repeat(self.panel.n_rows)
+        if chosen is not None:
+            is_within &= chosen.repeat(self.panel.n_rows)
         return self.select(is_within)
 
     def select(self, keep: Mask) -> Any:
@@ -88,8 +84,7 @@ class Timeline:
         """The last row before this step of each series that has begun."""
         bounds = self.panel.bounds
         n_before = np.add.reduceat(self.clock < stop, bounds[:-1], dtype=np.intp)
-        is_shown = n_before > 0 if self.chosen is None else (n_before > 0) & self.chosen
-        return (bounds[:-1] + n_before - 1)[is_shown]
+        return (bounds[:-1] + n_before - 1)[n_before > 0]
 
     def future(self, rows: Ints, horizon: int, takes_nan: bool = False) -> Any:
         """What is known in advance of the steps after these rows, with ids and time.

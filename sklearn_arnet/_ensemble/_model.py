@@ -3,12 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self
+from itertools import chain, count
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from .._forecasting._model import Origins
-from .._forecasting.history._model import HistoryModel
+from .._forecasting.history._model import HistoryModel, SeriesModels
 from .._forecasting.intervals._bands import PointForecasts
 from .._tables._panel import Panel
 from .._utils._by_series import Arrangement, BySeries, join_series, recoded, take_series
@@ -90,7 +91,33 @@ class Ensemble(BySeries, HistoryModel):
     def update(self, panel: Panel) -> Self:
         return self._changed(lambda model: model.update(panel))
 
-    def revise_table(self, rows: Any) -> Self:
+    def grown(self, n_series: int) -> Self:
+        blanks = [None] * (n_series - self.n_series)
+        return replace(self, combinations=self.combinations + blanks)
+
+    def adopt(self, part: Self, arrangement: Arrangement) -> Self:
+        """A member that was fitted to all its series at once cannot take in more.
+
+        So the part's member of that name stays apart, as "name (2)".
+        """
+        names = {}
+        for name, member in part.members.items():
+            numbered = chain([name], (f"{name} ({k})" for k in count(2)))
+            is_apart = not isinstance(member.model, SeriesModels)
+            names[name] = next(
+                n for n in numbered if not (is_apart and n in self.members)
+            )
+        renamed = replace(
+            part,
+            members={names[name]: member for name, member in part.members.items()},
+            combinations=[
+                own and own._replace(names=tuple(map(names.__getitem__, own.names)))
+                for own in part.combinations
+            ],
+        )
+        return super().adopt(renamed, arrangement)
+
+    def revise_table(self, rows: Panel) -> Self:
         return self._changed(lambda model: model.revise_table(rows))
 
     def forecast(self, origins: Origins) -> Floats:

@@ -24,11 +24,12 @@ from .._utils._parameters import check_integer, check_option, check_share
 from .._utils._snapshots import binds_at_once, reads_snapshot
 from .._utils._state import StoredEstimator
 from .._utils._types import Ints
-from ._fallback import warn_of_unfitted
 from ._forecast_methods import ForecastMethods
 from ._model import Model
 from ._predictor import Predictor, transformed
 from ._replay import held_out_errors, split_for_calibration
+from .fleet._own_models import give_own_models, pad_attributes
+from .fleet._warnings import warn_of_unfitted
 from .inputs._arguments import read_limits
 from .inputs._series import find_series
 from .inputs._sources import source_of
@@ -79,6 +80,10 @@ class BaseForecaster(ForecastMethods, RegressorMixin, StoredEstimator):
     def _fit_model(self, panel: Panel, reader: Reader) -> Model:
         """Fit the rows `reader.targets` of `panel.values`, which are transformed."""
         raise NotImplementedError
+
+    def _for_later_series(self) -> Self:
+        """A clone to fit later series with. It keeps what `fit` chose for all."""
+        return clone(self)
 
     def _publish(self, panel: Panel | None, *, is_update: bool) -> None:
         """Set the public attributes. `panel` has the new rows, if there are any."""
@@ -133,12 +138,15 @@ class BaseForecaster(ForecastMethods, RegressorMixin, StoredEstimator):
 
         A regressor with ``partial_fit`` learns from them too.
 
+        A pooled model forecasts a new series at once. Any other forecasts it at its
+        last value at first, and fits it here once it has values enough, and again
+        whenever they have doubled. See :doc:`/service`.
+
         Parameters
         ----------
         X : array-like, series or table
             Rows that come after those seen, with the same columns. They may be of some
-            series only or, for a pooled model, of new ones. If there are none, nothing
-            changes.
+            series only, and of new ones. If there are none, nothing changes.
         overlap : {"raise", "skip", "replace"}, default="raise"
             What to do with rows that do not come after ``cutoff_``. "skip" ignores
             them, so that a call is safe to repeat. "replace" takes their values in
@@ -159,13 +167,16 @@ class BaseForecaster(ForecastMethods, RegressorMixin, StoredEstimator):
             seen, X = self._reader.split_overlap(Table(X))
             if overlap == "replace" and seen is not None:
                 ages = steps_before_cutoff(self._reader.schema, seen)
-                self._predictor = self._predictor.revise(seen, ages)
+                self._predictor = self._predictor.revise(seen, ages, self._reader)
                 self._reader = self._reader.revised(seen)
                 self._publish(None, is_update=True)
             if X is None:
                 return self
+        n_before = self._reader.schema.n_series
         self._reader, panel = self._reader.read_next(Table(X))
-        self._predictor = self._predictor.update(panel)
+        self._predictor = self._predictor.update(panel, self._reader, n_before)
+        pad_attributes(self, n_before)
+        give_own_models(self, panel.codes)
         self._publish(panel, is_update=True)
         return self
 
@@ -220,7 +231,7 @@ class BaseForecaster(ForecastMethods, RegressorMixin, StoredEstimator):
             held_out = self._hold_out(panel, self.horizon)
             calibration = Calibration.fit(model, modelled, targets, held_out)
             predictor = replace(predictor, calibration=calibration)
-        return predictor.with_last_values(modelled)
+        return predictor.with_fallback(panel, modelled, reader)
 
     def _hold_out(self, panel: Panel, horizon: int) -> HeldOut:
         """Fit on the earlier rows, and gather the errors from origins after them."""

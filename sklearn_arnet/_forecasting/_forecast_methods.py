@@ -11,9 +11,9 @@ from .._utils._lazy import computed
 from .._utils._parameters import check_integer
 from .._utils._snapshots import reads_snapshot
 from .._utils._types import Floats
-from ._fallback import warn_of_young
 from ._model import NO_QUANTILES, Origins
 from ._predictor import Predictor
+from .fleet._warnings import warn_of_young
 from .inputs._arguments import ends_of_interval, read_quantiles
 from .inputs._future import on_grid, read_future, read_next_steps, warn_of_unknown
 from .inputs._request import Request

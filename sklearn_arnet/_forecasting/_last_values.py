@@ -1,16 +1,15 @@
-"""The last observations of each series, and the naive forecast that they give."""
+"""The last observations of each series."""
 
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import numpy as np
-from scipy.special import stdtrit
 
 from .._tables._panel import Panel
 from .._utils._by_series import BySeries
 from .._utils._state import stored
 from .._utils._types import Floats, Ints, Mask
-from ._model import Revision, with_offsets
+from ._model import Revision
 
 # Enough changes for their size to be known to about a tenth.
 _N_KEPT = 40
@@ -43,6 +42,23 @@ class LastValues(BySeries):
     @staticmethod
     def of(panel: Panel, targets: list[int]) -> "LastValues":
         return LastValues.none(0, len(targets)).update(panel, targets)
+
+    @classmethod
+    def unknown(cls, n_series: int, n_targets: int) -> Self:
+        """Series of which nothing was kept, though they are not young."""
+        blank = cls.none(n_series, n_targets)
+        blank.first_age[:] = np.inf
+        return blank
+
+    @classmethod
+    def of_rows(cls, values: Floats) -> Self:
+        """A quick stand-in for one series, that takes its values to be consecutive."""
+        last = cls.none(1, len(values))
+        for kept, own in zip(last.values[0], values, strict=True):
+            own = own[~np.isnan(own)][-_N_KEPT:]
+            kept[_N_KEPT - len(own) :] = own
+        last.ages[:] = np.arange(_N_KEPT)[::-1]
+        return last
 
     @property
     def n_missing(self) -> Ints:
@@ -115,25 +131,9 @@ class LastValues(BySeries):
         self.values[chosen], self.ages[chosen] = other.values, other.ages
         self.first_age[chosen] = other.first_age
 
-    def naive(self, horizon: int, probabilities: Floats, default: Floats) -> Floats:
-        """A random walk's forecasts and then quantiles, from Student's t.
-
-        A target that was never observed is forecast at its `default`.
-        """
+    def step_size(self) -> tuple[Floats, Ints]:
+        """The root mean square of the changes in one step, and how many are known."""
         changes = np.diff(self.values) / np.sqrt(-np.diff(self.ages))
-        count = (~np.isnan(changes)).sum(axis=-1, keepdims=True)
-        noise = np.hypot.reduce(np.nan_to_num(changes), axis=-1, keepdims=True)
-        n_free = np.maximum(count, 1)
-        offsets = noise / np.sqrt(n_free) * stdtrit(n_free, probabilities)
-        # If n steps brought no change, an interval at a level above n / (n + 1) has no
-        # known width, and is infinite.
-        is_unknown = (noise == 0) & (
-            np.abs(2 * probabilities - 1) > count / (count + 1)
-        )
-        offsets = np.where(
-            is_unknown, np.copysign(np.inf, probabilities - 0.5), offsets
-        )
-        steps = self.n_missing[:, None] + np.arange(1, horizon + 1)[:, None]
-        last = np.where(np.isnan(self.values[..., -1]), default, self.values[..., -1])
-        forecasts = last[:, None].repeat(horizon, axis=1)
-        return with_offsets(forecasts, offsets[:, None] * np.sqrt(steps)[..., None])
+        count = (~np.isnan(changes)).sum(axis=-1)
+        total = np.hypot.reduce(np.nan_to_num(changes), axis=-1)
+        return total / np.sqrt(np.maximum(count, 1)), count

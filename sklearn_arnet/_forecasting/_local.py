@@ -93,8 +93,8 @@ class LocalStates(Model, BySeries, Generic[_State]):
         return max(reaches, default=FEWEST_REVISABLE_STEPS)
 
     def update(self, panel: Panel) -> Self:
-        refuse_new_series(panel, len(self.models), "Fit with that series.")
-        models = list(self.models)
+        n_new = panel.codes.max() + 1 - len(self.models)
+        models = self.models + [[] for _ in range(n_new)]
         for code, own in zip(
             panel.codes, split_series(panel, self.targets), strict=True
         ):
@@ -213,14 +213,6 @@ def needs_no_fit(panel: Panel, targets: list[int]) -> Mask:
     """Mark the constant or empty series, unless all the series are like that."""
     is_constant = never_varies(panel.values[targets], panel.bounds)
     return is_constant & ~is_constant.all()
-
-
-def refuse_new_series(panel: Panel, n_fitted: int, remedy: str) -> None:
-    if panel.codes.max() >= n_fitted:
-        name = series_name(panel.ids, panel.codes.argmax())
-        raise ValueError(
-            f"There is no model for the rows{name}, which fit did not see. {remedy}"
-        )
 
 
 @contextmanager

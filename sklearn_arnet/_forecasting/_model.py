@@ -7,12 +7,15 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._tables._panel import Panel
+from .._utils._by_series import Arrangement, join_series
 from .._utils._types import Floats, Ints, Mask
 from .._utils.runtime._memory import check_memory
 from .history._past import Past
 
 # The probabilities to pass when only the forecasts are wanted.
 NO_QUANTILES = np.empty(0)
+# A fit on fewer values does worse than the last value, and with false certainty.
+FEWEST_VALUES = 12
 
 
 class Origins(NamedTuple):
@@ -118,6 +121,21 @@ class Model(ABC):
         return 0
 
     @property
+    def fewest_values(self) -> int:
+        """The values with which a later series is first fitted, unless it is pooled."""
+        return FEWEST_VALUES
+
+    @property
+    def fair_values(self) -> int:
+        """A series that `fit` took with fewer values is fitted again as they grow."""
+        return 0
+
+    def adopt(self, part: Self, arrangement: Arrangement) -> Self:
+        """With a later fit of some series in their place. What all share stays."""
+        joined: Self = join_series([self, part], arrangement)
+        return joined
+
+    @property
     @abstractmethod
     def reach(self) -> int:
         """How many of the last steps can still be revised."""
@@ -126,13 +144,16 @@ class Model(ABC):
     def revise(self, revision: Revision) -> Self:
         """The model as if these rows, all within reach, had first come this way."""
 
-    def revise_table(self, rows: Any) -> Self:
-        """The same revision, as the user's rows, for a model that `reads_tables`."""
+    def revise_table(self, rows: Panel) -> Self:
+        """The same revision, with the user's table, for a model that `reads_tables`."""
         return self
 
     @abstractmethod
     def update(self, panel: Panel) -> Self:
-        """The model after later rows. A new series has the next free code."""
+        """The model after later rows.
+
+        A new series has the next free code. Unless pooled, it is `unfitted`.
+        """
 
     @abstractmethod
     def track(self, panel: Panel) -> Any:

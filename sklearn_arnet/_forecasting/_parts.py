@@ -16,10 +16,9 @@ from .._utils._by_series import (
     join_series,
 )
 from ._base import BaseForecaster
-from ._fallback import warn_of_unfitted
-from ._last_values import LastValues
 from ._model import Model
 from ._predictor import Predictor, transformed
+from .fleet._warnings import warn_of_unfitted
 from .inputs._arguments import read_limits
 from .transforms._pointwise import Pointwise
 
@@ -50,10 +49,8 @@ def fit_part(
     is_fitted_here = model is None
     model = model or blank._fit_model(modelled, reader)
     reported = set(vars(blank)) - before
-    # Whether the naive forecast will be needed depends on the other parts too.
-    last = LastValues.of(modelled, reader.targets)
-    limits = read_limits(blank.limits)
-    predictor = Predictor(model, reader.targets, transform, limits, last_values=last)
+    predictor = Predictor(model, reader.targets, transform, read_limits(blank.limits))
+    predictor = predictor.with_fallback(panel, modelled, reader)
     if is_fitted_here:
         blank._reader, blank._predictor = reader, predictor
         blank._publish(panel, is_update=False)

@@ -1,11 +1,12 @@
 """A model, with the transform, limits and calibration that surround it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from .._features._reader import Reader
 from .._tables._panel import Panel
 from .._utils._by_series import (
     Arrangement,
@@ -16,6 +17,8 @@ from .._utils._state import stored
 from .._utils._types import Floats, Ints, Mask
 from ._last_values import LastValues
 from ._model import NO_QUANTILES, Model, Origins, Revision
+from .fleet._random_walk import TypicalSeries, random_walk, with_finite_bands
+from .fleet._waiting import Waiting
 from .intervals._bands import PointForecasts
 from .intervals._calibration import Calibration
 from .transforms._pointwise import Pointwise
@@ -43,10 +46,10 @@ class Predictor(BySeries):
         The model and the calibration see the targets only through it.
     limits : tuple of float
     last_values : LastValues or None
-        Kept only for a calibration, or where some series may need the naive forecast.
-    left_out : ndarray of shape (2, n_targets) or None
-        The count and the sum of the last values of the series that were not taken.
-        A series with no value is forecast from those too.
+        Kept for a long table, and for a calibration.
+    typical : TypicalSeries or None
+        As the fit found it. None only if an earlier release stored no last values.
+    waiting : Waiting
     """
 
     model: Model
@@ -55,27 +58,60 @@ class Predictor(BySeries):
     limits: tuple[float, float] = (-np.inf, np.inf)
     calibration: Calibration | None = None
     last_values: LastValues | None = None
-    left_out: Floats | None = None
+    typical: TypicalSeries | None = None
+    waiting: Waiting = field(default_factory=Waiting)
 
-    def take_series(self, codes: Ints) -> Self:
-        if self.last_values is None:
-            return self.take_fields(codes)
-        others = np.delete(np.arange(self.last_values.n_series), codes)
-        return self.take_fields(codes, left_out=self._tally_last(others))
+    def __post_init__(self) -> None:
+        if self.typical is None and self.last_values is not None:
+            object.__setattr__(self, "typical", TypicalSeries.of(self.last_values))
 
     @classmethod
     def join_series(cls, parts: Sequence[Self], arrangement: Arrangement) -> Self:
-        return cls.join_fields(parts, arrangement, left_out=None)
+        """Parts that were fitted apart find what is typical from all their series."""
+        typical = parts[0].typical
+        known: list[Any] = [part.typical for part in parts]
+        is_shared = all(np.array_equal(known[0], own) for own in known)
+        return cls.join_fields(
+            parts, arrangement, typical=typical if is_shared else None
+        )
 
-    def with_last_values(self, panel: Panel) -> Self:
-        """Keep the transformed training panel's last values, if they will be needed."""
-        model = self.model
-        may_fall_back = panel.ids is not None and (len(model.unfitted) or model.warmup)
-        if not (may_fall_back or self.calibration):
-            return self
-        return replace(self, last_values=LastValues.of(panel, self.targets))
+    def with_fallback(self, panel: Panel, modelled: Panel, reader: Reader) -> Self:
+        """Keep what series without a model need, of the panel and of its transform."""
+        if panel.ids is None and not self.calibration:
+            last = LastValues.of_rows(modelled.values[self.targets])
+            return replace(self, typical=TypicalSeries.of(last))
+        return replace(
+            self,
+            last_values=LastValues.of(modelled, self.targets),
+            waiting=Waiting.of(panel, reader, self.model),
+        )
 
-    def update(self, panel: Panel) -> Self:
+    def adopt(self, part: Self, arrangement: Arrangement) -> Self:
+        """As `Model.adopt`."""
+        calibration = self.calibration
+        if calibration is not None and part.calibration is not None:
+            calibration = calibration.adopt(part.calibration, arrangement)
+        return self.join_fields(
+            [self, part],
+            arrangement,
+            model=self.model.adopt(part.model, arrangement),
+            calibration=calibration,
+            limits=self.limits,
+            typical=self.typical,
+            waiting=self.waiting,
+        )
+
+    def update(self, panel: Panel, reader: Reader, n_before: int) -> Self:
+        """`reader` has read these rows, and knew `n_before` series until then."""
+        later, n_series = self, reader.schema.n_series
+        if n_series > n_before and not self.model.is_pooled:
+            last = self.last_values or LastValues.unknown(n_before, len(self.targets))
+            grown = self.calibration and self.calibration.grown(n_before, n_series)
+            later = replace(self, last_values=last, calibration=grown)
+        later = later._after(panel)
+        return replace(later, waiting=self.waiting.after(panel, reader, later.model))
+
+    def _after(self, panel: Panel) -> Self:
         transform = self.transform and self.transform.update(panel)
         panel = transformed(panel, transform)
         return replace(
@@ -87,16 +123,17 @@ class Predictor(BySeries):
             and self.last_values.update(panel, self.targets),
         )
 
-    def revise(self, panel: Panel, ages: Ints) -> Self:
+    def revise(self, panel: Panel, ages: Ints, reader: Reader) -> Self:
         """Replace the values of rows that lie `ages` steps before their cutoff."""
         is_within = ages < self.model.reach
         if not is_within.any():
             return self
+        waiting = self.waiting.revised(panel, ages, reader, self.model)
         panel = self._modelled(panel.take(is_within))
         codes = panel.codes.repeat(panel.n_rows)
         revision = Revision(codes, ages[is_within], panel.values, panel.covariates)
-        model = self.model.revise(revision).revise_table(panel.table.data)
-        revised = replace(self, model=model)
+        model = self.model.revise(revision).revise_table(panel)
+        revised = replace(self, model=model, waiting=waiting)
         if (old := self.last_values) is None:
             return revised
         new, calibration = old.revise(revision, self.targets), self.calibration
@@ -137,8 +174,10 @@ class Predictor(BySeries):
             return self._by_model(origins, last, probabilities, method)
         shape = origins.horizon, len(self.targets), 1 + len(probabilities)
         results = np.empty((len(is_naive), *shape))
-        naive = last.take(is_naive)
-        results[is_naive] = naive.naive(origins.horizon, probabilities, self._level())
+        assert self.typical is not None
+        results[is_naive] = random_walk(
+            last.take(is_naive), self.typical, origins.horizon, probabilities
+        )
         if len(others := np.flatnonzero(~is_naive)):
             results[others] = self._by_model(
                 origins.take(others), last.take(others), probabilities, method
@@ -181,7 +220,11 @@ class Predictor(BySeries):
                 f"method={method!r} needs errors that fit gathers. Give the forecaster "
                 "a `calibration` and a `horizon`, and fit again."
             )
-        return self.model.forecast_with_quantiles(own, probabilities, method)
+        results = self.model.forecast_with_quantiles(own, probabilities, method)
+        if self.typical is None or np.isfinite(results).all():
+            return results
+        last = last or self.typical.as_last_values(len(results))
+        return with_finite_bands(results, last, self.typical, probabilities)
 
     def last_values_at(self, origins: Origins) -> LastValues | None:
         if self.last_values is None:
@@ -191,18 +234,6 @@ class Predictor(BySeries):
             rows, panel = origins.rows[is_later], origins.track.panel
             last.write(is_later, self.last_values.after(panel, self.targets, rows))
         return last
-
-    def _level(self) -> Floats:
-        """The forecast of a series with no value: the mean of the others' last ones."""
-        count, total = self._tally_last(slice(None))
-        return np.asarray(total / np.maximum(count, 1))
-
-    def _tally_last(self, codes: Ints | slice) -> Floats:
-        """The count and the sum of the last values of these series and `left_out`."""
-        assert self.last_values is not None
-        last = self.last_values.values[codes, :, -1]
-        tally = np.array([(~np.isnan(last)).sum(axis=0), np.nansum(last, axis=0)])
-        return tally if self.left_out is None else tally + self.left_out
 
 
 def transformed(panel: Panel, transform: Pointwise | None) -> Panel:

@@ -63,8 +63,8 @@ class SeasonalNaive(PeriodForecaster):
     """Repeat the last cycle of each series: the yardstick for every other forecaster.
 
     Each step gets the last value that was observed at its place in the cycle. The
-    intervals take each place for a random walk. They are infinite at a place that was
-    never observed, and everywhere if the fit saw no two values one cycle apart.
+    intervals take each place for a random walk. At a place that was never observed,
+    and if the fit saw no two values one cycle apart, they take the series for one.
 
     Parameters
     ----------

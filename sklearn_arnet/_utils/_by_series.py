@@ -126,6 +126,16 @@ class BySeries:
 class ByGroup(BySeries):
     """State whose declared fields have an entry for each series, or one for all."""
 
+    def grown(self, n_before: int, n_series: int) -> Self:
+        """With an entry for each series. Those after `n_before` get the median."""
+        grown = {}
+        for name, axis in self.series_axes.items():
+            old = getattr(self, name).repeat(n_before // self.n_series, axis)
+            new = np.median(old, axis, keepdims=True).repeat(n_series - n_before, axis)
+            grown[name] = np.concatenate([old, new], axis)
+        rebuilt: Self = _rebuilt(self, grown)
+        return rebuilt
+
     def take_series(self, codes: Ints) -> Self:
         return self if self.n_series == 1 else super().take_series(codes)
 

@@ -65,8 +65,8 @@ def test_short_constant_and_empty_series_fall_back_with_one_warning(model):
         np.mean(np.diff(short) ** 2) * np.arange(1, 4)
     )
     assert_allclose(upper["short"] - 6, width)
-    assert np.isfinite(forecast["empty"]).all()
-    assert_array_equal([lower["empty"][0], upper["empty"][0]], [-np.inf, np.inf])
+    assert np.isfinite([lower["empty"], forecast["empty"], upper["empty"]]).all()
+    assert lower["empty"][0] < 3 < GOOD[-1] < upper["empty"][0]
     model.update(long_table(empty=[8.0], flat=[5.0], good=[55.0]))
     forecast = by_series(model.forecast(1))
     assert (forecast["empty"], forecast["flat"]) == (8, 5)
@@ -87,7 +87,7 @@ def test_a_series_with_hardly_a_degree_of_freedom_left_gets_no_narrow_interval(n
 def test_a_few_equal_values_do_not_vouch_for_a_high_level():
     table = long_table(good=GOOD, few=[2.0] * 5, many=[2.0] * 50)
     upper = by_series(make(pooled=False, **KEYS).fit(table).forecast_interval(1)[1])
-    assert (upper["few"], upper["many"]) == (np.inf, 2)
+    assert upper["many"] == 2 < upper["few"][0] < 2 + 3 * np.diff(GOOD).std()
 
 
 @pytest.mark.parametrize("model", ONE_EACH.values(), ids=ONE_EACH)
@@ -119,23 +119,19 @@ def staggered():
 
 
 @pytest.mark.parametrize("overrides", [False, True])
-def test_a_backtest_skips_and_names_a_series_that_began_after_the_fit(overrides):
+def test_a_backtest_forecasts_a_series_that_began_after_the_fit(overrides):
     model = make(pooled=False, time="t", **KEYS)
     if overrides:
         inherited = type(model).forecast
         kind = type("Own", (type(model),), {"forecast": lambda *a: inherited(*a)})
         model = kind(**model.get_params(deep=False))
     options = {"horizon": 2, "start": 60, "step": 5}
-    with pytest.warns(
-        UserWarning, match="'late' began after a fit.* 5 of their origins"
-    ):
-        result = backtest(model, staggered(), **options)
-    assert_allclose(result.y_pred, backtest(make(), GOOD[:100], **options).y_pred)
-    with pytest.warns(
-        UserWarning, match="'late' began after a fit.* 2 of their origins"
-    ):
-        result = backtest(model, staggered(), refit=5, **options)
-    assert result.origin[result.series == "late"].tolist() == [85, 90, 95]
+    result = backtest(model, staggered(), **options)
+    is_late = result.series == "late"
+    alone = backtest(make(), GOOD[:100], **options)
+    assert_allclose(result.y_pred[~is_late], alone.y_pred)
+    assert result.origin[is_late].tolist() == [75, 80, 85, 90, 95]
+    assert_array_equal(result.y_pred[is_late][:3, 0], GOOD[[104, 109, 114]])
 
 
 @pytest.mark.filterwarnings("ignore:1 of the 2 series")
@@ -159,7 +155,8 @@ def test_an_update_is_silent_about_a_series_that_stays_empty():
 def test_no_regressor_claims_a_noise_that_its_few_rows_cannot_show(regressor):
     short = 50 + ar_series(12, 1)
     lower, upper = make(7, regressor).fit(short).forecast_interval(1)
-    assert (lower, upper) == (-np.inf, np.inf)
+    walk = stats.t(11).ppf(0.975) * np.sqrt(np.mean(np.diff(short) ** 2))
+    assert_allclose(upper - lower, 2 * walk)
     model = make(7, regressor, pooled=False, **KEYS)
     with pytest.warns(UserWarning, match="too short.*'b'"):
         model.fit(long_table(a=GOOD, b=short))
@@ -170,7 +167,9 @@ def test_no_regressor_claims_a_noise_that_its_few_rows_cannot_show(regressor):
 @pytest.mark.parametrize("strategy", ["direct", "multioutput"])
 def test_differences_do_not_hide_that_the_noise_is_unknown(strategy):
     model = make(7, strategy=strategy, horizon=2, differences=(1,)).fit(GOOD[:14])
-    assert np.isinf(model.forecast_interval(2)).all()
+    lower, upper = model.forecast_interval(2)
+    walk = stats.t(13).ppf(0.975) * np.sqrt(np.mean(np.diff(GOOD[:14]) ** 2))
+    assert_allclose(upper - lower, 2 * walk * np.sqrt([1, 2]))
 
 
 @pytest.mark.parametrize(("n_short", "rest"), [(1000, ""), (1200, " and 200 more")])

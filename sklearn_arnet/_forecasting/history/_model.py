@@ -1,14 +1,14 @@
 """Models that keep no state of their own, so that many can share one history."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ..._tables._panel import Panel
-from ..._utils._by_series import BySeries
+from ..._utils._by_series import BySeries, take_series
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
 from .._model import Model, Origins, Revision
@@ -41,6 +41,16 @@ class HistoryModel(Model):
     def track(self, panel: Panel) -> Any:
         return None
 
+    def grown(self, n_series: int) -> Self:
+        """The model of this many series, of which the last ones are new.
+
+        If it `is_pooled` it must forecast them, and by default takes them to be like
+        its last series. Any other model must count them as `unfitted`.
+        """
+        codes = np.arange(n_series).clip(max=len(self.memory) - 1)
+        later: Self = take_series(self, codes)
+        return later
+
 
 @stored("series models")
 @dataclass(frozen=True)
@@ -58,6 +68,9 @@ class SeriesModels(BySeries, HistoryModel):
     @property
     def memory(self) -> Ints:
         return np.array([model.reach if model else 0 for model in self.models])
+
+    def grown(self, n_series: int) -> Self:
+        return replace(self, models=self.models + [None] * (n_series - self.n_series))
 
     def forecast(self, origins: Origins) -> Floats:
         assert origins.past is not None

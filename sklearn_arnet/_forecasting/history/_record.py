@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from itertools import compress
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ..._tables._panel import Panel
 from ..._utils._by_series import Arrangement, join_series, take_series
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
-from .._local import LocalStates
+from .._local import LocalStates, Revisable, split_series
 from .._model import Origins
 from .._series_model import Series
 from ._cleaning import Cleaning
@@ -23,6 +24,8 @@ from ._past import Past
 
 # Late corrections seldom go back further than this, or than two horizons or a season.
 _FEWEST_REVISABLE_STEPS = 50
+# A fit on fewer cycles or horizons can neither see a season nor validate itself.
+_FAIR_CYCLES = 2
 # The cells that a forecast needs for each step of an origin, and for each it reads.
 _CELLS_PER_STEP, _CELLS_PER_LAG = 4, 0.02
 
@@ -63,6 +66,15 @@ class SeriesRecord:
             max(memory, FILL_CYCLES * longest + 1),
             max(longest, 2 * horizon, _FEWEST_REVISABLE_STEPS),
         )
+
+    @classmethod
+    def begin(
+        cls, series: Series, periods: tuple[int, ...], memory: int, horizon: int
+    ) -> Revisable[Self]:
+        """The record of a series that no fit has seen. It has no ceiling."""
+        cleaning = Cleaning.of(series, periods)
+        blank = cls.blank(cleaning, ObservedLimits(np.inf), memory, horizon)
+        return Revisable.after(blank, series)
 
     def update(self, series: Series) -> Self:
         later = self.pending.followed_by(series)
@@ -129,10 +141,27 @@ class WithHistory(LocalStates[SeriesRecord]):
     def reads_tables(self) -> bool:
         return self.model.reads_tables
 
-    def update(self, panel: Panel) -> Self:
-        return replace(super().update(panel), model=self.model.update(panel))
+    @property
+    def is_pooled(self) -> bool:
+        return self.model.is_pooled
 
-    def revise_table(self, rows: Any) -> Self:
+    @property
+    def fair_values(self) -> int:
+        return _FAIR_CYCLES * max(*self._periods(), self.horizon, self.fewest_values)
+
+    def update(self, panel: Panel) -> Self:
+        later, model = super().update(panel), self.model.update(panel)
+        if later.n_series > self.n_series:
+            model = model.grown(later.n_series * len(self.targets))
+        later = replace(later, model=model)
+        return later._with_new_records(panel) if model.is_pooled else later
+
+    def adopt(self, part: Self, arrangement: Arrangement) -> Self:
+        model = self.model.adopt(part.model, self._of_cells(arrangement))
+        records = arrangement.stack([self.models, part.models])
+        return replace(self, models=records, model=model)
+
+    def revise_table(self, rows: Panel) -> Self:
         return replace(self, model=self.model.revise_table(rows))
 
     def take_series(self, codes: Ints) -> Self:
@@ -142,12 +171,32 @@ class WithHistory(LocalStates[SeriesRecord]):
 
     @classmethod
     def join_series(cls, parts: Sequence[Self], arrangement: Arrangement) -> Self:
-        cells = parts[0]._cells
-        of_cells = Arrangement(
-            list(map(cells, arrangement.codes)), cells(arrangement.order)
-        )
+        of_cells = parts[0]._of_cells(arrangement)
         model = join_series([part.model for part in parts], of_cells)
         return cls.join_fields(parts, arrangement, model=model)
+
+    def _periods(self) -> tuple[int, ...]:
+        known = (own[0].settled.cleaning.periods for own in self.models if own)
+        return next(known, ())
+
+    def _with_new_records(self, panel: Panel) -> Self:
+        """Begin the history of each series that has its first value of every target."""
+        is_blank = np.array([not self.models[code] for code in panel.codes])
+        if not is_blank.any():
+            return self
+        records, memory, periods = list(self.models), self.model.memory, self._periods()
+        every = zip(panel.codes, split_series(panel, self.targets), strict=True)
+        for code, own in compress(every, is_blank):
+            if not any(np.isnan(series.y).all() for series in own):
+                records[code] = [
+                    SeriesRecord.begin(series, periods, int(memory[cell]), self.horizon)
+                    for cell, series in enumerate(own, code * len(own))
+                ]
+        return replace(self, models=records)
+
+    def _of_cells(self, arrangement: Arrangement) -> Arrangement:
+        codes = list(map(self._cells, arrangement.codes))
+        return Arrangement(codes, self._cells(arrangement.order))
 
     def _cells(self, codes: Ints) -> Ints:
         """The model's codes for all targets of these series. A -1 stays as it is."""

@@ -43,7 +43,7 @@ def read_future(X: Any, reader: Reader, codes: Ints | None = None) -> Future:
     try:
         panel = schema.read(table, with_values=False)
         inputs = panel.in_panel_order(inputs)
-        if codes is not None and len(codes) < schema.n_series:
+        if codes is not None:
             is_wanted = np.isin(panel.codes, codes).repeat(panel.n_rows)
             if is_wanted.any() and not is_wanted.all():
                 panel, inputs = panel.take(is_wanted), inputs[:, is_wanted]
@@ -72,7 +72,7 @@ def read_next_steps(
 ) -> Floats:
     """The covariates of these series for the next `horizon` steps."""
     schema, encoder = reader.schema, reader.encoder
-    future = _read_given(X, reader, codes, horizon)
+    future = _read_given(X, reader, codes, horizon, allow_nan)
     steps = _place(future, codes, reader, horizon)
     if not steps.has_row.all():
         steps = steps._replace(ticks=None)
@@ -140,7 +140,9 @@ def locate_columns(table: Table, reader: Reader) -> list[int | None]:
     return found
 
 
-def _read_given(X: Any, reader: Reader, codes: Ints, horizon: int) -> Future | None:
+def _read_given(
+    X: Any, reader: Reader, codes: Ints, horizon: int, is_lenient: bool
+) -> Future | None:
     """The rows that the user passed to a forecast, if it has any use for them."""
     schema, encoder = reader.schema, reader.encoder
     if X is None:
@@ -159,7 +161,9 @@ def _read_given(X: Any, reader: Reader, codes: Ints, horizon: int) -> Future | N
             UserWarning,
         )
         return None
-    future = read_future(X, reader, codes)
+    # Where all series are wanted, an unknown id is most likely a mistake.
+    is_some = is_lenient or len(codes) < schema.n_series
+    future = read_future(X, reader, codes if is_some else None)
     _refuse_past_rows(future, reader, horizon)
     _warn_of_unused(future.panel, reader)
     return future

@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..._tables._panel import Panel
+from ..._utils._by_series import Arrangement, join_series
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
 from .._last_values import LastValues
@@ -15,6 +16,9 @@ from ._adaptive import AT_REST, Adaptive, Outcomes
 from ._bands import Bands, PointForecasts
 from ._conformal import Conformal
 from ._monitor import Monitor, RecentRows
+
+# With fewer errors of its own, a later series does better with the others' tables.
+_FEWEST_OWN_ERRORS = 40
 
 
 class HeldOut(NamedTuple):
@@ -69,6 +73,43 @@ class Calibration(Bands):
         return cls(
             statistics, targets, conformal, None if model.reads_tables else monitor
         )
+
+    def grown(self, n_before: int, n_series: int) -> Self:
+        """Lend new series of an unpooled model the median of the others' tables."""
+        conformal, monitor = self.conformal.grown(n_before, n_series), self.monitor
+        if monitor is not None:
+            adaptive = monitor.adaptive.grown(n_before, n_series)
+            monitor = replace(monitor, adaptive=adaptive)
+        return replace(self, conformal=conformal, monitor=monitor)
+
+    def can_stand_beside(self, other: "Calibration") -> bool:
+        """Whether it rests on errors enough to replace the tables of `other`."""
+        needed = np.minimum(other.conformal.counts, _FEWEST_OWN_ERRORS)
+        return bool((self.conformal.counts >= needed).all())
+
+    def restarted(self, model: Model, panel: Panel) -> Self:
+        """The same tables, for a model of these series that was fitted to `panel`."""
+        monitor = self.monitor and replace(
+            self.monitor,
+            trailing=model,
+            window=RecentRows.ending(panel, self.monitor.latest),
+        )
+        statistics = Statistics.of(panel.values[self.targets], panel.bounds)
+        return replace(self, statistics=statistics, monitor=monitor)
+
+    def adopt(self, part: Self, arrangement: Arrangement) -> Self:
+        """As `Model.adopt`."""
+        counts = self.conformal.counts
+        monitor = (
+            self.monitor
+            and part.monitor
+            and self.monitor.adopt(part.monitor, arrangement)
+        )
+        whole = replace(self, monitor=None)
+        conformal = replace(part.conformal, counts=counts)
+        own = replace(part, conformal=conformal, monitor=None)
+        joined: Self = join_series([whole, own], arrangement)
+        return replace(joined, monitor=monitor)
 
     def update(self, panel: Panel) -> Self:
         values = panel.values[self.targets]

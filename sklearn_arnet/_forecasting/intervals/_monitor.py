@@ -145,6 +145,15 @@ class Monitor:
         """The state of each series at its cutoff."""
         return self.window.state[self.window.steps == 0]
 
+    def adopt(self, part: Self, arrangement: Arrangement) -> Self:
+        """As `Model.adopt`."""
+        return replace(
+            self,
+            adaptive=Adaptive.join_fields([self.adaptive, part.adaptive], arrangement),
+            trailing=self.trailing.adopt(part.trailing, arrangement),
+            window=RecentRows.join_series([self.window, part.window], arrangement),
+        )
+
     def follow(self, panel: Panel, units: Floats) -> tuple[Self, Ints]:
         """Score later rows of known series, and return their places in the window."""
         window, codes = self.window, panel.codes.repeat(panel.n_rows)

@@ -71,6 +71,11 @@ def _merge(early: Floats, late: Floats) -> Floats:
     return np.array([count, level, np.hypot(within, between), change, late[4]])
 
 
+def _is_constant(tally: Floats) -> Mask:
+    """Which series still have the one value that they had in the fit."""
+    return np.asarray((tally[0] == 0) & ~np.isnan(tally[4]))
+
+
 def _tally_windows(windows: Floats) -> Floats:
     n_columns, n_series, width = windows.shape
     none = np.full((n_columns, n_series), np.nan)
@@ -106,7 +111,7 @@ class Statistics(BySeries):
     tally : ndarray of shape (5, n_columns, n_late)
         Running statistics of the last series, which came after the fit. They may come
         a row at a time, so their first rows must not fix their size. A fitted series
-        that lies among them has a count of NaN.
+        that lies among them has a count of NaN, or of 0 until it first varies.
     typical : ndarray of shape (3, n_columns, 1) or None
         The mean level, spread and change in the fit, for a late series that has none.
     """
@@ -146,7 +151,12 @@ class Statistics(BySeries):
         overall = series_means(self.level, np.array([0, self.level.shape[1]]))
         level = np.where(np.isnan(self.level), np.nan_to_num(overall), self.level)
         whole = replace(self, level=level, change=_or_typical(self.change, self.change))
-        return replace(whole, typical=whole._typical())
+        # One that is empty or constant will be measured by later values, as a new one.
+        is_idle = ((self.spread == 1) & ~(self.change > 0)).all(axis=0)
+        is_idle &= ~is_idle.all()
+        tally = np.full((5, *level.shape), np.nan)
+        tally[:4, :, is_idle], tally[4][:, is_idle] = 0.0, self.level[:, is_idle]
+        return replace(whole, typical=whole._typical(), tally=tally)._trimmed()
 
     @property
     def n_fitted(self) -> int:
@@ -195,6 +205,10 @@ class Statistics(BySeries):
             values[:, is_late.repeat(n_rows)],
             np.append(0, n_rows[is_late].cumsum()),
         )
+        for column, series in np.argwhere(_is_constant(tally[..., own])):
+            rows = later[0][column, slice(*later[1][series:][:2])]
+            has_moved = np.abs(rows - tally[4, column, own[series]]) > 1e-14 * np.abs(rows)
+            rows[~np.logical_or.accumulate(has_moved)] = np.nan
         tally[..., own] = _merge(tally[..., own], _tally(*later, tally[4][:, own]))
         return self._with(tally)
 
@@ -219,7 +233,7 @@ class Statistics(BySeries):
         spread = _or_typical(deviation * _varies(deviation, level), typical[1])
         late = np.array([level, spread, _or_typical(change, typical[2])])
         earlier = np.array([self.level, self.spread, self.change])
-        fitted = np.flatnonzero(np.isnan(count[0]))
-        late[..., fitted] = earlier[..., self.n_fitted + fitted]
+        columns, fitted = np.nonzero(np.isnan(count) | _is_constant(tally))
+        late[:, columns, fitted] = earlier[:, columns, self.n_fitted + fitted]
         level, spread, change = np.concatenate([earlier[..., : self.n_fitted], late], 2)
         return Statistics(level, spread, change, tally, typical)

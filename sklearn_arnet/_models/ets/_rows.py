@@ -44,8 +44,8 @@ class RowsSeen(BySeries):
     def after(self, panel: Panel, schema: Schema) -> "RowsSeen":
         """Append the rows that `schema` has just seen, in their table's order."""
         codes = panel.codes.repeat(panel.n_rows)
-        steps = self.n_steps[codes] + panel.steps()
-        n_steps = self.n_steps.copy()
+        n_steps = np.pad(self.n_steps, (0, schema.n_series - len(self.n_steps)))
+        steps = n_steps[codes] + panel.steps()
         n_steps[panel.codes] = steps[panel.bounds[1:] - 1] + 1
         _, last, stride = schema.row_labels
         labels = last - stride * np.arange(len(steps))[::-1]
@@ -90,9 +90,12 @@ class RowsSeen(BySeries):
         return np.arange(len(self.codes)) if self.numbers is None else self.numbers
 
     def pick(self, curves: list[Floats]) -> Floats:
-        """The value at each row, given for each series an array over its steps."""
-        starts = self.n_steps.cumsum() - self.n_steps
-        return np.concatenate(curves, axis=-1)[..., starts[self.codes] + self.steps]
+        """The value at each row, given for each series an array over its last steps."""
+        lengths = np.array([own.shape[-1] for own in curves])
+        ages = self.n_steps[self.codes] - self.steps
+        is_covered = ages <= lengths[self.codes]
+        cells = np.where(is_covered, lengths.cumsum()[self.codes] - ages, 0)
+        return np.where(is_covered, np.concatenate(curves, axis=-1)[..., cells], np.nan)
 
     def write(self, reader: Reader, values: Floats) -> Any:
         """Write one value for each row, in the same container as the training data."""

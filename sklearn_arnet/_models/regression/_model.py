@@ -10,7 +10,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._design._matrix import row_chunks
 from ..._features._buffers import Buffers, History
-from ..._forecasting._local import refuse_new_series
 from ..._forecasting._model import Model, Origins, Revision, check_horizon_fits
 from ..._forecasting.transforms._transforms import (
     Chain,
@@ -163,6 +162,12 @@ class Autoregression(Model, BySeries):
         return max(self.differences.reach, 1)
 
     @property
+    def fewest_values(self) -> int:
+        """Two rows for each feature, and some more to measure the noise by."""
+        n_rows = 2 * self.fits.fill.shape[1] + super().fewest_values
+        return self.spec.span + self.spec.n_steps + n_rows
+
+    @property
     def reach(self) -> int:
         return self.spec.span
 
@@ -174,9 +179,8 @@ class Autoregression(Model, BySeries):
 
     def update(self, panel: Panel) -> Self:
         spec, fits, scaling = self.spec, self.fits, self.scaling.update(panel)
-        if not spec.pooled:
-            remedy = "Fit with that series, or use pooled=True."
-            refuse_new_series(panel, len(fits.estimators), remedy)
+        if not spec.pooled and panel.codes.max() >= fits.n_series:
+            return self._with_unfitted(panel.codes.max() + 1).update(panel)
         buffers = spec.features.lay_out(panel, self.history)
         history = self.history.overwritten(panel.codes, buffers.end)
         series_noise = self.series_noise and self.series_noise.up_to(history.n_series)
@@ -201,6 +205,17 @@ class Autoregression(Model, BySeries):
             self, scaling=scaling, fits=fits, ids=ids, series_noise=series_noise
         )
         return replace(learned.with_outages(panel, self.history), history=history)
+
+    def _with_unfitted(self, n_series: int) -> Self:
+        """With blank regressions for the new series. Their history is still to come."""
+        effect = self.covariate_effect
+        if effect is not None:
+            effect = np.pad(effect, [(0, n_series - len(effect)), (0, 0)])
+        return replace(self, fits=self.fits.padded(n_series), covariate_effect=effect)
+
+    def adopt(self, part: Self, arrangement: Arrangement) -> Self:
+        # The means that fill a warm-up are those of all series.
+        return super().adopt(replace(part, spec=self.spec), arrangement)
 
     def with_outages(self, panel: Panel, history: History | None) -> Self:
         """Open or extend outages for a panel's last holes. `history` is None in fit."""

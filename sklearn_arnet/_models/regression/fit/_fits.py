@@ -105,6 +105,17 @@ class Fits(BySeries):
             np.array([own[0].mixing for own in models]),
         )
 
+    def padded(self, n_models: int) -> "Fits":
+        """With blank models after these, as a series that is too short has."""
+        n_new = n_models - self.n_series
+        arrays: list[Any] = [
+            own
+            if own is None
+            else np.pad(own, [(0, n_new)] + [(0, 0)] * (own.ndim - 1))
+            for own in (self.fill, self.coef, self.intercept, self.noise, self.mixing)
+        ]
+        return Fits(self.estimators + [[] for _ in range(n_new)], *arrays)
+
 
 def _usable(estimator: Any, features: LagMatrix, y: Floats) -> tuple[Any, Floats]:
     """The rows that an estimator can take, dense unless it is one of ours."""

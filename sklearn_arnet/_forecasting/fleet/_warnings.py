@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .._utils._fitting import warn_caller
-from .._utils._segments import list_series
-from ._model import Origins
-from ._predictor import Predictor
+from ..._utils._fitting import warn_caller
+from ..._utils._segments import list_series
+from .._model import Origins
+from .._predictor import Predictor
 
 
 def warn_of_unfitted(predictor: Predictor, ids: Any) -> None:
@@ -18,8 +18,8 @@ def warn_of_unfitted(predictor: Predictor, ids: Any) -> None:
         warn_caller(
             f"{len(codes)} of the {len(ids)} series are too short, constant or empty "
             f"to be fitted: {list_series(ids, codes)}. Each is forecast at its last "
-            "value, with the intervals of a random walk. Fit again once they have more "
-            "values, or use a smaller model.",
+            "value, with the intervals of a random walk, until update brings it values "
+            "enough. A smaller model needs fewer.",
             UserWarning,
         )
 

@@ -1,0 +1,1 @@
+"""Series that come after the fit, or had too few values for it."""

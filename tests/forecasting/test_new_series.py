@@ -1,0 +1,326 @@
+"""A series that comes after the fit is forecast at once, and soon by its own model."""
+
+import pickle
+from copy import copy
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from pandas.testing import assert_frame_equal
+from sklearn.base import clone
+
+from sklearn_arnet import (
+    ARIMA,
+    AutoForecaster,
+    Covariates,
+    DiscountedLSRegressor,
+    ExponentialSmoothing,
+    RidgeAR,
+    SeasonalNaive,
+    Theta,
+    backtest,
+)
+from sklearn_arnet._forecasting._base import BaseForecaster
+from sklearn_arnet._forecasting.history._model import HistoryModel
+from sklearn_arnet._forecasting.history._training import CleanedPanel
+from sklearn_arnet._utils._by_series import BySeries
+from tests.models.regression.helpers import make
+
+from .cases import FORECASTERS, PERIOD, interval_methods, weekly_pattern
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*series.*(too short|fewer than)")
+
+N_FITTED, N_STEPS, HORIZON = 70, 150, 3
+DAYS = weekly_pattern(N_STEPS + HORIZON).index
+CALIBRATED = {"horizon": HORIZON, "calibration": 20}
+QUICK = {
+    "auto": partial(
+        AutoForecaster, horizon=PERIOD, candidates=["ridge", "seasonal naive"], periods=7
+    )
+}
+EVERY = FORECASTERS | QUICK
+ONE_EACH = {name: new for name, new in EVERY.items() if name != "pooled"}
+each_forecaster = pytest.mark.parametrize("new", EVERY.values(), ids=EVERY)
+each_unpooled = pytest.mark.parametrize("new", ONE_EACH.values(), ids=ONE_EACH)
+
+
+def rows(name, start=0, stop=N_STEPS, covariates=False):
+    """Each name has its own size and noise."""
+    rng = np.random.default_rng(seed := ord(name[0]))
+    table = ((1 + seed % 5) * weekly_pattern(len(DAYS), seed)).reset_index()
+    if covariates:
+        price, kind = rng.normal(size=len(DAYS)), rng.choice(["off", "on"], len(DAYS))
+        table = table.assign(y=table.y + price + 3 * (kind == "on"))
+        table = table.assign(price=price, kind=kind)
+    return table.assign(id=name)[start:stop]
+
+
+def long(*parts):
+    return pd.concat(parts, ignore_index=True)
+
+
+@cache
+def fitted(new, **options):
+    return new(series_id="id", **options).fit(long(*(rows(n, 0, N_FITTED) for n in "ab")))
+
+
+def quantiles(model, name, *future, **options):
+    return model.forecast_quantiles(HORIZON, *future, series=[name], **options)
+
+
+@each_forecaster
+@pytest.mark.parametrize("options", [{}, CALIBRATED], ids=["plain", "calibrated"])
+def test_a_new_series_has_finite_bands_from_its_first_row(new, options):
+    model, without = (copy(fitted(new, **options)) for _ in range(2))
+    methods = interval_methods(model) if options else ["auto"]
+    for start, stop in [(70, 71), (71, 72), (72, 78), (78, 90), (90, 120), (120, 122)]:
+        old = rows("a", start, stop)
+        model.update(long(rows("new", start, stop), old))
+        without.update(old)
+        for method in methods:
+            lower, upper = model.forecast_interval(HORIZON, level=0.8, method=method)
+            assert np.isfinite([lower.y, upper.y]).all()
+            assert (lower.y < upper.y).all()
+            expected = without.forecast_interval(HORIZON, level=0.8, method=method)[1]
+            assert_frame_equal(upper[: 2 * HORIZON], expected, rtol=1e-9)
+    assert model.series_.tolist() == ["a", "b", "new"]
+    stored = pickle.loads(pickle.dumps(model))
+    for each in (model, stored):
+        each.update(rows("new", 122))
+    assert_frame_equal(quantiles(stored, "new"), quantiles(model, "new"))
+
+
+@each_unpooled
+@pytest.mark.parametrize(
+    "options", [{}, {"horizon": HORIZON, "calibration": 20}], ids=["plain", "calibrated"]
+)
+def test_a_new_series_gets_the_model_that_it_would_get_alone(new, options):
+    model = copy(fitted(new, **options)).update(rows("new", 60, 65))
+    assert_array_equal(model.forecast(2, series=["new"]).y, [rows("new").y[64]] * 2)
+    table = rows("new", 60, 140).drop(index=[100, 101])
+    alone = clone(model).fit(table).update(rows("new", 140))
+    model.update(table[5:]).update(rows("new", 140))
+    for method in interval_methods(model) if options else ["auto"]:
+        found, expected = (quantiles(m, "new", method=method) for m in (model, alone))
+        assert_frame_equal(found, expected, rtol=1e-9)
+
+
+@each_forecaster
+@pytest.mark.parametrize("before", [np.nan, 5.0, None], ids=["empty", "flat", "short"])
+def test_a_series_that_the_fit_could_not_use_catches_up(new, before):
+    early = rows("c", 0 if before else N_FITTED - 2, N_FITTED)
+    early = early.assign(y=before) if before else early
+    model = new(series_id="id").fit(long(rows("a", 0, N_FITTED), early))
+    assert np.isfinite(model.forecast_interval(HORIZON, level=0.999)[1].y).all()
+    for start in range(N_FITTED, N_STEPS, 20):
+        model.update(rows("c", start, start + 20))
+    truth = rows("c", N_STEPS - 4 * PERIOD).y.to_numpy().reshape(4, -1).mean(axis=0)
+    error = np.abs(model.forecast(PERIOD, series=["c"]).y - truth).mean()
+    # The last value misses the season by about twice its mean size.
+    assert error < np.abs(truth - truth.mean()).mean()
+
+
+def test_a_pooled_model_scales_an_empty_series_as_it_does_a_new_one():
+    new, later = FORECASTERS["pooled"], rows("c", N_FITTED)
+    empty = rows("c", 0, N_FITTED).assign(y=np.nan)
+    known = new(series_id="id").fit(long(rows("a", 0, N_FITTED), empty))
+    unknown = new(series_id="id").fit(rows("a", 0, N_FITTED))
+    assert_allclose(*(m.update(later).forecast(PERIOD).y for m in (known, unknown)))
+
+
+class LastPlusPrice:
+    """A user's object, which knows only the series of its fit."""
+
+    def fit(self, X):
+        self.last = X.groupby("id", sort=False).last()
+        return self
+
+    def update(self, X):
+        for name, row in X.groupby("id", sort=False).last().iterrows():
+            assert row.day > self.last.day[name]
+            self.last.loc[name] = row
+
+    def forecast(self, horizon, X):
+        last = self.last.loc[X.id].reset_index()
+        return (last.y - last.price).to_numpy() + X.price.to_numpy()
+
+
+TERMS = Covariates(["price", "kind"], trend=1)
+WITH_COVARIATES = {
+    "arima": partial(ARIMA, passthrough=TERMS, target_transform="boxcox"),
+    "online": partial(make, 2, DiscountedLSRegressor(), pooled=False, passthrough=TERMS),
+    "direct": partial(
+        make, 2, RidgeAR(), pooled=False, passthrough=TERMS, strategy="direct", **CALIBRATED
+    ),
+    "auto": partial(QUICK["auto"], passthrough=["price", "kind"]),
+} | {
+    name: partial(
+        QUICK["auto"], candidates=[("own", own)], passthrough=["price", "kind"]
+    )
+    for name, own in {"own of ours": ARIMA(), "own object": LastPlusPrice()}.items()
+}
+
+
+@pytest.mark.parametrize("new", WITH_COVARIATES.values(), ids=WITH_COVARIATES)
+def test_covariates_and_an_id_that_returns_after_it_was_dropped(new):
+    of = partial(rows, covariates=True)
+    model = new(series_id="id").fit(long(of("a", 0, 90), of("b", 0, 90)))
+    model.drop_series(["b"]).update(long(of("b", 0, 4), of("a", 90, 95)))
+    wrong = of("b", 4, 5).assign(y=99.0)
+    model.update(wrong).update(of("b", 4, 5), overlap="replace")
+    model.update(long(of("b", 5, 100), of("a", 95, 100)))
+    future = long(of("a", 100, 103), of("b", 100, 103)).drop(columns="y")
+    alone = clone(model).fit(of("b", 0, 100))
+    expected = quantiles(alone, "b", future[HORIZON:])
+    found = model.forecast_quantiles(HORIZON, future)
+    assert_frame_equal(found[HORIZON:].reset_index(drop=True), expected, rtol=1e-7)
+    assert_frame_equal(found[:HORIZON], quantiles(model, "a", future))
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda t: pl.from_pandas(t),
+        lambda t: pl.from_pandas(t).to_arrow(),
+        lambda t: t.set_index(["id", "day"]),
+        lambda t: t.drop(columns="day").reset_index(drop=True),
+    ],
+    ids=["polars", "arrow", "index", "no stamps"],
+)
+def test_any_kind_of_table(convert):
+    of = partial(rows, covariates=True)
+    model = ARIMA(series_id="id", passthrough=["price", "kind"], **CALIBRATED)
+    alone = clone(model).fit(convert(of("b")))
+    model.fit(convert(of("a"))).update(convert(of("b", 0, 5)))
+    assert model.ar_coef_[1] is None
+    model.update(convert(of("b", 5)))
+    assert_allclose(model.coef_[1], alone.coef_[0])
+    future = convert(of("b", N_STEPS, None).drop(columns="y"))
+    assert_allclose(*(quantiles(m, "b", future)["y_q0.9"] for m in (model, alone)))
+
+
+def test_the_public_attributes_take_in_a_new_series():
+    model = copy(fitted(FORECASTERS["smoothing"]))
+    late = rows("new", 10, 100)
+    model.update(rows("new", 0, 10).assign(y=np.nan)).update(late)
+    alone = clone(model).fit(late)
+    assert model.alpha_[2] == alone.alpha_[0]
+    expected = np.r_[[np.nan] * 10, alone.fitted_values_]
+    assert_allclose(model.fitted_values_[2 * N_FITTED :], expected)
+    auto = copy(fitted(QUICK["auto"])).update(late)
+    assert any("new" in own.series_ for own in auto.candidates_.values())
+
+
+def test_a_series_that_cannot_be_fitted_holds_up_no_other_and_is_named_in_the_end():
+    new = partial(ExponentialSmoothing, seasonal="mul", period=PERIOD)
+    model = copy(fitted(new))
+    negative = (weekly_pattern(1100) - 30).reset_index().assign(id="negative")
+    model.update(long(negative[:100], rows("new")))
+    assert [rate is None for rate in model.alpha_] == [False, False, True, False]
+    with pytest.warns(UserWarning, match="'negative' could not be fitted.*positive"):
+        model.update(negative[100:])
+    assert model.forecast(1, series=["negative"]).y[0] == negative.y.iloc[-1]
+
+
+@pytest.mark.parametrize("value", [None, 5.0, np.nan], ids=["varies", "flat", "empty"])
+def test_the_rows_that_are_kept_of_a_new_series_are_let_go(value):
+    table = weekly_pattern(6000).reset_index().assign(id="new")
+    table = table if value is None else table.assign(y=value)
+    model, sizes = copy(fitted(partial(Theta, period=PERIOD))), []
+    before = len(pickle.dumps(model))
+    for start in range(0, len(table), 600):
+        sizes.append(len(pickle.dumps(model.update(table[start : start + 600]))))
+    assert max(sizes[1:]) < 2 * before
+    assert max(sizes[1:]) - min(sizes[1:]) < 20
+
+
+def ragged(covariates=False):
+    of = partial(rows, stop=110, covariates=covariates)
+    empty, flat = of("empty"), of("flat")
+    empty.loc[:74, "y"], flat.loc[:79, "y"] = np.nan, 40.0
+    return long(of("a"), empty, flat, of("short", 66), of("new", 72), of("z", 80))
+
+
+BACKTESTED = {
+    name: partial(EVERY[name], **CALIBRATED) for name in ("pooled", "one each", "theta")
+} | {
+    "auto": QUICK["auto"],
+    "own": partial(QUICK["auto"], candidates=[("own", Theta())]),
+}
+
+
+@pytest.mark.parametrize("new", BACKTESTED.values(), ids=BACKTESTED)
+def test_a_backtest_equals_a_loop_of_updates(new):
+    table, model = ragged(), new(series_id="id")
+    method = "adaptive" if model.calibration else "auto"
+    options = {"level": 0.8, "method": method}
+    result = backtest(model, table, horizon=HORIZON, start=N_FITTED, step=9, **options)
+    model.fit(table[table.day < DAYS[N_FITTED]])
+    for origin in DAYS[N_FITTED:107:9]:
+        model.update(table[table.day < origin], overlap="skip")
+        is_own = result.origin == origin
+        assert sorted(result.series[is_own]) == sorted(model.series_)
+        series = result.series[is_own]
+        upper = model.forecast_interval(HORIZON, series=series, **options)[1]
+        assert_allclose(result.upper[is_own].ravel(), upper.y, rtol=1e-6)
+        forecast = model.forecast(HORIZON, series=series)
+        assert_allclose(result.y_pred[is_own].ravel(), forecast.y)
+
+
+@dataclass(frozen=True)
+class MeanOfThree(BySeries, HistoryModel):
+    series_axes: ClassVar = {"lengths": 0}
+    is_pooled = True
+
+    lengths: np.ndarray
+
+    @property
+    def memory(self):
+        return self.lengths
+
+    def forecast(self, origins):
+        past = origins.past
+        means = [h.y[:end][-3:].mean() for _, h, ends in past.by_series() for end in ends]
+        return np.repeat(means, origins.horizon).reshape(-1, origins.horizon, 1)
+
+    def deviation(self, origins):
+        return np.ones((len(origins.codes), origins.horizon, 1))
+
+
+class PooledMean(BaseForecaster):
+    series_id, time, freq, target, passthrough = "id", None, "infer", None, None
+
+    def _fit_model(self, panel, reader):
+        cleaned = CleanedPanel.of(panel, reader, HORIZON, (), None)
+        return cleaned.with_history(MeanOfThree(np.full(panel.n_series, 3)))
+
+
+def test_a_pooled_model_of_histories_forecasts_a_new_series_at_once():
+    empty = rows("empty", 0, 50).assign(y=np.nan)
+    model = PooledMean().fit(long(rows("a", 0, 50), empty))
+    later = [rows("empty", 50, 55), rows("new", 53, 55)]
+    forecast = model.update(long(*later)).forecast(1, series=["empty", "new"])
+    assert_allclose(forecast.y, [own.y[-3:].mean() for own in later])
+
+
+@each_forecaster
+@pytest.mark.filterwarnings("ignore:Only .* calibration errors")
+def test_a_long_constant_has_the_bands_that_it_would_have_alone(new):
+    flat = rows("flat", 0, N_FITTED).assign(y=5.0)
+    model = new(series_id="id").fit(long(rows("a", 0, N_FITTED), flat))
+    found = quantiles(model, "flat", quantiles=[0.005, 0.995]).iloc[:, 2:].to_numpy()
+    assert np.isfinite(found).all()
+    if new is not FORECASTERS["pooled"]:
+        assert_allclose(found, 5)
+
+
+def test_a_place_in_the_cycle_that_was_never_seen_gets_a_finite_band():
+    y = np.array([1.0, 2, np.nan, 1.5, 3, np.nan])
+    lower, upper = SeasonalNaive(period=3).fit(y).forecast_interval(3)
+    assert np.isfinite([lower, upper]).all()
+    assert (upper - lower)[2] > (upper - lower)[1] > 0
