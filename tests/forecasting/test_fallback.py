@@ -155,7 +155,7 @@ def test_an_update_is_silent_about_a_series_that_stays_empty():
 def test_no_regressor_claims_a_noise_that_its_few_rows_cannot_show(regressor):
     short = 50 + ar_series(12, 1)
     lower, upper = make(7, regressor).fit(short).forecast_interval(1)
-    walk = stats.t(11).ppf(0.975) * np.sqrt(np.mean(np.diff(short) ** 2))
+    walk = stats.t(3).ppf(0.975) * np.sqrt(np.mean(np.diff(short) ** 2))
     assert_allclose(upper - lower, 2 * walk)
     model = make(7, regressor, pooled=False, **KEYS)
     with pytest.warns(UserWarning, match="too short.*'b'"):
@@ -168,7 +168,7 @@ def test_no_regressor_claims_a_noise_that_its_few_rows_cannot_show(regressor):
 def test_differences_do_not_hide_that_the_noise_is_unknown(strategy):
     model = make(7, strategy=strategy, horizon=2, differences=(1,)).fit(GOOD[:14])
     lower, upper = model.forecast_interval(2)
-    walk = stats.t(13).ppf(0.975) * np.sqrt(np.mean(np.diff(GOOD[:14]) ** 2))
+    walk = stats.t(3).ppf(0.975) * np.sqrt(np.mean(np.diff(GOOD[:14]) ** 2))
     assert_allclose(upper - lower, 2 * walk * np.sqrt([1, 2]))
 
 

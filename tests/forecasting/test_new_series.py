@@ -40,7 +40,10 @@ DAYS = weekly_pattern(N_STEPS + HORIZON).index
 CALIBRATED = {"horizon": HORIZON, "calibration": 20}
 QUICK = {
     "auto": partial(
-        AutoForecaster, horizon=PERIOD, candidates=["ridge", "seasonal naive"], periods=7
+        AutoForecaster,
+        horizon=PERIOD,
+        candidates=["ridge", "seasonal naive"],
+        periods=7,
     )
 }
 EVERY = FORECASTERS | QUICK
@@ -66,7 +69,9 @@ def long(*parts):
 
 @cache
 def fitted(new, **options):
-    return new(series_id="id", **options).fit(long(*(rows(n, 0, N_FITTED) for n in "ab")))
+    return new(series_id="id", **options).fit(
+        long(*(rows(n, 0, N_FITTED) for n in "ab"))
+    )
 
 
 def quantiles(model, name, *future, **options):
@@ -97,7 +102,9 @@ def test_a_new_series_has_finite_bands_from_its_first_row(new, options):
 
 @each_unpooled
 @pytest.mark.parametrize(
-    "options", [{}, {"horizon": HORIZON, "calibration": 20}], ids=["plain", "calibrated"]
+    "options",
+    [{}, {"horizon": HORIZON, "calibration": 20}],
+    ids=["plain", "calibrated"],
 )
 def test_a_new_series_gets_the_model_that_it_would_get_alone(new, options):
     model = copy(fitted(new, **options)).update(rows("new", 60, 65))
@@ -153,9 +160,17 @@ class LastPlusPrice:
 TERMS = Covariates(["price", "kind"], trend=1)
 WITH_COVARIATES = {
     "arima": partial(ARIMA, passthrough=TERMS, target_transform="boxcox"),
-    "online": partial(make, 2, DiscountedLSRegressor(), pooled=False, passthrough=TERMS),
+    "online": partial(
+        make, 2, DiscountedLSRegressor(), pooled=False, passthrough=TERMS
+    ),
     "direct": partial(
-        make, 2, RidgeAR(), pooled=False, passthrough=TERMS, strategy="direct", **CALIBRATED
+        make,
+        2,
+        RidgeAR(),
+        pooled=False,
+        passthrough=TERMS,
+        strategy="direct",
+        **CALIBRATED,
     ),
     "auto": partial(QUICK["auto"], passthrough=["price", "kind"]),
 } | {
@@ -285,7 +300,9 @@ class MeanOfThree(BySeries, HistoryModel):
 
     def forecast(self, origins):
         past = origins.past
-        means = [h.y[:end][-3:].mean() for _, h, ends in past.by_series() for end in ends]
+        means = [
+            h.y[:end][-3:].mean() for _, h, ends in past.by_series() for end in ends
+        ]
         return np.repeat(means, origins.horizon).reshape(-1, origins.horizon, 1)
 
     def deviation(self, origins):

@@ -34,4 +34,5 @@ def test_it_equals_a_random_walk_of_each_position(period):
 def test_a_position_that_was_never_seen_takes_the_one_before_it():
     model = SeasonalNaive(period=4).fit([1.0, 2, 3])
     assert_array_equal(model.forecast(5), [3, 1, 2, 3, 3])
-    assert np.isinf(model.forecast_interval(5)).all()
+    lower, upper = model.forecast_interval(5)
+    assert_allclose((upper - lower) / (upper - lower)[0], np.sqrt([1, 2, 3, 4, 5]))

@@ -22,13 +22,13 @@ def training_panel(kept: Sequence[KeptRows], reader: Reader) -> Panel:
     bounds, codes = np.cumsum([0, *n_rows]), np.arange(len(kept))
     elapsed = -np.diff(rows.ages, prepend=0)
     elapsed[bounds[:-1]] = 1
-    stamps = None
+    stamps, ticks = None, None
     if schema.cutoffs is not None and schema.stamp_type is not None:
         ticks = rows.ticks
         if schema.grid is not None:
             ticks = schema.grid.advance(schema.cutoffs.repeat(n_rows), -rows.ages)
         stamps = Stamps(ticks, schema.stamp_type, bounds, schema.ids)
-    table = _table(rows, codes.repeat(n_rows), stamps and stamps.ticks, reader)
+    table = _table(rows, codes.repeat(n_rows), ticks, reader)
     return Panel(
         Table(table),
         None,

@@ -207,7 +207,9 @@ class Statistics(BySeries):
         )
         for column, series in np.argwhere(_is_constant(tally[..., own])):
             rows = later[0][column, slice(*later[1][series:][:2])]
-            has_moved = np.abs(rows - tally[4, column, own[series]]) > 1e-14 * np.abs(rows)
+            has_moved = np.abs(rows - tally[4, column, own[series]]) > 1e-14 * np.abs(
+                rows
+            )
             rows[~np.logical_or.accumulate(has_moved)] = np.nan
         tally[..., own] = _merge(tally[..., own], _tally(*later, tally[4][:, own]))
         return self._with(tally)

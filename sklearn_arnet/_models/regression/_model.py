@@ -163,8 +163,8 @@ class Autoregression(Model, BySeries):
 
     @property
     def fewest_values(self) -> int:
-        """Two rows for each feature, and some more to measure the noise by."""
-        n_rows = 2 * self.fits.fill.shape[1] + super().fewest_values
+        """A regression on fewer rows for each feature is often explosive."""
+        n_rows = 3 * self.fits.fill.shape[1] + 2 * super().fewest_values
         return self.spec.span + self.spec.n_steps + n_rows
 
     @property

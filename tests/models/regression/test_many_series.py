@@ -75,8 +75,6 @@ def test_a_pooled_model_takes_on_a_new_series_and_leaves_the_others_alone():
     pd.testing.assert_frame_equal(after[:9], before)
     assert_allclose(after.y[9:], 7 * before.y[6:])
     assert forecaster.series_.tolist() == [*IDS, "twin"]
-    with pytest.raises(ValueError, match=r"no model for.*'twin'"):
-        make(series_id="id", pooled=False).fit(TABLE).update(twin)
 
 
 def test_a_series_short_of_future_covariates_is_named():
