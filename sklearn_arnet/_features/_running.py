@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,14 @@ def seasonal_median(values: Floats, period: int, n_cycles: int) -> Floats:
 
 def running_median(values: Floats, width: int) -> Floats:
     return seasonal_median(values, 1, width | 1)
+
+
+def running_totals(values: Floats, bounds: Ints) -> Floats:
+    """Cumulative sums along the first axis, which start anew in each series."""
+    totals = np.empty_like(values)
+    for start, stop in pairwise(bounds) if values.size else ():
+        values[start:stop].cumsum(axis=0, out=totals[start:stop])
+    return totals
 
 
 def running_min(values: Floats, width: int) -> Floats:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -128,7 +128,7 @@ class WithHistory(LocalStates[SeriesRecord]):
     Target j of series i is the model's series ``i * n_targets + j``.
     """
 
-    methods = ("conformal", "adaptive")
+    methods: ClassVar[tuple[str, ...]] = ("conformal", "adaptive")
 
     model: HistoryModel
     horizon: int
