@@ -2,9 +2,7 @@
 
 import pickle
 from copy import copy
-from dataclasses import dataclass
 from functools import cache, partial
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -25,10 +23,6 @@ from sklearn_arnet import (
     Theta,
     backtest,
 )
-from sklearn_arnet._forecasting._base import BaseForecaster
-from sklearn_arnet._forecasting.history._model import HistoryModel
-from sklearn_arnet._forecasting.history._training import CleanedPanel
-from sklearn_arnet._utils._by_series import BySeries
 from tests.models.regression.helpers import make
 
 from .cases import FORECASTERS, PERIOD, interval_methods, weekly_pattern
@@ -47,7 +41,8 @@ QUICK = {
     )
 }
 EVERY = FORECASTERS | QUICK
-ONE_EACH = {name: new for name, new in EVERY.items() if name != "pooled"}
+POOLED = ("pooled", "network")
+ONE_EACH = {name: new for name, new in EVERY.items() if name not in POOLED}
 each_forecaster = pytest.mark.parametrize("new", EVERY.values(), ids=EVERY)
 each_unpooled = pytest.mark.parametrize("new", ONE_EACH.values(), ids=ONE_EACH)
 
@@ -262,7 +257,7 @@ def ragged(covariates=False):
 
 
 BACKTESTED = {
-    name: partial(EVERY[name], **CALIBRATED) for name in ("pooled", "one each", "theta")
+    name: partial(EVERY[name], **CALIBRATED) for name in (*POOLED, "one each", "theta")
 } | {
     "auto": QUICK["auto"],
     "own": partial(QUICK["auto"], candidates=[("own", Theta())]),
@@ -287,42 +282,14 @@ def test_a_backtest_equals_a_loop_of_updates(new):
         assert_allclose(result.y_pred[is_own].ravel(), forecast.y)
 
 
-@dataclass(frozen=True)
-class MeanOfThree(BySeries, HistoryModel):
-    series_axes: ClassVar = {"lengths": 0}
-    is_pooled = True
-
-    lengths: np.ndarray
-
-    @property
-    def memory(self):
-        return self.lengths
-
-    def forecast(self, origins):
-        past = origins.past
-        means = [
-            h.y[:end][-3:].mean() for _, h, ends in past.by_series() for end in ends
-        ]
-        return np.repeat(means, origins.horizon).reshape(-1, origins.horizon, 1)
-
-    def deviation(self, origins):
-        return np.ones((len(origins.codes), origins.horizon, 1))
-
-
-class PooledMean(BaseForecaster):
-    series_id, time, freq, target, passthrough = "id", None, "infer", None, None
-
-    def _fit_model(self, panel, reader):
-        cleaned = CleanedPanel.of(panel, reader, HORIZON, (), None)
-        return cleaned.with_history(MeanOfThree(np.full(panel.n_series, 3)))
-
-
-def test_a_pooled_model_of_histories_forecasts_a_new_series_at_once():
-    empty = rows("empty", 0, 50).assign(y=np.nan)
-    model = PooledMean().fit(long(rows("a", 0, 50), empty))
-    later = [rows("empty", 50, 55), rows("new", 53, 55)]
-    forecast = model.update(long(*later)).forecast(1, series=["empty", "new"])
-    assert_allclose(forecast.y, [own.y[-3:].mean() for own in later])
+def test_the_network_forecasts_a_new_series_as_it_does_a_known_one():
+    empty = rows("empty", 0, N_FITTED).assign(y=np.nan)
+    known = rows("a", 0, N_FITTED)
+    model = EVERY["network"](series_id="id").fit(long(known, empty))
+    later = known.assign(id="empty", day=DAYS[N_FITTED : 2 * N_FITTED])
+    model.update(long(later, known.assign(id="new")))
+    old, *others = model.forecast(HORIZON).y.to_numpy().reshape(3, -1)
+    assert_allclose(others, [old, old], rtol=1e-5)
 
 
 @each_forecaster
@@ -332,7 +299,7 @@ def test_a_long_constant_has_the_bands_that_it_would_have_alone(new):
     model = new(series_id="id").fit(long(rows("a", 0, N_FITTED), flat))
     found = quantiles(model, "flat", quantiles=[0.005, 0.995]).iloc[:, 2:].to_numpy()
     assert np.isfinite(found).all()
-    if new is not FORECASTERS["pooled"]:
+    if new in ONE_EACH.values():
         assert_allclose(found, 5)
 
 

@@ -63,8 +63,8 @@ def _with_new_series(
             "the forecaster has not seen. Leave them out, or pass them to fit or "
             "update first."
         )
-    reader, new = reader.read_next(Table(panel.select(is_new.repeat(panel.n_rows))))
-    return reader, predictor.update(new)
+    later, new = reader.read_next(Table(panel.select(is_new.repeat(panel.n_rows))))
+    return later, predictor.update(new, later, reader.schema.n_series)
 
 
 def _ticks(schema: Schema, panel: Panel) -> Ints | None:
