@@ -169,6 +169,10 @@ class OutsideModel(BySeries, HistoryModel):
         # In sample, NaN marks a row with too few before it, and the others stand in.
         if not (np.isfinite(made) | np.isnan(made) & is_in_sample).all():
             raise CandidateError("Its forecast has NaN or infinite values.")
+        # In a validation, the outcomes stand at the level after the last jump.
+        for own, history, ends in past.by_series():
+            for row, end in zip(made[own], history.start + ends, strict=True):
+                row[:] = history.findings.change_from(end).apply(row)
         paths = np.full((len(series), origins.horizon), np.nan)
         steps = past.n_missing[:, None] + np.arange(past.horizon)
         np.put_along_axis(paths, steps, made, axis=1)
