@@ -123,8 +123,8 @@ class ARIMA(DecomposableForecaster):
     >>> model = ARIMA((1, 0, 1)).fit(y)
     >>> model.ar_coef_.round(1), model.ma_coef_.round(1), round(model.intercept_)
     (array([0.7]), array([0.4]), 10)
-    >>> ARIMA("auto").fit(np.cumsum(y - 10)).order_
-    (1, 1, 1)
+    >>> ARIMA("auto").fit(y[:500]).order_
+    (1, 0, 1)
     """
 
     _series_attributes = _LAG_COEF + _ESTIMATES

@@ -15,13 +15,13 @@ from ..._utils._types import Floats, Ints
 from ._estimate import ArimaFit, FitOptions, estimate
 from ._filter import FilterState, Process
 from ._polynomials import is_stable
-from ._selection import estimate_best
 from ._start import (
     first_state,
     n_values_to_start,
     needs_diffuse_start,
     one_step_forecasts,
 )
+from .auto._selection import estimate_best
 
 # A forecast is explosive if the lags multiply a shock by this much within its horizon.
 _EXPLOSIVE_GROWTH = 10

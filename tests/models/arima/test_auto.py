@@ -13,13 +13,13 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.stattools import kpss
 
 from sklearn_arnet import ARIMA, Covariates, backtest, summary
-from sklearn_arnet._models.arima._differencing import (
+from sklearn_arnet._models.arima._orders import read_orders
+from sklearn_arnet._models.arima._start import exact_deviance
+from sklearn_arnet._models.arima.auto._differencing import (
     choose_differences,
     has_strong_season,
     kpss_statistic,
 )
-from sklearn_arnet._models.arima._orders import read_orders
-from sklearn_arnet._models.arima._start import exact_deviance
 
 
 def noise(n, seed=0):

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._forecasting._local import UnfittableError
-from ..._utils._arrays import magnitude
-from ..._utils._types import Floats
-from ._barrier import is_on_edge
+from ...._forecasting._local import UnfittableError
+from ...._utils._arrays import magnitude
+from ...._utils._types import Floats
+from .._barrier import is_on_edge
+from .._estimate import ArimaFit, FitOptions, estimate
+from .._orders import Orders, read_orders
+from .._polynomials import is_stable
+from .._start import MAX_EXACT_SIZE, exact_deviance
 from ._differencing import choose_differences
-from ._estimate import ArimaFit, FitOptions, estimate
-from ._orders import Orders, read_orders
-from ._polynomials import is_stable
-from ._start import MAX_EXACT_SIZE, exact_deviance
 
 # The limits of R's auto.arima, on p and q and on P and Q.
 _MOST_LAGS, _MOST_SEASONAL_LAGS = 5, 2

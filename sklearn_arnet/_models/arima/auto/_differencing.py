@@ -6,11 +6,11 @@ Each takes NaN as a step without a value.
 import numpy as np
 from scipy import ndimage, special
 
-from ..._forecasting.transforms._transforms import difference
-from ..._utils._arrays import magnitude
-from ..._utils._types import Floats
-from ...diagnostics._series import standard_scores
-from ._covariates import find_basis
+from ...._forecasting.transforms._transforms import difference
+from ...._utils._arrays import magnitude
+from ...._utils._types import Floats
+from ....diagnostics._series import standard_scores
+from .._covariates import find_basis
 
 # A third difference would forecast a curve that no real series keeps to.
 _MOST_DIFFERENCES = 2

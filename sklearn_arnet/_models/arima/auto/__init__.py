@@ -1,0 +1,1 @@
+"""The automatic choice of the differences and the orders."""
