@@ -246,3 +246,18 @@ def test_a_later_step_gets_the_windows_by_name():
 def test_a_series_shorter_than_a_window_is_refused():
     with pytest.raises(ValueError, match="lags and windows, which reach 50 steps"):
         make(2, windows={"mean": [50]}).fit(Y[:40])
+
+
+def test_holes_in_every_window_are_named_as_the_cause():
+    with pytest.raises(
+        ValueError, match=r"one hole leaves empty\. Use missing='ffill'"
+    ):
+        make(2, windows={"mean": [100]}, missing="nan").fit(punch(Y, 0.2))
+
+
+@each_kind
+def test_in_sample_forecasts_equal_the_fitted_values(windows):
+    found = make(2, windows=windows).fit(Y).predict_in_sample(Y)
+    fitted = fit_by_hand(Y, windows, LinearRegression())
+    assert np.isnan(found[:12]).all()
+    assert_allclose(found[12:], fitted.predict(table_of(Y, windows)[12:-1])[:, 0])

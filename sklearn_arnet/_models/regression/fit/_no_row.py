@@ -47,7 +47,12 @@ def _other_cause(
     is_empty = count_known(design)[is_lag] == 0
     if is_empty.any():
         if features.lag[is_empty].min() > features.lag[~is_empty].max(initial=0):
-            return None
+            if features.patience or not features.windows or len(y) <= spec.span:
+                return None
+            return (
+                "none has every value of its windows, which one hole leaves empty. Use "
+                "missing='ffill', narrower windows, or longer series"
+            )
         has_values = np.bincount(features.source, ~is_empty) > 0
         if not has_values.all():
             name = spec.buffer_names[has_values.argmin()]
