@@ -107,6 +107,7 @@ def fit_all(n=200):
         "ARNetForecaster-table": arnet.ARNetForecaster(
             3, hidden_layer_sizes=(4,), max_iter=1, **keys
         ).fit(table),
+        "ARIMA-late-table": arnet.ARIMA(**keys).fit(table[:n]).update(table[-20:]),
         "AutoForecaster-table": arnet.AutoForecaster(3, **keys).fit(table),
         "Forecaster-updated-table": arnet.Forecaster(
             pipeline(

@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self
+from itertools import compress
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -13,10 +14,11 @@ from ..._tables._panel import Panel
 from ..._utils._by_series import Arrangement, join_series, take_series
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
-from .._local import LaterSeries, LocalStates, Revisable
+from .._local import LaterSeries, LocalStates, Revisable, split_series
 from .._model import Origins
 from .._series_model import Series
 from ..in_sample._rows import GivenRows
+from ..seasons._task import Task
 from ._cleaning import Cleaned, Cleaning
 from ._imputation import FILL_CYCLES, ImputedHistory
 from ._limits import ObservedLimits
@@ -25,6 +27,8 @@ from ._past import Past
 
 # Late corrections seldom go back further than this, or than two horizons or a season.
 _FEWEST_REVISABLE_STEPS = 50
+# A fit on fewer cycles or horizons can neither see a season nor validate itself.
+_FAIR_CYCLES = 2
 # The cells that a forecast needs for each step of an origin, and for each it reads.
 _CELLS_PER_STEP, _CELLS_PER_LAG = 4, 0.02
 
@@ -65,6 +69,16 @@ class SeriesRecord:
             cleaning.memory(max(memory, FILL_CYCLES * longest + 1)),
             max(longest, 2 * horizon, _FEWEST_REVISABLE_STEPS),
         )
+
+    @classmethod
+    def begin(
+        cls, series: Series, periods: tuple[int, ...], memory: int, horizon: int
+    ) -> Revisable[Self]:
+        """The record of a series that no fit has seen. It has no ceiling."""
+        task = Task(horizon, periods, None, 0).of_length(len(series.y))
+        cleaning = Cleaning.fit(series, task)[0]._replace(periods=periods)
+        blank = cls.blank(cleaning, ObservedLimits(np.inf), memory, horizon)
+        return Revisable.after(blank, series)
 
     @property
     def n_seen(self) -> int:
@@ -177,8 +191,25 @@ class WithHistory(LocalStates[SeriesRecord]):
     def reads_tables(self) -> bool:
         return self.model.reads_tables
 
+    @property
+    def is_pooled(self) -> bool:
+        return self.model.is_pooled
+
+    @property
+    def fair_values(self) -> int:
+        return _FAIR_CYCLES * max(*self._periods(), self.horizon, self.fewest_values)
+
     def update(self, panel: Panel) -> Self:
-        return replace(super().update(panel), model=self.model.update(panel))
+        later, model = super().update(panel), self.model.update(panel)
+        if later.n_series > self.n_series:
+            model = model.grown(later.n_series * len(self.targets))
+        later = replace(later, model=model)
+        return later._with_new_records(panel) if model.is_pooled else later
+
+    def adopt(self, part: Self, arrangement: Arrangement) -> Self:
+        model = self.model.adopt(part.model, self._of_cells(arrangement))
+        records = arrangement.stack([self.models, part.models])
+        return replace(self, models=records, model=model)
 
     def one_step(self, rows: GivenRows) -> Floats:
         panel, steps = rows.panel, rows.panel.steps()
@@ -206,7 +237,7 @@ class WithHistory(LocalStates[SeriesRecord]):
             forecasts[chosen] = replace(self, models=models).forecast(origins)[:, 0]
         return forecasts
 
-    def revise_table(self, rows: Any) -> Self:
+    def revise_table(self, rows: Panel) -> Self:
         return replace(self, model=self.model.revise_table(rows))
 
     def take_series(self, codes: Ints) -> Self:
@@ -216,12 +247,32 @@ class WithHistory(LocalStates[SeriesRecord]):
 
     @classmethod
     def join_series(cls, parts: Sequence[Self], arrangement: Arrangement) -> Self:
-        cells = parts[0]._cells
-        of_cells = Arrangement(
-            list(map(cells, arrangement.codes)), cells(arrangement.order)
-        )
+        of_cells = parts[0]._of_cells(arrangement)
         model = join_series([part.model for part in parts], of_cells)
         return cls.join_fields(parts, arrangement, model=model)
+
+    def _periods(self) -> tuple[int, ...]:
+        known = (own[0].settled.cleaning.periods for own in self.models if own)
+        return next(known, ())
+
+    def _with_new_records(self, panel: Panel) -> Self:
+        """Begin the history of each series that has its first value of every target."""
+        is_blank = np.array([not self.models[code] for code in panel.codes])
+        if not is_blank.any():
+            return self
+        records, memory, periods = list(self.models), self.model.memory, self._periods()
+        every = zip(panel.codes, split_series(panel, self.targets), strict=True)
+        for code, own in compress(every, is_blank):
+            if not any(np.isnan(series.y).all() for series in own):
+                records[code] = [
+                    SeriesRecord.begin(series, periods, int(memory[cell]), self.horizon)
+                    for cell, series in enumerate(own, code * len(own))
+                ]
+        return replace(self, models=records)
+
+    def _of_cells(self, arrangement: Arrangement) -> Arrangement:
+        codes = list(map(self._cells, arrangement.codes))
+        return Arrangement(codes, self._cells(arrangement.order))
 
     def _cells(self, codes: Ints) -> Ints:
         """The model's codes for all targets of these series. A -1 stays as it is."""
