@@ -102,11 +102,13 @@ def fit_all(n=200):
         "ARIMA-table": arnet.ARIMA((1, 0, 0), seasonal_order=(1, 1, 0, 7), **keys).fit(
             table
         ),
+        "ARIMA-auto": arnet.ARIMA("auto").fit(y.cumsum()),
         "SeasonalNaive": arnet.SeasonalNaive(period=7).fit(with_holes(y, [2, 30])),
         "Theta": arnet.Theta(period=7).fit(with_holes(y, [2, 30])),
         "ARNetForecaster-table": arnet.ARNetForecaster(
             3, hidden_layer_sizes=(4,), max_iter=1, **keys
         ).fit(table),
+        "ARIMA-late-table": arnet.ARIMA(**keys).fit(table[:n]).update(table[-20:]),
         "AutoForecaster-table": arnet.AutoForecaster(3, **keys).fit(table),
         "Forecaster-updated-table": arnet.Forecaster(
             pipeline(
