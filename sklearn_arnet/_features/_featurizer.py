@@ -393,7 +393,7 @@ class _OutputProbe(TransformerMixin):
 def output_container(featurizer: LagFeaturizer) -> str:
     """The kind of table that `set_output` asks for, or "default"."""
     probe = _OutputProbe()
-    vars(probe).update(vars(featurizer))
+    probe.__dict__.update(vars(featurizer))
     library = type(probe.transform(None)).__module__.partition(".")[0]
     return "default" if library == "numpy" else library
 

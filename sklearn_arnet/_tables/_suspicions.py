@@ -9,7 +9,7 @@ from .._time._rounding import unix_unit
 from .._time._spelling import possible_spellings
 from .._time._stamps import StampType
 from .._utils._fitting import warn_caller
-from .._utils._segments import changes_within, count_within, series_name
+from .._utils._segments import changes_within, count_within, series_name, series_of
 from .._utils._types import Floats, Ints
 from .._utils.runtime._memory import TooLargeError
 from ._panel import Panel
@@ -138,7 +138,7 @@ def warn_of_stray_start(panel: Panel) -> None:
     row = int(panel.elapsed.argmax())
     if panel.elapsed[row] < _SHORTEST_LEAP:
         return
-    stray, series = int(ticks[row - 1]), int(panel.series_of(row))
+    stray, series = int(ticks[row - 1]), int(series_of(panel.bounds, row))
     later = ticks[ticks > stray]
     leap, span = int(later.min()) - stray, int(later.max()) - int(later.min())
     is_few = row - panel.bounds[series] <= _MOST_STRAYS
@@ -169,7 +169,7 @@ def refuse_vast_gaps(panel: Panel) -> None:
         row = int(np.where(is_vast, absent, -1).argmax())
         ticks, show = panel.stamps.ticks, panel.stamps.type.show
         before = show(ticks[row - 1]) if within[row] else "the cutoff"
-        name = series_name(panel.ids, int(panel.series_of(row)))
+        name = series_name(panel.ids, series_of(panel.bounds, row))
         raise TooLargeError(
             f"The rows{name} leap from {before} to {show(ticks[row])}, over "
             f"{absent[row]:,} absent steps, and this model visits every step. Correct "
