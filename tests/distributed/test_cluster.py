@@ -20,6 +20,8 @@ def client():
     )
     with cluster, Client(cluster, set_as_default=False) as client:
         yield client
+        # An older Dask never finishes closing while it restarts a worker that died.
+        client.wait_for_workers(2, timeout=300)
 
 
 def test_joblibs_dask_backend_gives_the_serial_result(client):
