@@ -107,6 +107,21 @@ def long_memory(run):
             }
 
 
+def outage(run):
+    """A fit on 20,000 hours of vic_elec with one outage, as a multiple of none."""
+    whole = run.read("vic_elec")["y"].to_numpy()[::2][: run.size(20_000, 4_000)]
+    for orders in [((1, 1, 1), None), ((1, 0, 1), (0, 1, 1, 24))]:
+        fit = ARIMA(orders[0], seasonal_order=orders[1]).fit
+        clean = run.time(lambda fit=fit: fit(whole), repeats=5)[0]
+        row = {"orders": f"{orders[0]}{orders[1] or ''}", "no outage (s)": clean}
+        for length in run.size([500, 2_000, 5_000], [500]):
+            y, first = whole.copy(), 2 * len(whole) // 5
+            y[first : first + length] = np.nan
+            seconds = run.time(lambda fit=fit, y=y: fit(y), repeats=5)[0]
+            row[f"{length:,} hours"] = seconds / clean
+        yield row
+
+
 def _cpu_seconds(work, *arguments):
     start = time.process_time()
     result = work(*arguments)
@@ -155,4 +170,4 @@ def long_periods(run):
         yield {"period": period, "rows": len(y), "orders": orders, "seconds": seconds}
 
 
-TABLES = [speed, long_memory, automatic, long_periods]
+TABLES = [speed, long_memory, outage, automatic, long_periods]

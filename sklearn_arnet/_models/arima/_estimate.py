@@ -7,7 +7,7 @@ import numpy as np
 from ..._forecasting._local import UnfittableError
 from ..._utils._arrays import magnitude
 from ..._utils._state import stored
-from ..._utils._types import Floats, Ints
+from ..._utils._types import Floats
 from ..._utils.runtime._memory import check_memory
 from ._covariates import Basis, find_basis
 from ._holes import interpolate
@@ -17,6 +17,7 @@ from ._orders import Orders
 from ._polynomials import multiply
 from ._search import search
 from ._standard_errors import standard_errors
+from ._stretches import split_at_outages
 
 # An autoregression whose coefficients sum to 1 has no mean, so it is kept this far off.
 _UNIT_ROOT_MARGIN = 1e-9
@@ -70,7 +71,7 @@ def estimate(settings: FitOptions, y: Floats, covariates: Floats) -> ArimaFit:
         covariates = np.vstack([covariates, np.arange(len(y))])
     observed = np.flatnonzero(~(np.isnan(y) | np.isnan(covariates).any(axis=0)))
     has_constant = settings.fit_intercept and not len(orders.differences)
-    n_used = _count_residuals(orders, observed)
+    n_used = orders.n_residuals(observed)
     _check_rows(orders, len(observed), n_used, orders.n_coef + has_constant)
     check_memory(
         6 * (orders.n_coef + len(covariates)) ** 2,
@@ -97,19 +98,15 @@ def estimate(settings: FitOptions, y: Floats, covariates: Floats) -> ArimaFit:
     objective = ArimaObjective(
         orders, target / unit, basis.rows, ridge, has_constant, holes, n_used
     )
+    objective = split_at_outages(objective, observed)
     minimum = search(objective, settings.max_iter, settings.tol)
+    n_values = len(observed) - orders.n_differenced
     found = _in_data_units(
-        objective, minimum, basis, centre, unit, settings.has_std_errors
+        objective, minimum, basis, centre, unit, n_values, settings.has_std_errors
     )
     if settings.has_drift:
         return found._replace(coef=found.coef[:-1], drift=float(found.coef[-1]))
     return found
-
-
-def _count_residuals(orders: Orders, observed: Ints) -> int:
-    """Each difference uses up an observed value, and the lags use up steps."""
-    steps = observed[orders.n_differenced :] - observed[:1].sum()
-    return int(np.count_nonzero(steps >= orders.n_conditioned))
 
 
 def _check_rows(
@@ -133,6 +130,7 @@ def _in_data_units(
     basis: Basis,
     centre: float,
     unit: float,
+    n_values: int,
     has_std_errors: bool,
 ) -> ArimaFit:
     orders, point, n_used = objective.orders, minimum.point, objective.n_used
@@ -167,7 +165,7 @@ def _in_data_units(
         std_errors,
         caveat,
         n_used,
-        *_criteria(objective, point, noise_std),
+        *_criteria(objective, point, noise_std, n_values),
         minimum.n_iter,
         minimum.converged,
         n_parameters=objective.n_parameters,
@@ -182,17 +180,15 @@ def _leave_unit_root(ar_coef: Floats) -> float:
 
 
 def _criteria(
-    objective: ArimaObjective, point: Evaluation, noise_std: float
+    objective: ArimaObjective, point: Evaluation, noise_std: float, n_values: int
 ) -> tuple[float, float]:
     """AIC and BIC, from the deviance of a residual times all the differenced values.
 
     Counting the residuals alone would reward each lag for the row that it uses up.
     """
-    n_values = len(objective.target) - len(objective.holes)
     with np.errstate(divide="ignore"):  # A perfect fit has no finite criterion.
         deviance = 2 * np.log(noise_std) + np.log(2 * np.pi) + 1
-    if point.hole_gram is not None:
-        deviance += point.hole_gram.log_determinant / objective.n_used
+    deviance += point.log_determinant / objective.n_used
     n_parameters = objective.n_parameters + 1
     return (
         float(n_values * deviance + 2 * n_parameters),

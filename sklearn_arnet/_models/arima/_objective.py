@@ -6,7 +6,7 @@ passes over it, whatever the period.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,6 +44,8 @@ class Evaluation(NamedTuple):
     residuals: Floats
     hole_values: Floats
     hole_gram: HoleGram | None
+    log_determinant: float
+    parts: tuple[Any, ...] = ()  # Those of each stretch, if there are several.
 
 
 @dataclass(frozen=True)
@@ -102,7 +104,15 @@ class ArimaObjective:
         total += self.n_used * _SMALLEST_VARIANCE
         value = self.n_used * np.log(total / self.n_used) + log_determinant
         return Evaluation(
-            parameters, value, total, factors, errors, residuals, values, hole_gram
+            parameters,
+            value,
+            total,
+            factors,
+            errors,
+            residuals,
+            values,
+            hole_gram,
+            log_determinant,
         )
 
     def gradient(self, point: Evaluation) -> Floats:

@@ -72,6 +72,11 @@ class Orders(NamedTuple):
     def n_plain_differences(self) -> int:
         return int(np.count_nonzero(self.differences == 1))
 
+    def n_residuals(self, observed: Ints) -> int:
+        """Each difference uses up an observed value, and the lags use up steps."""
+        steps = observed[self.n_differenced :] - observed[:1].sum()
+        return int(np.count_nonzero(steps >= self.n_conditioned))
+
     def split(self, coef: Floats) -> list[Floats]:
         return [coef[where] for where in self.positions]
 

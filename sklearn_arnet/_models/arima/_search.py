@@ -1,7 +1,5 @@
 """Where the descent starts, since a mixed model can have several minima."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import linalg, signal
 
@@ -43,13 +41,14 @@ def _hannan_rissanen(objective: ArimaObjective, plain: Floats) -> Floats:
     orders = objective.orders
     errors = objective.target - plain[objective.slopes] @ objective.covariates
     mean = errors.mean() if objective.has_constant else 0.0
-    lags_alone = replace(
-        objective,
+    lags_alone = ArimaObjective(
+        orders,
         target=errors - mean,
         covariates=objective.covariates[:0],
         ridge=objective.ridge[:0, :0],
         has_constant=False,
         holes=objective.holes[:0],
+        n_used=objective.n_used,
     )
     zero = lags_alone.at(np.zeros(orders.n_coef))
     reach = orders.n_conditioned + orders.ma_reach
