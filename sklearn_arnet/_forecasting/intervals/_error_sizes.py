@@ -93,6 +93,12 @@ class ErrorSizes(NamedTuple):
             np.einsum("sjoh,hsj->soh", predictors, coef[..., :-1]) + constant[:, None]
         )
 
+    def scaled(self, errors: Floats, predictors: Floats, steps: Ints) -> Floats:
+        """Errors at these steps, each divided by its likely size."""
+        below, above = self.sizes(predictors, steps)
+        sizes = np.where(errors < 0, below, above)
+        return errors / np.where(sizes > 0, sizes, np.inf)
+
     def offsets(self, sizes: Floats, probabilities: Floats) -> Floats:
         """How far each quantile lies from the forecast: (n_origins, horizon, -1)."""
         shares = between_knots(self.knots, np.arange(1, sizes.shape[2] + 1))
@@ -243,7 +249,7 @@ def _fit_shape(errors: Floats, scaled: Floats, n_distinct: float) -> Floats:
         return _PRIOR
     n_beyond = n_distinct * ndtr(-np.abs(_SCORES))
     credibility = n_beyond / (n_beyond + _PRIOR_ERRORS)
-    sizes = (np.quantile(scaled, ndtr(_SCORES)) * np.sign(_SCORES)).clip(min=0)
+    sizes = (_weighted_quantiles(errors, scaled) * np.sign(_SCORES)).clip(min=0)
     # Where most errors are all but zero, as between bursts, so are most quantiles.
     n_sizable = np.count_nonzero(np.abs(errors) > _TINY_ERROR)
     side = min((n_sizable + 1) / (len(errors) + 1), 0.5)
@@ -255,6 +261,21 @@ def _fit_shape(errors: Floats, scaled: Floats, n_distinct: float) -> Floats:
     below = np.maximum.accumulate(sizes[middle - 1 :: -1])
     above = np.maximum.accumulate(sizes[middle + 1 :])
     return np.concatenate([-below[::-1], [0], above])
+
+
+def _weighted_quantiles(errors: Floats, scaled: Floats) -> Floats:
+    """Within each side, a scaled error counts by the size that it was divided by.
+
+    That minimises the pinball loss and keeps the mean. Otherwise the errors whose size
+    was thought to be tiny would make up the tails of all the others.
+    """
+    weights = np.ones(len(errors))
+    for is_own in (scaled < 0, scaled > 0):
+        sizes = errors[is_own] / scaled[is_own]
+        weights[is_own] = sizes * len(sizes) / (sizes.sum() or 1.0)
+    order = scaled.argsort(kind="stable")
+    shares = (weights[order].cumsum() - weights[order] / 2) / len(errors)
+    return np.interp(ndtr(_SCORES), shares, scaled[order])
 
 
 def _growth(knots: Floats, typical: Floats, changes: list[Changes]) -> float:
