@@ -92,11 +92,11 @@ def read_tasks(run):
     for name, rows in published.groupby("task"):
         if not run.quick or name in ("bizitobs_l2c/H/short", "saugeen/M/short"):
             sizes = rows[["horizon", "windows", "seasonality"]].iloc[0].tolist()
-            table = _read_table(run, name.rpartition("/")[0])
+            table = read_table(run, name.rpartition("/")[0])
             yield Task(name, table, *sizes, rows.set_index("model"))
 
 
-def _read_table(run, source):
+def read_table(run, source):
     import pandas as pd
 
     data_set = source.partition("/")[0]

@@ -34,7 +34,8 @@ class Run:
 
         if self.data is None:
             raise NoDataError(name)
-        return pd.read_csv(self.data / f"{name}{suffix}", **options)
+        read = pd.read_parquet if suffix == ".parquet" else pd.read_csv
+        return read(self.data / f"{name}{suffix}", **options)
 
     def time(self, work, repeats=3):
         """The median seconds that `work()` takes, and its last result."""

@@ -65,7 +65,10 @@ def _convert(old: dict[str, Any]) -> AutoModel:
             )
             memory = max(risk.reach, *(model.reach for model in models)) + bands.review
             record = SeriesRecord.blank(cleaning, limits, memory, horizon)
-            record = replace(record, history=history, pending=pending)
+            is_count = not (history.seen * cleaning.unit % 1 > 0).any()
+            record = replace(
+                record, history=history, pending=pending, is_count=is_count
+            )
             records[code].append(Revisable(record, decode(local["recent"])))
     members = {
         name: Member(SeriesModels(list(own.values())), np.array(list(own)))

@@ -10,7 +10,7 @@ from .._forecasting._model import check_horizon_fits
 from .._forecasting._replay import Replay
 from .._forecasting.inputs._arguments import read_quantiles
 from .._forecasting.inputs._future import warn_of_unknown
-from .._utils._parameters import check_integer, check_number
+from .._utils._parameters import check_flag, check_integer, check_number
 from .._utils._types import Floats, Ints
 from .._utils.runtime._parallel import (
     check_n_jobs,
@@ -27,10 +27,11 @@ from ._timeline import Fold, Timeline
 
 
 def _check_arguments(
-    forecaster: Any, refit: Any, level: Any, quantiles: Any, method: Any
+    forecaster: Any, refit: Any, level: Any, quantiles: Any, method: Any, mean: Any
 ) -> None:
     check_number("level", level, 0, 1, ends="()", also=[None])
-    needed = ["fit", "update", "forecast"]
+    check_flag("mean", mean)
+    needed = ["fit", "update", "forecast"] + ["forecast_mean"] * bool(mean)
     needed += ["forecast_interval"] * (level is not None)
     needed += ["forecast_quantiles"] * (quantiles is not None)
     if isinstance(forecaster, type) or not all(hasattr(forecaster, m) for m in needed):
@@ -87,6 +88,7 @@ def backtest(
     step: int = 1,
     gap: int = 0,
     refit: bool | int = False,
+    mean: bool = False,
     level: float | None = None,
     quantiles: Any = None,
     method: str = "auto",
@@ -122,6 +124,9 @@ def backtest(
     refit : bool or int, default=False
         Whether to fit again at every origin, on all that came before. A number k fits
         again at every k-th.
+    mean : bool, default=False
+        Whether to score ``forecast_mean`` in place of ``forecast``. Judge means by
+        their squared errors, and by their sums.
     level : float, default=None
         The level of the intervals, if any are wanted.
     quantiles : sequence of float, default=None
@@ -167,7 +172,7 @@ def backtest(
     array([[6., 7.],
            [8., 9.]])
     """
-    _check_arguments(forecaster, refit, level, quantiles, method)
+    _check_arguments(forecaster, refit, level, quantiles, method, mean)
     probabilities = np.empty(0) if quantiles is None else read_quantiles(quantiles)
     check_integer("horizon", horizon)
     check_integer("gap", gap, 0)
@@ -187,7 +192,9 @@ def backtest(
     reader, panel = timeline.reader, timeline.panel
 
     way = ThroughModel if keeps_the_contract(forecaster) else ThroughMethods
-    runner = way(forecaster, timeline, n_ahead, level, probabilities, method)
+    runner = way(
+        forecaster, timeline, n_ahead, level, probabilities, method, bool(mean)
+    )
     rows, results = _run(
         runner, timeline.folds(rows, first, int(refit)), n_jobs, verbose
     )

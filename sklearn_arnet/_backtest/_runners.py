@@ -20,6 +20,7 @@ from .._forecasting._predictor import Predictor
 from .._forecasting._replay import Replay
 from .._forecasting.fleet._warnings import warn_of_young
 from .._forecasting.inputs._arguments import ends_of_interval
+from .._forecasting.paths._distribution import forecast_means
 from .._tables._ids import match_ids
 from .._tables._panel import Panel
 from .._utils._segments import never_varies
@@ -38,6 +39,7 @@ class Runner:
     level: float | None
     quantiles: Floats
     method: str
+    mean: bool = False
 
     def pieces(self, fold: Fold) -> Iterator[tuple[Ints, Floats]]:
         """Fit once, and yield the fold's rows and results a few at a time."""
@@ -91,7 +93,7 @@ class ThroughMethods(Runner):
             arguments.append(self.timeline.future(last_rows, self.horizon, takes_nan))
         # A user's own class need not have this argument.
         method = {} if self.method == "auto" else {"method": self.method}
-        tables = [fitted.forecast(*arguments)]
+        tables = [(fitted.forecast_mean if self.mean else fitted.forecast)(*arguments)]
         if self.level is not None:
             tables += fitted.forecast_interval(*arguments, level=self.level, **method)
         results = list(map(read, tables))
@@ -156,4 +158,8 @@ class ThroughModel(Runner):
         predictor.model.check_horizon(len(origins.codes), self.horizon)
         ends = np.empty(0) if self.level is None else ends_of_interval(self.level)
         warn_of_young(predictor, fitted.series_, origins)
-        return predictor.forecast(origins, np.append(ends, self.quantiles), self.method)
+        probabilities = np.append(ends, self.quantiles)
+        results = predictor.forecast(origins, probabilities, self.method)
+        if self.mean:
+            results[..., 0] = forecast_means(predictor, origins)
+        return results

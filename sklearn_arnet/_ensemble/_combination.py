@@ -7,6 +7,7 @@ import numpy as np
 from .._features._running import same_phase
 from .._forecasting._knots import between_knots
 from .._forecasting.intervals._predicted_bands import PredictedBands
+from .._forecasting.paths._dependence import ErrorDependence
 from .._utils._state import stored
 from .._utils._types import Floats, Ints
 
@@ -34,6 +35,7 @@ class Combination(NamedTuple):
     weights: Floats
     extremes: tuple[float, float]
     bands: PredictedBands
+    dependence: ErrorDependence | None = None
 
     def apply(self, paths: Floats, y: Floats, ends: Ints) -> tuple[Floats, ...]:
         """The forecast, the paths as they were combined, and their weights.

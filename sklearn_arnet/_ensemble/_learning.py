@@ -11,6 +11,7 @@ from .._forecasting.history._imputation import ImputedHistory
 from .._forecasting.intervals._error_predictors import ErrorPredictors
 from .._forecasting.intervals._error_sizes import Changes, learn_sizes
 from .._forecasting.intervals._predicted_bands import PredictedBands
+from .._forecasting.paths._dependence import in_whole_steps, learn_dependence
 from .._forecasting.seasons._task import Task
 from .._utils._types import Floats, Ints, Mask
 from ._combination import (
@@ -82,8 +83,21 @@ def learn_combinations(
         measured.append(predictors.at(y, ends, steps, forecast, each.paths, shares))
     changes = [each.changes(task) for each in validated]
     sizes = learn_sizes(misses, measured, changes, steps, float(n_windows.mean()))
+    dependence = learn_dependence(
+        [
+            size.scaled(in_whole_steps(miss, each.truth), own, steps)
+            for each, size, miss, own in zip(
+                validated, sizes, misses, measured, strict=True
+            )
+        ],
+        [each.history.start + each.ends for each in validated],
+        steps,
+        task.period,
+    )
 
-    for code, each, own, size in zip(codes, validated, weights, sizes, strict=True):
+    for code, each, own, size, together in zip(
+        codes, validated, weights, sizes, dependence, strict=True
+    ):
         is_fitted = np.array([code in trials[name].fitted for name in names])
         if not is_fitted.any():
             continue
@@ -95,6 +109,7 @@ def learn_combinations(
             own[:, [names.index(name) for name in kept]],
             each.extremes,
             PredictedBands(predictors, size, each.history.stop),
+            together,
         )
         shares = weights_at(knots, own, np.arange(1, task.horizon + 1)).mean((1, 2))
         scores = zip(each.mase(task.period), shares, strict=True)

@@ -11,6 +11,7 @@ import numpy as np
 from .._forecasting._model import Origins
 from .._forecasting.history._model import HistoryModel, SeriesModels
 from .._forecasting.intervals._bands import PointForecasts
+from .._forecasting.paths._dependence import ErrorDependence
 from .._tables._panel import Panel
 from .._utils._by_series import Arrangement, BySeries, join_series, recoded, take_series
 from .._utils._fitting import collect_warnings, warn_caller
@@ -87,6 +88,10 @@ class Ensemble(BySeries, HistoryModel):
         for model, codes in self.members.values():
             memory[codes] = np.maximum(memory[codes], model.memory)
         return memory + [own.review if own else 0 for own in bands]
+
+    def learned_dependence(self, code: int) -> ErrorDependence | None:
+        combination = self.combinations[code]
+        return combination and combination.dependence
 
     def update(self, panel: Panel) -> Self:
         return self._changed(lambda model: model.update(panel))

@@ -45,12 +45,14 @@ class WindowEstimate(NamedTuple):
 
     def deviation(self, slopes: Floats) -> Floats:
         """The standard deviation of the holes times each column of `slopes`."""
+        return np.hypot.reduce(self.spread(slopes), axis=0, initial=0.0)
+
+    def spread(self, slopes: Floats) -> Floats:
+        """What each of as many independent normals as holes adds to those products."""
         if not len(self.holes):
-            return np.zeros(slopes.shape[1])
+            return slopes
         spread, is_singular = dtrtrs(self.root, slopes, trans=1)
-        if is_singular:
-            return np.full(slopes.shape[1], np.inf)
-        return np.hypot.reduce(spread, axis=0, initial=0.0)
+        return np.full(slopes.shape, np.inf) if is_singular else spread
 
 
 class Filter:

@@ -36,7 +36,14 @@ from .inputs._sources import source_of
 from .intervals._calibration import Calibration, HeldOut
 from .transforms._pointwise import FUNCTIONS, Pointwise
 
-_CONTRACT = ("fit", "update", "forecast", "forecast_interval", "forecast_quantiles")
+_CONTRACT = (
+    "fit",
+    "update",
+    "forecast",
+    "forecast_mean",
+    "forecast_interval",
+    "forecast_quantiles",
+)
 
 
 class BaseForecaster(ForecastMethods, RegressorMixin, StoredEstimator):

@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._features._reader import Reader
 from .._tables._named_output import quantile_names
 from .._utils._lazy import computed
-from .._utils._parameters import check_integer
+from .._utils._parameters import as_generator, check_integer
 from .._utils._snapshots import reads_snapshot
 from .._utils._types import Floats
 from ._model import NO_QUANTILES, Origins
@@ -20,6 +20,7 @@ from .inputs._future import on_grid, read_future, read_next_steps, warn_of_unkno
 from .inputs._request import Request
 from .inputs._scoring import read_truth, score_forecasts
 from .inputs._series import choose_series
+from .paths._distribution import forecast_means, forecast_paths
 
 
 class ForecastMethods:
@@ -127,6 +128,68 @@ class ForecastMethods:
         values = self._forecast(request.origins, probabilities, method)[..., 1:]
         names = quantile_names(self._reader.target_names, probabilities)
         return request.write_named(names, values)
+
+    @reads_snapshot
+    def forecast_mean(self, horizon: int, X: Any = None, *, series: Any = None) -> Any:
+        """Return the expected value of each future step, which may be added up.
+
+        It is in the data's units, whatever the transform or the loss. It comes from the
+        whole distribution, so a model that is not linear needs a `calibration`.
+
+        Parameters
+        ----------
+        horizon, X, series
+            As in :meth:`forecast`.
+
+        Returns
+        -------
+        array, series or table with ``n_series * horizon`` rows
+            In the form that :meth:`forecast` returns.
+        """
+        request = self._request(horizon, X, series)
+        warn_of_young(self._predictor, self._reader.schema.ids, request.origins)
+        return request.write(forecast_means(self._predictor, request.origins))
+
+    @reads_snapshot
+    def forecast_paths(
+        self,
+        horizon: int,
+        X: Any = None,
+        *,
+        n_paths: int = 1000,
+        random_state: Any = None,
+        series: Any = None,
+    ) -> Any:
+        """Draw possible futures, from which to read totals, peaks and chances.
+
+        Each path is one future of all steps and all series together. :doc:`/paths`
+        says how they move together.
+
+        Parameters
+        ----------
+        horizon, X, series
+            As in :meth:`forecast`.
+        n_paths : int, default=1000
+            The number of paths.
+        random_state : int, Generator, RandomState or None, default=None
+            Fixes the paths.
+
+        Returns
+        -------
+        table or ndarray with ``n_series * horizon`` rows
+            The ids and time that :meth:`forecast` gives, and then a column for each
+            target and path, such as ``load_p0``. For an array, it is the result of
+            :meth:`forecast` with one more axis, of paths.
+        """
+        check_integer("n_paths", n_paths)
+        request, reader = self._request(horizon, X, series), self._reader
+        origins, generator = request.origins, as_generator(random_state)
+        warn_of_young(self._predictor, reader.schema.ids, origins)
+        paths = forecast_paths(
+            self._predictor, reader.schema, origins, int(n_paths), generator
+        )
+        names = [f"{name}_p{k}" for name in reader.target_names for k in range(n_paths)]
+        return request.write_named(names, paths)
 
     @reads_snapshot
     def predict(self, X: Any) -> Floats:

@@ -17,6 +17,7 @@ from .._utils.runtime._memory import check_memory
 from ._model import NO_QUANTILES, Model, Origins, Revision
 from ._series_model import Series, StateModel
 from .in_sample._rows import GivenRows
+from .paths._dependence import Dependence
 
 # A model whose state sums up all past steps keeps at least this many of them, so that
 # update(overlap="replace") can revise them.
@@ -194,6 +195,12 @@ class LocalModels(LocalStates[StateModel]):
             with naming(refusals[0][0]):
                 raise refusals[0][1]
         return cls(models, targets)
+
+    def dependence(self, origins: Origins) -> Dependence:
+        return Dependence(
+            [local.current.error_root(origins.horizon) for local in self.models[code]]
+            for code in origins.codes
+        )
 
     def one_step(self, rows: GivenRows) -> Floats:
         forecasts, steps = rows.blank(len(self.targets)), rows.panel.steps()

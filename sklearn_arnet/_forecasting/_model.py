@@ -12,6 +12,7 @@ from .._utils._types import Floats, Ints, Mask
 from .._utils.runtime._memory import check_memory
 from .history._past import Past
 from .in_sample._rows import GivenRows
+from .paths._dependence import Dependence
 
 # The probabilities to pass when only the forecasts are wanted.
 NO_QUANTILES = np.empty(0)
@@ -40,6 +41,9 @@ class Origins(NamedTuple):
         The last row of that panel that each origin has seen.
     past : Past or None
         For a `HistoryModel`: what came before each origin.
+    rounds_to_zero : bool
+        Whether small values become zero in a series that has zeros. That suits
+        quantiles, but would take from a mean.
     """
 
     codes: Ints
@@ -49,6 +53,7 @@ class Origins(NamedTuple):
     table: Any = None
     table_rows: Ints | None = None
     past: Past | None = None
+    rounds_to_zero: bool = True
 
     @property
     def horizon(self) -> int:
@@ -190,6 +195,21 @@ class Model(ABC):
         """The forecasts and then their quantiles, along a last axis of their own."""
         deviation = self.deviation(origins)
         return with_gaussian_quantiles(self.forecast(origins), deviation, probabilities)
+
+    def dependence(self, origins: Origins) -> Dependence | None:
+        """How the errors after these cutoffs move together, if the model knows."""
+        return None
+
+    def mean_errors(self, origins: Origins) -> Floats | float | None:
+        """How far the mean lies above that of the quantiles, or None if unknown.
+
+        It is not zero where bands are symmetric about a fit that aims at a quantile.
+        """
+        return 0.0
+
+    def is_count(self, origins: Origins) -> Mask | bool:
+        """For each origin and target, whether the model forecasts whole numbers."""
+        return False
 
     def check_horizon(self, n_origins: int, horizon: int) -> None:
         """Refuse a horizon that cannot be served, before anything is allocated."""

@@ -79,6 +79,10 @@ class StateModel(SeriesModel):
     def deviation(self, horizon: int) -> Floats:
         """The standard deviation of their errors."""
 
+    def error_root(self, horizon: int) -> Floats | None:
+        """A root of their covariance, as in `paths._roots`, if the model knows it."""
+        return None
+
     @property
     def n_seen(self) -> int | None:
         """The steps so far, if `one_step` needs to know where its series begins."""

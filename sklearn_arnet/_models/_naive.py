@@ -10,6 +10,7 @@ from .._features._holes import fill_holes
 from .._forecasting._period_forecaster import PeriodForecaster
 from .._forecasting._series_model import Series, StateModel
 from .._forecasting.history._sample import Sample
+from .._forecasting.paths._roots import filter_root
 from .._forecasting.seasons._task import Task
 from .._forecasting.transforms._statistics import root_mean_square
 from .._utils._classes import public
@@ -61,6 +62,13 @@ class LastSeason(StateModel):
     def deviation(self, horizon: int) -> Floats:
         seasons = np.resize(self.age, horizon) + np.arange(horizon) // len(self.age)
         return np.where(np.isinf(seasons), np.inf, self.noise_std) * np.sqrt(seasons)
+
+    def error_root(self, horizon: int) -> Floats:
+        period = len(self.age)
+        root = filter_root((np.arange(horizon) % period == 0) * 1.0)
+        # The first news at each place also holds that of the seasons that it missed.
+        root[..., :period] *= np.sqrt(np.nan_to_num(self.age, posinf=1.0))[:horizon]
+        return root
 
 
 @public

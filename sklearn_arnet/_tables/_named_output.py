@@ -21,13 +21,15 @@ def write_named(
     `values` has shape (n_series, horizon, len(columns), -1), and `names` runs over its
     last two axes. An array has no names: it gains that last axis instead.
     """
+    if schema.library == "numpy" and not schema.key_columns:
+        return values.reshape(*write_future(schema, columns, values[..., 0]).shape, -1)
     if schema.library == "numpy":
         parts = np.moveaxis(values, -1, 0)
         return np.stack(
             [write_future(schema, columns, part) for part in parts], axis=-1
         )
     written = write_future(schema, columns, values[..., 0])
-    named = dict(zip(names, values.reshape(-1, len(names)).T.copy(), strict=True))
+    values = values.reshape(-1, len(names))
     targets = [schema.names[column] for column in columns]
     if schema.library == "pandas":
         import pandas as pd
@@ -38,12 +40,13 @@ def write_named(
             else written.drop(columns=targets)
         )
         keys = keys.set_axis(keys.columns.to_flat_index(), axis=1)
-        return pd.concat([keys, pd.DataFrame(named, keys.index)], axis=1)
+        named = pd.DataFrame(values, keys.index, names, copy=False)
+        return pd.concat([keys, named], axis=1)
     keys = {}
     if not schema.is_vector:
         keys = nw.from_native(written).drop(targets).to_dict(as_series=True)
     library: Any = schema.library
-    for name, column in named.items():
+    for name, column in zip(names, values.T.copy(), strict=True):
         keys[name] = nw.new_series(name, column, backend=library)
     return nw.from_dict(keys, backend=library).to_native()
 

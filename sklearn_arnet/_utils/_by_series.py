@@ -130,7 +130,9 @@ class ByGroup(BySeries):
         """With an entry for each series. Those after `n_before` get the median."""
         grown = {}
         for name, axis in self.series_axes.items():
-            old = getattr(self, name).repeat(n_before // self.n_series, axis)
+            if (old := getattr(self, name)) is None:
+                continue
+            old = old.repeat(n_before // self.n_series, axis)
             new = np.median(old, axis, keepdims=True).repeat(n_series - n_before, axis)
             grown[name] = np.concatenate([old, new], axis)
         rebuilt: Self = _rebuilt(self, grown)

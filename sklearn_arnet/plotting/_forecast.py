@@ -11,6 +11,7 @@ from .._utils._types import Floats
 from ._axes import as_axes, draw_by_time, label_time
 from ._bands import Band, name_pairs, quantile_bands, quantile_columns
 from ._choice import Choice, choose_series
+from ._paths import draw_paths, read_paths
 from ._timed import Timed, read_timed
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ def plot_forecast(
     forecast: Any,
     interval: Any = None,
     *,
+    paths: Any = None,
     actual: Any = None,
     target: Any = None,
     time: Any = None,
@@ -43,6 +45,8 @@ def plot_forecast(
         The ``(lower, upper)`` that ``forecast_interval`` returned. For several bands,
         a list of such pairs, a dict of them by their level, or what
         ``forecast_quantiles`` returned.
+    paths : array-like or DataFrame, default=None
+        What ``forecast_paths`` returned. The first 100 paths are drawn.
     actual : array-like, Series or DataFrame, default=None
         The values that came true, one for each step of the forecast.
     target : str or int, default=None
@@ -85,6 +89,9 @@ def plot_forecast(
     before, after = _times(past, future)
     if interval is not None:
         bands += _read_bands(interval, choice, target, len(predicted))
+    drawn = None
+    if paths is not None:
+        drawn = read_paths(choice.read(paths, "paths", len(predicted)), target)
     truth = None
     if actual is not None:
         truth = _values(choice.read(actual, "actual", len(predicted)), target)
@@ -98,6 +105,8 @@ def plot_forecast(
     )
     (line,) = ax.plot(after, predicted, marker=marker, zorder=3, label=line_label)
     _draw_bands(ax, after, bands, line.get_color())
+    if drawn is not None:
+        draw_paths(ax, after, drawn, line.get_color())
     if truth is not None:
         ax.plot(after, truth, ":", color="0.25", marker=marker, label="actual")
     label_time(ax, before, past.time_label, past.zone)

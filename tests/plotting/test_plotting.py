@@ -14,7 +14,14 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 from statsmodels.tsa import stattools
 
-from sklearn_arnet import Forecaster, LagFeaturizer, LassoARCV, RidgeAR, RidgeARCV
+from sklearn_arnet import (
+    Forecaster,
+    LagFeaturizer,
+    LassoARCV,
+    RidgeAR,
+    RidgeARCV,
+    SeasonalNaive,
+)
 from sklearn_arnet.datasets import load_sunspots
 from sklearn_arnet.plotting import (
     plot_coefficients,
@@ -23,6 +30,7 @@ from sklearn_arnet.plotting import (
     plot_path,
     plot_residuals,
 )
+from tests.forecasting.cases import panel
 
 Y = load_sunspots()
 MONTHS = pd.date_range("1990", periods=len(Y), freq="MS")
@@ -258,3 +266,21 @@ def test_a_window_is_drawn_over_the_lags_that_it_covers():
     assert_allclose(lines["y_mean30"], [[1, coef[2]], [30, coef[2]]])
     assert_allclose(lines["y_max5"], [[1, coef[3]], [5, coef[3]]])
     assert len(ax.get_legend().texts) == 3
+
+
+def test_paths_are_drawn_for_the_chosen_series_and_target():
+    table = panel().assign(z=lambda rows: -rows.y)
+    model = SeasonalNaive(series_id="id").fit(table)
+    paths = model.forecast_paths(4, n_paths=120, random_state=0)
+    options = {"series": "east", "target": "z", "series_id": "id"}
+    ax = plot_forecast(table, model.forecast(4), paths=paths, **options)
+    drawn = np.array([line.get_ydata() for line in ax.lines[2:]])
+    assert_array_equal(
+        drawn.T, paths[paths.id == "east"].filter(like="z_").iloc[:, :100]
+    )
+    assert [text.get_text() for text in ax.get_legend().texts][-1] == "paths"
+
+    model = SeasonalNaive().fit([1.0, 3, 2])
+    paths = model.forecast_paths(4, n_paths=3, random_state=0)
+    ax = plot_forecast([1.0, 3, 2], model.forecast(4), paths=paths)
+    assert_array_equal([line.get_ydata() for line in ax.lines[2:]], paths.T)

@@ -49,7 +49,9 @@ class ObservedLimits(NamedTuple):
             highest=float(y.max(initial=self.highest)),
         )
 
-    def apply(self, results: Floats, history: ImputedHistory, ends: Ints) -> Floats:
+    def apply(
+        self, results: Floats, history: ImputedHistory, ends: Ints, rounds: bool = True
+    ) -> Floats:
         """Bound the forecast and quantiles of each origin by what was seen by then."""
         seen, last = history.seen, ends[:, None, None] - 1
         lowest = np.fmin(np.fmin.accumulate(seen)[last], self.lowest)
@@ -66,5 +68,5 @@ class ObservedLimits(NamedTuple):
             bent = half / (2 - results / half)
         results = np.where((lowest > 0) & (results < half) & (half > 0), bent, results)
         # If the series has zeros, anything below half the grain becomes zero.
-        least = np.where((lowest == 0) & np.isfinite(grain), grain / 2, 0.0)
+        least = np.where((lowest == 0) & np.isfinite(grain) & rounds, grain / 2, 0.0)
         return np.where((lowest >= 0) & (results < least), 0.0, results)

@@ -13,6 +13,7 @@ from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
 from .._model import Model, Origins, Revision
 from .._series_model import SeriesModel
+from ..paths._dependence import ErrorDependence
 from ..transforms._transforms import Chain, Coordinates
 from ._imputation import ImputedHistory
 
@@ -27,6 +28,10 @@ class HistoryModel(Model):
     @abstractmethod
     def memory(self) -> Ints:
         """How many of the last steps of each series its forecasts read."""
+
+    def learned_dependence(self, code: int) -> ErrorDependence | None:
+        """What held-out errors have shown of one series, if there were any."""
+        return None
 
     @property
     def reach(self) -> int:

@@ -13,13 +13,15 @@ from ..._features._holes import fill_holes
 from ..._tables._panel import Panel
 from ..._utils._by_series import Arrangement, join_series, take_series
 from ..._utils._state import stored
-from ..._utils._types import Floats, Ints
+from ..._utils._types import Floats, Ints, Mask
 from .._local import LaterSeries, LocalStates, Revisable, split_series
 from .._model import Origins
 from .._series_model import Series
 from ..in_sample._rows import GivenRows
+from ..paths._dependence import Dependence
 from ..seasons._task import Task
 from ._cleaning import Cleaned, Cleaning
+from ._hindsight import dependence_in_hindsight
 from ._imputation import FILL_CYCLES, ImputedHistory
 from ._limits import ObservedLimits
 from ._model import HistoryModel
@@ -46,6 +48,8 @@ class SeriesRecord:
         The steps since, as they came.
     reach : int
         How many of the last steps can still be revised.
+    is_count : bool
+        Whether all values so far were whole numbers.
     """
 
     cleaning: Cleaning
@@ -54,6 +58,7 @@ class SeriesRecord:
     pending: Series
     memory: int
     reach: int
+    is_count: bool = True
 
     @classmethod
     def blank(
@@ -110,6 +115,7 @@ class SeriesRecord:
             history=settled.last(self.memory),
             pending=cleaned.pending,
             limits=self.limits.after(cleaned.accepted.between(0, len(settled.y))),
+            is_count=self.is_count and not (series.y % 1 > 0).any(),
         )
 
     @cached_property
@@ -237,6 +243,28 @@ class WithHistory(LocalStates[SeriesRecord]):
             forecasts[chosen] = replace(self, models=models).forecast(origins)[:, 0]
         return forecasts
 
+    def dependence(self, origins: Origins) -> Dependence:
+        cells, model = self._cells(origins.codes), self.model
+        records = [own.current for code in origins.codes for own in self.models[code]]
+        histories = [record.present.history for record in records]
+        learned = list(map(model.learned_dependence, cells.tolist()))
+        if not any(learned) and not model.reads_tables:
+            units = np.array([record.cleaning.unit for record in records])
+            period = min(self._periods(), default=1)
+            learned = dependence_in_hindsight(
+                model, cells, histories, units, self.horizon, period
+            )
+        pairs = zip(records, histories, strict=True)
+        n_missing = [record.n_seen - history.stop for record, history in pairs]
+        return Dependence.of(learned, n_missing, len(self.targets), origins.horizon)
+
+    def mean_errors(self, origins: Origins) -> None:
+        """The model's own bands hold the mean, but a calibration's are symmetric."""
+
+    def is_count(self, origins: Origins) -> Mask:
+        records = (self.models[code] for code in origins.codes)
+        return np.array([[own.current.is_count for own in each] for each in records])
+
     def revise_table(self, rows: Panel) -> Self:
         return replace(self, model=self.model.revise_table(rows))
 
@@ -297,7 +325,9 @@ class WithHistory(LocalStates[SeriesRecord]):
         for own in self._batches(each, max(own.record.memory for own in starts)):
             made[own] = self._run(each.take(own), starts, probabilities, method)
         for (span, _, ends), start in zip(past.by_series(), starts, strict=True):
-            made[span] = start.record.limits.apply(made[span], start.accepted, ends)
+            made[span] = start.record.limits.apply(
+                made[span], start.accepted, ends, origins.rounds_to_zero
+            )
         shape = len(origins.codes), origins.horizon, len(self.targets), made.shape[2]
         results = np.empty(shape)
         results[cells[0], :, cells[1]] = made * past.units[:, None, None]

@@ -10,7 +10,8 @@ from ..._utils._by_series import Arrangement, join_series
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
 from .._last_values import LastValues
-from .._model import Model, Revision
+from .._model import Model, Origins, Revision
+from ..paths._dependence import Dependence, JointErrors, learn_from_origins
 from ..transforms._statistics import Statistics
 from ._adaptive import AT_REST, Adaptive, Outcomes
 from ._bands import Bands, PointForecasts
@@ -47,12 +48,15 @@ class Calibration(Bands):
     monitor : Monitor or None
         None in a forecaster that was stored before there were adaptive intervals, and
         for a model that `reads_tables`, as a monitor keeps only numbers.
+    together : JointErrors or None
+        None in a forecaster that was stored before there were sample paths.
     """
 
     statistics: Statistics
     targets: list[int]
     conformal: Conformal
     monitor: Monitor | None
+    together: JointErrors | None = None
 
     @classmethod
     def fit(
@@ -70,9 +74,10 @@ class Calibration(Bands):
         latest[codes[bounds[:-1]]] = states[bounds[1:] - 1]
         monitor = Monitor(adaptive, targets, model, RecentRows.ending(panel, latest))
         statistics = Statistics.of(panel.values[targets], panel.bounds)
-        return cls(
-            statistics, targets, conformal, None if model.reads_tables else monitor
-        )
+        bounds, ends = rows.searchsorted(panel.bounds), outcomes.steps + 1
+        together = JointErrors(learn_from_origins(errors, ends, bounds))
+        kept = None if model.reads_tables else monitor
+        return cls(statistics, targets, conformal, kept, together)
 
     def grown(self, n_before: int, n_series: int) -> Self:
         """Lend new series of an unpooled model the median of the others' tables."""
@@ -107,7 +112,8 @@ class Calibration(Bands):
         )
         whole = replace(self, monitor=None)
         conformal = replace(part.conformal, counts=counts)
-        own = replace(part, conformal=conformal, monitor=None)
+        together = self.together and part.together
+        own = replace(part, conformal=conformal, monitor=None, together=together)
         joined: Self = join_series([whole, own], arrangement)
         return replace(joined, monitor=monitor)
 
@@ -156,6 +162,19 @@ class Calibration(Bands):
             offsets = offsets * growth[..., None]
         units = self.statistics.change.T[origins.codes, None, :, None]
         return offsets[:, : origins.horizon] * units
+
+    def dependence(self, origins: Origins, n_missing: Ints) -> Dependence | None:
+        if self.together is None:
+            return None
+        learned = [own for code in origins.codes for own in self.together.of(code)]
+        missed = n_missing.ravel().tolist()
+        return Dependence.of(learned, missed, len(self.targets), origins.horizon)
+
+    def mean_errors(self, origins: Origins) -> Floats | None:
+        if (means := self.conformal.means) is None:
+            return None
+        units = self.statistics.change.T[origins.codes, None]
+        return means[origins.codes * (len(means) > 1), : origins.horizon] * units
 
     def _monitor(self) -> Monitor:
         if self.monitor is None:

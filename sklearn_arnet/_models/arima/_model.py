@@ -9,12 +9,13 @@ import numpy as np
 from ..._forecasting._local import FEWEST_REVISABLE_STEPS
 from ..._forecasting._model import with_gaussian_quantiles
 from ..._forecasting._series_model import RollingModel, Series
+from ..._forecasting.paths._roots import filter_root
 from ..._utils._fitting import warn_caller
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
 from ._estimate import ArimaFit, FitOptions, estimate
 from ._filter import FilterState, Process
-from ._polynomials import is_stable
+from ._polynomials import divide, impulse_response, is_stable, resized
 from ._start import (
     first_state,
     n_values_to_start,
@@ -109,6 +110,14 @@ class ArimaSeries(RollingModel):
 
     def deviation(self, horizon: int) -> Floats:
         return self._paths(np.empty(0), np.zeros(1, dtype=np.intp), horizon)[1][0]
+
+    def error_root(self, horizon: int) -> Floats:
+        assert self.state is not None
+        ar, ma = self.process
+        with np.errstate(over="ignore", invalid="ignore"):
+            news = filter_root(impulse_response(ma, ar, horizon))
+            of_state = divide(ar[:horizon], resized(self.state.rows, horizon))[1:]
+        return np.dstack([news, of_state.T[:, None]])
 
     def roll(
         self,

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._forecasting._local import FEWEST_REVISABLE_STEPS, LocalModels
 from ..._forecasting._series_model import Series, StateModel
+from ..._forecasting.paths._roots import filter_root
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
 from . import _paths as paths
@@ -101,6 +102,10 @@ class SmoothedSeries(StateModel):
         skipped = self.n_missing
         deviation = paths.error_deviation(self.state, self.noise_std, skipped + horizon)
         return deviation[skipped:]
+
+    def error_root(self, horizon: int) -> Floats:
+        response = paths.impulse_response(self.state, self.n_missing + horizon)
+        return filter_root(response, self.n_missing)
 
     def forecast_with_quantiles(
         self, ahead: Floats, probabilities: Floats, method: str

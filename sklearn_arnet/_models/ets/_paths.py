@@ -74,13 +74,18 @@ def noise_std(
     return float(unit * np.sqrt(variance))
 
 
-def error_deviation(state: SmoothingState, noise: float, horizon: int) -> Floats:
-    """The exact standard deviation of a linear form's errors at each step ahead."""
+def impulse_response(state: SmoothingState, horizon: int) -> Floats:
+    """What an error adds to each step of a linear form, and nearly to another's."""
     alpha, beta, gamma, phi = state.rates
     lags = np.arange(1, horizon)
     echoes = alpha * (1 + beta * np.cumsum(phi**lags))
     echoes += gamma * (lags % state.form.period == 0)
-    return noise * np.sqrt(np.cumsum(np.append(1, echoes**2)))
+    return np.append(1, echoes)
+
+
+def error_deviation(state: SmoothingState, noise: float, horizon: int) -> Floats:
+    """The exact standard deviation of a linear form's errors at each step ahead."""
+    return noise * np.sqrt(np.cumsum(impulse_response(state, horizon) ** 2))
 
 
 def simulated_quantiles(

@@ -11,6 +11,7 @@ from ..._forecasting._local import FEWEST_REVISABLE_STEPS
 from ..._forecasting._period_forecaster import PeriodForecaster
 from ..._forecasting._series_model import Series, StateModel
 from ..._forecasting.history._imputation import ImputedHistory
+from ..._forecasting.paths._roots import filter_root
 from ..._forecasting.transforms._seasons import Seasons, classical_seasons
 from ..._forecasting.transforms._statistics import root_mean_square
 from ..._utils._arrays import magnitude
@@ -79,6 +80,10 @@ class ThetaModel(StateModel):
     def deviation(self, horizon: int) -> Floats:
         spread = np.sqrt(1 + self.alpha**2 * (self.n_missing + np.arange(horizon)))
         return self.noise_std * spread * self._season(horizon)[0]
+
+    def error_root(self, horizon: int) -> Floats:
+        response = np.append(1, np.full(self.n_missing + horizon - 1, self.alpha))
+        return filter_root(response, self.n_missing)
 
     def adjusted(self, y: Floats) -> Floats:
         factor, term = self._season(len(y))

@@ -4,13 +4,12 @@ from typing import NoReturn
 
 import numpy as np
 
-from ..._forecasting._filter import impulse_response
 from ..._forecasting._model import Origins
 from ..._utils._types import Floats, Ints
+from ._errors_ahead import responses
 from ._specification import Specification
 from .fit._series_noise import SeriesNoise
 from .forecast._equations import Equations
-from .forecast._paths import kernel_of
 from .gaps._hole_filter import HoleFilter
 from .gaps._outages import Outage
 from .gaps._points import HoleOrigins, Rewound
@@ -67,12 +66,8 @@ def _deviation(
     with np.errstate(over="ignore", invalid="ignore"):
         if spec.is_recursive:
             shocks = fits.mixing[models].swapaxes(1, 2) * deviation
-            kernel = kernel_of(fits, spec, models)
-            response = impulse_response(kernel, spec.outputs, shocks, horizon)
-            response = response[..., spec.targets].swapaxes(2, 3)
-            response = np.abs(equations.differences.accumulate(response))
-            by_step = np.hypot.reduce(response, axis=1)
-            deviation = np.hypot.accumulate(by_step, axis=-1).swapaxes(1, 2)
+            response = np.abs(responses(equations, models, shocks, horizon))
+            deviation = np.hypot.accumulate(np.hypot.reduce(response, axis=1), axis=1)
         deviation = deviation[inverse]
         if len(points.origins):
             of_holes = HoleFilter(equations).deviation(points, horizon)

@@ -12,6 +12,7 @@ from ..._design._matrix import row_chunks
 from ..._features._buffers import Buffers, History
 from ..._forecasting._model import Model, Origins, Revision, check_horizon_fits
 from ..._forecasting.in_sample._rows import GivenRows
+from ..._forecasting.paths._dependence import Dependence
 from ..._forecasting.transforms._transforms import (
     Chain,
     Coordinates,
@@ -28,6 +29,7 @@ from ..._utils._segments import series_name
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints, Mask
 from ._deviation import linear_deviation
+from ._errors_ahead import error_roots, mean_errors
 from ._online import learn_online, without_rows_after_holes
 from ._regressors import learns_online
 from ._specification import Specification
@@ -329,6 +331,19 @@ class Autoregression(Model, BySeries):
         return linear_deviation(
             self.equations, origins, self.outages, self.series_noise
         )
+
+    def dependence(self, origins: Origins) -> Dependence | None:
+        if not (self.spec.is_recursive and self.equations.is_linear):
+            return None
+        return Dependence(error_roots(self.equations, origins, self.outages))
+
+    def mean_errors(self, origins: Origins) -> Floats | float | None:
+        is_fed_back = self.spec.is_recursive and not self.equations.is_linear
+        if self.fits.coef is None or is_fed_back:
+            return None
+        if self.fits.bias is None or not self.fits.bias.any():
+            return 0.0
+        return mean_errors(self.equations, origins.codes, origins.horizon)
 
     def extend_outages(
         self, panel: Panel, history: History | None, n_last: int | None

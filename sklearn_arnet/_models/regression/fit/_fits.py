@@ -46,6 +46,7 @@ class SampleFit(NamedTuple):
     intercept: Floats | None = None
     noise: Floats | None = None
     mixing: Floats | None = None
+    bias: Floats | None = None
 
     @classmethod
     def of_linear(cls, regressors: list[Any], spec: Specification) -> "SampleFit":
@@ -63,7 +64,7 @@ class SampleFit(NamedTuple):
 class Fits(BySeries):
     """The regressions of every model.
 
-    The last four fields are None unless every regression is linear.
+    The last five fields are None unless every regression is linear.
 
     Attributes
     ----------
@@ -76,6 +77,8 @@ class Fits(BySeries):
     intercept, noise : ndarray of shape (n_models, n_steps, n_outputs)
     mixing : ndarray of shape (n_models, n_outputs, n_outputs)
         ``noise[:, None] * mixing`` is a root of the outputs' noise covariance.
+    bias : ndarray of shape (n_models, n_steps, n_outputs)
+        The mean residual, which is zero unless the loss aims at something else.
     """
 
     estimators: list[list[Any]]
@@ -84,6 +87,7 @@ class Fits(BySeries):
     intercept: Floats | None
     noise: Floats | None
     mixing: Floats | None
+    bias: Floats | None = None
 
     series_axes: ClassVar[dict[str, int]] = dict.fromkeys(SampleFit._fields, 0)
 
@@ -103,6 +107,10 @@ class Fits(BySeries):
             np.array([fit.intercept for fit in fits]).reshape(shape),
             np.array([fit.noise for fit in fits]).reshape(shape),
             np.array([own[0].mixing for own in models]),
+            np.reshape(
+                [np.zeros_like(f.noise) if f.bias is None else f.bias for f in fits],
+                shape,
+            ),
         )
 
     def padded(self, n_models: int) -> "Fits":
@@ -176,7 +184,8 @@ def _with_noise(
     is_joint = spec.is_recursive and len(spec.outputs) > 1
     if fit.coef is None or fit.intercept is None:
         return fit
-    if fit.noise is not None and not is_joint:
+    is_unbiased = _minimises_squares(stages(fit.estimators[0])[-1])
+    if fit.noise is not None and is_unbiased and not is_joint:
         return fit._replace(mixing=np.eye(len(spec.outputs)))
     design = as_design(sample.features)
     fitted = design.predict(fit.coef.T, fit.fill) + fit.intercept + fit.coef @ fit.fill
@@ -185,7 +194,13 @@ def _with_noise(
     residuals = residuals[complete] if complete.any() else np.nan_to_num(residuals)
     noise = root_mean_square(residuals) if fit.noise is None else fit.noise
     mixing = mixing_of(residuals, fit.coef) if is_joint else np.eye(len(spec.outputs))
-    return fit._replace(noise=noise, mixing=mixing)
+    bias = None if is_unbiased else residuals.mean(axis=0)
+    return fit._replace(noise=noise, mixing=mixing, bias=bias)
+
+
+def _minimises_squares(regressor: Any) -> bool:
+    loss = getattr(regressor, "loss", "squared_error")
+    return isinstance(regressor, LinearRegressor) and loss == "squared_error"
 
 
 def _unless_saturated(fit: SampleFit, sample: RegressionSample) -> SampleFit:
@@ -298,4 +313,4 @@ def learn_samples(
             values = [getattr(fit, name) for fit in learned]
             if array is not None and values[0] is not None:
                 array[model] = np.reshape(values, array.shape[1:])
-    return Fits(estimators, fill, **linear, mixing=fits.mixing)
+    return Fits(estimators, fill, **linear, mixing=fits.mixing, bias=fits.bias)

@@ -70,6 +70,13 @@ class HoleFilter:
                     deviation[own][part] = found.deviation(slopes)
         return deviation.reshape(len(deviation), horizon, -1)
 
+    def error_root(self, point: HoleOrigins, horizon: int) -> Floats:
+        """The same for one point, as a root of shape (horizon, n_targets, n_holes)."""
+        ((code, outage, _),) = point.by_series()
+        estimate = self._estimate(code, outage, int(point.steps[0]))
+        slopes = self._slopes(code, estimate.holes, horizon, len(outage.covariates))
+        return estimate.spread(slopes).T.reshape(horizon, len(self._spec.targets), -1)
+
     def shortened(self, outages: dict[int, Outage], n_steps: int) -> dict[int, Outage]:
         """Keep the last steps of each outage, and drop one that has no hole in them."""
         kept = {}
