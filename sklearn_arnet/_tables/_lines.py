@@ -154,9 +154,8 @@ class _Pandas(_Writer):
             period = {1: "M", 3: "Q", 12: "Y"}.get(rounding.months, "M")
             time += f"{dt}.to_period({period!r}){dt}.to_timestamp()"
         else:
-            call = (
-                f"{dt}.{'floor' if is_local else 'round'}({self.alias(rounding.step)})"
-            )
+            way = "floor" if rounding.is_floor else "round"
+            call = f"{dt}.{way}({self.alias(rounding.step)})"
             shift = f"pd.Timedelta({self.alias(rounding.shift)})"
             time = (
                 f"(({time} - {shift}){call} + {shift})"
@@ -233,9 +232,8 @@ class _Polars(_Writer):
         if rounding.months:
             return f"{time}.dt.truncate('{rounding.months}mo')"
         is_local = self.is_daily(rounding)
-        call = (
-            f".dt.{'truncate' if is_local else 'round'}('{self.alias(rounding.step)}')"
-        )
+        way = "truncate" if rounding.is_floor else "round"
+        call = f".dt.{way}('{self.alias(rounding.step)}')"
         if rounding.shift:
             shift = self.alias(rounding.shift)
             call = f".dt.offset_by('-{shift}'){call}.dt.offset_by('{shift}')"
@@ -299,12 +297,11 @@ class _Arrow(_Writer):
             count, name = (count, "us") if count % 10**6 else (count // 10**6, "s")
             shift = f"pa.scalar({count}, pa.duration({name!r}))"
             time = f"pc.subtract({time}, {shift})"
+        way = "floor" if rounding.months or rounding.is_floor else "round"
         count, name = rounding.months, "month"
         if not rounding.months:
             count, (_, name, *_) = self.length(rounding.step)
-        time = (
-            f"pc.{'floor' if is_local else 'round'}_temporal({time}, {count}, {name!r})"
-        )
+        time = f"pc.{way}_temporal({time}, {count}, {name!r})"
         time = f"pc.add({time}, {shift})" if rounding.shift else time
         if self.zone and is_local:
             return f"pc.assume_timezone({time}, {self.zone!r}, nonexistent='latest')"

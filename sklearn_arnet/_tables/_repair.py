@@ -58,8 +58,8 @@ def _advise(table: Table, keys: Keys, freq: Any, cutoffs: Ints | None) -> str:
     if fitted is not None and cutoffs is not None:
         if unit and fitted.zone:
             kind = replace(kind, zone=fitted.zone)
-        convert_ticks(stamps.ticks[:1], kind, fitted)  # Refuses another kind of time.
-        rounding = rounding_to(freq.grid, cutoffs[[cutoffs.argmax()]], fitted)
+        ticks = convert_ticks(stamps.ticks, kind, fitted, rounds=True)
+        rounding = rounding_to(ticks, freq.grid, cutoffs[[cutoffs.argmax()]], fitted)
         per_second = fitted.ticks_per_second
     else:
         is_count = unit and isinstance(freq, int)

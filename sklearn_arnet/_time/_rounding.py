@@ -18,6 +18,8 @@ from ._steps import Stamps
 _SLACK = 0.1
 # A month, and not four weeks, if the usual gap has at least this many days.
 _FEWEST_DAYS_IN_MONTH = 29
+# So many rows show the step of a long table, and spare several passes over all.
+_SAMPLE = 2**18
 # Unix times from 1980 to 2100. The ranges of their units lie far apart.
 _UNIX_SECONDS = 315_532_800, 4_102_444_800
 PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
@@ -26,12 +28,14 @@ PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 class Rounding(NamedTuple):
     """To multiples of `step` ticks from `shift`, or to the start of `months` months.
 
-    Days and longer steps are counted on the local clock, and rounded down.
+    Days and longer steps are counted on the local clock. With `is_floor` a stamp goes
+    to the start of its step, as a reading at any hour belongs to its date.
     """
 
     step: int = 0
     shift: int = 0
     months: int = 0
+    is_floor: bool = False
 
 
 def unix_unit(numbers: Any) -> str | None:
@@ -60,10 +64,14 @@ def _through(anchor: Ints, step: int, stamps: StampType) -> Rounding:
     return Rounding(step, int(anchor[0]) % step)
 
 
-def rounding_to(grid: Grid, anchor: Ints, stamps: StampType) -> Rounding | None:
+def rounding_to(
+    ticks: Ints, grid: Grid, anchor: Ints, stamps: StampType
+) -> Rounding | None:
     """The rounding onto a known grid through the one stamp `anchor`, if it is plain."""
     if step := fixed_step(grid):
         return _through(anchor, step, stamps)
+    if snap(ticks, grid, anchor)[1].all():
+        return None
     is_first_of_month = grid.unit == "month" and (grid.day, grid.clock) == (1, 0)
     is_aligned = is_first_of_month and not grid.ordinals(anchor)[0] % grid.step
     return (
@@ -71,15 +79,28 @@ def rounding_to(grid: Grid, anchor: Ints, stamps: StampType) -> Rounding | None:
     )
 
 
-def find_rounding(stamps: Stamps, freq: Any) -> Rounding | None:
-    """The rounding that training stamps need. None if only their repeats are wrong."""
-    stamps, kind = _without_repeats(stamps), stamps.type
+def _is_placeable(stamps: Stamps, freq: Any) -> bool:
     try:
         find_calendar(stamps, freq)
     except ValueError:
-        pass
-    else:
-        return None
+        return False
+    return True
+
+
+def _first_rows(stamps: Stamps) -> Stamps:
+    ticks, bounds = stamps.ticks[:_SAMPLE], stamps.bounds
+    bounds = np.append(bounds[bounds < len(ticks)], len(ticks))
+    return replace(stamps, ticks=ticks, bounds=bounds)
+
+
+def find_rounding(stamps: Stamps, freq: Any) -> Rounding | None:
+    """The rounding that training stamps need. None if only their repeats are wrong."""
+    whole, kind = stamps, stamps.type
+    stamps = _without_repeats(_first_rows(whole))
+    if _is_placeable(stamps, freq):
+        stamps = _without_repeats(whole)
+        if len(whole.ticks) <= _SAMPLE or _is_placeable(stamps, freq):
+            return None
     ticks, per_day = stamps.ticks, kind.ticks_per_day
     if isinstance(freq, Calendar):
         stated: Grid | None = freq.grid
@@ -100,12 +121,9 @@ def find_rounding(stamps: Stamps, freq: Any) -> Rounding | None:
     # Most stamps may keep a time such as half past, which rounding must not split.
     grid = Grid("tick", step, per_day // 86_400)
     anchor = np.array([find_anchor(ticks, grid, kind)])
-    if 2 * snap(ticks, grid, anchor)[1].sum() > len(ticks) and step != per_day:
-        rounding = _through(anchor, step, kind)
-        if 0 < per_day <= step:
-            return Rounding(step, rounding.shift // per_day * per_day)
-        return rounding
+    if 2 * snap(ticks, grid, anchor)[1].sum() > len(ticks):
+        return _through(anchor, step, kind)
     if kind.is_dated and step < per_day:  # Round times of the local clock.
         offset = int(ticks[0]) - int(kind.local_times(ticks[:1]).view(np.int64)[0])
         return Rounding(step, offset % step)
-    return Rounding(step)
+    return Rounding(step, is_floor=kind.is_dated)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._utils._fitting import warn_caller
-from .._utils._segments import series_name, series_of
+from .._utils._segments import changes_within, series_name, series_of
 from .._utils._types import Ints
 from ._grid import Grid
 from ._stamps import StampError, StampType
@@ -68,8 +68,10 @@ class Stamps:
 
     def repeats(self) -> Ints:
         """The rows whose stamp an earlier row of their series has, however far back."""
-        series = series_of(self.bounds, np.arange(len(self.ticks)))
-        order = np.lexsort((self.ticks, series))
+        series = np.arange(len(self.bounds) - 1).repeat(np.diff(self.bounds))
+        order = np.arange(len(series))
+        if (changes_within(self.ticks, self.bounds) < 0).any():
+            order = np.lexsort((self.ticks, series))
         return order[1:][(np.diff(self.ticks[order]) == 0) & (np.diff(series) == 0)]
 
     def is_disordered(self) -> bool:

@@ -49,7 +49,7 @@ def _without_comment(line: str, n_columns: int) -> str:
         parts, others = [first, *others[: n_columns - 1]], others[n_columns - 1 :]
     else:
         parts = [first]
-    parts += takewhile(lambda part: is_number(part.strip(' \t"')), others)
+    parts += takewhile(lambda part: is_numeric(part.strip(' \t"')), others)
     return ";".join(parts).rstrip(",; \t")
 
 

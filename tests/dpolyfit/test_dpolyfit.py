@@ -391,3 +391,8 @@ def test_a_faulty_row_below_the_header_is_no_title(run, data):
     result = run(data, WITH_ERRORS)
     assert result.status == 1
     assert "line 2: " in result.message
+
+
+def test_spaces_may_group_digits_between_semicolons(run):
+    grouped = run("x;y\n1,5;3,45\n2,5;1\N{NO-BREAK SPACE}005,75\n")
+    assert_array_equal(grouped.table, run("1.5 3.45\n2.5 1005.75\n").table)

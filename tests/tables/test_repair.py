@@ -102,23 +102,22 @@ def test_unix_times_and_text(library, form):
 
 
 @each_library
-def test_stamps_at_half_past_stay_there(library):
-    given, clean = log("h", "2024-06-01 00:30", shake=0)
-    given.loc[5, "t"] += pd.Timedelta("17min")
+@pytest.mark.parametrize(
+    ("freq", "start", "stray"),
+    [("h", "00:30", "17min"), ("D", "00:00", "-5h"), ("W", "06:00", "-2D")],
+)
+def test_one_stray_joins_the_others_where_they_are(library, freq, start, stray):
+    given, clean = log(freq, f"2024-06-01 {start}", shake=0)
+    given.loc[5, "t"] += pd.Timedelta(stray)
     check(given, clean, library)
 
 
 @each_library
 def test_a_stated_step_is_the_one_rounded_to(library):
-    given, clean = log(shake=0)
-    rows = given.drop_duplicates(["id", "t"])
-    kept = clean.t.dt.minute % 15 == 0
-    check(
-        unix(rows[kept.to_numpy()], "s"),
-        clean.assign(y=rows.y.array)[kept],
-        library,
-        freq="5min",
-    )
+    _, clean = log("15min", shake=0)
+    given = clean.assign(t=clean.t + pd.to_timedelta(clean.index % 3 + 5, "min"))
+    expected = clean.assign(t=clean.t + pd.Timedelta("5min"))
+    check(unix(given, "s"), expected, library, freq="5min")
 
 
 @each_library
