@@ -122,8 +122,17 @@ class Model(ABC):
         return 0
 
     @property
+    def needs_rows(self) -> bool:
+        """Whether a later series' first rows must be kept, to learn from them again."""
+        return not self.is_pooled
+
+    def relearned(self, panel: Panel) -> Self:
+        """If pooled: with what is each series' own learned from these, its last rows."""
+        return self
+
+    @property
     def fewest_values(self) -> int:
-        """The values with which a later series is first fitted, unless it is pooled."""
+        """The values with which a later series is first fitted."""
         return FEWEST_VALUES
 
     @property

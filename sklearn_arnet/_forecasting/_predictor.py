@@ -108,16 +108,17 @@ class Predictor(BySeries):
             last = self.last_values or LastValues.unknown(n_before, len(self.targets))
             grown = self.calibration and self.calibration.grown(n_before, n_series)
             later = replace(self, last_values=last, calibration=grown)
-        later = later._after(panel)
-        return replace(later, waiting=self.waiting.after(panel, reader, later.model))
+        waiting = self.waiting.after(panel, reader, self.model, n_before)
+        return later._after(panel, waiting)
 
-    def _after(self, panel: Panel) -> Self:
+    def _after(self, panel: Panel, waiting: Waiting) -> Self:
         transform = self.transform and self.transform.update(panel)
         panel = transformed(panel, transform)
         return replace(
             self,
             model=self.model.update(panel),
             transform=transform,
+            waiting=waiting,
             calibration=self.calibration and self.calibration.update(panel),
             last_values=self.last_values
             and self.last_values.update(panel, self.targets),

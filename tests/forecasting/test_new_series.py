@@ -285,9 +285,12 @@ def test_a_backtest_equals_a_loop_of_updates(new):
 def test_the_network_forecasts_a_new_series_as_it_does_a_known_one():
     empty = rows("empty", 0, N_FITTED).assign(y=np.nan)
     known = rows("a", 0, N_FITTED)
+    known.loc[N_FITTED - 6, "y"] = 1e4  # The first row alone cannot show it to be wild.
     model = EVERY["network"](series_id="id").fit(long(known, empty))
     later = known.assign(id="empty", day=DAYS[N_FITTED : 2 * N_FITTED])
-    model.update(long(later, known.assign(id="new")))
+    rest = long(later, known.assign(id="new"))
+    is_first = ~rest.id.duplicated()
+    model.update(rest[is_first]).update(rest[~is_first])
     old, *others = model.forecast(HORIZON).y.to_numpy().reshape(3, -1)
     assert_allclose(others, [old, old], rtol=1e-5)
 

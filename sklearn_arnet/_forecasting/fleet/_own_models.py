@@ -24,7 +24,7 @@ from ._waiting import ample_values
 
 
 class _Part(NamedTuple):
-    """The fit of the series `codes`, and the blank forecaster that it was made by."""
+    """The fit of the series `codes`, and the clone that made it, unless pooled."""
 
     codes: Ints
     forecaster: Any
@@ -71,6 +71,10 @@ def _fit(forecaster: Any, codes: Ints) -> _Part:
     whole: Predictor = forecaster._predictor
     reader: Reader = take_series(forecaster._reader, codes)
     panel = training_panel([whole.waiting.series[c].rows for c in codes], reader)
+    if whole.model.is_pooled:
+        part: Predictor = take_series(replace(whole, calibration=None), codes)
+        model = part.model.relearned(transformed(panel, part.transform))
+        return _Part(codes, None, replace(part, model=model))
     blank = forecaster._for_later_series()
     blank._reader, share, blank.calibration = reader, blank.calibration, None
     predictor = blank._fit_predictor(panel, reader)
@@ -108,7 +112,7 @@ def _adopt(forecaster: Any, part: _Part) -> Ints:
     )
     own = take_series(part.predictor, fitted)
     forecaster._predictor = forecaster._predictor.adopt(own, arrangement)
-    for name in forecaster._series_attributes:
+    for name in forecaster._series_attributes if part.forecaster else ():
         if isinstance(value := getattr(forecaster, name), list):
             later = take_entries(
                 getattr(part.forecaster, name), fitted, len(part.codes)

@@ -94,7 +94,7 @@ class Waiting:
     @classmethod
     def of(cls, panel: Panel, reader: Reader, model: Model) -> Self:
         """Those of a training panel. One series alone is never fitted again."""
-        if panel.ids is None or model.is_pooled:
+        if panel.ids is None or not model.needs_rows:
             return cls()
         values = panel.values[reader.targets]
         counts = np.add.reduceat(~np.isnan(values), panel.bounds[:-1], 1, dtype=np.intp)
@@ -108,11 +108,12 @@ class Waiting:
             waiting[code] = WaitingSeries(rows, count)
         return cls(waiting)
 
-    def after(self, panel: Panel, reader: Reader, model: Model) -> Self:
-        """Keep these later rows, which the reader and the model have taken in."""
-        if model.is_pooled or not (self.series or len(model.unfitted)):
+    def after(self, panel: Panel, reader: Reader, model: Model, n_before: int) -> Self:
+        """Keep later rows. `model` has not seen them, and knows `n_before` series."""
+        if panel.ids is None or not model.needs_rows:
             return self
         is_waiting = np.isin(panel.codes, [*self.series, *model.unfitted])
+        is_waiting |= panel.codes >= n_before
         return self._extended(panel, is_waiting, reader, model)
 
     def revised(self, panel: Panel, ages: Ints, reader: Reader, model: Model) -> Self:

@@ -196,7 +196,13 @@ class WithHistory(LocalStates[SeriesRecord]):
         return self.model.is_pooled
 
     @property
+    def needs_rows(self) -> bool:
+        return True
+
+    @property
     def fair_values(self) -> int:
+        if self.is_pooled:
+            return 0
         return _FAIR_CYCLES * max(*self._periods(), self.horizon, self.fewest_values)
 
     def update(self, panel: Panel) -> Self:
@@ -204,10 +210,18 @@ class WithHistory(LocalStates[SeriesRecord]):
         if later.n_series > self.n_series:
             model = model.grown(later.n_series * len(self.targets))
         later = replace(later, model=model)
-        return later._with_new_records(panel) if model.is_pooled else later
+        if not model.is_pooled:
+            return later
+        return later._with_new_records(panel, self._periods())
+
+    def relearned(self, panel: Panel) -> Self:
+        blank = replace(self, models=[[] for _ in self.models])
+        return blank._with_new_records(panel, self._periods())
 
     def adopt(self, part: Self, arrangement: Arrangement) -> Self:
-        model = self.model.adopt(part.model, self._of_cells(arrangement))
+        model = self.model
+        if not self.is_pooled:
+            model = model.adopt(part.model, self._of_cells(arrangement))
         records = arrangement.stack([self.models, part.models])
         return replace(self, models=records, model=model)
 
@@ -255,12 +269,12 @@ class WithHistory(LocalStates[SeriesRecord]):
         known = (own[0].settled.cleaning.periods for own in self.models if own)
         return next(known, ())
 
-    def _with_new_records(self, panel: Panel) -> Self:
+    def _with_new_records(self, panel: Panel, periods: tuple[int, ...]) -> Self:
         """Begin the history of each series that has its first value of every target."""
         is_blank = np.array([not self.models[code] for code in panel.codes])
         if not is_blank.any():
             return self
-        records, memory, periods = list(self.models), self.model.memory, self._periods()
+        records, memory = list(self.models), self.model.memory
         every = zip(panel.codes, split_series(panel, self.targets), strict=True)
         for code, own in compress(every, is_blank):
             if not any(np.isnan(series.y).all() for series in own):
