@@ -20,7 +20,7 @@ from .._utils._by_series import take_entries, take_series
 from .._utils._fitting import warn_caller
 from .._utils._lazy import computed
 from .._utils._overrides import overrides
-from .._utils._parameters import check_integer, check_option, check_share
+from .._utils._parameters import check_integer, check_option, check_share, count_steps
 from .._utils._snapshots import binds_at_once, reads_snapshot
 from .._utils._state import StoredEstimator
 from .._utils._types import Ints
@@ -236,6 +236,11 @@ class BaseForecaster(ForecastMethods, RegressorMixin, StoredEstimator):
     def _hold_out(self, panel: Panel, horizon: int) -> HeldOut:
         """Fit on the earlier rows, and gather the errors from origins after them."""
         is_early, rows = split_for_calibration(panel, self.calibration)
+        if horizon > (n_held := np.max(count_steps(self.calibration, panel.n_steps()))):
+            raise ValueError(
+                f"The calibration rows give no error for some of the {horizon:,} steps "
+                f"ahead, as they span {n_held:,}. Make calibration longer than horizon."
+            )
         early = clone(self)
         self._reader.impose_calendar(early)
         early.calibration, early._is_trial = None, True

@@ -11,6 +11,7 @@ from .._utils._lazy import computed
 from .._utils._parameters import check_integer
 from .._utils._snapshots import reads_snapshot
 from .._utils._types import Floats
+from .._utils.runtime._memory import check_memory
 from ._model import NO_QUANTILES, Origins
 from ._predictor import Predictor
 from .fleet._warnings import warn_of_young
@@ -214,6 +215,12 @@ class ForecastMethods:
         probabilities: Floats = NO_QUANTILES,
         method: str = "auto",
     ) -> Floats:
+        n_values = len(origins.codes) * origins.horizon * len(self._reader.targets)
+        check_memory(
+            4 * n_values * len(probabilities),
+            f"Making {len(probabilities):,} quantiles of {n_values:,} forecasts",
+            "Ask for fewer quantiles, or for fewer steps or series at a time.",
+        )
         results = self._predictor.forecast(origins, probabilities, method)
         warn_of_young(self._predictor, self._reader.schema.ids, origins)
         return results

@@ -34,6 +34,10 @@ class Choice(NamedTuple):
             )
         return data.take(rows[self.series])
 
+    def name_on(self, ax: Any) -> None:
+        if self.series is not None and self.is_among_others:
+            ax.set_title(", ".join(map(str, as_list(self.series))))
+
     def read(self, data: Any, name: str, n_steps: int) -> Timed:
         """Read the chosen series from a table that must cover the forecast's steps."""
         own = self.pick(read_timed(data, name, self.time, self.spelled)).oldest_first()
@@ -95,7 +99,7 @@ def choose_series(
     )
     if series is None and len(ahead) > 1:
         raise ValueError(
-            f"forecast holds {len(ahead)} series. Name the one to draw, as in "
+            f"{future.name} holds {len(ahead)} series. Name the one to draw, as in "
             f"series={ahead[0]!r}."
         )
     if series is not None and not (ahead or behind):

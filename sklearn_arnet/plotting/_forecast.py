@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from .._tables._table import as_list
 from .._time._inference import median_step
 from .._utils._types import Floats
 from ._axes import as_axes, draw_by_time, label_time
@@ -44,7 +43,8 @@ def plot_forecast(
         a list of such pairs, a dict of them by their level, or what
         ``forecast_quantiles`` returned.
     actual : array-like, Series or DataFrame, default=None
-        The values that came true, one for each step of the forecast.
+        The values that came true. With time stamps they are matched to the forecast's,
+        so some may be absent or lie outside it. Otherwise pass one for each step.
     target : str or int, default=None
         The column to draw, if the forecast has several.
     time : str, default=None
@@ -87,7 +87,7 @@ def plot_forecast(
         bands += _read_bands(interval, choice, target, len(predicted))
     truth = None
     if actual is not None:
-        truth = _values(choice.read(actual, "actual", len(predicted)), target)
+        truth = _read_actual(actual, choice, future, target)
 
     ax = as_axes(ax)
     # A line through one point would not show.
@@ -102,8 +102,7 @@ def plot_forecast(
         ax.plot(after, truth, ":", color="0.25", marker=marker, label="actual")
     label_time(ax, before, past.time_label, past.zone)
     ax.set_ylabel(target if isinstance(target, str) else "Value")
-    if choice.series is not None and choice.is_among_others:
-        ax.set_title(", ".join(map(str, as_list(choice.series))))
+    choice.name_on(ax)
     ax.legend()
     return ax
 
@@ -136,6 +135,26 @@ def _read_forecast(
     elif target is not None:
         (past if future.table.is_vector else future).table.find(target, "target")
     return target, _values(future, target), "forecast", []
+
+
+def _read_actual(actual: Any, choice: Choice, future: Timed, target: Any) -> Floats:
+    """A value for each step of the forecast, with NaN where its stamp is absent."""
+    own = choice.pick(read_timed(actual, "actual", choice.time, choice.spelled))
+    n_steps, given, wanted = future.table.n_rows, own.times, future.times
+    if (
+        given is not None
+        and wanted is not None
+        and given.dtype.kind == wanted.dtype.kind
+    ):
+        # Integers may only number the rows, and then there is one for each step.
+        are_stamps = given.dtype.kind == "M" or len(given) != n_steps
+        are_stamps &= (own.zone is None) == (future.zone is None)
+        _, steps, rows = np.intersect1d(wanted, given, return_indices=True)
+        if are_stamps and len(rows) and len(np.unique(given)) == len(given):
+            truth = np.full(n_steps, np.nan)
+            truth[steps] = _values(own, target)[rows]
+            return truth
+    return _values(choice.read(actual, "actual", n_steps), target)
 
 
 def _read_bands(interval: Any, choice: Choice, target: Any, n_steps: int) -> list[Band]:

@@ -240,3 +240,26 @@ def test_the_history_breaks_at_an_outage_but_not_at_a_closure(stamps):
         assert np.flatnonzero(drawn.get_markevery()).tolist() == [11]
         first_panel = plot_residuals(y.drop(stamps[[10, 11, 13]])).figure.axes[0]
         assert_array_equal(first_panel.lines[0].get_ydata(), expected)
+
+
+@pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas])
+@pytest.mark.parametrize("kept", [[0, 2], [2, 1, -1], [-2, -1, 0, 1, 2, 3]])
+def test_actual_values_are_matched_by_their_stamps(convert, kept):
+    table = pd.DataFrame({"day": pd.date_range("2024", periods=9), "y": np.arange(9.0)})
+    past, ahead, actual = (
+        convert(own) for own in (table[:5], table[5:8], table.iloc[np.add(kept, 5)])
+    )
+    drawn = line(plot_forecast(past, ahead, actual=actual), "actual").get_ydata()
+    assert_allclose(drawn, [5 + k if k in kept else np.nan for k in range(3)])
+
+
+@pytest.mark.parametrize("ids", [["a", "b"], [7, 3]])
+def test_the_components_of_one_series_of_a_panel(ids):
+    days = np.tile(pd.date_range("2024", periods=3), 2)
+    parts = pd.DataFrame({"id": np.repeat(ids, 3), "day": days, "lags": np.arange(6.0)})
+    for table in (parts, parts.set_index(["id", "day"]), pl.from_pandas(parts)):
+        (panel,) = plot_components(table, series=ids[1]).figure.axes
+        assert_allclose(panel.lines[0].get_ydata(), [3, 4, 5])
+        assert panel.get_title() == str(ids[1])
+        with pytest.raises(ValueError, match=f"holds 2 series.*series={ids[0]!r}"):
+            plot_components(table)

@@ -97,3 +97,10 @@ def test_a_wrong_size_is_named(monkeypatch, stated):
     monkeypatch.setenv(OVERRIDE, stated)
     with pytest.raises(ValueError, match=f"{OVERRIDE} must be a size.*{stated}"):
         make_ar_process(10, [0.5])
+
+
+def test_a_limit_on_the_address_space_counts(machine, monkeypatch):
+    resource = pytest.importorskip("resource")
+    limits = {resource.RLIMIT_AS: (3 * 10**9, -1)}
+    monkeypatch.setattr(resource, "getrlimit", lambda kind: limits.get(kind, (-1, -1)))
+    assert_memory_is("3.0")

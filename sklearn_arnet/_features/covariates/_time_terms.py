@@ -20,6 +20,7 @@ from ..._utils._parameters import check_integer, check_option
 from ..._utils._segments import changes_within
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
+from ..._utils.runtime._memory import check_memory
 from ._clock import Instants
 from ._covariates import Covariates
 from ._holidays import Holidays, read_holidays
@@ -80,6 +81,11 @@ class Season:
                 f"of {n_steps:.4g} step(s) has at most {most}. "
                 + ("Use fewer." if most else "Take it out of seasons.")
             )
+        check_memory(
+            4.0 * n_harmonics * panel.table.n_rows,
+            f"seasons[{period!r}] with {n_harmonics:,} harmonics",
+            "Use fewer.",
+        )
         season = cls(str(period), length, unit, list(range(2 * n_harmonics)))
         if 2 * n_harmonics < n_steps:
             return season

@@ -15,7 +15,7 @@ from ..._utils._by_series import Arrangement, join_series, take_series
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
 from .._local import LaterSeries, LocalStates, Revisable, split_series
-from .._model import Origins
+from .._model import Origins, check_horizon_fits
 from .._series_model import Series
 from ..in_sample._rows import GivenRows
 from ..seasons._task import Task
@@ -29,6 +29,8 @@ from ._past import Past
 _FEWEST_REVISABLE_STEPS = 50
 # A fit on fewer cycles or horizons can neither see a season nor validate itself.
 _FAIR_CYCLES = 2
+# Origins go in batches, but one at least holds a path of each member of an ensemble.
+_MOST_MEMBERS = 30
 # The cells that a forecast needs for each step of an origin, and for each it reads.
 _CELLS_PER_STEP, _CELLS_PER_LAG = 4, 0.02
 
@@ -213,6 +215,10 @@ class WithHistory(LocalStates[SeriesRecord]):
         if not model.is_pooled:
             return later
         return later._with_new_records(panel, self._periods())
+
+    def check_horizon(self, n_origins: int, horizon: int) -> None:
+        super().check_horizon(n_origins, horizon)
+        check_horizon_fits(1, horizon, _MOST_MEMBERS)
 
     def relearned(self, panel: Panel) -> Self:
         blank = replace(self, models=[[] for _ in self.models])

@@ -11,6 +11,7 @@ from ..._features._running import mean_change
 from ..._tables._panel import Panel
 from ..._utils._parameters import as_generator
 from ..._utils._types import Floats, Ints
+from ..._utils.runtime._memory import TooLargeError, check_memory
 from .._local import Revisable, split_series
 from .._series_model import Series
 from ..seasons._of_panel import periods_of, steps_in_year
@@ -30,6 +31,11 @@ LARGEST_GROUP = 100
 _LENGTH_RATIO = 3
 # Older steps add time and no accuracy, unless the longest period needs its cycles.
 _MOST_STEPS, _FEWEST_CYCLES = 60_000, 8
+# No data bears on steps this many lengths of the series ahead, and they cost much time,
+# unless they are few.
+_MOST_LENGTHS_AHEAD, _HARMLESS_HORIZON = 100, 10_000
+# A validation holds several arrays with a row for each of its some forty origins.
+_CELLS_PER_STEP = 250
 
 
 @dataclass(frozen=True)
@@ -116,6 +122,7 @@ class CleanedPanel(NamedTuple):
         random_state: Any,
     ) -> Self:
         """None finds the periods, and stands for a fixed seed."""
+        _check_horizon(int(horizon), int(panel.n_steps().max()))
         every = [each for own in split_series(panel, reader.targets) for each in own]
         is_empty = np.array([np.isnan(each.y).all() for each in every])
         is_empty = is_empty.reshape(panel.n_series, -1)
@@ -153,6 +160,17 @@ class CleanedPanel(NamedTuple):
                 blank = SeriesRecord.blank(cleaning, limits, int(memory[code]), horizon)
                 records[code // n_targets].append(Revisable.after(blank, series))
         return WithHistory(records, self.targets, model, horizon)
+
+
+def _check_horizon(horizon: int, n_steps: int) -> None:
+    """Refuse a horizon to tune for, which a validation would run from many origins."""
+    remedy = "Use a shorter horizon: a forecast may go further than it."
+    if horizon > max(_HARMLESS_HORIZON, _MOST_LENGTHS_AHEAD * n_steps):
+        raise TooLargeError(
+            f"horizon={horizon:,} is over {_MOST_LENGTHS_AHEAD} times the {n_steps:,} "
+            f"steps of the longest series, which cannot tune a model for it. {remedy}"
+        )
+    check_memory(_CELLS_PER_STEP * horizon, f"Tuning for horizon={horizon:,}", remedy)
 
 
 def _recent(history: ImputedHistory, task: Task) -> ImputedHistory:

@@ -1,6 +1,7 @@
 """Reading the arguments that every forecaster shares."""
 
 from collections.abc import Iterable
+from itertools import islice
 from numbers import Integral, Real
 from typing import Any
 
@@ -9,6 +10,9 @@ import numpy as np
 from ..._tables._table import as_list
 from ..._utils._parameters import check_number
 from ..._utils._types import Floats
+
+# Real series have up to four seasons, and each one adds work to every candidate.
+_MOST_PERIODS = 100
 
 
 def _is_number(value: Any) -> bool:
@@ -52,7 +56,12 @@ def read_periods(periods: Any) -> tuple[int, ...] | None:
     if isinstance(periods, str) and periods == "auto":
         return None
     is_listed = isinstance(periods, Iterable) and not isinstance(periods, str)
-    listed = list(periods) if is_listed else [] if periods is None else [periods]
+    given = periods if is_listed else [] if periods is None else [periods]
+    if len(listed := list(islice(given, _MOST_PERIODS + 1))) > _MOST_PERIODS:
+        raise ValueError(
+            f"periods has more than {_MOST_PERIODS} entries. State only the seasons that "
+            "the series has, or use 'auto'."
+        )
     for period in listed:
         if (
             not isinstance(period, Integral)

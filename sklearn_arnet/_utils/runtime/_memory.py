@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path, PurePosixPath
@@ -53,11 +54,23 @@ def _machine_bytes() -> int:
     return min([psutil.virtual_memory().total, *_cgroup_limits()])
 
 
+def _process_limits() -> list[int]:
+    """Those of ``ulimit -v`` and ``ulimit -d``, which a process may set at any time."""
+    if sys.platform == "win32":
+        return []
+    import resource
+
+    limits = (
+        resource.getrlimit(k)[0] for k in (resource.RLIMIT_AS, resource.RLIMIT_DATA)
+    )
+    return [limit for limit in limits if limit > 0]
+
+
 def _memory_bytes() -> float:
     """The memory that the user states, or else the machine's."""
     stated = os.environ.get(_OVERRIDE, "").strip()
     if not stated:
-        return _machine_bytes()
+        return min([_machine_bytes(), *_process_limits()])
     size = _SIZE.fullmatch(stated.lower())
     if not size or not float(size["number"]):
         raise ValueError(
