@@ -54,7 +54,7 @@ def _rows(wide):
 def replay(model, wide, starts, stops, n_fitted=N_FITTED, tick=TICK):
     """Show a model each machine from its start, and drop it at its stop.
 
-    Returns the pinball loss and the share inside the 80% band for each tick and machine,
+    Returns the pinball loss and the 80% coverage, by tick and machine,
     and the size of the stored model at each tick.
     """
     steps = np.arange(len(wide))[:, None]
@@ -83,12 +83,12 @@ def replay(model, wide, starts, stops, n_fitted=N_FITTED, tick=TICK):
 
 
 def month(run):
-    """Bitbrains' machines: late starters over the same ones known from the first day."""
+    """Bitbrains' machines: late starters over the same ones known from the start."""
     wide = _machines(run)
     n_machines, n_steps = wide.shape[1], len(wide)
-    # In the second week a third of the machines leave, as another third replace them.
+    # In the second week a third of the machines leave, and another third start.
     turns = np.linspace(N_FITTED, N_FITTED + run.size(7 * DAY, 0), n_machines // 3)
-    starts, stops = np.zeros(n_machines, int), np.full(n_machines, n_steps)
+    starts, stops = np.zeros(n_machines, int), np.full(n_machines, 2 * n_steps)
     starts[-len(turns) :] = stops[: len(turns)] = turns + TICK // 2
     forecasters = _forecasters()
     for name in run.size(list(forecasters), ["pooled ridge", "ARIMA(1, 0, 1)"]):

@@ -127,7 +127,7 @@ class Model(ABC):
         return not self.is_pooled
 
     def relearned(self, panel: Panel) -> Self:
-        """If pooled: with what is each series' own learned from these, its last rows."""
+        """If pooled: with each series' own state learned anew from its last rows."""
         return self
 
     @property

@@ -25,6 +25,9 @@ from .transforms._pointwise import Pointwise
 from .transforms._transforms import Coordinates
 
 _CALIBRATED = ("conformal", "adaptive")
+# A far quantile may lie beyond what a transform can undo. It stops at this multiple of
+# the forecast, beside which the forecast itself is lost in rounding.
+_MOST_OVER_FORECAST = 1e16
 
 
 class _LaterRows(NamedTuple):
@@ -152,6 +155,10 @@ class Predictor(BySeries):
         """Forecasts and then quantiles: (n_origins, horizon, n_targets, -1)."""
         results = self.forecast_transformed(origins, probabilities, method)
         paths = self.restore(np.moveaxis(results, 2, 0), origins.codes[:, None, None])
+        if self.transform:
+            with np.errstate(over="ignore"):
+                most = _MOST_OVER_FORECAST * np.maximum(np.abs(paths[..., :1]), 1)
+            paths = np.where(np.abs(paths) > most, np.copysign(most, paths), paths)
         return np.moveaxis(paths, 0, 2)
 
     def restore(self, values: Floats, codes: Ints) -> Floats:

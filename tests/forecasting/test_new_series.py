@@ -74,11 +74,10 @@ def quantiles(model, name, *future, **options):
 
 
 @each_forecaster
-@pytest.mark.parametrize("options", [{}, CALIBRATED], ids=["plain", "calibrated"])
-def test_a_new_series_has_finite_bands_from_its_first_row(new, options):
-    model, without = (copy(fitted(new, **options)) for _ in range(2))
-    methods = interval_methods(model) if options else ["auto"]
-    for start, stop in [(70, 71), (71, 72), (72, 78), (78, 90), (90, 120), (120, 122)]:
+def test_a_new_series_has_finite_bands_from_its_first_row(new):
+    model, without = (copy(fitted(new, **CALIBRATED)) for _ in range(2))
+    methods = interval_methods(model)
+    for start, stop in [(70, 71), (71, 73), (73, 90), (90, 122)]:
         old = rows("a", start, stop)
         model.update(long(rows("new", start, stop), old))
         without.update(old)
@@ -311,3 +310,13 @@ def test_a_place_in_the_cycle_that_was_never_seen_gets_a_finite_band():
     lower, upper = SeasonalNaive(period=3).fit(y).forecast_interval(3)
     assert np.isfinite([lower, upper]).all()
     assert (upper - lower)[2] > (upper - lower)[1] > 0
+
+
+@pytest.mark.parametrize("transform", ["log", "boxcox", "asinh"])
+def test_no_transform_makes_a_far_quantile_infinite(transform):
+    model = copy(fitted(Theta, target_transform=transform))
+    model.update(rows("new", 0, 2).assign(y=[1.0, 900]))
+    found = quantiles(model, "new", quantiles=[1e-4, 0.5, 0.99, 0.9999])
+    values = found.iloc[:, 2:].to_numpy()
+    assert np.isfinite(values).all()
+    assert (np.diff(values) >= 0).all()

@@ -241,3 +241,21 @@ def test_two_threads_that_fit_at_once_get_the_serial_results(models):
                 assert_allclose(
                     answers(name, fitted[name]), answers(name, model), rtol=1e-12
                 )
+
+
+@pytest.mark.filterwarnings("ignore:X is ignored")
+@pytest.mark.parametrize(
+    "path",
+    [p for p in sorted(HERE.glob("format_[12]/*-table.pickle")) if "Lag" not in p.stem],
+    ids=lambda p: f"{p.parent.name}-{p.stem}",
+)
+def test_a_released_panel_takes_a_new_series_and_drops_its_own(path):
+    model, table = pickle.loads(path.read_bytes()), long_table(-100, 3)
+    table = table[table.id == table.id.iloc[0]].assign(id="new")
+    past, future = table[:-3], table[-3:]
+    model.update(past[:1]).drop_series(model.series_[:-1])
+    first = model.forecast_interval(1, past[1:2])
+    assert np.isfinite([end.y for end in first]).all()
+    lower, upper = model.update(past[1:]).forecast_interval(3, future)
+    assert np.isfinite([lower.y, upper.y]).all()
+    assert model.forecast(3, future).y.nunique() == 3

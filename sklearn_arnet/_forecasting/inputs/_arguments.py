@@ -59,8 +59,8 @@ def read_periods(periods: Any) -> tuple[int, ...] | None:
     given = periods if is_listed else [] if periods is None else [periods]
     if len(listed := list(islice(given, _MOST_PERIODS + 1))) > _MOST_PERIODS:
         raise ValueError(
-            f"periods has more than {_MOST_PERIODS} entries. State only the seasons that "
-            "the series has, or use 'auto'."
+            f"periods has more than {_MOST_PERIODS} entries. State only the seasons "
+            "that the series has, or use 'auto'."
         )
     for period in listed:
         if (

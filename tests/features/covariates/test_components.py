@@ -173,7 +173,7 @@ def test_the_plot_has_a_panel_for_each_part():
 @pytest.mark.parametrize("columns", [["id", "ds", "y"], ["id", "y"]])
 def test_the_plot_takes_one_series_at_a_time(columns):
     found = make(series_id="id").fit(long_table()[columns]).components(3)
-    with pytest.raises(ValueError, match="pass the rows of one"):
+    with pytest.raises(ValueError, match=r"Name the one to draw|as series"):
         plot_components(found, ax=Figure().subplots())
     assert len(plot_components(found[:3], ax=Figure().subplots()).figure.axes) == 2
 
