@@ -10,6 +10,7 @@ from .._utils._types import Floats
 from ._axes import as_axes, draw_by_time, label_time
 from ._bands import Band, name_pairs, quantile_bands, quantile_columns
 from ._choice import Choice, choose_series
+from ._paths import draw_paths, read_paths
 from ._timed import Timed, read_timed
 
 if TYPE_CHECKING:
@@ -21,6 +22,7 @@ def plot_forecast(
     forecast: Any,
     interval: Any = None,
     *,
+    paths: Any = None,
     actual: Any = None,
     target: Any = None,
     time: Any = None,
@@ -42,6 +44,8 @@ def plot_forecast(
         The ``(lower, upper)`` that ``forecast_interval`` returned. For several bands,
         a list of such pairs, a dict of them by their level, or what
         ``forecast_quantiles`` returned.
+    paths : array-like or DataFrame, default=None
+        What ``forecast_paths`` returned. The first 100 paths are drawn.
     actual : array-like, Series or DataFrame, default=None
         The values that came true. With time stamps they are matched to the forecast's,
         so some may be absent or lie outside it. Otherwise pass one for each step.
@@ -85,6 +89,9 @@ def plot_forecast(
     before, after = _times(past, future)
     if interval is not None:
         bands += _read_bands(interval, choice, target, len(predicted))
+    drawn = None
+    if paths is not None:
+        drawn = read_paths(choice.read(paths, "paths", len(predicted)), target)
     truth = None
     if actual is not None:
         truth = _read_actual(actual, choice, future, target)
@@ -98,6 +105,8 @@ def plot_forecast(
     )
     (line,) = ax.plot(after, predicted, marker=marker, zorder=3, label=line_label)
     _draw_bands(ax, after, bands, line.get_color())
+    if drawn is not None:
+        draw_paths(ax, after, drawn, line.get_color())
     if truth is not None:
         ax.plot(after, truth, ":", color="0.25", marker=marker, label="actual")
     label_time(ax, before, past.time_label, past.zone)
