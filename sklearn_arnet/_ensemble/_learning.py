@@ -155,7 +155,8 @@ class _Validated(NamedTuple):
     def changes(self, task: Task) -> Changes:
         y = self.history.y
         distance = task.longest * max(min(_FAR, len(y) // 3) // task.longest, 1)
-        return Changes(self.step_size, mean_change(y, distance), distance)
+        far, first = mean_change(y, distance), int(self.ends[0])
+        return Changes(self.step_size, far, distance, y, first, task.period)
 
     def final_weights(self, weights: Floats, is_fitted: Mask) -> Floats:
         """Move the weight of the candidates that have no final model to the others."""

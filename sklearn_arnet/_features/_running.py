@@ -109,6 +109,16 @@ def phases_of(positions: Ints, length: float) -> Ints:
     return np.rint(positions * (period / length)).astype(np.intp) % period
 
 
+def sum_of_curves(
+    lengths: list[float], curves: list[Floats], positions: Ints
+) -> Floats:
+    """Each curve spans one cycle of its length."""
+    total = np.zeros(positions.shape)
+    for length, curve in zip(lengths, curves, strict=True):
+        total += curve[phases_of(positions, length)]
+    return total
+
+
 def following(values: Floats, ends: Ints, steps: Ints) -> Floats:
     """The values at these steps after each origin, and NaN past the last."""
     padded = np.concatenate([values, np.full((1, *values.shape[1:]), np.nan)])

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
+from ..._features._running import mean_change
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
 from .._knots import between_knots, step_ranges
@@ -38,6 +39,9 @@ _RECENT = np.eye(N_PREDICTORS)[[RECENT_STEPS, RECENT_STEPS]]
 # The weights were fitted to these very errors, which are therefore too small. Bands are
 # widened always, and more for few windows and for few separate forecasts.
 _WIDENING, _FOR_FEW_WINDOWS, _FOR_FEW_APART = 1.01, 0.2, 1.2
+# A validation of this many separate forecasts counts as much as the rest of the series
+# in how restless it is thought to be. No band is widened by more than the second number.
+_APART_FOR_HALF, _MOST_FOR_CALM = 6, 3.0
 # Caps in mean errors, so that one outlier cannot decide the regression, and a floor, so
 # that a predictor that is nearly always zero gets no huge coefficient.
 _LARGEST_ERROR, _LARGEST_PREDICTOR, _LEAST_MEAN = 20, 1e3, 0.05
@@ -106,11 +110,24 @@ class ErrorSizes(NamedTuple):
 
 
 class Changes(NamedTuple):
-    """A series' mean absolute change over one step, and over `distance` steps."""
+    """A series' mean absolute change over one step, and over `distance` steps.
+
+    The validation began at the step `first` of `y`, whose main period is `period`.
+    """
 
     near: float
     far: float
     distance: int
+    y: Floats
+    first: int
+    period: int
+
+    def calm(self, n_steps: float) -> float:
+        """How much further the whole series moves in some steps than its validation."""
+        lag = self.period * int(np.ceil(n_steps / self.period))
+        lately = mean_change(self.y[max(self.first - lag, 0) :], lag)
+        ratio = mean_change(self.y, lag) / lately if lately > ROUNDING else 1.0
+        return min(max(ratio, 1.0), _MOST_FOR_CALM)
 
 
 def learn_sizes(
@@ -147,7 +164,7 @@ def learn_sizes(
             for own, each in zip(errors, changes, strict=True)
         ]
     )
-    coef, shape = [], []
+    coef, shape, calms = [], [], []
     for own, units, knot in zip(ranges, typical.T, knots, strict=True):
         outcomes, measured = _pool(errors, predictors, own, units)
         n_origins = len(outcomes) / (own.stop - own.start)
@@ -160,7 +177,11 @@ def learn_sizes(
         coef.append(credibility * own_coef + (1 - credibility) * _CONSTANT)
         widening = _WIDENING + _FOR_FEW_WINDOWS / (1 + n_windows)
         shape.append((widening + _FOR_FEW_APART / (1 + n_apart)) * own_shape)
-    shared = knots, np.array(coef), np.array(shape), _growth(knots, typical, changes)
+        # A few windows may have missed the moves that the series makes now and then.
+        power = _APART_FOR_HALF / (_APART_FOR_HALF + n_apart)
+        calms.append(np.mean([each.calm(knot) for each in changes]) ** power)
+    shapes = np.array(shape) * np.array(calms)[:, None]
+    shared = knots, np.array(coef), shapes, _growth(knots, typical, changes)
     return [ErrorSizes(*shared, row) for row in typical]
 
 
@@ -266,7 +287,7 @@ def _growth(knots: Floats, typical: Floats, changes: list[Changes]) -> float:
     first, last = typical[:, -min(len(knots), 3)], typical[:, -1]
     ratios, most = np.full(len(first), knots[-1] / knots[-3:][0]), _MOST_GROWTH
     if len(knots) == 1:
-        _, last, distances = np.array(changes).T
+        last, distances = np.array([(own.far, own.distance) for own in changes]).T
         ratios, most = distances / knots[0], _WALK_GROWTH
     is_usable = (first > 0) & (last > 0) & (ratios > 2)
     if not is_usable.any():

@@ -10,11 +10,18 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..._features._running import phases_of
+from ..._features._running import sum_of_curves
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints, Mask
-from ._findings import Findings, Shock
-from ._usual import MOST_STRETCH, WIDTHS, largest_moves, median_curves, moves
+from ._findings import NO_FINDINGS, Findings, Shock
+from ._usual import (
+    MOST_STRETCH,
+    WIDTHS,
+    UsualMoves,
+    largest_scaling,
+    median_curves,
+    moves,
+)
 from ._verdict import N_CONFIRMING, Stretch, Verdict, judge
 
 # A case stays open for this many cycles, within these numbers of values.
@@ -24,6 +31,10 @@ _REVIEW_RATIO = 1.4
 # After this many like moves they are the series' habit, and a shock must exceed them by
 # this margin.
 _N_HABITUAL, _OVER_HABIT = 3, 1.5
+# A fall to zero needs only this share of the usual strength, if the series avoids zero.
+_SHARE_FOR_ZERO = 0.5
+# A change of scale by less than this ratio does little harm to the seasons' estimate.
+_LEAST_SCALING = 1.5
 # The steps that the widest move may span.
 _WIDEST_SPAN = 2 * WIDTHS[-1] * MOST_STRETCH
 
@@ -69,33 +80,50 @@ class ShockDetector(NamedTuple):
     ----------
     lengths, curves : list
         The seasons.
-    limits : ndarray of shape (n_widths,)
-        The largest move of each width that is no shock.
-    fence : float
-        No habit excuses a larger move.
     patience : int
         The number of values after which any verdict is final.
+    measured_at : int
+        The seasons and the usual moves have the scale of the series at this step.
     """
 
     lengths: list[float]
     curves: list[Floats]
-    limits: Floats
-    fence: float
+    usual: UsualMoves
     patience: int
     n_fitted: int
+    measured_at: int
 
     @classmethod
     def fit(cls, y: Floats, clock: Ints, lengths: Sequence[float]) -> Self:
+        # Seasons and moves are measured by medians, and so are those of the middle.
+        plain = cls._measured(y, clock, lengths, len(y) // 2)
+        seen = np.flatnonzero(~np.isnan(y))
+        step, ratio = largest_scaling(y[seen], plain.patience // _OPEN_CYCLES | 1)
+        if 1 / _LEAST_SCALING < ratio < _LEAST_SCALING or step >= len(seen):
+            return plain
+        # After a change of scale the seasons fit badly, which may hide that very change.
+        start, steps = int(seen[step]), Steps(y, clock, np.zeros(len(y), bool), 0)
+        levelled = np.append(y[:start], y[start:] / ratio)
+        other = cls._measured(levelled, clock, lengths, start - plain.patience)
+        is_borne_out = other.usual.limits[0] < plain.usual.limits[0] and any(
+            shock.change.factor != 1 and abs(shock.start - start) < plain.patience
+            for shock, _, _ in other.cases(steps, 0, NO_FINDINGS)
+        )
+        return other if is_borne_out else plain
+
+    @classmethod
+    def _measured(
+        cls, y: Floats, clock: Ints, lengths: Sequence[float], at: int
+    ) -> Self:
         seen = np.flatnonzero(~np.isnan(y))
         own = np.arange(seen[0], seen[-1] + 1)
         lengths = [each for each in lengths if 2 * round(each) <= len(own)]
         curves = median_curves(np.interp(own, seen, y[seen]), clock[own], lengths)
         patience = _OPEN_CYCLES * round(min(lengths, default=1))
         patience = min(max(patience, _FEWEST_OPEN), _MOST_OPEN)
-        blank = cls(lengths, curves, np.empty(0), np.inf, patience, len(y))
-        rest = y[seen] - blank.season(clock[seen])
-        limits, fence = largest_moves(y[seen], rest, seen)
-        return blank._replace(limits=limits, fence=fence)
+        rest = y[seen] - sum_of_curves(lengths, curves, clock[seen])
+        usual = UsualMoves.of(y[seen], rest, seen)
+        return cls(lengths, curves, usual, patience, len(y), at)
 
     @property
     def reach(self) -> int:
@@ -107,20 +135,16 @@ class ShockDetector(NamedTuple):
         """How many steps before the new ones a shock may turn out to have begun."""
         return _WIDEST_SPAN
 
-    def season(self, clock: Ints) -> Floats:
-        total = np.zeros(len(clock))
-        for length, curve in zip(self.lengths, self.curves, strict=True):
-            total += curve[phases_of(clock, length)]
-        return total
-
     def note(self, findings: Findings, shock: Shock) -> Findings:
-        # The seasons and the limits are medians, and so those of the middle level.
-        return findings.with_shock(shock, self.n_fitted // 2)
+        return findings.with_shock(shock, self.measured_at)
 
     def cases(self, steps: Steps, first_new: int, findings: Findings) -> Iterator[Case]:
         """The shocks that show from position `first_new` on, in order."""
         seen = np.flatnonzero(~np.isnan(steps.y))
-        y, season = steps.y[seen], self.season(steps.clock[seen])
+        y, season = (
+            steps.y[seen],
+            sum_of_curves(self.lengths, self.curves, steps.clock[seen]),
+        )
         positions = steps.start + seen
         n_explained = steps.is_explained.cumsum()[seen]
         while True:
@@ -155,7 +179,9 @@ class ShockDetector(NamedTuple):
             # A move that reaches back over it would only find it again.
             oldest = max(oldest, free - 1)
         rest, own = values.rest()[oldest:], positions[oldest:]
-        strengths = moves(rest, own) / (findings.gain * self.limits[:, None])
+        strengths = moves(rest, own) / (findings.gain * self.usual.limits[:, None])
+        if self.usual.avoids_zero:
+            strengths[0, values.y[oldest:] == 0] /= _SHARE_FOR_ZERO
         strengths[:, : new - oldest] = 0.0
         is_beyond = strengths > self._bar(own, findings)
         for last, kind in np.argwhere(is_beyond.T).tolist():
@@ -175,7 +201,7 @@ class ShockDetector(NamedTuple):
         if len(last) < _N_HABITUAL or last[-1].start - last[0].start > self.n_fitted:
             return 1.0
         raised = _OVER_HABIT * min(shock.strength for shock in last)
-        raised = min(raised, self.fence / self.limits.min())
+        raised = min(raised, self.usual.fence / self.usual.limits.min())
         return np.where(positions < last[-1].start + self.n_fitted, raised, 1.0)
 
     def _review(
@@ -186,10 +212,10 @@ class ShockDetector(NamedTuple):
         oldest = positions.searchsorted(positions[first - 1] - self.patience, "right")
         before = Stretch(*(each[oldest:first] for each in values))
         after = Stretch(*(each[first:] for each in values))
-        width, limit = WIDTHS[self.limits.argmin()], gain * self.limits[0]
+        limit = gain * self.usual.limits[0]
         counts = self._due_counts(after.y, move.last + 1 - first)
         for count in counts[counts <= len(after.y)].tolist():
-            verdict = judge(before, after.first(count), width, limit)
+            verdict = judge(before, after.first(count), self.usual.shares, limit)
             if verdict.is_final:
                 break
         shock = _as_shock(verdict, positions, move)

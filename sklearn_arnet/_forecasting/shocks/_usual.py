@@ -1,11 +1,13 @@
 """What is usual in a series, measured so that a few shocks do not count."""
 
 from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import ndimage
 
 from ..._features._running import phases_of
+from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
 from ._codes import trimmed_range
 
@@ -25,6 +27,12 @@ _FEW_MOVES = 8
 _LEAST_SHARE = 0.2
 # A move of this many times the series' range is a shock, however often it happens.
 _RANGES_TO_FENCE = 8
+# The values are near 1, so that a smaller move is only rounding.
+_ROUNDING = 1e-12
+# The widths measure a jump with much the same values, so the steadiest counts far more.
+_SHARPNESS = 3
+# A series whose other values span less than this ratio has no business at zero.
+_WIDEST_RATIO = 5
 
 
 def moves(values: Floats, positions: Ints) -> Floats:
@@ -42,31 +50,60 @@ def moves(values: Floats, positions: Ints) -> Floats:
     return sizes
 
 
-def largest_moves(y: Floats, rest: Floats, positions: Ints) -> tuple[Floats, float]:
-    """The largest move of each width that is no shock, and the fence for them all.
+@stored("usual moves")
+class UsualMoves(NamedTuple):
+    """How far a series moves when it has no shock.
 
-    `rest` is `y` without its seasons.
+    Attributes
+    ----------
+    limits : ndarray of shape (n_widths,)
+        The largest move of each width that is no shock.
+    shares : ndarray of shape (n_widths,)
+        How much each width counts when a level is measured.
+    fence : float
+        No habit excuses a larger move.
+    avoids_zero : bool
+        Whether the series stays far above zero.
     """
-    least, most = trimmed_range(y)
-    # A series that nearly always has one value has nothing to measure by.
-    fence = _RANGES_TO_FENCE * (most - least) if len(y) > _FEWEST_BLOCKS + 1 else 0.0
-    fence, ranked = fence or np.inf, np.sort(y)
-    floor = _LEAST_SHARE * (ranked[3 * len(y) // 4] - ranked[len(y) // 4]) or np.inf
-    limits = np.full(len(WIDTHS), np.inf)
-    for k, (width, sizes) in enumerate(
-        zip(WIDTHS, moves(rest, positions), strict=True)
-    ):
-        sizes = sizes[2 * width - 1 :]
-        if (n_blocks := min(len(sizes) // width, _MOST_BLOCKS)) >= _FEWEST_BLOCKS:
-            starts = np.arange(n_blocks) * len(sizes) // n_blocks
-            peaks = np.sort(np.maximum.reduceat(sizes, starts))
-            high, middle = peaks[-1 - _N_SHOCKED], peaks[(n_blocks - 1) // 2]
-            margin = min(
-                _MARGIN * high / max(middle, 1e-9 * high, 1e-300), _MOST_MARGIN
-            )
-            margin *= 1 + _FEW_MOVES * width / len(sizes)
-            limits[k] = max(margin * high, floor)
-    return np.minimum(limits, fence), fence
+
+    limits: Floats
+    shares: Floats
+    fence: float
+    avoids_zero: bool
+
+    @classmethod
+    def of(cls, y: Floats, rest: Floats, positions: Ints) -> Self:
+        """`rest` is `y` without its seasons."""
+        least, most = trimmed_range(y)
+        # A series that nearly always has one value has nothing to measure by.
+        fence = _RANGES_TO_FENCE * (most - least) * (len(y) > _FEWEST_BLOCKS + 1)
+        ranked = np.sort(y)
+        floor = _LEAST_SHARE * (ranked[3 * len(y) // 4] - ranked[len(y) // 4])
+        limits, middles = np.array(
+            [
+                _limit(sizes[2 * width - 1 :], width)
+                for width, sizes in zip(WIDTHS, moves(rest, positions), strict=True)
+            ]
+        ).T
+        limits = limits.clip(floor or np.inf).clip(max=fence or np.inf)
+        middles[0] = min(middles[0], 1e300)
+        shares = (middles.min() / middles) ** _SHARPNESS
+        avoids_zero = False
+        if ranked[len(y) // 4] > 0:
+            least, most = trimmed_range(y[y != 0])
+            avoids_zero = least > most / _WIDEST_RATIO
+        return cls(limits, shares / shares.sum(), fence or np.inf, avoids_zero)
+
+
+def _limit(sizes: Floats, width: int) -> tuple[float, float]:
+    """The largest move that is no shock, and the largest of the median block."""
+    if (n_blocks := min(len(sizes) // width, _MOST_BLOCKS)) < _FEWEST_BLOCKS:
+        return np.inf, np.inf
+    starts = np.arange(n_blocks) * len(sizes) // n_blocks
+    peaks = np.sort(np.maximum.reduceat(sizes, starts)).clip(min=_ROUNDING)
+    high, middle = peaks[-1 - _N_SHOCKED], peaks[(n_blocks - 1) // 2]
+    margin = min(_MARGIN * high / middle, _MOST_MARGIN)
+    return high * margin * (1 + _FEW_MOVES * width / len(sizes)), middle
 
 
 def median_curves(y: Floats, steps: Ints, lengths: Sequence[float]) -> list[Floats]:
@@ -88,6 +125,22 @@ def median_curves(y: Floats, steps: Ints, lengths: Sequence[float]) -> list[Floa
         curves.append(np.clip(0, lower, upper) * (counts > 1))
         y = y - curves[-1][own]
     return curves
+
+
+def largest_scaling(y: Floats, width: int) -> tuple[int, float]:
+    """The step at which a positive level changes by the largest ratio, and that ratio."""
+    levels, half = centred_median(y, width), width // 2
+    if len(y) <= 2 * width or levels.min() <= 0:
+        return 0, 1.0
+    ratios = levels[width:] / levels[:-width]
+    middle = int(np.abs(np.log(ratios)).argmax())
+    ratio, near = (
+        float(ratios[middle]),
+        y[max(middle - half, 0) : middle + width + half],
+    )
+    # The values before the step lie on one side of the level between the two.
+    sides = np.sign(near - levels[middle] * np.sqrt(ratio)) * np.sign(1 - ratio)
+    return max(middle - half, 0) + int(sides.cumsum().argmax()) + 1, ratio
 
 
 def centred_median(y: Floats, width: int) -> Floats:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._utils._types import Floats
 from ._findings import NO_CHANGE, LevelChange
+from ._usual import WIDTHS
 
 # Fewer values at a new level may be a glitch, and are held back.
 N_CONFIRMING = 3
@@ -44,13 +45,14 @@ class Verdict(NamedTuple):
     is_final: bool = False
 
 
-def judge(before: Stretch, after: Stretch, width: int, limit: float) -> Verdict:
+def judge(before: Stretch, after: Stretch, shares: Floats, limit: float) -> Verdict:
     """Whether the series has come back, has settled at a new level, or neither.
 
-    The level is the median of `width` values, and a step of `limit` is a shock.
+    `shares` weigh the widths over which a level is measured. A step of `limit` is a
+    shock.
     """
     before, after = _with_present_seasons(before, after)
-    expected = _median(before.rest()[-width:]) + after.season
+    expected = _level(before.rest()[::-1], shares) + after.season
     departures = after.y - expected
     # If the shock scales the series, it is smaller in the troughs.
     gaps = np.full(len(expected), abs(departures[0]))
@@ -65,7 +67,7 @@ def judge(before: Stretch, after: Stretch, width: int, limit: float) -> Verdict:
         return Verdict(reason, n_out, is_final=is_final)
     if count < N_CONFIRMING:
         return Verdict("outlier", count)
-    change = _likelier_change(before, after, expected, width)
+    change = _likelier_change(before, after, expected, shares)
     if np.ptp(after.y) and _is_jump(before, after, expected, change):
         return Verdict("jump", change=change)
     return Verdict("")
@@ -83,18 +85,15 @@ def _with_present_seasons(before: Stretch, after: Stretch) -> tuple[Stretch, Str
 
 
 def _likelier_change(
-    before: Stretch, after: Stretch, expected: Floats, width: int
+    before: Stretch, after: Stretch, expected: Floats, shares: Floats
 ) -> LevelChange:
     """A shift or a scaling: whichever leaves seasons and noise more as they were."""
-    near = slice(max(width, N_CONFIRMING) if width > 1 else 1)
-    changes = [LevelChange(offset=_median((after.y - expected)[near]))]
+    changes = [LevelChange(offset=_level(after.y - expected, shares))]
+    near = slice(WIDTHS[-1])
     if expected[near].min() > 0 and min(before.y.min(), after.y.min()) >= 0:
-        # The higher values tell a ratio better.
-        ratios, weights = (after.y / expected.clip(min=1e-300))[near], expected[near]
-        order = ratios.argsort()
-        middle = weights[order].cumsum().searchsorted(weights.sum() / 2)
-        if 1 / _MOST_FACTOR < (factor := ratios[order[middle]]) < _MOST_FACTOR:
-            changes.append(LevelChange(float(factor)))
+        factor = _level(after.y[near] / expected[near], shares)
+        if 1 / _MOST_FACTOR < factor < _MOST_FACTOR:
+            changes.append(LevelChange(factor))
     usual = _spreads(before.rest()) + 1e-9 * np.abs(before.y).max() + 1e-300
 
     def cost(change: LevelChange) -> float:
@@ -117,6 +116,11 @@ def _is_jump(
     departure = np.mean(after.rest()[first])
     is_steady = abs(_median(rest[-_N_NEAR:]) - level) < size / 2
     return bool(is_steady and abs(departure - _median(rest)) > size / 2)
+
+
+def _level(values: Floats, shares: Floats) -> float:
+    """The level at the first of these values."""
+    return float(shares @ [_median(values[:width]) for width in WIDTHS])
 
 
 def _spreads(rest: Floats) -> Floats:

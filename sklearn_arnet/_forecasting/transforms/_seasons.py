@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from ..._features._running import phases_of, running_mean
+from ..._features._running import phases_of, running_mean, sum_of_curves
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
 from ..history._imputation import ImputedHistory
@@ -31,10 +31,7 @@ class Seasons(Effect):
     curves: list[Floats]
 
     def at(self, positions: Ints) -> Floats:
-        total = np.zeros(positions.shape)
-        for length, curve in zip(self.lengths, self.curves, strict=True):
-            total += curve[phases_of(positions, length)]
-        return total
+        return sum_of_curves(self.lengths, self.curves, positions)
 
     def size(self, at: Coordinates) -> Floats:
         return self.at(at.positions)
