@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from benchmarks import shocks
 from sklearn_arnet import AutoForecaster, Theta, backtest
 from tests.auto.helpers import WEEK, daily_wave, dated, long_table, mae, noise, weekly
 
@@ -145,3 +146,18 @@ def test_a_candidate_of_your_own_is_not_blamed_for_a_jump():
     y = weekly(280) + 500 * (np.arange(280) >= 277)
     model = AutoForecaster(7, candidates=[("theta", Theta(period=7))]).fit(y)
     assert model.leaderboard_["error"][0] < 30
+
+
+@pytest.mark.parametrize("kind", shocks.KINDS)
+def test_a_shock_in_a_real_series_costs_little(kind):
+    """The quick form of the benchmark: each kind once in fit and once by update."""
+    number, sources = list(shocks.KINDS).index(kind), list(shocks.SOURCES.values())
+    same, errors, losses = np.transpose(
+        [
+            shocks.trial(sources[(number + 3 * k) % len(sources)], kind, k, number)
+            for k in (0, 1)
+        ]
+    )
+    assert same.all()
+    assert errors.mean() < 1.15
+    assert losses.mean() < 1.3

@@ -3,7 +3,9 @@
 Some are slow to fit, so the tests only load them.
 """
 
+import pickle
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -137,6 +139,18 @@ def local_clock(n=24 * 8):
     return Scenario(forecaster, pd.DataFrame({"y": y}, stamps))
 
 
+class Released:
+    """In place of a fit, it opens a model of format 2, to be stored again."""
+
+    def fit(self, X):
+        path = Path(__file__).parent / "format_2" / "AutoForecaster-shift.pickle"
+        return pickle.loads(path.read_bytes())
+
+
+def converted():
+    return shift()._replace(forecaster=Released())
+
+
 def calibrated(n=130):
     forecaster = AutoForecaster(HORIZON, calibration=50)
     return Scenario(forecaster, dated(y=weekly(n) + noise(n, 1).cumsum()))
@@ -203,6 +217,7 @@ def second_tuesdays(n=100):
 SCENARIOS = {
     "AutoForecaster-analogues": analogues,
     "AutoForecaster-calibrated": calibrated,
+    "AutoForecaster-converted": converted,
     "AutoForecaster-day-ahead": day_ahead,
     "AutoForecaster-events": events,
     "AutoForecaster-hole": hole,

@@ -17,6 +17,7 @@ from ..seasons._timeline import Timeline
 from ..shocks._codes import CodeFilter, trimmed_range
 from ..shocks._detector import Case, ShockDetector, Steps
 from ..shocks._findings import NO_CHANGE, NO_FINDINGS, LevelChange, Shock
+from ..shocks._verdict import N_CONFIRMING
 from ._imputation import ImputedHistory
 
 # A covariate gives a reason to move if it changes by this many times this quantile of
@@ -61,8 +62,8 @@ class Cleaning(NamedTuple):
         What finds codes such as -9999 in the target, and in each covariate.
     usual_changes : ndarray of shape (n_covariates,)
         A larger change of a covariate explains any move of the target.
-    n_leading : int
-        The steps before the series began, which were logged as zeros.
+    leading : Shock
+        The steps before the series began: zeros, or a wild first value.
     extremes : (float, float)
         The lowest and the highest value of the training history.
     to_fitted : LevelChange
@@ -75,7 +76,7 @@ class Cleaning(NamedTuple):
     covariate_codes: list[CodeFilter]
     past_codes: list[CodeFilter]
     usual_changes: Floats
-    n_leading: int
+    leading: Shock
     detector: ShockDetector
     timeline: Timeline | None
     extremes: tuple[float, float] = (0.0, 0.0)
@@ -106,11 +107,17 @@ class Cleaning(NamedTuple):
             _code_filters(series.covariates),
             [] if past is None else _code_filters(past),
             np.array([_usual_change(each) for each in series.covariates.T]),
-            n_leading,
+            Shock(0, n_leading, "false zero"),
             detector,
             timeline,
         )
         history = cleaning.clean(cleaning.blank(), series).history
+        for first in history.findings.shocks[:1]:
+            # So few values before a jump were no level, but wild themselves.
+            n_before = history.is_observed[: first.start - history.start].sum()
+            if first.reason == "jump" and n_before < N_CONFIRMING:
+                cleaning = cleaning._replace(leading=Shock(0, first.start, "outlier"))
+                history = cleaning.clean(cleaning.blank(), series).history
         cleaning = cleaning._replace(
             extremes=(float(history.y.min()), float(history.y.max())),
             to_fitted=history.findings.change,
@@ -140,7 +147,7 @@ class Cleaning(NamedTuple):
         y = self.codes.without_codes(later.y)
         is_code = np.isnan(y) & ~np.isnan(later.y)
         positions = history.stop + np.arange(len(y))
-        is_leading = (positions >= 0) & (positions < self.n_leading) & ~(abs(y) > 0)
+        is_leading = (positions >= 0) & (positions < self.leading.stop)
         y[is_leading], is_code[is_leading] = np.nan, False
         past = None
         if self.past_codes and later.past_covariates is not None:
@@ -158,7 +165,7 @@ class Cleaning(NamedTuple):
             # The codes after the last value stay pending, and are noted with it.
             n_noted = max(made.stop - history.stop, 0)
             findings = made.findings.with_blanks(
-                is_leading[:n_noted], history.stop, "false zero"
+                is_leading[:n_noted], history.stop, self.leading.reason
             ).with_blanks(is_code[:n_noted], history.stop, "code")
             return made._replace(findings=findings)
 
@@ -170,6 +177,11 @@ class Cleaning(NamedTuple):
         pending = pending.followed_by(
             later.between(max(settled.stop - history.stop, 0))
         )
+        for shock, _, _ in cases[:n_final]:
+            # A settled hole is pending until a value that is accepted closes it.
+            if shock.is_hole and shock.start >= settled.stop:
+                own = pending.y[shock.start - settled.stop : shock.stop - settled.stop]
+                own[~np.isnan(self.codes.without_codes(own))] = np.nan
         first = max(whole.stop, history.stop)
         is_last = is_code[first - history.stop :]
         findings = whole.findings.with_blanks(is_last, first, "code")

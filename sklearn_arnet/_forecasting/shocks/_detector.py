@@ -187,7 +187,8 @@ class ShockDetector(NamedTuple):
         for last, kind in np.argwhere(is_beyond.T).tolist():
             width = WIDTHS[kind]
             lead = last + 1 - 2 * width
-            if n_explained[oldest + last] > n_explained[oldest + lead]:
+            is_explained = n_explained[oldest + last] > n_explained[oldest + lead]
+            if is_explained or not np.ptp(values.y[oldest:][lead : last + 1]):
                 continue
             n_free = oldest + last + 1 - free
             n_moved = _n_moved(rest[lead : last + 1], min(width, n_free))

@@ -51,6 +51,9 @@ def judge(before: Stretch, after: Stretch, shares: Floats, limit: float) -> Verd
     `shares` weigh the widths over which a level is measured. A step of `limit` is a
     shock.
     """
+    if len(after.y) >= N_CONFIRMING and not np.ptp(after.y):
+        # An outage or a closure: it shows neither a return nor a new scale.
+        return Verdict("")
     before, after = _with_present_seasons(before, after)
     expected = _level(before.rest()[::-1], shares) + after.season
     departures = after.y - expected
@@ -68,7 +71,7 @@ def judge(before: Stretch, after: Stretch, shares: Floats, limit: float) -> Verd
     if count < N_CONFIRMING:
         return Verdict("outlier", count)
     change = _likelier_change(before, after, expected, shares)
-    if np.ptp(after.y) and _is_jump(before, after, expected, change):
+    if _is_jump(before, after, expected, change):
         return Verdict("jump", change=change)
     return Verdict("")
 
