@@ -43,8 +43,9 @@ class Validation(NamedTuple):
         span = min(span, max(count * horizon, _FEWEST_CYCLES * task.period))
         ends = [spread_origins(each, span, horizon, count) for each in histories]
         if origin_period > 1:
-            pairs = zip(histories, ends, strict=True)
-            ends = [mostly_in_phase(*each, origin_period) for each in pairs]
+            timelines = [cleaning.timeline for cleaning in group.cleanings]
+            own = zip(histories, ends, timelines, strict=True)
+            ends = [mostly_in_phase(*each, origin_period) for each in own]
         return cls(group, ends)
 
     @classmethod

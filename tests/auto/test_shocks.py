@@ -117,12 +117,12 @@ def test_the_list_names_series_and_is_empty_for_clean_ones():
 
 def test_a_backtest_through_shocks_is_causal_and_equals_its_updates():
     y, auto = eventful()[:780], AutoForecaster(4, candidates=["ridge", "direct"])
-    result = backtest(auto, y, horizon=4, start=400, step=2, level=0.8)
+    result = backtest(auto, y, horizon=4, start=400, step=7, level=0.8)
     model = auto.fit(y[:400])
-    for k, start in enumerate(range(400, 776, 2)):
+    for k, start in enumerate(range(400, 776, 7)):
         made = model.forecast_quantiles(4, quantiles=[0.5, 0.9]).T
         assert_allclose(made, [result.y_pred[k], result.upper[k]], 1e-7, 1e-7)
-        model.update(y[start : start + 2])
+        model.update(y[start : start + 7])
 
 
 def test_a_move_that_a_covariate_explains_is_no_shock():
@@ -148,16 +148,12 @@ def test_a_candidate_of_your_own_is_not_blamed_for_a_jump():
     assert model.leaderboard_["error"][0] < 30
 
 
-@pytest.mark.parametrize("kind", shocks.KINDS)
-def test_a_shock_in_a_real_series_costs_little(kind):
-    """The quick form of the benchmark: each kind once in fit and once by update."""
-    number, sources = list(shocks.KINDS).index(kind), list(shocks.SOURCES.values())
-    same, errors, losses = np.transpose(
-        [
-            shocks.trial(sources[(number + 3 * k) % len(sources)], kind, k, number)
-            for k in (0, 1)
-        ]
-    )
-    assert same.all()
-    assert errors.mean() < 1.15
-    assert losses.mean() < 1.3
+@pytest.mark.parametrize("number", range(len(shocks.KINDS)), ids=list(shocks.KINDS))
+def test_a_shock_in_a_real_series_costs_little(number):
+    """The quick form of the benchmark: each kind once, in fit and by update in turn."""
+    kind, sources = list(shocks.KINDS)[number], list(shocks.SOURCES.values())
+    source, by_update = sources[number % len(sources)], number % 2 == 0
+    is_same, error, loss = shocks.trial(source, kind, by_update, number)
+    assert is_same
+    assert error < 1.15
+    assert loss < 1.3

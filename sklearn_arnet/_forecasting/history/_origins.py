@@ -7,6 +7,7 @@ import numpy as np
 from ..._features._running import following
 from ..._utils._types import Floats, Ints
 from .._model import Origins
+from ..seasons._timeline import Timeline
 from ._imputation import ImputedHistory
 from ._past import Past
 
@@ -51,8 +52,12 @@ def spread_origins(
     return np.unique(ends[density.cumsum().searchsorted(shares * density.sum())])
 
 
-def mostly_in_phase(history: ImputedHistory, ends: Ints, period: int) -> Ints:
+def mostly_in_phase(
+    history: ImputedHistory, ends: Ints, timeline: Timeline | None, period: int
+) -> Ints:
     """Move three origins in four back to the phase at which the series ends."""
-    moved = np.maximum(ends - (ends - len(history.y)) % period, 1)
+    steps = history.start + np.append(ends, len(history.y))
+    clock = timeline.clock(steps) if timeline else steps
+    moved = np.maximum(ends - (clock[:-1] - clock[-1]) % period, 1)
     may_move = history.is_observed[moved - 1] & (np.arange(len(ends)) % 4 < 3)
     return np.unique(np.where(may_move, moved, ends))

@@ -40,7 +40,7 @@ _RECENT = np.eye(N_PREDICTORS)[[RECENT_STEPS, RECENT_STEPS]]
 # widened always, and more for few windows and for few separate forecasts.
 _WIDENING, _FOR_FEW_WINDOWS, _FOR_FEW_APART = 1.01, 0.2, 1.2
 # A validation of this many separate forecasts counts as much as the rest of the series
-# in how restless it is thought to be. No band is widened by more than the second number.
+# in how restless it is thought to be. The second number caps the widening.
 _APART_FOR_HALF, _MOST_FOR_CALM = 6, 3.0
 # Caps in mean errors, so that one outlier cannot decide the regression, and a floor, so
 # that a predictor that is nearly always zero gets no huge coefficient.

@@ -101,7 +101,7 @@ class ShockDetector(NamedTuple):
         step, ratio = largest_scaling(y[seen], plain.patience // _OPEN_CYCLES | 1)
         if 1 / _LEAST_SCALING < ratio < _LEAST_SCALING or step >= len(seen):
             return plain
-        # After a change of scale the seasons fit badly, which may hide that very change.
+        # After a change of scale the seasons fit badly, which may hide the change.
         start, steps = int(seen[step]), Steps(y, clock, np.zeros(len(y), bool), 0)
         levelled = np.append(y[:start], y[start:] / ratio)
         other = cls._measured(levelled, clock, lengths, start - plain.patience)

@@ -128,7 +128,7 @@ def median_curves(y: Floats, steps: Ints, lengths: Sequence[float]) -> list[Floa
 
 
 def largest_scaling(y: Floats, width: int) -> tuple[int, float]:
-    """The step at which a positive level changes by the largest ratio, and that ratio."""
+    """Where a positive level changes by the largest ratio, and that ratio."""
     levels, half = centred_median(y, width), width // 2
     if len(y) <= 2 * width or levels.min() <= 0:
         return 0, 1.0
