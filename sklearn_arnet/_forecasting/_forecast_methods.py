@@ -230,8 +230,8 @@ class ForecastMethods:
         X : array-like, series or table
             Observations with the columns seen in fit: the training table, a part of it,
             or later rows. Their stamps or their pandas index keep seasons in phase.
-            Rows with neither are taken to follow ``cutoff_``, unless they begin as
-            the training rows did.
+            Rows with neither are taken to follow ``cutoff_``, with a warning if that
+            matters, unless they begin as the training rows did.
 
         Returns
         -------

@@ -105,6 +105,7 @@ def test_rows_before_the_training_rows_keep_the_phase(name):
     assert (made - y[:40])[2 * PERIOD :].abs().mean() < 1.5
 
 
+@pytest.mark.filterwarnings("error")
 def test_rows_without_stamps_are_placed_by_their_index_or_their_values():
     y = weekly_pattern()
     dated, numbered = fitted("theta"), y.reset_index(drop=True)
@@ -114,9 +115,25 @@ def test_rows_without_stamps_are_placed_by_their_index_or_their_values():
         assert made.index.equals(numbered.index[rows])
         assert_allclose(made, dated.predict_in_sample(y[rows]))
     model = Theta(period=PERIOD).fit(y.to_numpy()[:N_FITTED])
-    for rows in (slice(60), slice(N_FITTED, None)):
-        made = model.predict_in_sample(y.to_numpy()[rows])
-        assert_allclose(made, dated.predict_in_sample(y[rows]))
+    for each in (model, dated):
+        made = each.predict_in_sample(y.to_numpy()[:60])
+        assert_allclose(made, dated.predict_in_sample(y[:60]))
+        with pytest.warns(UserWarning, match="taken to follow"):
+            later = each.predict_in_sample(y.to_numpy()[N_FITTED:])
+        assert_allclose(later, dated.predict_in_sample(y[N_FITTED:]))
+    assert made.index.equals(y.index[:60])
+    assert later.index.equals(y.index[N_FITTED:])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_slice_that_does_not_show_its_place_warns_if_the_phase_matters():
+    table = panel(40).drop(columns="day")
+    terms = {"passthrough": Covariates(seasons={PERIOD: 1}), "series_id": "id"}
+    for model in (Theta(period=PERIOD, series_id="id"), make(1, **terms)):
+        model.fit(table).predict_in_sample(table)
+        with pytest.warns(UserWarning, match="out of phase"):
+            model.predict_in_sample(table[20:])
+    make(1, series_id="id").fit(table).predict_in_sample(table[20:])
 
 
 def test_rows_that_cannot_be_placed_are_refused_only_if_the_phase_matters():
@@ -260,6 +277,23 @@ def test_every_default_candidate_takes_short_pasts(name):
     made = model.predict_in_sample(table[5:120]).y
     assert made.isna().sum() == 24
     assert_allclose(model.predict_in_sample(table[5:55]).y, made[:50])
+
+
+def test_past_covariates_equal_a_loop_of_updates():
+    table = covariate_table(110)[["y", "heat"]]
+    model = FORECASTERS["network"](past_covariates=["heat"]).fit(table[:100])
+    made, expected = model.predict_in_sample(table).y[100:], []
+    for row in range(100, 110):
+        expected.append(model.forecast(1).y.item())
+        model.update(table[row : row + 1])
+    assert_allclose(made, expected, rtol=1e-7)
+
+
+def test_a_series_that_came_after_the_fit_keeps_its_phase():
+    model = FORECASTERS["theta"](series_id="id", time="day").fit(panel(70))
+    late = weekly_pattern()[11:].reset_index().assign(id="late")[["id", "day", "y"]]
+    made = model.update(late[:3]).update(late[3:]).predict_in_sample(late[20:])
+    assert (made.y - late.y).abs().mean() < 1.5
 
 
 def test_a_code_in_the_first_row_is_no_past():

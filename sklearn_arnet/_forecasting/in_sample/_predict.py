@@ -44,6 +44,8 @@ def one_step_forecasts(reader: Reader, predictor: Predictor, panel: Panel) -> Fl
     alone = replace(panel, gaps=np.zeros_like(panel.gaps))
     rows = GivenRows(transformed(alone, predictor.transform), panel, reader.schema)
     codes = panel.codes.repeat(panel.n_rows)
+    if reader.encoder.clock is not None:
+        rows.warn_if_unplaced()
     forecasts = predictor.model.one_step(rows)
     if len(naive := np.flatnonzero(np.isin(codes, predictor.model.unfitted))):
         last = fill_holes(rows.panel.values[reader.targets], np.nan)
@@ -68,15 +70,17 @@ def _with_new_series(
 
 
 def _ticks(schema: Schema, panel: Panel) -> Ints | None:
-    """The rows' stamps. Rows that have none get those that follow the cutoff."""
+    """The rows' stamps. Rows that have none get those at which they were placed."""
     if schema.cutoffs is None:
         return None
     if panel.stamps is not None:
         return panel.stamps.ticks
-    if schema.grid is None or panel.overlaps.any():
+    if schema.grid is None or schema.starts is None:
         return None
-    cutoffs = schema.cutoffs[panel.codes].repeat(panel.n_rows)
-    return schema.grid.advance(cutoffs, panel.steps() + 1)
+    is_again, codes = panel.overlaps, panel.codes
+    anchors = np.where(is_again, schema.starts[codes], schema.cutoffs[codes])
+    steps = panel.steps() + (~is_again).repeat(panel.n_rows)
+    return schema.grid.advance(anchors.repeat(panel.n_rows), steps)
 
 
 def _keeps_index(schema: Schema, table: Table) -> bool:
