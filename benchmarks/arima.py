@@ -152,7 +152,8 @@ def automatic(run):
         method(np.asarray(monthly[0].x[:12], float), 1)  # Imports are not timed.
         seconds, errors = [], []
         for series in sample:
-            spent, made = _cpu_seconds(method, np.asarray(series.x, float), series.h)
+            y = np.asarray(series.x, float)[: run.size(None, 24)]
+            spent, made = _cpu_seconds(method, y, series.h)
             seconds.append(spent)
             errors.append(smape(series.xx, made))
         row[f"{name}, sMAPE"] = f"{np.mean(errors):.2f}"
