@@ -17,7 +17,7 @@ from .._forecasting._replay import (
 )
 from .._forecasting.intervals._calibration import Calibration, HeldOut
 from .._forecasting.transforms._statistics import Statistics
-from .._tables._panel import NOT_AFTER, Panel
+from .._tables._panel import Panel
 from .._tables._table import Table
 from .._utils._by_series import Arrangement
 from .._utils._types import Floats, Ints, Mask
@@ -210,6 +210,6 @@ def _gather(
         grid=None,
         elapsed=elapsed,
         codes=np.arange(len(ids)),
-        gaps=np.full(len(ids), NOT_AFTER),
+        gaps=steps[bounds[:-1]],
     )
     return panel, HeldOut(errors, np.arange(len(codes)) + codes)

@@ -320,3 +320,28 @@ def test_no_transform_makes_a_far_quantile_infinite(transform):
     values = found.iloc[:, 2:].to_numpy()
     assert np.isfinite(values).all()
     assert (np.diff(values) >= 0).all()
+
+
+@pytest.mark.parametrize(
+    "new",
+    [
+        partial(make, 2, pooled=False, warmup="mean", series_id=["id", "site"]),
+        partial(ARIMA, "auto", period=1, series_id=["id", "site"]),
+        partial(QUICK["auto"], series_id=["id", "site"]),
+    ],
+    ids=["one each", "arima", "auto"],
+)
+def test_several_targets_and_ids_with_every_kind_of_forecast(new):
+    def of(name, *span):
+        return rows(name, *span).assign(site=1, z=rows("z", *span).y)
+
+    model = new().fit(of("a", 0, 60))
+    for span in [(0, 3), (3, 60)]:
+        model.update(of("new", *span))
+        calls = ["forecast_mean", "forecast_paths", "forecast_quantiles", "components"]
+        for call in (getattr(model, name) for name in calls if hasattr(model, name)):
+            found = call(2, series=[("new", 1)])
+            assert found.id.tolist() == ["new"] * 2
+            assert np.isfinite(found.select_dtypes(float)).all(axis=None)
+    assert (model.forecast(3, series=("new", 1))[["y", "z"]].nunique() > 1).all()
+    assert np.isfinite(model.predict_in_sample(of("new", 0, 60)).z[-5:]).all()

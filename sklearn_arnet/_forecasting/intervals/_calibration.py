@@ -121,7 +121,10 @@ class Calibration(Bands):
         values = panel.values[self.targets]
         statistics = self.statistics.update(values, panel.bounds, panel.codes)
         monitor = self.monitor and self.monitor.update(panel, statistics.change.T)
-        return replace(self, statistics=statistics, monitor=monitor)
+        together = self.together
+        if together and statistics.n_series > len(together.learned):
+            together = together.take_series(np.arange(statistics.n_series))
+        return replace(self, statistics=statistics, monitor=monitor, together=together)
 
     def revise(
         self, revision: Revision, panel: Panel, old: LastValues, new: LastValues
