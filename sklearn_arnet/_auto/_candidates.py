@@ -51,7 +51,10 @@ def _expand(item: Any, roles: dict[str, Any]) -> Iterator[tuple[str, Candidate]]
                 f"{list(defaults)}. For a forecaster of your own, pass the pair "
                 f"({item!r}, forecaster)."
             )
-        yield from defaults.items() if item == "default" else [(item, defaults[item])]
+        if item == "default":
+            yield from defaults.items()
+        else:
+            yield item, defaults[item].when_named()
         return
     is_pair = isinstance(item, list | tuple) and len(item) == 2
     if not (is_pair and isinstance(item[0], str) and item[0] not in ("", "default")):

@@ -2,9 +2,10 @@
 
 from functools import partial
 
-from .._ensemble._history_forecaster import HistoryForecaster
+from .._ensemble._search import Candidate
 from .._models._analogues import AnalogueForecaster
 from .._models._naive import CleanedNaiveForecaster
+from .._models.arnet._candidate import NetworkCandidate
 from .._models.direct._day_ahead import DayAheadForecaster
 from .._models.direct._direct import DirectForecaster
 from .._models.linear._ridge import RidgeForecaster
@@ -12,7 +13,7 @@ from .._models.linear._seasonal_median import SeasonalMedianForecaster
 from .._models.linear._smoothing import SmoothingForecaster
 
 
-def default_candidates() -> dict[str, HistoryForecaster]:
+def default_candidates() -> dict[str, Candidate]:
     """Of the ridges that share a transform, the longest comes first.
 
     The others are then cut from its Gram matrix.
@@ -49,4 +50,5 @@ def default_candidates() -> dict[str, HistoryForecaster]:
         "curved covariates, direct": direct(
             scale="log", remove=curved, recency=1.5, by_phase=True
         ),
+        "network": NetworkCandidate(),
     }

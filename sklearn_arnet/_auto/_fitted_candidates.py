@@ -16,6 +16,8 @@ from .._forecasting.history._record import WithHistory
 from .._forecasting.history._training import TrainingData
 from .._forecasting.seasons._task import Task
 from .._models._naive import CleanedNaiveForecaster
+from .._models.arnet._forecaster import ARNetForecaster, ARNetModel
+from .._models.arnet._model import NetworkModel
 from .._tables._ids import match_ids
 from .._utils._by_series import recoded, take_series
 from .._utils._types import Ints
@@ -62,7 +64,10 @@ class FittedCandidates(Mapping[str, Any]):
         series, targets = (np.flatnonzero(has_weight.any(axis)) for axis in (1, 0))
         if isinstance(member.model, OutsideModel):
             return _of_series(member.model.copy(), reader, series)
-        forecaster = default_candidates()[name].set_params(**self._arguments)
+        is_network = isinstance(member.model, NetworkModel)
+        blank: Any = ARNetForecaster(1) if is_network else default_candidates()[name]
+        known = blank.get_params().keys() & self._arguments.keys()
+        forecaster = blank.set_params(**{key: self._arguments[key] for key in known})
         reader = take_series(reader, series)
         if len(targets) < len(reader.targets):
             reader = replace(reader, targets=[reader.targets[k] for k in targets])
@@ -78,6 +83,9 @@ class FittedCandidates(Mapping[str, Any]):
         model = self._model
         records = [[model.models[code][k] for k in targets] for code in series]
         cells = (series[:, None] * len(model.targets) + targets).ravel()
+        if isinstance(member.model, NetworkModel):
+            alike = NetworkModel.of(member.model.network, len(cells))
+            return ARNetModel(records, rows, alike, model.horizon, model.periods)
         current = [record.current for each in records for record in each]
         data = TrainingData(
             np.arange(len(cells)),

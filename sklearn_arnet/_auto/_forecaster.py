@@ -5,7 +5,7 @@ from typing import Any
 
 from sklearn.utils.validation import check_is_fitted
 
-from .._ensemble._search import search
+from .._ensemble._search import Candidate, search
 from .._features._reader import Reader
 from .._forecasting._base import BaseForecaster
 from .._forecasting._model import Model
@@ -100,6 +100,8 @@ class AutoForecaster(BaseForecaster):
     """
 
     horizon: int
+    # Candidates that were trained on a larger panel, in place of those of their names.
+    _given_candidates: Mapping[str, Candidate] = {}
 
     def __init__(
         self,
@@ -165,7 +167,10 @@ class AutoForecaster(BaseForecaster):
         if self.target is None and reader.encoder.columns:
             # A candidate that takes no covariates would forecast them too.
             roles["target"] = reader.target_keys
-        candidates = read_candidates(self.candidates, roles)
+        candidates = {
+            **read_candidates(self.candidates, roles),
+            **self._given_candidates,
+        }
         periods = read_periods(self.periods)
         cleaned = CleanedPanel.of(
             panel, reader, self.horizon, periods, self.random_state
@@ -190,3 +195,7 @@ class AutoForecaster(BaseForecaster):
         assert isinstance(model, AutoModel)
         self.periods_ = list(model.periods)
         self.leaderboard_ = model.leaderboard
+
+
+def use_candidate(blank: AutoForecaster, name: str, candidate: Candidate) -> None:
+    blank._given_candidates = {**blank._given_candidates, name: candidate}

@@ -11,6 +11,7 @@ from .._forecasting._base import BaseForecaster
 from .._forecasting._model import Model
 from .._forecasting.history._training import LARGEST_GROUP
 from .._forecasting.seasons._of_panel import periods_of
+from .._models.arnet._forecaster import ARNetForecaster, warm_model
 from .._models.regression._forecaster import Forecaster
 from .._models.regression._model import Autoregression
 from .._models.regression._regressors import split_pipeline
@@ -48,6 +49,14 @@ def refuse_unsupported(forecaster: BaseForecaster) -> None:
             )
 
 
+def refuse_warm_start(forecaster: BaseForecaster) -> None:
+    if isinstance(forecaster, ARNetForecaster) and warm_model(forecaster):
+        raise ValueError(
+            "warm_start=True cannot go on from the last fit on a Dask DataFrame. Set "
+            "warm_start=False, or fit on X.compute() or a part of it."
+        )
+
+
 def for_workers(forecaster: BaseForecaster) -> Any:
     """A clone that leaves parallel work, and the display of its progress, to Dask."""
     quiet = {"n_jobs": None, "verbose": False}
@@ -61,9 +70,9 @@ def fewest_series(forecaster: BaseForecaster) -> int:
 
 
 def settle_choices(forecaster: BaseForecaster, pilot: Panel, reader: Reader) -> Any:
-    """Find `AutoForecaster`'s periods on the pilot, so that all blocks share them."""
-    is_auto = isinstance(forecaster, AutoForecaster)
-    if is_auto and isinstance(forecaster.get_params()["periods"], str):
+    """Find the periods on the pilot, so that all blocks share them."""
+    has_periods = isinstance(forecaster, AutoForecaster | ARNetForecaster)
+    if has_periods and isinstance(forecaster.get_params()["periods"], str):
         return forecaster.set_params(periods=list(periods_of(pilot, reader)))
     return forecaster
 

@@ -30,6 +30,7 @@ from ._families import (
     for_workers,
     is_pooled,
     refuse_unsupported,
+    refuse_warm_start,
     shared_attributes,
 )
 from ._join import arrange, in_final_order, join
@@ -63,6 +64,7 @@ class _BlockState(NamedTuple):
 def fit_on_dask(forecaster: BaseForecaster, X: Any, y: Any) -> None:
     """Give a forecaster the state that a fit on ``X.compute()`` would."""
     check_arguments(forecaster)
+    refuse_warm_start(forecaster)
     if is_pooled(forecaster):
         check_mergeable(forecaster)
     if y is not None and not _names_columns(y, X):

@@ -22,6 +22,7 @@ from .._utils._types import Floats, Ints
 from ._blocks import Block
 from ._families import is_pooled, settle_choices
 from ._join import arrange, in_final_order, join
+from ._network import Drawn, SharedNetwork, has_network
 from ._origins import OriginSample, count_by_series
 from ._reading import BlockReader, Term, fit_terms
 from ._tasks import Task, compute, reduce_in_tree, run, shared, task
@@ -76,6 +77,7 @@ class BlockRecipe:
         The Box-Cox power and centre of each series, as in `Pointwise`.
     pooled : _Pooled or None
         None unless all series share one regression.
+    network : SharedNetwork or None
     """
 
     forecaster: BaseForecaster
@@ -83,6 +85,7 @@ class BlockRecipe:
     ids: Any
     powers: Floats
     pooled: _Pooled | None = None
+    network: SharedNetwork | None = None
 
     @classmethod
     def prepare(
@@ -101,19 +104,22 @@ class BlockRecipe:
         recipe = cls(settled, reading, ids, np.zeros((len(roles.targets), len(ids), 2)))
         if forecaster.target_transform == "boxcox":
             recipe = replace(recipe, powers=recipe._find_powers(blocks))
+        if has_network(settled):
+            return recipe._with_network(blocks)
         return recipe._solved(pooling, blocks) if pooling else recipe
 
     def fit(self, block: Block) -> BlockFit:
         """Fit a block's series or, if they are pooled, give them the shared model."""
         reader, panel, transform = self.open(block)
-        model, tally = None, None
+        blank, tally = clone(self.forecaster), None
+        model = self.network.give(blank, panel, reader) if self.network else None
         if pooled := self.pooled:
             model, tally = pooled.pooling.model(
                 transformed(panel, transform),
                 pooled.statistics.take_series(match_ids(panel.ids, self.ids)),
                 pooled.solution,
             )
-        parts = fit_part(clone(self.forecaster), reader, panel, transform, model)
+        parts = fit_part(blank, reader, panel, transform, model)
         return BlockFit(reader, panel, *parts, tally)
 
     def open(self, block: Block) -> tuple[Reader, Panel, Pointwise | None]:
@@ -136,6 +142,13 @@ class BlockRecipe:
     def _own_powers(self, block: Block) -> tuple[Any, Floats]:
         reader, panel, _ = self.open(block)
         return panel.ids, own_powers(panel, reader.targets, panel.codes)
+
+    def _with_network(self, blocks: list[Task]) -> Self:
+        """Draw histories from every block, and train on them all on one worker."""
+        draw, recipe = partial(_draw, len(blocks)), shared(self)
+        drawn = [task(draw, recipe, block) for block in blocks]
+        (network,) = run(partial(SharedNetwork.train, self.forecaster), [drawn])
+        return replace(self, network=network)
 
     def _solved(self, pooling: Pooling, blocks: list[Task]) -> Self:
         """Merge the moments of all blocks, and solve the pooled regression."""
@@ -164,6 +177,11 @@ def _plan(
     if is_pooled(forecaster):
         return forecaster, reading, Pooling.plan(forecaster, panel, reader)
     return settle_choices(forecaster, panel, reader), reading, None
+
+
+def _draw(n_blocks: int, recipe: BlockRecipe, block: Block) -> Drawn:
+    reader, panel, _ = recipe.open(block)
+    return Drawn.of(recipe.forecaster, panel, reader, n_blocks)
 
 
 def _measure(pooling: Pooling, recipe: BlockRecipe, block: Block) -> _Measured:

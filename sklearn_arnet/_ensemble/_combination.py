@@ -27,6 +27,9 @@ class Combination(NamedTuple):
         They are interpolated between the steps ahead in `knots`.
     extremes : (float, float)
         The lowest and the highest training value.
+    blended : (int, float) or None
+        The number among `names` of the member whose own quantiles are blended with the
+        bands, and their share.
     """
 
     names: tuple[str, ...]
@@ -34,6 +37,7 @@ class Combination(NamedTuple):
     weights: Floats
     extremes: tuple[float, float]
     bands: PredictedBands
+    blended: tuple[int, float] | None = None
 
     def apply(self, paths: Floats, y: Floats, ends: Ints) -> tuple[Floats, ...]:
         """The forecast, the paths as they were combined, and their weights.
@@ -58,7 +62,10 @@ class Combination(NamedTuple):
     def without(self, name: str) -> Self:
         is_kept = np.array(self.names) != name
         names = tuple(each for each in self.names if each != name)
-        return self._replace(names=names, weights=normalised(self.weights[:, is_kept]))
+        weights, blended = normalised(self.weights[:, is_kept]), None
+        if self.blended and is_kept[self.blended[0]]:
+            blended = int(is_kept[: self.blended[0]].sum()), self.blended[1]
+        return self._replace(names=names, weights=weights, blended=blended)
 
 
 def normalised(weights: Floats) -> Floats:

@@ -21,6 +21,7 @@ from ._combination import (
     weights_at,
 )
 from ._leaderboard import Scores
+from ._quantiles import SCORED_PROBABILITIES, learn_share
 from ._validation import Validation
 from ._weights import LEAST_WEIGHT, learn_weights
 
@@ -39,11 +40,14 @@ class Trial(NamedTuple):
         The codes of the series of which it has a final model.
     is_favoured : bool
         Whether it wins where the validation can hardly tell.
+    offsets : dict or None
+        If it has quantiles of its own, how far the scored ones lie from its `paths`.
     """
 
     paths: Mapping[int, Floats]
     fitted: set[int]
     is_favoured: bool = False
+    offsets: Mapping[int, Floats] | None = None
 
 
 def learn_combinations(
@@ -82,12 +86,23 @@ def learn_combinations(
         measured.append(predictors.at(y, ends, steps, forecast, each.paths, shares))
     changes = [each.changes(task) for each in validated]
     sizes = learn_sizes(misses, measured, changes, steps, float(n_windows.mean()))
+    blended, share = next((n for n in names if trials[n].offsets), ""), 0.0
+    if blended and (offsets := trials[blended].offsets):
+        bands = [
+            size.offsets(size.sizes(own, steps), SCORED_PROBABILITIES, steps)
+            for size, own in zip(sizes, measured, strict=True)
+        ]
+        share = learn_share(misses, bands, [offsets[code] for code in codes])
 
     for code, each, own, size in zip(codes, validated, weights, sizes, strict=True):
         is_fitted = np.array([code in trials[name].fitted for name in names])
         if not is_fitted.any():
             continue
         own = each.final_weights(own, is_fitted)
+        if share:
+            column = names.index(blended)
+            own[:, column] = own[:, column].clip(min=LEAST_WEIGHT)
+            own = normalised(own)
         kept = [n for n in trials if n in names and own[:, names.index(n)].any()]
         combination = Combination(
             tuple(kept),
@@ -95,6 +110,7 @@ def learn_combinations(
             own[:, [names.index(name) for name in kept]],
             each.extremes,
             PredictedBands(predictors, size, each.history.stop),
+            (kept.index(blended), share) if share else None,
         )
         shares = weights_at(knots, own, np.arange(1, task.horizon + 1)).mean((1, 2))
         scores = zip(each.mase(task.period), shares, strict=True)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from .._forecasting._model import Origins
+from .._forecasting._model import NO_QUANTILES, Origins
 from .._forecasting.history._model import HistoryModel
 from .._forecasting.intervals._bands import PointForecasts
 from .._tables._panel import Panel
@@ -16,10 +16,11 @@ from .._utils._fitting import collect_warnings, warn_caller
 from .._utils._state import stored
 from .._utils._types import Floats, Ints, Mask
 from ._combination import Combination
+from ._quantiles import QuantileModel, blend
 
 
 class CandidateError(ValueError):
-    """A user's candidate has failed. The others go on without it, if there are any."""
+    """A candidate has failed. The others go on without it, if there are any."""
 
 
 def pass_on(name: str, warnings: list[tuple[str, type[Warning]]]) -> None:
@@ -106,12 +107,21 @@ class Ensemble(BySeries, HistoryModel):
                 "method='adaptive' makes the last forecasts again, which a candidate "
                 "of your own cannot do. Use method='conformal'."
             )
-        return np.concatenate(
-            [
-                self._of(made.origins).bands.around(made, probabilities, method)
-                for made in self._combine(origins)
-            ]
-        )
+        own = {
+            name: self._paths(name, origins, probabilities)
+            for name, member in self.members.items()
+            if isinstance(member.model, QuantileModel)
+        }
+        results, first = [], 0
+        for made in self._combine(origins, own):
+            combination, stop = self._of(made.origins), first + len(made.values)
+            results.append(combination.bands.around(made, probabilities, method))
+            if combination.blended:
+                number, share = combination.blended
+                quantiles = own[combination.names[number]][first:stop, :, None]
+                results[-1] = blend(results[-1], quantiles, share)
+            first = stop
+        return np.concatenate(results)
 
     def take_series(self, codes: Ints) -> Self:
         members = {
@@ -136,10 +146,16 @@ class Ensemble(BySeries, HistoryModel):
         assert combination is not None
         return combination
 
-    def _combine(self, origins: Origins) -> list[PointForecasts]:
-        """The forecasts of each series among the origins."""
+    def _combine(
+        self, origins: Origins, known: dict[str, Floats] | None = None
+    ) -> list[PointForecasts]:
+        """The forecasts of each series. Some members' `_paths` may be `known`."""
         assert origins.past is not None
-        paths = {name: self._paths(name, origins) for name in self.members}
+        known = known or {}
+        paths = {
+            name: (known[name] if name in known else self._paths(name, origins))[..., 0]
+            for name in self.members
+        }
         made = []
         for own, history, ends in origins.past.by_series():
             combination = self._of(some := origins.take(own))
@@ -155,14 +171,21 @@ class Ensemble(BySeries, HistoryModel):
             )
         return made
 
-    def _paths(self, name: str, origins: Origins) -> Floats:
-        """A member's forecasts where it has weight, and NaN elsewhere."""
-        paths = np.full((len(origins.codes), origins.horizon), np.nan)
+    def _paths(
+        self, name: str, origins: Origins, probabilities: Floats = NO_QUANTILES
+    ) -> Floats:
+        """A member's forecasts and quantiles where it has weight, and NaN elsewhere."""
+        shape = len(origins.codes), origins.horizon, 1 + len(probabilities)
+        paths = np.full(shape, np.nan)
         if len(chosen := np.flatnonzero(self.has_weight[name][origins.codes])):
             (model, codes), own = self.members[name], origins.take(chosen)
             own = own._replace(codes=codes.searchsorted(own.codes))
             try:
-                paths[chosen] = model.forecast(own)[..., 0]
+                paths[chosen] = (
+                    model.forecast_with_quantiles(own, probabilities, "auto")[:, :, 0]
+                    if len(probabilities)
+                    else model.forecast(own)
+                )
             except CandidateError as error:
                 self._do_without(name, error, "left out of this forecast")
         return paths

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -18,7 +18,12 @@ from ._combination import Combination
 from ._leaderboard import Scores, leaderboard
 from ._learning import Trial, learn_combinations
 from ._model import CandidateError, Ensemble, Member, pass_on
+from ._quantiles import QuantileModel
+from ._screening import is_screened, sample_of, useful
 from ._validation import Validation
+
+# A user who lists this few candidates means each of them to be tried.
+_FEWEST_TO_SCREEN = 8
 
 
 class Candidate(ABC):
@@ -39,6 +44,14 @@ class Candidate(ABC):
     @abstractmethod
     def fit_histories(self, data: TrainingData) -> HistoryModel:
         """A model of these series. Those that it does not suit are `unfitted`."""
+
+    def refit_histories(self, data: TrainingData, early: HistoryModel) -> HistoryModel:
+        """The final model, which may start from the one that was validated."""
+        return self.fit_histories(data)
+
+    def when_named(self) -> Self:
+        """The candidate as it runs when a user has asked for it by name."""
+        return self
 
     @property
     def shared_work(self) -> Hashable:
@@ -61,6 +74,15 @@ class _Outcome(NamedTuple):
     paths: dict[int, Floats]
     warnings: list[tuple[str, type[Warning]]]
     failure: str = ""
+    offsets: dict[int, Floats] | None = None
+
+
+class _Work(NamedTuple):
+    """Candidates that share their work on some series. A sample needs no final fit."""
+
+    validation: Validation
+    batch: dict[str, Candidate]
+    is_sample: bool = False
 
 
 def search(
@@ -70,40 +92,53 @@ def search(
     verbose: Any = False,
 ) -> tuple[Ensemble, np.ndarray]:
     """The ensemble of the candidates that earn weight, and the leaderboard of all."""
-    data, n_covariates = panel.data, len(panel.data.cleanings[0].usual)
-    groups = [
+    groups = validations(panel.data, candidates)
+    whole, sample = Validation.of_all(panel.data, groups), sample_of(groups)
+    local = {name: own for name, own in candidates.items() if not own.spans_panel}
+    spanning = {name: own for name, own in candidates.items() if own.spans_panel}
+    outcomes: dict[str, list[_Outcome]] = {name: [] for name in candidates}
+    with progress_bar(0, "fit", verbose) as bar:
+
+        def run(work: list[_Work], into: dict[str, list[_Outcome]]) -> None:
+            bar.total += len(work)
+            for batch in map_tasks(_try_batch, work, len(work), n_jobs):
+                for name, outcome in batch.items():
+                    into[name].append(outcome)
+                bar.update()
+
+        work, kept = _plan([whole], spanning), local
+        if sample and len(local) > _FEWEST_TO_SCREEN:
+            run(work, outcomes)
+            tried = {name: list(own) for name, own in outcomes.items()}
+            run(_plan(sample, local, is_sample=True), tried)
+            names = useful(sample, _trials(tried, candidates))
+            # The first candidate is the plainest, and suits any series.
+            names.add(next(iter(local)))
+            work, kept = [], {name: own for name, own in local.items() if name in names}
+        for group in groups:
+            work += _plan([group], kept if is_screened(group) else local)
+        run(work, outcomes)
+    outcomes = _without_failures(outcomes)
+    members = {
+        name: Member.join([each.member for each in own if each.member])
+        for name, own in outcomes.items()
+    }
+    trials = _trials(outcomes, candidates)
+    return _weighed(members, trials, groups, (panel.n_series, len(panel.targets)))
+
+
+def validations(
+    data: TrainingData, candidates: Mapping[str, Candidate]
+) -> list[Validation]:
+    """The groups of like series, with origins that suit all the candidates."""
+    n_covariates = data.histories[0].covariates.shape[1]
+    return [
         Validation.of(
             group,
             max(c.origin_period(group.task, n_covariates) for c in candidates.values()),
         )
         for group in data.groups()
     ]
-    batches: dict[Hashable, dict[str, Candidate]] = {}
-    for name, candidate in candidates.items():
-        batches.setdefault(candidate.shared_work, {})[name] = candidate
-    work = [
-        (validation, batch)
-        for batch in batches.values()
-        for validation in (
-            [Validation.of_all(data, groups)]
-            if any(each.spans_panel for each in batch.values())
-            else groups
-        )
-    ]
-    outcomes: dict[str, list[_Outcome]] = {name: [] for name in candidates}
-    with progress_bar(len(work), "fit", verbose) as bar:
-        for batch in map_tasks(_try_batch, work, len(work), n_jobs):
-            for name, outcome in batch.items():
-                outcomes[name].append(outcome)
-            bar.update()
-    members, trials = {}, {}
-    for name, own in _without_failures(outcomes).items():
-        members[name] = Member.join([each.member for each in own if each.member])
-        paths = {code: made for each in own for code, made in each.paths.items()}
-        trials[name] = Trial(
-            paths, _fitted(members[name]), candidates[name].is_favoured
-        )
-    return _weighed(members, trials, groups, (panel.n_series, len(panel.targets)))
 
 
 def alone(member: Member, data: TrainingData, shape: tuple[int, int]) -> Ensemble:
@@ -116,29 +151,68 @@ def alone(member: Member, data: TrainingData, shape: tuple[int, int]) -> Ensembl
     return _weighed({"": member}, {"": Trial(paths, _fitted(member))}, groups, shape)[0]
 
 
-def _try_batch(work: tuple[Validation, dict[str, Candidate]]) -> dict[str, _Outcome]:
-    validation, batch = work
+def _plan(
+    groups: list[Validation], candidates: dict[str, Candidate], is_sample: bool = False
+) -> list[_Work]:
+    batches: dict[Hashable, dict[str, Candidate]] = {}
+    for name, candidate in candidates.items():
+        batches.setdefault(candidate.shared_work, {})[name] = candidate
+    return [
+        _Work(own, batch, is_sample) for own in groups for batch in batches.values()
+    ]
+
+
+def _try_batch(work: _Work) -> dict[str, _Outcome]:
+    validation, batch, is_sample = work
     batch = {n: c for n, c in batch.items() if not c.is_redundant(validation.data)}
-    paths, outcomes = {}, {}
+    outcomes = {}
     with one_blas_pool(0):
         data = validation.early()
         for name, candidate in batch.items():
             try:
                 # The final fit gives the same warnings, about the rows that count.
                 with collect_warnings():
-                    paths[name] = validation.forecasts(candidate.fit_histories(data))
+                    outcomes[name] = _validate(
+                        candidate.fit_histories(data), validation
+                    )
             except CandidateError as error:
                 failure = f"on the rows before the validation. {error}"
                 outcomes[name] = _Outcome(None, {}, [], failure)
         data = validation.final()
-        for name, made in paths.items():
+        for name, early in outcomes.items():
+            if is_sample or early.member is None:
+                continue
             try:
                 with collect_warnings() as warnings:
-                    member = Member(batch[name].fit_histories(data), data.codes)
-                outcomes[name] = _Outcome(member, made, warnings)
+                    model = batch[name].refit_histories(data, early.member.model)
+                member = Member(model, data.codes)
+                outcomes[name] = early._replace(member=member, warnings=warnings)
             except CandidateError as error:
                 outcomes[name] = _Outcome(None, {}, [], f"on the whole table. {error}")
     return outcomes
+
+
+def _validate(model: HistoryModel, validation: Validation) -> _Outcome:
+    member = Member(model, validation.data.codes)
+    if not isinstance(model, QuantileModel):
+        return _Outcome(member, validation.forecasts(model), [])
+    made = validation.quantiles(model).items()
+    offsets = {code: own[..., 1:] - own[..., :1] for code, own in made}
+    return _Outcome(member, {code: own[..., 0] for code, own in made}, [], "", offsets)
+
+
+def _trials(
+    outcomes: dict[str, list[_Outcome]], candidates: Mapping[str, Candidate]
+) -> dict[str, Trial]:
+    return {
+        name: Trial(
+            {code: made for each in own for code, made in each.paths.items()},
+            {code for each in own if each.member for code in _fitted(each.member)},
+            candidates[name].is_favoured,
+            {c: made for each in own for c, made in (each.offsets or {}).items()},
+        )
+        for name, own in outcomes.items()
+    }
 
 
 def _without_failures(outcomes: dict[str, list[_Outcome]]) -> dict[str, list[_Outcome]]:

@@ -1,6 +1,6 @@
 """Forecasts from rolling origins at the end of the training data."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple, Self
 
@@ -13,6 +13,7 @@ from .._forecasting.history._model import HistoryModel
 from .._forecasting.history._origins import mostly_in_phase, origins_in, spread_origins
 from .._forecasting.history._training import TrainingData
 from .._utils._types import Floats, Ints
+from ._quantiles import SCORED_PROBABILITIES, QuantileModel
 
 # A group's series share their errors, so in a large one each needs only a few origins.
 _ORIGINS_PER_GROUP, _FEWEST_ORIGINS = 1500, 12
@@ -67,10 +68,23 @@ class Validation(NamedTuple):
 
     def forecasts(self, model: HistoryModel) -> dict[int, Floats]:
         """Under the code of each series that it has fitted: (n_origins, n_scored)."""
-        steps, paths = scored_steps(self.data.task.horizon), dict[int, Floats]()
+        steps = scored_steps(self.data.task.horizon)
+        return self._by_code(model, lambda own: model.forecast(own)[:, steps - 1, 0])
+
+    def quantiles(self, model: QuantileModel) -> dict[int, Floats]:
+        """Like `forecasts`, with a last axis of the median and the scored quantiles."""
+        steps = scored_steps(self.data.task.horizon)
+        return self._by_code(
+            model, lambda own: model.at_steps(own, steps, SCORED_PROBABILITIES)
+        )
+
+    def _by_code(
+        self, model: HistoryModel, make: Callable[[Origins], Floats]
+    ) -> dict[int, Floats]:
+        paths: dict[int, Floats] = {}
         fitted = np.setdiff1d(np.arange(len(self.ends)), model.unfitted)
         for chosen in self._pieces(fitted):
-            made = model.forecast(self._origins(chosen))[:, steps - 1, 0]
+            made = make(self._origins(chosen))
             bounds = np.cumsum([len(self.ends[k]) for k in chosen[:-1]], dtype=np.intp)
             codes = self.data.codes[chosen].tolist()
             paths.update(zip(codes, np.split(made, bounds), strict=True))

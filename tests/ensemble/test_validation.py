@@ -4,7 +4,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 from sklearn_arnet._auto._defaults import default_candidates
-from sklearn_arnet._ensemble._search import _try_batch
+from sklearn_arnet._ensemble._search import _try_batch, _Work
 from sklearn_arnet._ensemble._validation import Validation
 from sklearn_arnet._forecasting._series_model import Series
 from sklearn_arnet._forecasting.history._cleaning import Cleaning
@@ -23,7 +23,7 @@ def validation_forecasts(y):
     )
     cleaning = Cleaning.of(series, TASK.periods)
     data = TrainingData(np.arange(2), [history] * 2, [cleaning] * 2, TASK)
-    outcomes = _try_batch((Validation(data, [ORIGINS] * 2), default_candidates()))
+    outcomes = _try_batch(_Work(Validation(data, [ORIGINS] * 2), default_candidates()))
     return np.array([path for own in outcomes.values() for path in own.paths.values()])
 
 

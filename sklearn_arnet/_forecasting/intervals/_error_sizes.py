@@ -93,9 +93,12 @@ class ErrorSizes(NamedTuple):
             np.einsum("sjoh,hsj->soh", predictors, coef[..., :-1]) + constant[:, None]
         )
 
-    def offsets(self, sizes: Floats, probabilities: Floats) -> Floats:
+    def offsets(
+        self, sizes: Floats, probabilities: Floats, steps: Ints | None = None
+    ) -> Floats:
         """How far each quantile lies from the forecast: (n_origins, horizon, -1)."""
-        shares = between_knots(self.knots, np.arange(1, sizes.shape[2] + 1))
+        steps = np.arange(1, sizes.shape[2] + 1) if steps is None else steps
+        shares = between_knots(self.knots, steps)
         scores = ndtri(probabilities)
         kept = scores.clip(_SCORES[0], _SCORES[-1])
         by_range = np.array([np.interp(kept, _SCORES, row) for row in self.shape])

@@ -34,6 +34,10 @@ class ARNetModel(WithHistory):
         assert isinstance(self.model, NetworkModel)
         return self.model.network
 
+    @property
+    def n_past(self) -> int:
+        return len(self.network.layout.centre) - self.network.layout.n_known
+
 
 @public
 class ARNetForecaster(BaseForecaster):
@@ -82,6 +86,11 @@ class ARNetForecaster(BaseForecaster):
     ----------
     periods_ : list of int
         The seasonal periods, shortest first.
+    coef_ : ndarray of shape (horizon, n_levels)
+        The coefficient of each level at each step ahead, as a mean over the training
+        series. A level counts by its distance from the last value.
+    level_names_ : list of str
+        Such as "lag 2", "mean of 24" and "last cycle of 24 at the step".
     loss_curve_ : list of float
         Twice the mean pinball loss of each epoch, in units of each series' scale.
     n_iter_ : int
@@ -173,6 +182,11 @@ class ARNetForecaster(BaseForecaster):
         model = self._predictor.model
         assert isinstance(model, ARNetModel)
         self.periods_ = list(model.periods)
+        reader = self._reader
+        past = reader.schema.observed[len(reader.schema.observed) - model.n_past :]
+        names = [*reader.covariate_names, *(reader.schema.names[c] for c in past)]
+        self.level_names_ = [name.format(*names) for name in model.network.level_names]
+        self.coef_ = model.network.coef
         self.loss_curve_ = model.network.loss_curve.tolist()
         self.n_iter_ = len(self.loss_curve_)
 

@@ -7,10 +7,10 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from ..._ensemble._quantiles import QuantileModel
 from ..._forecasting._knots import between_knots
 from ..._forecasting._model import NO_QUANTILES, Origins
-from ..._forecasting.history._model import HistoryModel
-from ..._sgd._quantile_layers import PROBABILITIES, Inputs, Weights, outputs, quantiles
+from ..._sgd._quantile_layers import PROBABILITIES, Inputs, Weights, quantiles
 from ..._utils._by_series import BySeries
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
@@ -32,6 +32,8 @@ class Network(NamedTuple):
         The factor on each quantile's distance from the median that held-out rows chose.
     growth : float
         Past the layout's reach, those distances grow as the step to this power.
+    coef : ndarray of shape (horizon, n_levels)
+        The mean coefficient of each level, under its name in `level_names`.
     """
 
     layout: Layout
@@ -40,11 +42,13 @@ class Network(NamedTuple):
     widening: Floats
     growth: float
     loss_curve: Floats
+    coef: Floats
+    level_names: list[str]
 
 
 @stored("network model")
 @dataclass(frozen=True)
-class NetworkModel(BySeries, HistoryModel):
+class NetworkModel(BySeries, QuantileModel):
     """One network, for as many series as `memories` has entries."""
 
     series_axes: ClassVar = {"memories": 0}
@@ -74,8 +78,7 @@ class NetworkModel(BySeries, HistoryModel):
         return self.at_steps(origins, steps, probabilities)[:, :, None]
 
     def at_steps(self, origins: Origins, steps: Ints, probabilities: Floats) -> Floats:
-        """The median and then the quantiles: (n_origins, n_steps, -1)."""
-        layout, weights, whitening, widening, growth, _ = self.network
+        layout, weights, whitening, widening, growth, *_ = self.network
         shares = _between_quantiles(np.append(0.5, probabilities))
         stretch = np.maximum(steps / layout.reach, 1)[:, None] ** growth
         results = np.empty((len(origins.codes), len(steps), len(shares)))
@@ -86,18 +89,6 @@ class NetworkModel(BySeries, HistoryModel):
             changes = median.reshape(*shape[:2], 1) + offsets * stretch[own[1]]
             results[own] = latest[..., None] + scale[..., None] * changes
         return results
-
-    def coefficients(self, origins: Origins) -> tuple[list[str], Floats]:
-        """The levels' names, and their coefficients: (n_origins, horizon, n_levels)."""
-        layout, weights, whitening, *_ = self.network
-        results = np.empty((len(origins.codes), origins.horizon, len(whitening)))
-        steps = np.arange(1, origins.horizon + 1)
-        for own, inputs, _, scale in self._passes(origins, steps):
-            of_white = outputs(weights, whitening, inputs, np)[1]
-            results[own] = (of_white @ whitening.T).reshape(
-                len(scale), -1, len(whitening)
-            )
-        return layout.level_names(self._windows(origins.take(slice(1)))), results
 
     def _passes(
         self, origins: Origins, steps: Ints

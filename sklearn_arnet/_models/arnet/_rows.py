@@ -85,6 +85,10 @@ class RowSampler:
         ahead = np.zeros((n_origins, len(steps), self._layout.n_known))
         return self._layout.read(windows, np.tile(steps, (n_origins, 1)), ahead)[0]
 
+    def level_names(self) -> list[str]:
+        first = np.zeros((1, 1), dtype=np.intp)
+        return self._layout.level_names(Windows(self._data, first, first, first + 1))
+
     def _places(self, n_origins: int, n_steps: int) -> tuple[Ints, Ints, Ints]:
         random, layout = self._generator.random, self._layout
         series = self._chances[:-1].searchsorted(random((n_origins, 1)), side="right")

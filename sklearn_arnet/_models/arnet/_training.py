@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._forecasting._knots import between_knots, scored_steps
 from ..._forecasting.history._imputation import ImputedHistory
 from ..._forecasting.seasons._task import Task
-from ..._sgd._quantile_layers import MEDIAN, PROBABILITIES, Weights, quantiles
+from ..._sgd._quantile_layers import MEDIAN, PROBABILITIES, Weights, outputs, quantiles
 from ..._utils._types import Floats
 from ..._utils.runtime._memory import check_memory
 from ..._utils.runtime._parallel import progress_bar
@@ -24,7 +25,9 @@ _WHITENING_RIDGE = 0.01
 # Held-out rows are few, so they may widen a quantile only this much, and narrow none.
 _MOST_WIDENING = 3.0
 # Errors grow at least a little with the step, and at most as in a random walk.
-_GROWTH, _N_GROWTH_ORIGINS = (0.05, 0.5), 256
+_GROWTH = (0.05, 0.5)
+# The origins over which the growth and the coefficients are averaged.
+_N_ORIGINS = 128
 
 
 class Settings(NamedTuple):
@@ -101,7 +104,9 @@ def train(
     else:
         widening = _widening(validated, whitening, held_out)
     growth = _growth(final, whitening, sampler, layout.reach)
-    return Network(layout, final, whitening, widening, growth, np.array(curve))
+    coef = _mean_coefficients(final, whitening, sampler, layout.horizon)
+    learned = layout, final, whitening, widening, growth, np.array(curve)
+    return Network(*learned, coef, sampler.level_names())
 
 
 def cannot_continue(name: str, old: Any, new: Any) -> ValueError:
@@ -158,7 +163,16 @@ def _growth(
 ) -> float:
     """The power of the step by which the bands grow towards the last trained step."""
     steps = np.array([max(reach // 4, 1), reach])
-    inputs = sampler.at_steps(_N_GROWTH_ORIGINS, steps)
+    inputs = sampler.at_steps(_N_ORIGINS, steps)
     offsets = quantiles(weights, whitening, inputs, np)[1]
     near, far = np.log(offsets[:, -3] - offsets[:, 2]).reshape(-1, 2).mean(axis=0)
     return float(np.clip((far - near) / np.log(steps[1] / steps[0]), *_GROWTH))
+
+
+def _mean_coefficients(
+    weights: Weights, whitening: Floats, sampler: RowSampler, horizon: int
+) -> Floats:
+    steps = scored_steps(horizon)
+    of_white = outputs(weights, whitening, sampler.at_steps(_N_ORIGINS, steps), np)[1]
+    means = of_white.reshape(_N_ORIGINS, len(steps), -1).mean(axis=0) @ whitening.T
+    return between_knots(np.log(steps), np.log(np.arange(1, horizon + 1))) @ means

@@ -8,10 +8,14 @@ from contextlib import contextmanager
 _process_that_started_jax: int | None = None
 
 
+class ForkedProcessError(RuntimeError):
+    """JAX cannot run in this process."""
+
+
 def _refuse_forked_process() -> None:
     global _process_that_started_jax
     if _process_that_started_jax not in (None, os.getpid()):
-        raise RuntimeError(
+        raise ForkedProcessError(
             "This process was forked from one that had already run JAX, which would "
             'hang here. Start the workers with "spawn", as in '
             'multiprocessing.get_context("spawn").Pool(), or use joblib\'s default '
