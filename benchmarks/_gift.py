@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks._harness import NoDataError
+
 QUANTILES = np.arange(1, 10) / 10
 FINE_STEPS = ("10S", "5T", "10T", "15T", "H")
 # The files that are not named after their data set.
@@ -94,6 +96,24 @@ def read_tasks(run):
             sizes = rows[["horizon", "windows", "seasonality"]].iloc[0].tolist()
             table = _read_table(run, name.rpartition("/")[0])
             yield Task(name, table, *sizes, rows.set_index("model"))
+
+
+def read_fleet(run):
+    """The CPU load of 500 machines, whose last three days are forecast by four hours."""
+    import pandas as pd
+
+    if run.data is None:
+        raise NoDataError("fleet")
+    wanted = [("vm", "<=", run.size(500, 5))]
+    log = pd.read_parquet(run.data / "fleet.parquet", filters=wanted)
+    stamps = pd.to_datetime(log.epoch, unit="s").dt.floor("5min").rename("time")
+    wide = log.cpu.groupby([stamps, log.vm.rename("id")]).mean().unstack()
+    horizon, windows = 48, run.size(18, 1)
+    wide = wide.asfreq("5min").astype(float)
+    # A machine that starts inside the windows has no past to score its errors by.
+    wide = wide.loc[:, wide[: -horizon * windows - 288].notna().any()]
+    table = wide.melt(value_name="y", ignore_index=False).reset_index()
+    return Task("fleet/5T", table[["id", "time", "y"]], horizon, windows, 288, None)
 
 
 def _read_table(run, source):
