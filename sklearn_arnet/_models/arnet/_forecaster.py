@@ -47,7 +47,7 @@ class ARNetForecaster(BaseForecaster):
     running means and earlier cycles. Hidden layers set those weights from the state of
     the series and the step ahead, and also the gaps between the quantiles. The network
     minimises the pinball loss. JAX trains it, and it forecasts without JAX. It learns
-    nothing of any one series, so it can forecast a new one.
+    nothing of any one series, so it can forecast a new one. See :doc:`/network`.
 
     Parameters
     ----------
