@@ -39,10 +39,11 @@ def test_a_small_table_never_loads_jax():
 def test_its_quantiles_count_in_the_bands(little_data_is_enough):
     """The noise is large on one day of the week, which the network can see."""
     sizes = np.resize([1, 1, 1, 1, 1, 10, 1], 280)
-    series = {k: np.resize(WEEK, 280) + sizes * noise(280, k) for k in range(12)}
+    series = {k: np.resize(WEEK / 20, 280) + sizes * noise(280, k) for k in range(12)}
     model = AutoForecaster(7, **ROLES).fit(long_table(series))
     alone = model.candidates_["network"]
     assert isinstance(alone, ARNetForecaster)
+    assert all(own.blended for own in model._predictor.model.model.combinations)
     lower, upper = model.forecast_interval(7, level=0.8)
     widths = (upper.y - lower.y).to_numpy().reshape(12, 7).mean(axis=0)
     assert widths[5] > 2.5 * widths[:4].mean()
@@ -72,7 +73,8 @@ def test_a_forked_worker_warns_and_goes_on_without_it():
     table = long_table({"a": weekly(140)})
     with jax_settings(), multiprocessing.get_context("fork").Pool(1) as pool:
         forecast, messages = pool.apply_async(_fit_in_worker, [table]).get(120)
-    assert_allclose(forecast, WEEK, atol=3)
+    ridge = AutoForecaster(7, candidates=["ridge"], **ROLES).fit(table)
+    assert_allclose(forecast, ridge.forecast(7).y)
     assert any("'network' failed" in each and '"spawn"' in each for each in messages)
 
 

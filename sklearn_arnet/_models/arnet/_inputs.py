@@ -182,8 +182,7 @@ class Layout(NamedTuple):
         names = [f"{{{number}}}" for number in range(len(self.centre))]
         values, usual = windows.data.covariates, windows.covariate_means(self.recent)
         latest = values[windows.last]
-        yield Columns(ahead)
-        departures = {"": ahead - usual[..., known]}
+        departures = {"": ahead - usual[..., known], " against all series": ahead}
         departures[" at lag 1"] = (latest - usual)[..., known]
         for period in self.periods[:1]:
             lags = np.minimum(-steps % period, windows.ages - 1)

@@ -143,18 +143,22 @@ def _whitening(levels: Floats) -> Floats:
 
 
 def _widening(weights: Weights, whitening: Floats, held_out: Rows) -> Floats:
-    """The factor on each quantile's offset that has the least held-out pinball loss."""
+    """The factor on each quantile's offset that has the least held-out pinball loss.
+
+    Both sides share a factor, as the few held-out stretches often err to one side. The
+    outermost quantiles have too few rows beyond them, and take that of the next.
+    """
     inputs, targets, row_weights = held_out
     median, offsets = quantiles(weights, whitening, inputs, np)
     factors = np.ones(len(PROBABILITIES))
-    if not row_weights.any():
-        return factors
-    for knot in np.delete(np.arange(len(factors)), MEDIAN):
-        ratios = (targets - median) / offsets[:, knot]
+    for knot in range(1, MEDIAN) if row_weights.any() else ():
+        both = offsets[:, [knot, -1 - knot]]
+        ratios = ((targets - median)[:, None] / both).ravel()
         order = ratios.argsort()
-        mass = (row_weights * np.abs(offsets[:, knot]))[order].cumsum()
-        share = max(PROBABILITIES[knot], 1 - PROBABILITIES[knot])
-        factors[knot] = ratios[order[mass.searchsorted(share * mass[-1])]]
+        mass = (row_weights[:, None] * np.abs(both)).ravel()[order].cumsum()
+        rank = mass.searchsorted((1 - PROBABILITIES[knot]) * mass[-1])
+        factors[[knot, -1 - knot]] = ratios[order[rank]]
+    factors[[0, -1]] = factors[1]
     return factors.clip(1, _MOST_WIDENING)
 
 

@@ -74,7 +74,8 @@ def test_a_new_series_is_forecast_from_its_history_alone(fitted):
 
 def test_the_linear_network_has_the_coefficients_of_the_process():
     model = small(hidden_layer_sizes=(), max_iter=8)
-    model.fit(long_table(autoregressions(range(40))))
+    # In long series, the running means come near the mean of the process.
+    model.fit(long_table(autoregressions(range(10), 4000)))
     assert model.coef_.shape == (4, len(model.level_names_))
     assert "lag 2" in model.level_names_
     # Every level but the drift counts against the last value.
@@ -108,13 +109,14 @@ def test_the_seed_decides_the_fit_and_other_data_compiles_nothing(capsys):
     assert "loss=" in capsys.readouterr().err
 
 
-def test_a_warm_start_goes_on_from_the_last_fit(fitted):
-    model = pickle.loads(pickle.dumps(fitted[0]))
-    table = long_table(autoregressions(range(50, 70)))
-    model.set_params(warm_start=True, max_iter=1).fit(table)
-    assert model.loss_curve_[0] < 0.95 * small().fit(table).loss_curve_[0]
+def test_a_warm_start_goes_on_from_the_last_fit():
+    model = small(periods=7, warm_start=True, max_iter=3)
+    model.fit(long_table({k: weekly(140, k) for k in range(20)}))
+    table = long_table({k: weekly(140, k) for k in range(50, 70)})
+    model.set_params(max_iter=1).fit(table)
+    assert model.loss_curve_[0] < 0.8 * clone(model).fit(table).loss_curve_[0]
     assert list(model.series_) == list(range(50, 70))
-    for change in ({"horizon": 5}, {"hidden_layer_sizes": (3,)}, {"periods": 7}):
+    for change in ({"horizon": 5}, {"hidden_layer_sizes": (3,)}, {"periods": 5}):
         with pytest.raises(ValueError, match="warm_start=False"):
             pickle.loads(pickle.dumps(model)).set_params(**change).fit(table)
 
