@@ -1,8 +1,9 @@
 """The public forecaster that needs to be told only how far ahead to look."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
+import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._ensemble._search import Candidate, search
@@ -12,6 +13,7 @@ from .._forecasting._model import Model
 from .._forecasting.history._training import CleanedPanel
 from .._forecasting.inputs._arguments import read_periods
 from .._tables._panel import Panel
+from .._tables._table import as_list
 from .._utils._classes import public
 from .._utils._parameters import check_integer, check_seed
 from .._utils._snapshots import reads_snapshot
@@ -20,6 +22,7 @@ from ._candidates import ROLES, read_candidates
 from ._fitted_candidates import FittedCandidates
 from ._format_2 import migrate_auto
 from ._model import AutoModel
+from ._overruled import overruled
 
 
 @public
@@ -153,6 +156,21 @@ class AutoForecaster(BaseForecaster):
         found = {"periods": list(model.periods), "random_state": self.random_state}
         return FittedCandidates(reader, model, self._roles() | found)
 
+    @property
+    @reads_snapshot
+    def overruled_(self) -> np.ndarray:
+        """Where the data is not taken as it came, and why, as a structured array.
+
+        A row has the ``series`` of a panel, the ``target``, the ``start`` and ``end``
+        of the steps, and the ``reason``. A "code", a "false zero" and an "outlier"
+        count as missing. At a "jump", all earlier values are multiplied by ``factor``,
+        and ``offset`` is added. Without stamps, steps are counted from 0.
+        """
+        check_is_fitted(self)
+        model = self._predictor.model
+        assert isinstance(model, AutoModel)
+        return overruled(self._reader, model)
+
     def _check_parameters(self) -> None:
         check_integer("horizon", self.horizon)
         super()._check_parameters()
@@ -180,6 +198,15 @@ class AutoForecaster(BaseForecaster):
         return AutoModel(
             **vars(model), periods=cleaned.data.task.periods, leaderboard=board
         )
+
+    def _for_later_series(self) -> Self:
+        blank = super()._for_later_series().set_params(periods=self.periods_)
+        names = [item for item in as_list(self.candidates) if isinstance(item, str)]
+        # A user's candidate that has no weight so far stays out, since it would take
+        # the adaptive intervals from all series.
+        if names and not self._predictor.model.reads_tables:
+            blank.candidates = names
+        return blank.set_params(verbose=False)
 
     def _roles(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in (*ROLES, "horizon")}

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple, Self
+from functools import cached_property
+from itertools import compress
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -12,11 +14,12 @@ from ..._tables._panel import Panel
 from ..._utils._by_series import Arrangement, join_series, take_series
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
-from .._local import LaterSeries, LocalStates, Revisable
+from .._local import LaterSeries, LocalStates, Revisable, split_series
 from .._model import Origins
 from .._series_model import Series
 from ..in_sample._rows import GivenRows
-from ._cleaning import Cleaning
+from ..seasons._task import Task
+from ._cleaning import Cleaned, Cleaning
 from ._imputation import FILL_CYCLES, ImputedHistory
 from ._limits import ObservedLimits
 from ._model import HistoryModel
@@ -24,6 +27,8 @@ from ._past import Past
 
 # Late corrections seldom go back further than this, or than two horizons or a season.
 _FEWEST_REVISABLE_STEPS = 50
+# A fit on fewer cycles or horizons can neither see a season nor validate itself.
+_FAIR_CYCLES = 2
 # The cells that a forecast needs for each step of an origin, and for each it reads.
 _CELLS_PER_STEP, _CELLS_PER_LAG = 4, 0.02
 
@@ -36,7 +41,7 @@ class SeriesRecord:
     Attributes
     ----------
     history : ImputedHistory
-        The last `memory` steps up to the last value that was accepted.
+        The last `memory` steps up to the last value that is accepted for good.
     pending : Series
         The steps since, as they came.
     reach : int
@@ -54,16 +59,26 @@ class SeriesRecord:
     def blank(
         cls, cleaning: Cleaning, limits: ObservedLimits, memory: int, horizon: int
     ) -> Self:
-        empty = ImputedHistory.blank(len(cleaning.usual))
+        empty = cleaning.blank()
         longest = max(cleaning.periods, default=1)
         return cls(
             cleaning,
             limits,
             empty,
             Series(empty.y, empty.covariates),
-            max(memory, FILL_CYCLES * longest + 1),
+            cleaning.memory(max(memory, FILL_CYCLES * longest + 1)),
             max(longest, 2 * horizon, _FEWEST_REVISABLE_STEPS),
         )
+
+    @classmethod
+    def begin(
+        cls, series: Series, periods: tuple[int, ...], memory: int, horizon: int
+    ) -> Revisable[Self]:
+        """The record of a series that no fit has seen. It has no ceiling."""
+        task = Task(horizon, periods, None, 0).of_length(len(series.y))
+        cleaning = Cleaning.fit(series, task)[0]._replace(periods=periods)
+        blank = cls.blank(cleaning, ObservedLimits(np.inf), memory, horizon)
+        return Revisable.after(blank, series)
 
     @property
     def n_seen(self) -> int:
@@ -71,7 +86,9 @@ class SeriesRecord:
 
     def restarted(self, position: int) -> Self:
         """The record with no past, just before the step `position` of its series."""
-        empty = ImputedHistory.blank(len(self.cleaning.usual))._replace(start=position)
+        shocks = self.present.history.findings.shocks
+        empty = self.cleaning.blank([each for each in shocks if each.stop <= position])
+        empty = empty._replace(start=position)
         return replace(self, history=empty, pending=Series(empty.y, empty.covariates))
 
     def n_to_start(self, series: Series) -> int:
@@ -79,39 +96,62 @@ class SeriesRecord:
 
         That is a cycle from the first value accepted, so that no phase is unseen.
         """
-        accepted = self.cleaning.extend(self.restarted(0).history, series)
+        accepted = self.cleaning.clean(self.cleaning.blank(), series).history
         periods = [each for each in self.cleaning.periods if 2 * each <= self.n_seen]
         if not len(accepted.y):
             return len(series.y)
         return accepted.start + max(periods, default=1)
 
     def update(self, series: Series) -> Self:
-        later = self.pending.followed_by(series)
-        history = self.cleaning.extend(self.history, later)
+        cleaned = self.cleaning.clean(self.history, self.pending.followed_by(series))
+        settled = cleaned.settled
         return replace(
             self,
-            history=history.last(self.memory),
-            pending=later.between(history.stop - self.history.stop),
-            limits=self.limits.after(history),
+            history=settled.last(self.memory),
+            pending=cleaned.pending,
+            limits=self.limits.after(cleaned.accepted.between(0, len(settled.y))),
         )
 
-    def starts(self, later: Series | None, n_seen: Ints, ahead: Floats) -> "_Starts":
-        """Where the forecasts start that follow each number of `later` steps."""
-        history, since = self.history, self.pending
-        if later is not None:
-            since = since.followed_by(later.between(0, n_seen[-1]))
-            history = self.cleaning.extend(history, since)
-        stops = len(self.history.y) + len(self.pending.y) + n_seen
+    @cached_property
+    def present(self) -> Cleaned:
+        """The history with the pending steps, as they are judged for now."""
+        return self.cleaning.clean(self.history, self.pending)
+
+    def starts(
+        self, later: Series | None, n_seen: Ints, ahead: Floats
+    ) -> list["_Starts"]:
+        """Where the forecasts start that follow each number of `later` steps.
+
+        Origins share a history as long as no shock is judged anew between them.
+        """
+        parts, stops = [], len(self.history.y) + len(self.pending.y) + n_seen
+        while count := len(stops):
+            since, cleaned = self.pending, self.present
+            if later is not None:
+                since = since.followed_by(later.between(0, n_seen[count - 1]))
+                cleaned = self.cleaning.clean(self.history, since)
+            first = stops.searchsorted(cleaned.known_from - self.history.start)
+            parts.append(
+                self._starts(cleaned, since, stops[first:], ahead[first:count])
+            )
+            stops = stops[:first]
+        return parts[::-1]
+
+    def _starts(
+        self, cleaned: Cleaned, since: Series, stops: Ints, ahead: Floats
+    ) -> "_Starts":
+        history, accepted = cleaned.history, cleaned.accepted
         observed = np.flatnonzero(history.is_observed)
         ends = observed[observed.searchsorted(stops) - 1] + 1
         if not ahead.shape[2]:
-            return _Starts(self, history, ends, stops, np.empty((stops[-1], 0)), ahead)
+            known = np.empty((stops[-1], 0))
+            return _Starts(self, history, accepted, ends, stops, known, ahead)
         known = np.concatenate([self.history.covariates, since.covariates])
         known = fill_holes(self.cleaning.without_codes(known).T, np.nan).T
         # A code among the future covariates takes the value before it.
         ahead = np.hstack([known[stops - 1, None], self.cleaning.without_codes(ahead)])
         ahead = fill_holes(ahead.swapaxes(1, 2), np.nan).swapaxes(1, 2)[:, 1:]
-        return _Starts(self, history, ends, stops, known, ahead)
+        return _Starts(self, history, accepted, ends, stops, known, ahead)
 
 
 class _Starts(NamedTuple):
@@ -122,6 +162,7 @@ class _Starts(NamedTuple):
 
     record: SeriesRecord
     history: ImputedHistory
+    accepted: ImputedHistory
     ends: Ints
     stops: Ints
     known: Floats
@@ -150,8 +191,25 @@ class WithHistory(LocalStates[SeriesRecord]):
     def reads_tables(self) -> bool:
         return self.model.reads_tables
 
+    @property
+    def is_pooled(self) -> bool:
+        return self.model.is_pooled
+
+    @property
+    def fair_values(self) -> int:
+        return _FAIR_CYCLES * max(*self._periods(), self.horizon, self.fewest_values)
+
     def update(self, panel: Panel) -> Self:
-        return replace(super().update(panel), model=self.model.update(panel))
+        later, model = super().update(panel), self.model.update(panel)
+        if later.n_series > self.n_series:
+            model = model.grown(later.n_series * len(self.targets))
+        later = replace(later, model=model)
+        return later._with_new_records(panel) if model.is_pooled else later
+
+    def adopt(self, part: Self, arrangement: Arrangement) -> Self:
+        model = self.model.adopt(part.model, self._of_cells(arrangement))
+        records = arrangement.stack([self.models, part.models])
+        return replace(self, models=records, model=model)
 
     def one_step(self, rows: GivenRows) -> Floats:
         panel, steps = rows.panel, rows.panel.steps()
@@ -179,7 +237,7 @@ class WithHistory(LocalStates[SeriesRecord]):
             forecasts[chosen] = replace(self, models=models).forecast(origins)[:, 0]
         return forecasts
 
-    def revise_table(self, rows: Any) -> Self:
+    def revise_table(self, rows: Panel) -> Self:
         return replace(self, model=self.model.revise_table(rows))
 
     def take_series(self, codes: Ints) -> Self:
@@ -189,12 +247,32 @@ class WithHistory(LocalStates[SeriesRecord]):
 
     @classmethod
     def join_series(cls, parts: Sequence[Self], arrangement: Arrangement) -> Self:
-        cells = parts[0]._cells
-        of_cells = Arrangement(
-            list(map(cells, arrangement.codes)), cells(arrangement.order)
-        )
+        of_cells = parts[0]._of_cells(arrangement)
         model = join_series([part.model for part in parts], of_cells)
         return cls.join_fields(parts, arrangement, model=model)
+
+    def _periods(self) -> tuple[int, ...]:
+        known = (own[0].settled.cleaning.periods for own in self.models if own)
+        return next(known, ())
+
+    def _with_new_records(self, panel: Panel) -> Self:
+        """Begin the history of each series that has its first value of every target."""
+        is_blank = np.array([not self.models[code] for code in panel.codes])
+        if not is_blank.any():
+            return self
+        records, memory, periods = list(self.models), self.model.memory, self._periods()
+        every = zip(panel.codes, split_series(panel, self.targets), strict=True)
+        for code, own in compress(every, is_blank):
+            if not any(np.isnan(series.y).all() for series in own):
+                records[code] = [
+                    SeriesRecord.begin(series, periods, int(memory[cell]), self.horizon)
+                    for cell, series in enumerate(own, code * len(own))
+                ]
+        return replace(self, models=records)
+
+    def _of_cells(self, arrangement: Arrangement) -> Arrangement:
+        codes = list(map(self._cells, arrangement.codes))
+        return Arrangement(codes, self._cells(arrangement.order))
 
     def _cells(self, codes: Ints) -> Ints:
         """The model's codes for all targets of these series. A -1 stays as it is."""
@@ -208,7 +286,7 @@ class WithHistory(LocalStates[SeriesRecord]):
         for own, target, record, later, n_seen in self.by_series(origins):
             chosen.append(own)
             targets.append(np.full(len(own), target))
-            starts.append(record.starts(later, n_seen, origins.covariates[own]))
+            starts.extend(record.starts(later, n_seen, origins.covariates[own]))
         cells = np.concatenate(chosen), np.concatenate(targets)
         each = origins.take(cells[0])._replace(
             codes=origins.codes[cells[0]] * len(self.targets) + cells[1],
@@ -218,8 +296,8 @@ class WithHistory(LocalStates[SeriesRecord]):
         made = np.empty((len(each.codes), origins.horizon, 1 + len(probabilities)))
         for own in self._batches(each, max(own.record.memory for own in starts)):
             made[own] = self._run(each.take(own), starts, probabilities, method)
-        for (span, history, ends), start in zip(past.by_series(), starts, strict=True):
-            made[span] = start.record.limits.apply(made[span], history, ends)
+        for (span, _, ends), start in zip(past.by_series(), starts, strict=True):
+            made[span] = start.record.limits.apply(made[span], start.accepted, ends)
         shape = len(origins.codes), origins.horizon, len(self.targets), made.shape[2]
         results = np.empty(shape)
         results[cells[0], :, cells[1]] = made * past.units[:, None, None]

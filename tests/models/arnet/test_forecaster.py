@@ -136,6 +136,10 @@ def test_gaps_ragged_series_counts_and_constants():
     model = small(7, periods=7, max_iter=8).fit(long_table(series))
     found = by_series(model.forecast_quantiles(7, quantiles=[0.1, 0.5, 0.95]), 7)
     assert_allclose(found[:8, :, 1], np.outer(np.arange(1, 9), WEEK), rtol=0.08)
+    parts = model.components(7, series=["w0"])
+    assert list(parts)[2:] == ["level", "period_7", "recent"]
+    assert_allclose(parts.level, WEEK.mean(), rtol=0.05)
+    assert_allclose(parts.period_7, WEEK - WEEK.mean(), atol=12)
     assert_array_equal(found[8], 0.3)
     assert_array_equal(found[9], 0)
     assert_array_equal(found[10:, :, :2], 0)
@@ -154,6 +158,9 @@ def test_a_series_that_was_never_promoted_gets_the_effect_of_the_others():
     found = by_series(model.forecast(2, future), 2)[..., 0]
     assert_allclose(found[0], [40, 20], rtol=0.15)
     assert_allclose(found[1:].mean(axis=0), [40, 20], rtol=0.05)
+    parts = by_series(model.components(2, future), 2)
+    assert_allclose(parts.sum(axis=2), found)
+    assert_allclose(parts.mean(axis=0)[:, :2], [[20, 20], [20, 0]], atol=2)
 
 
 def test_a_static_covariate_tells_apart_series_with_too_short_a_past():
