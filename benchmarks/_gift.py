@@ -99,7 +99,7 @@ def read_tasks(run):
 
 
 def read_fleet(run):
-    """The CPU load of 500 machines, whose last three days are forecast by four hours."""
+    """The CPU load of 500 machines, with three days of windows of four hours."""
     import pandas as pd
 
     if run.data is None:

@@ -30,6 +30,7 @@ LAYERS = [
 ]
 # What a subclass may use of its base in another package.
 INHERITED = {"_check_parameters", "_assign_roles", "_publish", "_reader", "_predictor"}
+INHERITED |= {"_request"}
 INHERITED |= {"_request", "_forecast"}
 NAMED_TUPLE = {"_asdict", "_fields", "_make", "_replace"}
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}

@@ -72,7 +72,7 @@ def run_epochs(
     epoch: Callable[[Training, int, float], tuple[Training, float]],
     n_epochs: int,
     record: Callable[[float], Any],
-    held_out: Callable[[Any], float] | None = None,
+    held_out: Callable[[Training], float] | None = None,
     patience: Patience = Patience(0),  # noqa: B008
 ) -> Stopped:
     """Call ``epoch(state, number, factor on the rate)`` while the held-out loss falls.
@@ -80,7 +80,7 @@ def run_epochs(
     Without `held_out`, all epochs run, and the last is the best.
     """
     best, n_best = at, 0
-    lowest = held_out(at.weights) if held_out else np.inf
+    lowest = held_out(at) if held_out else np.inf
     factor, stale, cuts = 1.0, 0, 0
     for number in range(n_epochs):
         at, loss = epoch(at, number, factor)
@@ -90,7 +90,7 @@ def run_epochs(
         if held_out is None:
             best, n_best = at, number + 1
             continue
-        error = held_out(at.weights)
+        error = held_out(at)
         stale = 0 if error < (1 - _MIN_GAIN) * lowest else stale + 1
         if error < lowest:
             best, n_best, lowest = at, number + 1, error

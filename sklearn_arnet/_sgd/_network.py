@@ -157,7 +157,7 @@ class _Trainer:
             lambda at, number, factor: self._epoch(at, rate * factor, number == 0),
             self._settings.max_iter,
             record,
-            lambda layers: self._held_out(layers).mean(),
+            lambda at: self._held_out(at.weights).mean(),
             _PATIENCE,
         )
         return stopped.best.weights, stopped.converged

@@ -31,9 +31,19 @@ _LINEAR_RATE = 0.02
 _COOLING = 0.3
 # The search ends after this share of its epochs, or this many, without a gain.
 _IDLE_SHARE, _FEWEST_IDLE = 0.25, 3
+# Steps at a steady rate are noisy, so the search judges a running mean of the weights
+# that gives the newest this share.
+_NEWEST_SHARE = 1 / STEPS_PER_CALL
 _OPTIMIZER = optax.chain(
     optax.clip_by_global_norm(1.0),
     optax.adamw(1.0, b2=0.99, weight_decay=_WEIGHT_DECAY),
+    optax.GradientTransformation(
+        lambda weights: weights,
+        lambda move, mean, weights: (
+            move,
+            optax.incremental_update(weights, mean, _NEWEST_SHARE),
+        ),
+    ),
 )
 
 Rows = tuple[Inputs, Any, Any]
@@ -90,9 +100,12 @@ def fit_quantile_network(
         rows = course.draw(with_all)
         shape = ROWS_PER_EPOCH, rows[0].levels.shape[1] + rows[0].context.shape[1]
         noise = np.frombuffer(generator.bytes(shape[0] * shape[1]), np.uint8)
+        # Dropout blurs the median, which widens the quantiles, so it fades at the end.
+        shares = _DROPOUT * (rates if with_all else np.ones_like(rates))
+        n_dropped = (256 * shares).astype(np.uint8).repeat(_BATCH_SIZE)[:, None]
         batches = jax.tree.map(
             lambda each: each.reshape(STEPS_PER_CALL, _BATCH_SIZE, *each.shape[1:]),
-            (rows, noise.reshape(shape) >= 256 * _DROPOUT),
+            (rows, noise.reshape(shape), n_dropped),
         )
         rates = (rate * rates).astype(np.float32)
         at, loss = take_steps(at, whitening, batches, rates, _objective, _OPTIMIZER)
@@ -108,9 +121,10 @@ def fit_quantile_network(
             lambda at, number, _: epoch(at, np.minimum(number + ramp, 1), False),
             n_searching,
             record,
-            lambda weights: float(_loss(weights, whitening, held_out)),
+            lambda at: float(_loss(_mean_weights(at), whitening, held_out)),
             Patience(max(int(_IDLE_SHARE * n_searching), _FEWEST_IDLE)),
         )
+        at = at._replace(weights=_mean_weights(at))
         in_proportion = int(n_useful * _COOLING / (1 - _COOLING)) + 1
         n_cooling = min(course.n_epochs - n_searching, in_proportion)
     final = run_epochs(
@@ -120,6 +134,10 @@ def fit_quantile_network(
         record,
     )
     return jax.tree.map(np.array, (at.weights, final.best.weights))
+
+
+def _mean_weights(at: Training) -> Any:
+    return at.optimizer_state[-1]
 
 
 @jax.jit
@@ -132,6 +150,7 @@ def _loss(weights: Weights, whitening: Array, rows: Rows, kept: Any = None) -> A
 
 
 def _objective(weights: Weights, whitening: Array, batch: Any) -> tuple[Array, Array]:
-    rows, is_kept = batch
-    loss = _loss(weights, whitening, rows, is_kept / np.float32(1 - _DROPOUT))
+    rows, noise, n_dropped = batch
+    kept = (noise >= n_dropped) / (1 - n_dropped.astype(np.float32) / 256)
+    loss = _loss(weights, whitening, rows, kept)
     return loss, loss

@@ -146,7 +146,8 @@ def test_each_built_in_candidate_stands_alone(hourly, name):
     ).fit(hourly[0])
     own, refitted = check_the_contract(model.candidates_[name], 24, *hourly)
     assert_allclose(own, numbers(model.forecast(24, hourly[1])))
-    assert_allclose(own, refitted, rtol=1e-6)
+    # The network goes on from its validated weights, and a clone starts afresh.
+    assert_allclose(own, refitted, rtol=0.05 if name == "network" else 1e-6)
 
 
 def tables():

@@ -26,6 +26,9 @@ _N_MEANS, _NARROWEST = 8, 3
 _USUAL_MEMORY, _HORIZONS_REMEMBERED = 2048, 4
 # The cycles that are read of a period. Many of a long one would swell the stored model.
 _MANY_CYCLES, _FEW_CYCLES, _LONG_PERIOD = 12, 4, 400
+# A lone period this long is most often a day. Some series have a week though the panel
+# as a whole shows none, so that is read too, if there are three.
+_SHORTEST_DAY = 24
 # A window's order statistics come from this many of its steps. They are spaced by the
 # golden ratio, so as not to fall in step with a period.
 _N_SAMPLED = 24
@@ -82,6 +85,8 @@ class Layout(NamedTuple):
         length, horizon = max(len(each.y) for each in histories), task.horizon
         task = task.of_length(length)
         periods = tuple(sorted({task.period, task.longest} - {1}))
+        if len(periods) == 1 and _SHORTEST_DAY <= periods[0] <= length / (3 * 7):
+            periods += (7 * periods[0],)
         reach = min(max(_HORIZONS_TRAINED * horizon, _FEWEST_STEPS), length // 2 + 1)
         cycles = [(_n_cycles(period) + 1) * period for period in periods]
         memory = min(
