@@ -48,7 +48,10 @@ def test_the_quantiles_are_those_of_the_process(fitted):
     deviations = np.sqrt((1 - PHI ** (2 * steps)) / (1 - PHI**2))
     scores = (found - means[..., None]) / deviations[:, None]
     assert np.abs(scores[..., 3]).mean() < 0.15
-    assert_allclose(scores.mean(axis=(0, 1)), stats.norm.ppf(chances), 0.2, 0.08)
+    far, *learned = scores.mean(axis=(0, 1))
+    assert_allclose(learned, stats.norm.ppf(chances[1:]), 0.2, 0.08)
+    # Beyond the learned quantiles the tail is exponential, and so the more cautious.
+    assert stats.laplace.ppf(0.001, scale=0.5**0.5) < far < stats.norm.ppf(0.001)
 
 
 def test_far_quantiles_and_far_steps_are_finite_and_in_order(fitted):
@@ -169,7 +172,10 @@ def test_a_static_covariate_tells_apart_series_with_too_short_a_past():
     table = long_table(walks).assign(kind=(drifts > 0).repeat(10) * 1.0)
     model = small(2, passthrough=["kind"], max_iter=8).fit(table)
     changes = by_series(model.forecast(2), 2)[:, 1, 0] - table.y.to_numpy()[9::10]
-    assert np.mean(np.sign(changes) == np.sign(drifts)) > 0.97
+    # The drift that was seen gives the kind away in part, so it is held fixed.
+    seen = [(y[-1] - y[0]) / 9 for y in walks.values()]
+    terms = np.column_stack([2 * drifts, seen, np.ones(400)])
+    assert 0.5 < np.linalg.lstsq(terms, changes, rcond=None)[0][0] < 1.2
 
 
 @pytest.fixture(scope="module")
