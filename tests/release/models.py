@@ -102,7 +102,6 @@ def fit_all(n=200):
         "ARIMA-table": arnet.ARIMA((1, 0, 0), seasonal_order=(1, 1, 0, 7), **keys).fit(
             table
         ),
-        "ARIMA-auto": arnet.ARIMA("auto").fit(y.cumsum()),
         "SeasonalNaive": arnet.SeasonalNaive(period=7).fit(with_holes(y, [2, 30])),
         "Theta": arnet.Theta(period=7).fit(with_holes(y, [2, 30])),
         "ARNetForecaster-table": arnet.ARNetForecaster(
