@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._features._reader import Reader
 from ..._forecasting._base import BaseForecaster, fitted_parts
+from ..._forecasting._components import part_names
 from ..._forecasting._model import Model
 from ..._forecasting.history._record import WithHistory
 from ..._forecasting.history._training import CleanedPanel
@@ -14,8 +15,10 @@ from ..._forecasting.inputs._arguments import read_periods
 from ..._tables._panel import Panel
 from ..._utils._classes import public
 from ..._utils._parameters import check_flag, check_integer, check_seed
+from ..._utils._snapshots import reads_snapshot
 from ..._utils._state import stored
 from ..._utils.runtime._parallel import check_verbose
+from ._components import split_forecast
 from ._model import Network, NetworkModel
 from ._training import Settings, cannot_continue, train
 
@@ -34,6 +37,10 @@ class ARNetModel(WithHistory):
         assert isinstance(self.model, NetworkModel)
         return self.model.network
 
+    @property
+    def n_past(self) -> int:
+        return len(self.network.layout.centre) - self.network.layout.n_known
+
 
 @public
 class ARNetForecaster(BaseForecaster):
@@ -43,7 +50,7 @@ class ARNetForecaster(BaseForecaster):
     running means and earlier cycles. Hidden layers set those weights from the state of
     the series and the step ahead, and also the gaps between the quantiles. The network
     minimises the pinball loss. JAX trains it, and it forecasts without JAX. It learns
-    nothing of any one series, so it can forecast a new one.
+    nothing of any one series, so it can forecast a new one. See :doc:`/network`.
 
     Parameters
     ----------
@@ -82,6 +89,11 @@ class ARNetForecaster(BaseForecaster):
     ----------
     periods_ : list of int
         The seasonal periods, shortest first.
+    coef_ : ndarray of shape (horizon, n_levels)
+        The coefficient of each level at each step ahead, as a mean over the training
+        series. A level counts by its distance from the last value.
+    level_names_ : list of str
+        Such as "lag 2", "mean of 24" and "last cycle of 24 at the step".
     loss_curve_ : list of float
         Twice the mean pinball loss of each epoch, in units of each series' scale.
     n_iter_ : int
@@ -143,6 +155,35 @@ class ARNetForecaster(BaseForecaster):
         self.verbose = verbose
         self.random_state = random_state
 
+    @reads_snapshot
+    def components(self, horizon: int, X: Any = None, *, series: Any = None) -> Any:
+        """Split the forecast into parts that sum to it, in the data's units.
+
+        "level" and the periods describe the cycle that the network forecasts after
+        `self.horizon` steps, with usual covariates. "recent" is how far the nearer
+        steps differ from that cycle, which includes any trend and past covariates. The
+        terms of `passthrough` then move from their medians in the series to their
+        future values, one after another, and each gets the change that it makes.
+
+        Parameters
+        ----------
+        horizon, X, series
+            As in :meth:`forecast`.
+
+        Returns
+        -------
+        array or table with ``n_series * horizon`` rows
+            The ids and time that :meth:`forecast` gives, and then "level", a column for
+            each period such as "period_7", one for each term, and "recent". With
+            several targets, each name begins with its target's. For an array, the last
+            axis is the parts, in that order.
+        """
+        request, reader = self._request(horizon, X, series), self._reader
+        terms, periods = reader.encoder.slices, self.periods_
+        values = split_forecast(self._predictor, request.origins, periods, terms)
+        first = ["level", *(f"period_{period}" for period in periods)]
+        return request.write_named(part_names(reader, first, ["recent"]), values)
+
     def _check_parameters(self) -> None:
         check_integer("horizon", self.horizon)
         super()._check_parameters()
@@ -173,6 +214,11 @@ class ARNetForecaster(BaseForecaster):
         model = self._predictor.model
         assert isinstance(model, ARNetModel)
         self.periods_ = list(model.periods)
+        reader = self._reader
+        past = reader.schema.observed[len(reader.schema.observed) - model.n_past :]
+        names = [*reader.covariate_names, *(reader.schema.names[c] for c in past)]
+        self.level_names_ = [name.format(*names) for name in model.network.level_names]
+        self.coef_ = model.network.coef
         self.loss_curve_ = model.network.loss_curve.tolist()
         self.n_iter_ = len(self.loss_curve_)
 
