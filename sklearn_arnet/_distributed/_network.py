@@ -64,7 +64,9 @@ class SharedNetwork(NamedTuple):
     trained: Network | NetworkCandidate | None
 
     @classmethod
-    def train(cls, forecaster: BaseForecaster, *parts: Drawn) -> Self:
+    def train(cls, forecaster: BaseForecaster, *drawn: Drawn | None) -> Self:
+        if not (parts := list(filter(None, drawn))):
+            return cls(None)
         histories = [each for part in parts for each in part.histories]
         task = parts[0].task
         if isinstance(forecaster, ARNetForecaster):

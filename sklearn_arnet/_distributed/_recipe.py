@@ -179,9 +179,12 @@ def _plan(
     return settle_choices(forecaster, panel, reader), reading, None
 
 
-def _draw(n_blocks: int, recipe: BlockRecipe, block: Block) -> Drawn:
+def _draw(n_blocks: int, recipe: BlockRecipe, block: Block) -> Drawn | None:
     reader, panel, _ = recipe.open(block)
-    return Drawn.of(recipe.forecaster, panel, reader, n_blocks)
+    try:
+        return Drawn.of(recipe.forecaster, panel, reader, n_blocks)
+    except ValueError:
+        return None  # Such as a block with no value. Its own fit deals with that.
 
 
 def _measure(pooling: Pooling, recipe: BlockRecipe, block: Block) -> _Measured:

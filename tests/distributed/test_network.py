@@ -24,6 +24,12 @@ def test_a_small_table_gives_the_network_of_a_fit_in_memory(calibration):
     )
 
 
+def test_a_block_without_values_gets_the_naive_forecast():
+    table = long_table()
+    table.loc[table.id == table.id.iloc[-1], "y"] = np.nan
+    assert_fits_as_in_memory(small(), table, between_series(table))
+
+
 def test_a_large_table_gives_a_bounded_sample_of_every_block(monkeypatch):
     table, seen = long_table(12), []
 
