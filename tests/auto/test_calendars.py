@@ -89,10 +89,11 @@ def test_a_day_of_the_month(freq, marks):
     assert_allclose(forecast, truth[len(y) :], atol=8)
 
 
-def test_the_week_of_christmas_in_a_year_of_53():
+@pytest.mark.parametrize("as_periods", [False, True])
+def test_the_week_of_christmas_in_a_year_of_53(as_periods):
     weeks = pd.date_range("2010", "2024-03-24", freq="W")
     truth = 100 + 40 * ((weeks.month == 12) & (weeks.day >= 25))
     y = pd.Series(truth + 2 * noise(len(weeks)), weeks)[:-26]
-    forecast = AutoForecaster(26).fit(y).forecast(26)
-    assert forecast.idxmax() == pd.Timestamp("2023-12-31")
+    forecast = AutoForecaster(26).fit(y.to_period() if as_periods else y).forecast(26)
+    assert weeks[-26:][forecast.argmax()] == pd.Timestamp("2023-12-31")
     assert_allclose(forecast, truth[-26:], atol=3)

@@ -102,7 +102,7 @@ def timelines_of(panel: Panel, reader: Reader) -> Iterator[Timeline | None]:
     grid, stamps = reader.schema.grid, panel.stamps
     for row in panel.bounds[:-1]:
         timeline = None
-        if grid is not None and stamps is not None and stamps.type.ticks_per_day:
+        if grid is not None and stamps is not None and stamps.type.kind != "integer":
             timeline = Timeline(int(stamps.ticks[row]), grid, stamps.type)
         yield from [timeline] * len(reader.targets)
 

@@ -35,6 +35,8 @@ _N_HABITUAL, _OVER_HABIT = 3, 1.5
 _SHARE_FOR_ZERO = 0.5
 # A change of scale by less than this ratio does little harm to the seasons' estimate.
 _LEAST_SCALING = 1.5
+# Whole numbers may meet a limit exactly, and their unit must not decide the tie.
+_PAST_ROUNDING = 1 + 1e-9
 # The steps that the widest move may span.
 _WIDEST_SPAN = 2 * WIDTHS[-1] * MOST_STRETCH
 
@@ -183,7 +185,7 @@ class ShockDetector(NamedTuple):
         if self.usual.avoids_zero:
             strengths[0, values.y[oldest:] == 0] /= _SHARE_FOR_ZERO
         strengths[:, : new - oldest] = 0.0
-        is_beyond = strengths > self._bar(own, findings)
+        is_beyond = strengths > _PAST_ROUNDING * self._bar(own, findings)
         for last, kind in np.argwhere(is_beyond.T).tolist():
             width = WIDTHS[kind]
             lead = last + 1 - 2 * width
