@@ -61,6 +61,13 @@ def test_a_spike_at_the_end_of_a_short_series():
     assert_allclose(AutoForecaster(12).fit(dated(y, "W")).forecast(12), 22, atol=3)
 
 
+def test_a_brisk_last_step_of_a_short_series_is_believed():
+    y = np.append(1000 + 50 * np.arange(13) + 30 * noise(13), 2100)
+    model = AutoForecaster(3).fit(y)
+    assert not len(model.overruled_)
+    assert model.forecast(3).min() > 1900
+
+
 def test_a_clean_up_is_not_replayed():
     y = 65 + np.random.default_rng(0).gamma(0.5, 0.08, 672).cumsum()
     y[360:] -= 15

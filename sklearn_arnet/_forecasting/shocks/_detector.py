@@ -31,6 +31,8 @@ _REVIEW_RATIO = 1.4
 # After this many like moves they are the series' habit, and a shock must exceed them by
 # this margin.
 _N_HABITUAL, _OVER_HABIT = 3, 1.5
+# A weaker move more often lasts than not, so it is believed until it comes back.
+_STRENGTH_TO_HOLD = 2.0
 # A fall to zero needs only this share of the usual strength, if the series avoids zero.
 _SHARE_FOR_ZERO = 0.5
 # A change of scale by less than this ratio does little harm to the seasons' estimate.
@@ -221,6 +223,8 @@ class ShockDetector(NamedTuple):
             verdict = judge(before, after.first(count), self.usual.shares, limit)
             if verdict.is_final:
                 break
+        if verdict.n_holes == count and move.strength < _STRENGTH_TO_HOLD:
+            verdict = Verdict("")
         shock = _as_shock(verdict, positions, move)
         is_final = verdict.is_final or count == counts[-1]
         return Case(shock, int(positions[first + count - 1]) + 1, is_final)

@@ -23,6 +23,8 @@ _MOST_BLOCKS, _FEWEST_BLOCKS, _N_SHOCKED = 20, 10, 3
 _MARGIN, _MOST_MARGIN = 2.0, 16.0
 # The margin doubles at this many separate moves, which say little about the tail.
 _FEW_MOVES = 8
+# With fewer moves than this, the blocks that are set aside are much of what is known.
+_ENOUGH_MOVES = 28
 # A move below this share of the quartiles' distance harms no model, however rare it is.
 _LEAST_SHARE = 0.2
 # A move of this many times the series' range is a shock, however often it happens.
@@ -103,6 +105,7 @@ def _limit(sizes: Floats, width: int) -> tuple[float, float]:
     peaks = np.sort(np.maximum.reduceat(sizes, starts)).clip(min=_ROUNDING)
     high, middle = peaks[-1 - _N_SHOCKED], peaks[(n_blocks - 1) // 2]
     margin = min(_MARGIN * high / middle, _MOST_MARGIN)
+    margin *= max(_ENOUGH_MOVES / len(sizes), 1)
     return high * margin * (1 + _FEW_MOVES * width / len(sizes)), middle
 
 
