@@ -11,7 +11,7 @@ from .._time._frequency import is_inferred
 from ._defaults import default_candidates
 from ._outside import OutsideCandidate
 
-ROLES = ("target", "passthrough", "series_id", "time", "freq")
+ROLES = ("target", "passthrough", "past_covariates", "series_id", "time", "freq")
 _METHODS = ("fit", "update", "forecast")
 
 

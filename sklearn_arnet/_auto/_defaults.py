@@ -8,6 +8,7 @@ from .._models._naive import CleanedNaiveForecaster
 from .._models.arnet._candidate import NetworkCandidate
 from .._models.direct._day_ahead import DayAheadForecaster
 from .._models.direct._direct import DirectForecaster
+from .._models.linear._leading import LeadingForecaster
 from .._models.linear._ridge import RidgeForecaster
 from .._models.linear._seasonal_median import SeasonalMedianForecaster
 from .._models.linear._smoothing import SmoothingForecaster
@@ -32,6 +33,7 @@ def default_candidates() -> dict[str, Candidate]:
         "analogues": AnalogueForecaster(),
         "direct": direct(),
         "day ahead with covariates": DayAheadForecaster(),
+        "leading covariates": LeadingForecaster(),
         "ridge on seasonal log differences": ridge(scale="log", difference="seasonal"),
         "pooled ridge on log differences": pooled_ridge(),
         "pooled ridge on seasonal log differences": pooled_ridge(difference="seasonal"),

@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 from typing import Any, Self
 
-import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._ensemble._search import Candidate, search
 from .._features._reader import Reader
-from .._forecasting._base import BaseForecaster
 from .._forecasting._model import Model
+from .._forecasting.history._components import ExplainedForecaster
 from .._forecasting.history._training import CleanedPanel
 from .._forecasting.inputs._arguments import read_periods
 from .._tables._panel import Panel
@@ -22,11 +21,10 @@ from ._candidates import ROLES, read_candidates
 from ._fitted_candidates import FittedCandidates
 from ._format_2 import migrate_auto
 from ._model import AutoModel
-from ._overruled import overruled
 
 
 @public
-class AutoForecaster(BaseForecaster):
+class AutoForecaster(ExplainedForecaster):
     """Find the seasons, try many autoregressions, and combine those that forecast well.
 
     The candidates are scored from rolling origins at the end of the training data, and
@@ -51,6 +49,9 @@ class AutoForecaster(BaseForecaster):
         separate series.
     passthrough : list of columns or Covariates, default=None
         What is known in advance. Pass its future values to :meth:`forecast`.
+    past_covariates : column or list of columns, default=None
+        What is known only up to the cutoff, and may lead the target. :meth:`update`
+        needs these columns, and :meth:`forecast` does not.
     series_id : column or list of columns, default=None
         What tells the series of a long table apart.
     time : column, default=None
@@ -114,6 +115,7 @@ class AutoForecaster(BaseForecaster):
         periods: Any = "auto",
         target: Any = None,
         passthrough: Any = None,
+        past_covariates: Any = None,
         series_id: Any = None,
         time: Any = None,
         freq: Any = "infer",
@@ -128,6 +130,7 @@ class AutoForecaster(BaseForecaster):
         self.periods = periods
         self.target = target
         self.passthrough = passthrough
+        self.past_covariates = past_covariates
         self.series_id = series_id
         self.time = time
         self.freq = freq
@@ -156,21 +159,6 @@ class AutoForecaster(BaseForecaster):
         found = {"periods": list(model.periods), "random_state": self.random_state}
         return FittedCandidates(reader, model, self._roles() | found)
 
-    @property
-    @reads_snapshot
-    def overruled_(self) -> np.ndarray:
-        """Where the data is not taken as it came, and why, as a structured array.
-
-        A row has the ``series`` of a panel, the ``target``, the ``start`` and ``end``
-        of the steps, and the ``reason``. A "code", a "false zero" and an "outlier"
-        count as missing. At a "jump", all earlier values are multiplied by ``factor``,
-        and ``offset`` is added. Without stamps, steps are counted from 0.
-        """
-        check_is_fitted(self)
-        model = self._predictor.model
-        assert isinstance(model, AutoModel)
-        return overruled(self._reader, model)
-
     def _check_parameters(self) -> None:
         check_integer("horizon", self.horizon)
         super()._check_parameters()
@@ -182,7 +170,9 @@ class AutoForecaster(BaseForecaster):
 
     def _fit_model(self, panel: Panel, reader: Reader) -> Model:
         roles = self._roles()
-        if self.target is None and reader.encoder.columns:
+        if self.target is None and (
+            reader.encoder.columns or self.past_covariates is not None
+        ):
             # A candidate that takes no covariates would forecast them too.
             roles["target"] = reader.target_keys
         candidates = {

@@ -49,8 +49,8 @@ class HistoryForecaster(_FieldsAsArguments, Candidate, BaseForecaster):
         "linear covariates" or "curved covariates".
     pooled : bool, default=False
         Whether like series share one model, which `_fit_pool` then supplies.
-    horizon, periods, target, passthrough, series_id, time, freq, calibration, \
-random_state
+    horizon, periods, target, passthrough, past_covariates, series_id, time, freq, \
+calibration, random_state
         As in :class:`AutoForecaster`.
     """
 
@@ -61,6 +61,7 @@ random_state
     periods: Any = "auto"
     target: Any = None
     passthrough: Any = None
+    past_covariates: Any = None
     series_id: Any = None
     time: Any = None
     freq: Any = "infer"

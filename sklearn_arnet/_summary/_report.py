@@ -86,7 +86,7 @@ class Summary:
     def __repr__(self) -> str:
         parts = [fill(self.title, 88)]
         for fit in self.equations[:_MOST_FITS_SHOWN]:
-            parts.append("\n".join([*_headings(fit), *_aligned(_cells(fit))]))
+            parts.append("\n".join([*_headings(fit), *aligned(_cells(fit))]))
         return "\n\n".join([*parts, *(fill(note, 88) for note in self._footnotes())])
 
     def _repr_html_(self) -> str:
@@ -94,9 +94,9 @@ class Summary:
         for fit in self.equations[:_MOST_FITS_SHOWN]:
             header, *rows = _cells(fit)
             caption = "<br>".join(map(escape, _headings(fit)))
-            body = "".join(_html_row(row, "td") for row in rows)
+            body = "".join(html_row(row, "td") for row in rows)
             parts.append(
-                f"<table><caption>{caption}</caption><thead>{_html_row(header, 'th')}"
+                f"<table><caption>{caption}</caption><thead>{html_row(header, 'th')}"
                 f"</thead><tbody>{body}</tbody></table>"
             )
         parts += [f"<p>{escape(note)}</p>" for note in self._footnotes()]
@@ -149,13 +149,13 @@ def _cells(fit: Equation) -> list[list[str]]:
     return [["", *columns], *map(cells, shown[:20]), dots, *map(cells, shown[-20:])]
 
 
-def _aligned(rows: list[list[str]]) -> Iterator[str]:
+def aligned(rows: list[list[str]]) -> Iterator[str]:
     first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     for name, *cells in rows:
         yield "  ".join([name.ljust(first), *map(str.rjust, cells, widths)]).rstrip()
 
 
-def _html_row(row: list[str], tag: str) -> str:
+def html_row(row: list[str], tag: str) -> str:
     name, *cells = map(escape, row)
     rest = "".join(f"<{tag}>{cell}</{tag}>" for cell in cells)
     return f'<tr><th style="text-align: left">{name}</th>{rest}</tr>'

@@ -8,11 +8,13 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._forecasting._base import fitted_parts
+from .._forecasting.history._components import ExplainedForecaster
 from .._models.arima._arima import ARIMA
 from .._models.arima._estimate import ArimaFit
 from .._models.arima._model import estimates_of
 from .._models.regression._forecaster import Forecaster
 from .._models.regression._regressors import stages
+from ._automatic import summarise_automatic
 from ._regressors import read_regressor, regressor_notes
 from ._report import Equation, Summary
 
@@ -29,11 +31,16 @@ def summary(model: Any) -> Summary:
     two-sided, from the normal distribution. After a penalty or a selection they would
     mislead, so the summary leaves them out and says why.
 
+    For :class:`AutoForecaster` the table has the candidates' errors and weights,
+    and for :class:`ARNetForecaster` the mean coefficients. Notes give the periods and
+    what was cleaned.
+
     Parameters
     ----------
     model : estimator
-        A fitted :class:`ARIMA`, or a fitted :class:`Forecaster`, pipeline or regressor
-        that is linear. A search is read as its best estimator.
+        One of those or an :class:`ARIMA`, or a :class:`Forecaster`, pipeline or
+        regressor that is linear. It must be fitted.
+        A search is read as its best estimator.
 
     Returns
     -------
@@ -64,6 +71,8 @@ def summary(model: Any) -> Summary:
         )
         chosen = [fit._replace(caveat=fit.caveat or caveat) for fit in best.equations]
         return Summary(best.title, chosen, best.notes)
+    if isinstance(model, ExplainedForecaster):
+        return summarise_automatic(model)
     if isinstance(model, ARIMA):
         title, equations, notes = _read_arima(model)
     elif isinstance(model, Forecaster):

@@ -137,7 +137,10 @@ def hourly():
     return table[is_early], table[~is_early]
 
 
-@pytest.mark.parametrize("name", default_candidates())
+# The one that needs past covariates is tested with them.
+@pytest.mark.parametrize(
+    "name", [n for n in default_candidates() if "leading" not in n]
+)
 def test_each_built_in_candidate_stands_alone(hourly, name):
     if "day ahead" not in name:
         hourly = hourly[0].groupby("id").tail(24 * 35), hourly[1]

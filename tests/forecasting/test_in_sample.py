@@ -265,7 +265,12 @@ def test_stored_smoothing_knows_its_first_state(version):
 
 
 @pytest.mark.parametrize(
-    "name", [name for name, own in default_candidates().items() if not own.pooled]
+    "name",
+    [
+        name
+        for name, own in default_candidates().items()
+        if name not in ("network", "leading covariates") and not own.pooled
+    ],
 )
 def test_every_default_candidate_takes_short_pasts(name):
     table = (

@@ -84,6 +84,13 @@ def day_ahead(n=720):
     return Scenario(forecaster, dated("6h", y=y, load=load), covariates=("load",))
 
 
+def leading(n=120):
+    """The target repeats a column of three days before."""
+    orders = 5 * noise(n + 3, 1)
+    table = dated("D", y=50 + orders[:-3] + noise(n), orders=orders[3:])
+    return Scenario(AutoForecaster(HORIZON, past_covariates="orders"), table)
+
+
 def events(n=112):
     """A promotion falls in each of the two forecasts."""
     promotion = np.isin(np.arange(n), [9, 26, 38, 55, 71, 83, n - 11, n - 2]) * 1.0
@@ -234,6 +241,7 @@ SCENARIOS = {
     "candidate-analogues": partial(member, "analogues", analogues),
     "candidate-day-ahead": partial(member, "day ahead with covariates", day_ahead),
     "candidate-direct": partial(member, "direct", analogues),
+    "candidate-leading": partial(member, "leading covariates", leading),
     "candidate-median": partial(member, "median of 7 periods"),
     "candidate-naive": partial(member, "seasonal naive"),
     "candidate-ridge": partial(member, "ridge"),

@@ -6,19 +6,17 @@ from typing import Any
 import numpy as np
 
 from ..._features._reader import Reader
-from ..._forecasting._base import BaseForecaster, fitted_parts
-from ..._forecasting._components import part_names
+from ..._forecasting._base import fitted_parts
 from ..._forecasting._model import Model
+from ..._forecasting.history._components import ExplainedForecaster
 from ..._forecasting.history._record import WithHistory
 from ..._forecasting.history._training import CleanedPanel
 from ..._forecasting.inputs._arguments import read_periods
 from ..._tables._panel import Panel
 from ..._utils._classes import public
 from ..._utils._parameters import check_flag, check_integer, check_seed
-from ..._utils._snapshots import reads_snapshot
 from ..._utils._state import stored
 from ..._utils.runtime._parallel import check_verbose
-from ._components import split_forecast
 from ._model import Network, NetworkModel
 from ._training import Settings, cannot_continue, train
 
@@ -43,7 +41,7 @@ class ARNetModel(WithHistory):
 
 
 @public
-class ARNetForecaster(BaseForecaster):
+class ARNetForecaster(ExplainedForecaster):
     """One AR-Net for all series, which gives every step and every quantile at once.
 
     The median is the last value plus a weighted sum of *levels*, such as the last lags,
@@ -154,35 +152,6 @@ class ARNetForecaster(BaseForecaster):
         self.warm_start = warm_start
         self.verbose = verbose
         self.random_state = random_state
-
-    @reads_snapshot
-    def components(self, horizon: int, X: Any = None, *, series: Any = None) -> Any:
-        """Split the forecast into parts that sum to it, in the data's units.
-
-        "level" and the periods describe the cycle that the network forecasts after
-        `self.horizon` steps, with usual covariates. "recent" is how far the nearer
-        steps differ from that cycle, which includes any trend and past covariates. The
-        terms of `passthrough` then move from their medians in the series to their
-        future values, one after another, and each gets the change that it makes.
-
-        Parameters
-        ----------
-        horizon, X, series
-            As in :meth:`forecast`.
-
-        Returns
-        -------
-        array or table with ``n_series * horizon`` rows
-            The ids and time that :meth:`forecast` gives, and then "level", a column for
-            each period such as "period_7", one for each term, and "recent". With
-            several targets, each name begins with its target's. For an array, the last
-            axis is the parts, in that order.
-        """
-        request, reader = self._request(horizon, X, series), self._reader
-        terms, periods = reader.encoder.slices, self.periods_
-        values = split_forecast(self._predictor, request.origins, periods, terms)
-        first = ["level", *(f"period_{period}" for period in periods)]
-        return request.write_named(part_names(reader, first, ["recent"]), values)
 
     def _check_parameters(self) -> None:
         check_integer("horizon", self.horizon)

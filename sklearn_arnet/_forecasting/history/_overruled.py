@@ -1,13 +1,13 @@
-"""The table of the places where an `AutoForecaster` overrules its data."""
+"""The table of the places where a forecaster overrules its data."""
 
 from typing import Any
 
 import numpy as np
 
-from .._features._reader import Reader
-from .._forecasting.history._record import WithHistory
-from .._tables._named_output import write_stamps
-from .._utils._types import Ints
+from ..._features._reader import Reader
+from ..._tables._named_output import write_stamps
+from ..._utils._types import Ints
+from ._record import WithHistory
 
 
 def overruled(reader: Reader, model: WithHistory) -> np.ndarray:
