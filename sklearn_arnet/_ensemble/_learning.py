@@ -22,6 +22,7 @@ from ._combination import (
     weights_at,
 )
 from ._leaderboard import Scores
+from ._quantiles import SCORED_PROBABILITIES, learn_share
 from ._validation import Validation
 from ._weights import LEAST_WEIGHT, learn_weights
 
@@ -40,11 +41,14 @@ class Trial(NamedTuple):
         The codes of the series of which it has a final model.
     is_favoured : bool
         Whether it wins where the validation can hardly tell.
+    offsets : dict or None
+        If it has quantiles of its own, how far the scored ones lie from its `paths`.
     """
 
     paths: Mapping[int, Floats]
     fitted: set[int]
     is_favoured: bool = False
+    offsets: Mapping[int, Floats] | None = None
 
 
 def learn_combinations(
@@ -83,6 +87,13 @@ def learn_combinations(
         measured.append(predictors.at(y, ends, steps, forecast, each.paths, shares))
     changes = [each.changes(task) for each in validated]
     sizes = learn_sizes(misses, measured, changes, steps, float(n_windows.mean()))
+    blended, share = next((n for n in names if trials[n].offsets), ""), 0.0
+    if blended and (offsets := trials[blended].offsets):
+        bands = [
+            size.offsets(size.sizes(own, steps), SCORED_PROBABILITIES, steps)
+            for size, own in zip(sizes, measured, strict=True)
+        ]
+        share = learn_share(misses, bands, [offsets[code] for code in codes])
     dependence = learn_dependence(
         [
             size.scaled(in_whole_steps(miss, each.truth), own, steps)
@@ -102,6 +113,10 @@ def learn_combinations(
         if not is_fitted.any():
             continue
         own = each.final_weights(own, is_fitted)
+        if share:
+            column = names.index(blended)
+            own[:, column] = own[:, column].clip(min=LEAST_WEIGHT)
+            own = normalised(own)
         kept = [n for n in trials if n in names and own[:, names.index(n)].any()]
         combination = Combination(
             tuple(kept),
@@ -110,6 +125,7 @@ def learn_combinations(
             each.extremes,
             PredictedBands(predictors, size, each.history.stop),
             together,
+            (kept.index(blended), share) if share else None,
         )
         shares = weights_at(knots, own, np.arange(1, task.horizon + 1)).mean((1, 2))
         scores = zip(each.mase(task.period), shares, strict=True)

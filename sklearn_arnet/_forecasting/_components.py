@@ -68,19 +68,21 @@ class DecomposableForecaster(BaseForecaster):
         values = np.stack(np.broadcast_arrays(*parts, intercept, forecasts[..., 0]), -1)
         values[self._predictor.falls_back(origins), ..., :-1] = 0.0
         values[..., -1] -= values[..., :-1].sum(axis=-1)
-        return request.write_named(_names(reader), values)
+        return request.write_named(
+            part_names(reader, [], ["intercept", "lags"]), values
+        )
 
 
-def _names(reader: Reader) -> list[str]:
-    """Name the columns of the components.
+def part_names(reader: Reader, first: list[str], last: list[str]) -> list[str]:
+    """Name the columns of the components, with the terms between `first` and `last`.
 
     A term gets its target's name as a prefix if another column has its name. For
     example, the term "month" becomes "load_month" if the time column is "month".
     """
     schema, targets = reader.schema, reader.target_names
-    terms, fixed = reader.encoder.term_names(schema.names), ["intercept", "lags"]
-    taken = {*fixed, *(schema.names[key] for key in schema.key_columns)}
-    terms = [f"{targets[0]}_{t}" if t in taken else t for t in terms] + fixed
+    terms = reader.encoder.term_names(schema.names)
+    taken = {*first, *last, *(schema.names[key] for key in schema.key_columns)}
+    terms = first + [f"{targets[0]}_{t}" if t in taken else t for t in terms] + last
     if len(targets) == 1:
         return terms
     return [f"{target}_{term}" for target in targets for term in terms]

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..._features._reader import Reader
-from ..._forecasting._base import BaseForecaster, fitted_parts
+from ..._forecasting._base import fitted_parts
 from ..._forecasting._model import Model
+from ..._forecasting.history._components import ExplainedForecaster
 from ..._forecasting.history._record import WithHistory
 from ..._forecasting.history._training import CleanedPanel
 from ..._forecasting.inputs._arguments import read_periods
@@ -34,16 +35,20 @@ class ARNetModel(WithHistory):
         assert isinstance(self.model, NetworkModel)
         return self.model.network
 
+    @property
+    def n_past(self) -> int:
+        return len(self.network.layout.centre) - self.network.layout.n_known
+
 
 @public
-class ARNetForecaster(BaseForecaster):
+class ARNetForecaster(ExplainedForecaster):
     """One AR-Net for all series, which gives every step and every quantile at once.
 
     The median is the last value plus a weighted sum of *levels*, such as the last lags,
     running means and earlier cycles. Hidden layers set those weights from the state of
     the series and the step ahead, and also the gaps between the quantiles. The network
     minimises the pinball loss. JAX trains it, and it forecasts without JAX. It learns
-    nothing of any one series, so it can forecast a new one.
+    nothing of any one series, so it can forecast a new one. See :doc:`/network`.
 
     Parameters
     ----------
@@ -82,6 +87,11 @@ class ARNetForecaster(BaseForecaster):
     ----------
     periods_ : list of int
         The seasonal periods, shortest first.
+    coef_ : ndarray of shape (horizon, n_levels)
+        The coefficient of each level at each step ahead, as a mean over the training
+        series. A level counts by its distance from the last value.
+    level_names_ : list of str
+        Such as "lag 2", "mean of 24" and "last cycle of 24 at the step".
     loss_curve_ : list of float
         Twice the mean pinball loss of each epoch, in units of each series' scale.
     n_iter_ : int
@@ -173,6 +183,11 @@ class ARNetForecaster(BaseForecaster):
         model = self._predictor.model
         assert isinstance(model, ARNetModel)
         self.periods_ = list(model.periods)
+        reader = self._reader
+        past = reader.schema.observed[len(reader.schema.observed) - model.n_past :]
+        names = [*reader.covariate_names, *(reader.schema.names[c] for c in past)]
+        self.level_names_ = [name.format(*names) for name in model.network.level_names]
+        self.coef_ = model.network.coef
         self.loss_curve_ = model.network.loss_curve.tolist()
         self.n_iter_ = len(self.loss_curve_)
 
