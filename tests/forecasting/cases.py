@@ -38,7 +38,7 @@ VALIDATED = {
     "auto": partial(AutoForecaster, horizon=PERIOD),
     "candidate": partial(RidgeForecaster, horizon=PERIOD),
     "network": partial(
-        ARNetForecaster, horizon=PERIOD, hidden_layer_sizes=(8,), max_iter=1
+        ARNetForecaster, horizon=PERIOD, hidden_layer_sizes=(8,), max_iter=3
     ),
 }
 FORECASTERS = ANALYTIC | VALIDATED
