@@ -1,7 +1,6 @@
 """A fleet whose machines come and go, kept up to date for a month without a refit."""
 
 import pickle
-import time
 import warnings
 
 import numpy as np
@@ -18,8 +17,8 @@ from sklearn_arnet import (
     RidgeAR,
 )
 
-# Steps of half an hour. Each tick brings twelve hours, and forecasts the next twelve.
-STEP, DAY, TICK = "30min", 48, 24
+# Each tick brings twelve hours, and forecasts the next twelve.
+STEP, DAY, TICK = "15min", 96, 48
 N_FITTED = 7 * DAY
 QUANTILES = np.arange(1, 10) / 10
 AGES = {"first day": (0, 1), "days 2 to 7": (1, 7), "later": (7, np.inf)}
@@ -30,9 +29,9 @@ def _forecasters():
     lags = LagFeaturizer(DAY, **ROLES)
     return {
         "pooled ridge": Forecaster(make_pipeline(lags, RidgeAR()), scale=True),
-        "ARNetForecaster": ARNetForecaster(TICK, random_state=0, **ROLES),
         "ARIMA(1, 0, 1)": ARIMA((1, 0, 1), **ROLES),
         "AutoForecaster": AutoForecaster(TICK, **ROLES),
+        "ARNetForecaster": ARNetForecaster(TICK, random_state=0, **ROLES),
     }
 
 
@@ -40,7 +39,7 @@ def _machines(run):
     """Machines drawn at random, as a wide table."""
     if run.data is None:
         raise NoDataError("fleet")
-    drawn = np.random.default_rng(0).choice(500, run.size(36, 3), replace=False) + 1
+    drawn = np.random.default_rng(0).choice(500, run.size(18, 3), replace=False) + 1
     log = pd.read_parquet(run.data / "fleet.parquet", filters=[("vm", "in", drawn)])
     stamps = pd.to_datetime(log.epoch, unit="s").dt.floor(STEP).rename("time")
     wide = log.cpu.astype(float).groupby([stamps, log.vm]).mean().unstack().asfreq(STEP)
@@ -94,9 +93,7 @@ def month(run):
     for name in run.size(list(forecasters), ["pooled ridge", "ARIMA(1, 0, 1)"]):
         with warnings.catch_warnings(action="ignore"):
             always, _ = replay(forecasters[name], wide, 0 * starts, stops)
-            began = time.process_time()
             scores, sizes = replay(forecasters[name], wide, starts, stops)
-        seconds = time.process_time() - began
         now, vm = (scores.index.get_level_values(key) for key in ("now", "vm"))
         start = pd.Series(starts, wide.columns)[vm].to_numpy()
         row, age = {"forecaster": name}, (now - start) / DAY
@@ -110,7 +107,6 @@ def month(run):
             "kB, day 7": sizes[0] / 1e3,
             "kB, most": sizes.max() / 1e3,
             "kB, last day": sizes[-1] / 1e3,
-            "CPU seconds": seconds,
         }
 
 

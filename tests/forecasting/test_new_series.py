@@ -213,6 +213,16 @@ def test_any_kind_of_table(convert):
     assert_allclose(*(quantiles(m, "b", future)["y_q0.9"] for m in (model, alone)))
 
 
+def test_rows_that_are_only_counted_keep_their_stamps():
+    days = Covariates(calendar=["weekday"])
+    model = ARIMA(series_id="id", freq=None, passthrough=days, **CALIBRATED)
+    late = rows("b").drop(index=[20, 21, 50])
+    alone = clone(model).fit(late)
+    model.fit(rows("a")).update(late[:5]).update(late[5:])
+    future = rows("b", N_STEPS, None).drop(columns="y")
+    assert_frame_equal(*(quantiles(m, "b", future) for m in (model, alone)))
+
+
 def test_the_public_attributes_take_in_a_new_series():
     model = copy(fitted(FORECASTERS["smoothing"]))
     late = rows("new", 10, 100)

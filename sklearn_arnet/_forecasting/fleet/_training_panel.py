@@ -24,7 +24,7 @@ def training_panel(kept: Sequence[KeptRows], reader: Reader) -> Panel:
     elapsed[bounds[:-1]] = 1
     stamps, ticks = None, None
     if schema.cutoffs is not None and schema.stamp_type is not None:
-        ticks = rows.ticks
+        ticks = rows.ticks.ravel()
         if schema.grid is not None:
             ticks = schema.grid.advance(schema.cutoffs.repeat(n_rows), -rows.ages)
         stamps = Stamps(ticks, schema.stamp_type, bounds, schema.ids)

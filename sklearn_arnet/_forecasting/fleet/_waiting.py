@@ -35,8 +35,8 @@ class KeptRows(NamedTuple):
     ----------
     ages : ndarray of shape (n_rows,)
         The steps before the cutoff. The last is 0.
-    ticks : ndarray of shape (n_rows,)
-        The time stamps. They are read only where no grid gives them.
+    ticks : ndarray of shape (1, n_rows) or (0, n_rows)
+        The time stamps, unless there are none or the grid gives them.
     values, inputs, covariates : ndarray of shape (n_columns, n_rows)
         The observed columns, and the passthrough ones before and after their encoding.
     """
@@ -188,11 +188,10 @@ def _rows_by_series(
 ) -> dict[int, KeptRows]:
     if not chosen.any():
         return {}
-    schema, ticks = reader.schema, np.zeros_like(ages)
-    if panel.stamps is not None:
-        ticks = panel.stamps.ticks
-    elif schema.cutoffs is not None:
-        ticks = schema.cutoffs[panel.codes].repeat(panel.n_rows)
+    schema, ticks = reader.schema, np.empty((0, len(ages)), dtype=np.int64)
+    if schema.cutoffs is not None and schema.grid is None:
+        last = schema.cutoffs[panel.codes].repeat(panel.n_rows)
+        ticks = (last if panel.stamps is None else panel.stamps.ticks)[None]
     inputs = reader.encoder.read_inputs(panel, schema, warns=False)
     rows = KeptRows(ages, ticks, panel.values, inputs, panel.covariates)
     return {
