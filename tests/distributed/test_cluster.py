@@ -48,12 +48,9 @@ def test_a_fit_outlives_one_of_its_workers(client, tmp_path):
                 os._exit(1)
         return table[start : start + 80]
 
-    # The settings are pickled for the worker that replaces it, so they hold no client.
-    settings = {"dataframe.convert-string": False, "scheduler": "distributed"}
-    with client.as_current(), dask.config.set(settings):
+    with dask.config.set({"dataframe.convert-string": False, "scheduler": client}):
         X = dd.from_map(read, range(0, len(table), 80), meta=table[:0])
         found = make().fit(X)
-    client.wait_for_workers(2, timeout=120)
     readers = log.read_text().split()
     assert len(readers) > 4  # A fit reads each partition four times, if none fails.
     assert readers[2] not in readers[3:]
