@@ -48,7 +48,8 @@ def test_a_fit_outlives_one_of_its_workers(client, tmp_path):
                 os._exit(1)
         return table[start : start + 80]
 
-    with dask.config.set({"dataframe.convert-string": False, "scheduler": client}):
+    # A client as the setting "scheduler" would keep an older Dask from replacing it.
+    with Client(client.cluster), dask.config.set({"dataframe.convert-string": False}):
         X = dd.from_map(read, range(0, len(table), 80), meta=table[:0])
         found = make().fit(X)
     readers = log.read_text().split()
