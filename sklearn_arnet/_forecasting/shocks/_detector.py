@@ -69,11 +69,15 @@ class Steps(NamedTuple):
 
 
 class _Move(NamedTuple):
-    """It began at the observed value `first`, and showed at the value `last`."""
+    """It began at the observed value `first`, and showed at the value `last`.
+
+    `kind` is the number of the width that showed it.
+    """
 
     first: int
     last: int
     strength: float
+    kind: int
 
 
 @stored("shock detector")
@@ -197,7 +201,7 @@ class ShockDetector(NamedTuple):
             n_free = oldest + last + 1 - free
             n_moved = _n_moved(rest[lead : last + 1], min(width, n_free))
             strength = float(strengths[kind, last])
-            return _Move(oldest + last + 1 - n_moved, oldest + last, strength)
+            return _Move(oldest + last + 1 - n_moved, oldest + last, strength, kind)
         return None
 
     def _bar(self, positions: Ints, findings: Findings) -> Floats | float:
@@ -223,8 +227,13 @@ class ShockDetector(NamedTuple):
             verdict = judge(before, after.first(count), self.usual.shares, limit)
             if verdict.is_final:
                 break
-        if verdict.n_holes == count and move.strength < _STRENGTH_TO_HOLD:
-            verdict = Verdict("")
+        is_weak = verdict.n_holes and move.strength < _STRENGTH_TO_HOLD
+        is_doubtful = verdict.n_holes == count or not _is_abrupt(before, after)
+        # A season that drifts makes ever larger moves, each much like the last.
+        lately = moves(before.rest(), positions[oldest:first])[move.kind].max()
+        size = move.strength * gain * self.usual.limits[move.kind]
+        if (is_weak and is_doubtful) or size < _OVER_HABIT * lately:
+            verdict = Verdict("", is_final=verdict.is_final)
         shock = _as_shock(verdict, positions, move)
         is_final = verdict.is_final or count == counts[-1]
         return Case(shock, int(positions[first + count - 1]) + 1, is_final)
@@ -240,6 +249,12 @@ class ShockDetector(NamedTuple):
         counts = n_idle + np.geomspace(1, self.patience, n_reviews).round().astype(int)
         counts = np.union1d(counts, [*range(1, N_CONFIRMING + 1), n_first])
         return counts[counts >= n_first]
+
+
+def _is_abrupt(before: Stretch, after: Stretch) -> bool:
+    """Whether the first step clearly outdoes those before it."""
+    steps = np.abs(np.diff(np.append(before.rest(), after.rest()[0])))
+    return bool(steps[-1] > _OVER_HABIT * steps[:-1].max(initial=0.0))
 
 
 def _n_moved(window: Floats, most: int) -> int:

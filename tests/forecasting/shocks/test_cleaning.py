@@ -70,6 +70,14 @@ def test_ordinary_series_are_left_alone(make):
     assert changed <= 1
 
 
+@pytest.mark.parametrize("start", range(780, 900, 15))
+def test_a_season_that_starts_to_drift_is_no_outlier(start):
+    steps = np.arange(960)
+    phases = steps + (steps - start).clip(min=0) / 23
+    y = 20 + 5 * np.sin(2 * np.pi * phases / 24) + 0.03 * noise(960)
+    assert Cleaning.fit(plain(y), Task(24, (24,), None, 0))[1].is_observed.all()
+
+
 @pytest.mark.parametrize("place", [0, 1, 2, 70, 139])
 @pytest.mark.parametrize("wild", [1e4, -1e200])
 def test_a_wild_value_anywhere_leaves_the_others_as_they_are(place, wild):
