@@ -122,8 +122,14 @@ def test_a_series_that_the_fit_could_not_use_catches_up(new, before):
         model.update(rows("c", start, start + 20))
     truth = rows("c", N_STEPS - 4 * PERIOD).y.to_numpy().reshape(4, -1).mean(axis=0)
     error = np.abs(model.forecast(PERIOD, series=["c"]).y - truth).mean()
-    # The last value misses the season by about twice its mean size.
-    assert error < np.abs(truth - truth.mean()).mean()
+    allowed = np.abs(truth - truth.mean()).mean()  # That of a forecast with no season.
+    if new is EVERY["network"]:
+        # One epoch is too few to learn the season, so it must do as on a whole series.
+        whole = model.update(rows("c").assign(id="whole"))
+        allowed = (
+            1.25 * np.abs(whole.forecast(PERIOD, series=["whole"]).y - truth).mean()
+        )
+    assert error < allowed
 
 
 def test_a_pooled_model_scales_an_empty_series_as_it_does_a_new_one():
@@ -211,6 +217,16 @@ def test_any_kind_of_table(convert):
     assert_allclose(model.coef_[1], alone.coef_[0])
     future = convert(of("b", N_STEPS, None).drop(columns="y"))
     assert_allclose(*(quantiles(m, "b", future)["y_q0.9"] for m in (model, alone)))
+
+
+def test_rows_that_are_only_counted_keep_their_stamps():
+    days = Covariates(calendar=["weekday"])
+    model = ARIMA(series_id="id", freq=None, passthrough=days, **CALIBRATED)
+    late = rows("b").drop(index=[20, 21, 50])
+    alone = clone(model).fit(late)
+    model.fit(rows("a")).update(late[:5]).update(late[5:])
+    future = rows("b", N_STEPS, None).drop(columns="y")
+    assert_frame_equal(*(quantiles(m, "b", future) for m in (model, alone)))
 
 
 def test_the_public_attributes_take_in_a_new_series():
