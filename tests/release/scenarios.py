@@ -131,11 +131,17 @@ def shift(n=130):
 
 
 def shocks(n=130):
-    """A code, an outlier and a jump, and a first of the month that stands out."""
+    """A code, an outlier and a jump."""
     table = dated(y=weekly(n) * np.where(np.arange(n) < n - 22, 1, 4))
     table.iloc[[20, 45], 0] = -9999, 400
-    table.loc[table.index.day == 1, "y"] += 30
     return Scenario(AutoForecaster(HORIZON), table)
+
+
+def dates(n=160):
+    """The first of a month stands out, and falls in the first forecast."""
+    table = dated(y=weekly(n))
+    table.loc[table.index.day == 1, "y"] += 30
+    return Scenario(AutoForecaster(HORIZON, candidates=["ridge"]), table)
 
 
 def local_clock(n=24 * 8):
@@ -225,6 +231,7 @@ SCENARIOS = {
     "AutoForecaster-analogues": analogues,
     "AutoForecaster-calibrated": calibrated,
     "AutoForecaster-converted": converted,
+    "AutoForecaster-dates": dates,
     "AutoForecaster-day-ahead": day_ahead,
     "AutoForecaster-events": events,
     "AutoForecaster-hole": hole,
