@@ -1,0 +1,1 @@
+"""The anomaly detector: what to expect of each row, and how unusual it was."""

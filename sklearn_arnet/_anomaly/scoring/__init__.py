@@ -1,0 +1,1 @@
+"""Judging streams of numbers, with no notion of tables or of forecasters."""
