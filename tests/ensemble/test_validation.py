@@ -21,7 +21,7 @@ def validation_forecasts(y):
     history = ImputedHistory.blank(1).followed_by(
         series.y, series.covariates, TASK.periods
     )
-    cleaning = Cleaning.of(series, TASK.periods)
+    cleaning = Cleaning.fit(series, TASK)[0]
     data = TrainingData(np.arange(2), [history] * 2, [cleaning] * 2, TASK)
     outcomes = _try_batch((Validation(data, [ORIGINS] * 2), default_candidates()))
     return np.array([path for own in outcomes.values() for path in own.paths.values()])

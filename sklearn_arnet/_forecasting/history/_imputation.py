@@ -1,8 +1,7 @@
-"""A series as a model sees it: with no wild value and no hole.
+"""A series as a model sees it: with no shock and no hole.
 
-Whether a value is wild depends only on what came before it, and a hole is filled only
-once a value has closed it. So the history up to an observed step owes nothing to later
-steps, and every forecast starts from such a step.
+A hole is filled only once a value has closed it, and every forecast starts from such a
+value.
 """
 
 from copy import copy
@@ -13,6 +12,7 @@ import numpy as np
 from ..._features._holes import fill_holes
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints, Mask
+from ..shocks._findings import NO_FINDINGS, Findings
 
 # The fewest cycles whose median ignores one odd cycle.
 FILL_CYCLES = 3
@@ -33,6 +33,8 @@ class ImputedHistory(NamedTuple):
         The position of the first step in its series, which sets the seasons' phase.
     past_covariates : ndarray of shape (n_steps, n_past) or None
         They are unknown after an origin. Holes have the value before them.
+    findings : Findings
+        The shocks that were taken out. All steps stand at the level of the last.
     """
 
     y: Floats
@@ -40,6 +42,7 @@ class ImputedHistory(NamedTuple):
     covariates: Floats
     start: int
     past_covariates: Floats | None = None
+    findings: Findings = NO_FINDINGS
 
     @classmethod
     def blank(cls, n_covariates: int) -> Self:
@@ -54,7 +57,15 @@ class ImputedHistory(NamedTuple):
             self.covariates[own],
             self.start + start,
             past if past is None else past[own],
+            self.findings,
         )
+
+    def before(self, position: int) -> "ImputedHistory":
+        """Up to the last observed step before this position in the series."""
+        if position >= self.stop:
+            return self
+        is_observed = self.is_observed[: position - self.start]
+        return self.between(0, len(is_observed) - int(is_observed[::-1].argmax()))
 
     @property
     def seen(self) -> Floats:
@@ -96,6 +107,7 @@ class ImputedHistory(NamedTuple):
             fill_holes(np.concatenate([self.covariates, covariates[own]]).T, np.nan).T,
             self.start + first,
             past_covariates,
+            self.findings,
         )
 
 
