@@ -1,6 +1,7 @@
 """The public names, which the package hands out as its own."""
 
 from . import datasets, diagnostics, metrics, plotting, smoothing
+from ._anomaly._detector import AnomalyDetector
 from ._auto._forecaster import AutoForecaster
 from ._backtest._backtest import backtest
 from ._design._lag_matrix import LagMatrix
@@ -29,6 +30,7 @@ __all__ = [
     "ARIMA",
     "ARNetForecaster",
     "ARNetRegressor",
+    "AnomalyDetector",
     "AutoForecaster",
     "ClassicARRegressor",
     "Covariates",

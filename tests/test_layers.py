@@ -17,7 +17,7 @@ LAYERS = [
     {"dpolyfit", "plotting"},
     {"_distributed"},
     {"_auto"},
-    {"_backtest", "_summary"},
+    {"_anomaly", "_backtest", "_summary"},
     {"_models"},
     {"_ensemble"},
     {"_filling", "smoothing", "diagnostics", "metrics", "datasets"},

@@ -8,7 +8,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._features._columns import plain_roles
 from .._features._reader import Reader
-from .._forecasting._base import BaseForecaster, fitted_parts, keeps_the_contract
+from .._forecasting._base import (
+    BaseForecaster,
+    fitted_parts,
+    keeps_the_contract,
+    read_training_table,
+)
 from .._forecasting._parts import ROLES, with_roles
 from .._forecasting.inputs._series import series_left
 from .._tables._named_output import write_cutoffs

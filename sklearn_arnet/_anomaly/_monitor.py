@@ -160,7 +160,8 @@ class Monitor:
             first += panel.grid.ordinals(ticks) // panel.grid.step
         first = first[is_new][panel.codes[is_new].argsort()].repeat(len(self.targets))
         check_memory(
-            len(first) * (_NUMBERS_PER_STREAM + 20 * max(self.design.periods, default=0)),
+            len(first)
+            * (_NUMBERS_PER_STREAM + 20 * max(self.design.periods, default=0)),
             f"Watching {len(first):,} series",
             "Share them among several detectors.",
         )

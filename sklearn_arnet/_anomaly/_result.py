@@ -1,6 +1,5 @@
 """Writing the verdicts as a long table of the input's kind."""
 
-
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -65,7 +64,9 @@ def write_result(reader: Reader, panel: Panel | None, verdicts: Verdicts) -> Any
         written = nw.from_native(keys).drop(reader.target_names[0]).to_dict()
     for name, column in columns.items():
         if column.dtype.kind == "U":
-            written[name] = nw.new_series(name, column.tolist(), nw.String, backend=library)
+            written[name] = nw.new_series(
+                name, column.tolist(), nw.String, backend=library
+            )
         else:
             written[name] = nw.new_series(name, column, backend=library)
     return nw.from_dict(written, backend=library).to_native()
@@ -73,7 +74,11 @@ def write_result(reader: Reader, panel: Panel | None, verdicts: Verdicts) -> Any
 
 def _keys(reader: Reader, panel: Panel | None, rows: Ints) -> Any:
     """The ids and the time of these rows, as a forecast of the first target has them."""
-    schema, codes, ticks = reader.schema, rows, None if reader.schema.cutoffs is None else rows
+    schema, codes, ticks = (
+        reader.schema,
+        rows,
+        None if reader.schema.cutoffs is None else rows,
+    )
     if panel is not None:
         codes = panel.codes.repeat(panel.n_rows)[rows]
         ticks = None if panel.stamps is None else panel.stamps.ticks[rows]
@@ -89,7 +94,11 @@ def _as_pandas(
     import pandas as pd
 
     schema, index = reader.schema, keys.index
-    if panel is not None and panel.table.index is not None and schema.key_columns == list(schema.keys):
+    if (
+        panel is not None
+        and panel.table.index is not None
+        and schema.key_columns == list(schema.keys)
+    ):
         index = panel.table.index.repeat(len(reader.targets))
     if not schema.is_vector:
         names = [schema.names[column] for column in sorted(schema.key_columns)]

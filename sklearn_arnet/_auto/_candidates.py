@@ -3,15 +3,12 @@
 from collections.abc import Iterator
 from typing import Any
 
-from sklearn.base import clone
-
 from .._ensemble._search import Candidate
 from .._forecasting._base import BaseForecaster
-from .._time._frequency import is_inferred
+from .._forecasting._parts import with_roles
 from ._defaults import default_candidates
 from ._outside import OutsideCandidate
 
-ROLES = ("target", "passthrough", "series_id", "time", "freq")
 _METHODS = ("fit", "update", "forecast")
 
 
@@ -29,17 +26,6 @@ def read_candidates(candidates: Any, roles: dict[str, Any]) -> dict[str, Candida
             )
         found[name] = candidate
     return found
-
-
-def with_roles(forecaster: BaseForecaster, roles: dict[str, Any]) -> Any:
-    """A clone that has these arguments wherever it, or a step of it, states none."""
-    open_roles = {
-        name: roles[role]
-        for name, value in forecaster.get_params().items()
-        if (role := name.rpartition("__")[2]) in roles
-        and (is_inferred(value) if role == "freq" else value is None)
-    }
-    return clone(forecaster).set_params(**open_roles)
 
 
 def _expand(item: Any, roles: dict[str, Any]) -> Iterator[tuple[str, Candidate]]:

@@ -10,6 +10,7 @@ from .._ensemble._search import search
 from .._features._reader import Reader
 from .._forecasting._base import BaseForecaster
 from .._forecasting._model import Model
+from .._forecasting._parts import ROLES
 from .._forecasting.history._training import CleanedPanel
 from .._forecasting.inputs._arguments import read_periods
 from .._tables._panel import Panel
@@ -17,7 +18,7 @@ from .._utils._classes import public
 from .._utils._parameters import check_integer, check_seed
 from .._utils._snapshots import reads_snapshot
 from .._utils.runtime._parallel import check_n_jobs, check_verbose
-from ._candidates import ROLES, read_candidates
+from ._candidates import read_candidates
 from ._fitted_candidates import FittedCandidates
 from ._format_2 import migrate_auto
 from ._model import AutoModel

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Any, Self
 
-import numpy as np
 from sklearn.base import RegressorMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
@@ -30,7 +29,7 @@ from ._model import Model
 from ._predictor import Predictor, transformed
 from ._replay import held_out_errors, split_for_calibration
 from .inputs._arguments import read_limits
-from .inputs._series import find_series
+from .inputs._series import series_left
 from .inputs._sources import source_of
 from .intervals._calibration import Calibration, HeldOut
 from .transforms._pointwise import FUNCTIONS, Pointwise
@@ -187,15 +186,8 @@ class BaseForecaster(ForecastMethods, RegressorMixin, StoredEstimator):
         self
         """
         check_is_fitted(self)
-        schema = self._reader.schema
-        dropped = find_series(series, schema)
-        kept = np.setdiff1d(np.arange(schema.n_series), dropped)
-        if not len(kept):
-            raise ValueError(
-                f"drop_series must leave a series, but it names all {schema.n_series:,}"
-                ". Pass the new series to update first, or call fit to start again."
-            )
-        if len(dropped):
+        kept = series_left(series, self._reader.schema)
+        if len(kept) < self._reader.schema.n_series:
             self._keep_series(kept)
         return self
 

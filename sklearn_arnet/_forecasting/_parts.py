@@ -5,12 +5,14 @@ from copy import copy
 from typing import Any, TypeVar
 
 import numpy as np
+from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from .._features._columns import Roles
 from .._features._reader import Reader
 from .._tables._panel import Panel
 from .._tables._table import Table
+from .._time._frequency import is_inferred
 from .._utils._by_series import (
     Arrangement,
     join_series,
@@ -23,12 +25,24 @@ from ._predictor import Predictor, transformed
 from .inputs._arguments import read_limits
 from .transforms._pointwise import Pointwise
 
+ROLES = ("target", "passthrough", "series_id", "time", "freq")
 _ALWAYS_SET = ("_reader", "_predictor")
 _Forecaster = TypeVar("_Forecaster", bound=BaseForecaster)
 
 
 def check_arguments(forecaster: BaseForecaster) -> None:
     forecaster._check_parameters()
+
+
+def with_roles(forecaster: BaseForecaster, roles: dict[str, Any]) -> Any:
+    """A clone that has these arguments wherever it, or a step of it, states none."""
+    open_roles = {
+        name: roles[role]
+        for name, value in forecaster.get_params().items()
+        if (role := name.rpartition("__")[2]) in roles
+        and (is_inferred(value) if role == "freq" else value is None)
+    }
+    return clone(forecaster).set_params(**open_roles)
 
 
 def roles_in(forecaster: BaseForecaster, table: Table) -> Roles:

@@ -8,8 +8,8 @@ import numpy as np
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
 from ._regression import Regression
-from ._state import ByStream
 from ._running import LOOKBACK, known_or, median, shifted
+from ._state import ByStream
 
 # A profile is the median of up to this many cycles, so that no incident shapes it.
 _MOST_CYCLES = 7

@@ -144,7 +144,16 @@ class Norms(ByStream):
         units = self.scales.of_statistics * volatilities(volatility, cells)
         deviates = self.tails.deviate(statistics / units)
         return Evidence(
-            window, cells, baseline, own, made, widening, features, statistics, units, deviates
+            window,
+            cells,
+            baseline,
+            own,
+            made,
+            widening,
+            features,
+            statistics,
+            units,
+            deviates,
         )
 
     def routine_deviates(self, evidence: Evidence) -> Floats:

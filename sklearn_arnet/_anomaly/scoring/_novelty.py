@@ -62,12 +62,16 @@ class Precedents(ByStream):
             np.zeros((n_streams, 2, _QUIET_STEPS + block)),
         )
 
-    def measured(self, values: Floats, errors: Floats, first: int, is_new: Mask) -> Self:
+    def measured(
+        self, values: Floats, errors: Floats, first: int, is_new: Mask
+    ) -> Self:
         """With the measures of the cells from `first` on, counted within the block.
 
         `values` start the longest width before the block.
         """
-        found = np.stack([self._distances(_states(values, first)), np.abs(errors)], axis=1)
+        found = np.stack(
+            [self._distances(_states(values, first)), np.abs(errors)], axis=1
+        )
         measures, start = self.measures.copy(), _QUIET_STEPS + first
         own = measures[..., start : start + errors.shape[1]]
         np.copyto(own, known_or(found, 0.0), where=is_new[:, None])
@@ -96,7 +100,9 @@ class Precedents(ByStream):
         later = replace(self, states=self.states.copy(), merits=self.merits * fading)
         streams = np.arange(len(new))
         for start in range(0, new.shape[-1], _STEPS_PER_STATE):
-            cells = start + distances[:, start : start + _STEPS_PER_STATE].argmax(axis=1)
+            cells = start + distances[:, start : start + _STEPS_PER_STATE].argmax(
+                axis=1
+            )
             state = new[streams, :, cells]
             merit = later._distances(state[..., None])[:, 0]
             worst = later.merits.argmin(axis=1)
@@ -114,7 +120,9 @@ class Precedents(ByStream):
             later,
             usual=self.usual + known_or(change, 0.0),
             unit=np.fmax(_NEW_SHARE * extent[:, None], least),
-            largest_error=np.fmax(np.maximum(self.largest_error * fading, errors), least),
+            largest_error=np.fmax(
+                np.maximum(self.largest_error * fading, errors), least
+            ),
             n_steps=n_seen,
             measures=shifted(self.measures, n_steps, 0.0),
         )

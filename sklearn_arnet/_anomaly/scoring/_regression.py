@@ -7,8 +7,8 @@ import numpy as np
 
 from ..._utils._state import stored
 from ..._utils._types import Floats
-from ._state import ByStream
 from ._running import mean_where
+from ._state import ByStream
 
 # A row with this many times the mean absolute residual has half the weight.
 _HALF_WEIGHT = 4.0

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints
-from ._state import ByStream
 from ._running import shifted
+from ._state import ByStream
 
 # A day is cut into half hours, and a job may start two of them early or late.
 _MOST_SLOTS, _SLOTS_PER_LEEWAY = 48, 24

@@ -104,7 +104,9 @@ class Streams(ByStream):
         cells = window.cells_of(rows.streams, rows.steps)
         baseline = norms.baseline.revised(rows.streams, LOOKBACK - cells, rows.values)
         rows, cells = rows.take(cells >= 0), cells[cells >= 0]
-        inputs = window.inputs[rows.streams, :, cells] if norms.is_given else rows.inputs
+        inputs = (
+            window.inputs[rows.streams, :, cells] if norms.is_given else rows.inputs
+        )
         is_changed = window.values[rows.streams, cells] != rows.values
         window = window.written(rows.streams, cells, rows.values, inputs)
         is_outlier = window.is_outlier.copy()

@@ -87,11 +87,14 @@ class Tails(ByStream):
         # made of incidents.
         growth = np.minimum(growth, np.maximum(of_body, growth[:, OPPOSITES]))
         slope = inner * np.exp(
-            growth * between / 2 + growth.clip(*_GROWTHS) * (between + steps[..., 2:]) / 2
+            growth * between / 2
+            + growth.clip(*_GROWTHS) * (between + steps[..., 2:]) / 2
         )
         growth = (growth + _CAUTION * doubt * 0.25).clip(*_GROWTHS)
         is_ready = n_rows[:, 0] >= _N_PRIOR + _FEWEST_ROWS
-        return cls(counts, sizes, deviates, slope * (1 + 0.25 * doubt), growth, is_ready)
+        return cls(
+            counts, sizes, deviates, slope * (1 + 0.25 * doubt), growth, is_ready
+        )
 
     def learn(self, sizes: Floats, is_counted: Mask) -> Self:
         """Add sizes of shape (n_streams, n_statistics, n_cells)."""

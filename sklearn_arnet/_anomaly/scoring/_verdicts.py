@@ -45,7 +45,7 @@ class Policy(NamedTuple):
     @property
     def shares(self) -> Floats:
         """Each statistic's part of the false alarms, which is 0 if it is ignored."""
-        shares = SHARES * (SIDES == self.side) if self.side else SHARES
+        shares = SHARES * (self.side == SIDES) if self.side else SHARES
         return np.asarray(shares / shares.sum())
 
 
@@ -76,7 +76,9 @@ class Incidents(ByStream):
 
     @classmethod
     def blank(cls, serials: Ints, first: Ints) -> Self:
-        return cls(serials.astype(np.int64) * _NUMBERS_PER_STREAM, first - 2 * _INCIDENT_GAP)
+        return cls(
+            serials.astype(np.int64) * _NUMBERS_PER_STREAM, first - 2 * _INCIDENT_GAP
+        )
 
     def after(self, is_flagged: Mask, steps: Ints) -> tuple[Self, Ints]:
         """Also returns the incident of each cell, or 0."""
@@ -95,7 +97,9 @@ def judge(norms: Norms, evidence: Evidence, news: Floats, policy: Policy) -> Ver
     deviates = np.fmax(np.minimum(evidence.deviates, routine), 0.0)
     scores = np.log10(shares) - log_ndtr(-deviates) / np.log(10)
     is_job = ((routine < _JOB_DEVIATE) & (evidence.deviates > _JOB_DEVIATE)).any(axis=1)
-    is_wrong_side = policy.side * (evidence.deviations - evidence.forecasts.expected) < 0
+    is_wrong_side = (
+        policy.side * (evidence.deviations - evidence.forecasts.expected) < 0
+    )
     news = np.where((is_job | is_wrong_side)[:, None], 0.0, news)
     score = _combined(scores.max(axis=1), news, policy.alarm)
     lower, upper = _bounds(norms, evidence, policy)

@@ -66,3 +66,15 @@ def _as_ids(series: Any, n_keys: int) -> Any:
     if n_keys > 1:
         plain = (tuple(key) if isinstance(key, list) else key for key in plain)
     return np.fromiter(plain, object, len(listed))
+
+
+def series_left(series: Any, schema: Schema) -> Ints:
+    """The codes of the series that remain once these are dropped."""
+    dropped = find_series(series, schema)
+    kept = np.setdiff1d(np.arange(schema.n_series), dropped)
+    if not len(kept):
+        raise ValueError(
+            f"drop_series must leave a series, but it names all {schema.n_series:,}"
+            ". Pass the new series to update first, or call fit to start again."
+        )
+    return kept
