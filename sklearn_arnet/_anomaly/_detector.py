@@ -241,8 +241,8 @@ class AnomalyDetector(StoredEstimator):
     def _blank_forecaster(self) -> BaseForecaster:
         if not keeps_the_contract(self.forecaster):
             raise ValueError(
-                "forecaster must be None or one of this package's forecasters, with its "
-                f"methods as they are; got {self.forecaster!r}. Wrap a regressor in "
+                "forecaster must be None or one of this package's forecasters, with "
+                f"its own methods; got {self.forecaster!r}. Wrap a regressor in "
                 "Forecaster, or make your own a candidate of AutoForecaster."
             )
         roles = {name: getattr(self, name) for name in ROLES}

@@ -1,7 +1,7 @@
 """One-step forecasts from a forecaster that the user gives, through its contract."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from sklearn.base import clone
@@ -9,7 +9,7 @@ from sklearn.base import clone
 from .._features._reader import Reader
 from .._forecasting._base import BaseForecaster, fitted_parts
 from .._forecasting._model import NO_QUANTILES, Origins
-from .._forecasting._predictor import Predictor
+from .._forecasting._parts import with_revision, with_rows, with_series
 from .._forecasting._replay import MOST_COVARIATE_CELLS, split_each_series
 from .._tables._panel import Panel
 from .._utils._fitting import collect_warnings
@@ -32,42 +32,50 @@ class Given:
     The second gives no echo of a spike, and the first follows a lasting change.
     """
 
-    raw: Predictor
-    clean: Predictor
+    raw: BaseForecaster
+    clean: BaseForecaster
 
-    def piece_length(self, codes: Ints, n_known: int) -> int:
+    def take_series(self, codes: Ints) -> Self:
+        return type(self)(with_series(self.raw, codes), with_series(self.clean, codes))
+
+    def piece_length(self, codes: Ints) -> int:
         """How many rows of each of these series can be forecast without an update."""
-        model = self.raw.model
-        may_learn = codes.max() >= n_known or np.isin(codes, model.unfitted).any()
+        reader, predictor = fitted_parts(self.raw)
+        model, is_new = predictor.model, codes >= reader.schema.n_series
+        may_learn = (is_new | np.isin(codes, model.unfitted)).any()
         is_stepwise = may_learn or model.learns_online or model.reads_tables
         return 1 if is_stepwise else _ROWS_PER_PIECE
 
     def after(self, panel: Panel, is_outlier: Mask) -> Self:
-        raw = self.raw.update(panel)
+        is_new = panel.codes >= fitted_parts(self.raw)[0].schema.n_series
+        panel = replace(panel, codes=np.where(is_new, -1, panel.codes))
+        raw = with_rows(self.raw, panel)
         if self.clean is self.raw and not is_outlier.any():
             return type(self)(raw, raw)
-        return type(self)(raw, self.clean.update(self.without(panel, is_outlier)))
+        return type(self)(raw, with_rows(self.clean, self.without(panel, is_outlier)))
 
     def revised(self, seen: Panel, ages: Ints) -> Self:
-        return type(self)(self.raw.revise(seen, ages), self.clean.revise(seen, ages))
+        both = self.raw, self.clean
+        return type(self)(*(with_revision(each, seen, ages) for each in both))
 
     def without(self, panel: Panel, is_outlier: Mask) -> Panel:
         """The panel with holes for the outliers, of shape (n_targets, n_rows)."""
-        values, targets = panel.values.copy(), self.raw.targets
+        values, targets = panel.values.copy(), fitted_parts(self.raw)[0].targets
         values[targets] = np.where(is_outlier, np.nan, values[targets])
         return replace(panel, values=values)
 
 
-def forecast_rows(predictor: Predictor, panel: Panel, n_known: int) -> Floats:
+def forecast_rows(forecaster: BaseForecaster, panel: Panel) -> Floats:
     """Each later row's forecast from the rows before it, of shape (n_targets, n_rows).
 
     It is NaN in a new series, and after a gap that the model cannot span.
     """
+    reader, predictor = fitted_parts(forecaster)
     codes, steps = panel.codes.repeat(panel.n_rows), panel.steps()
     before, horizons = np.arange(len(codes)) - 1, np.diff(steps, prepend=0)
     firsts = panel.bounds[:-1]
     before[firsts], horizons[firsts] = -1, steps[firsts] + 1
-    horizons[(codes >= n_known) | (horizons > _LONGEST_GAP)] = 0
+    horizons[(codes >= reader.schema.n_series) | (horizons > _LONGEST_GAP)] = 0
     track = predictor.track(panel) if len(codes) > panel.n_series else None
     made = np.full((len(predictor.targets), len(codes)), np.nan)
     for horizon in np.unique(horizons[horizons > 0]).tolist():
@@ -90,8 +98,8 @@ def forecast_rows(predictor: Predictor, panel: Panel, n_known: int) -> Floats:
 
 def fit_on_early_rows(
     forecaster: BaseForecaster, reader: Reader, panel: Panel
-) -> tuple[Reader, Predictor, Any]:
-    """Fit a clone on the first part of a history. Also returns the other rows."""
+) -> tuple[BaseForecaster, Mask]:
+    """Fit a clone on the first part of a history. Also returns which rows."""
     for share in _HELD_OUT_SHARES:
         is_early, early = split_each_series(panel, share)[0], clone(forecaster)
         reader.impose_calendar(early)
@@ -102,7 +110,7 @@ def fit_on_early_rows(
             cause = error
             continue
         if not is_early.all():
-            return *fitted_parts(early), is_early
+            return early, is_early
         cause = ValueError("No row is left.")
     raise ValueError(
         "The forecaster's usual errors are those on the last rows of X, and it cannot "

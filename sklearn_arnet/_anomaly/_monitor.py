@@ -7,6 +7,7 @@ import numpy as np
 
 from .._features._reader import Reader
 from .._forecasting._base import BaseForecaster, fitted_parts
+from .._forecasting._parts import with_revision
 from .._forecasting.seasons._of_panel import periods_of
 from .._tables._panel import Panel
 from .._time._periods import natural_periods
@@ -57,30 +58,29 @@ class Monitor:
 
     @classmethod
     def fit_given(cls, fitted: BaseForecaster, panel: Panel, policy: Policy) -> Self:
-        """Learn from the errors that the forecaster makes on rows that it has not seen."""
-        reader, final = fitted_parts(fitted)
+        """Learn from the forecaster's errors on rows that a clone has not seen."""
+        reader = fitted_parts(fitted)[0]
         calendar = natural_periods(reader.schema.grid, reader.schema.stamp_type)
         cycle = _cycle(calendar, () if calendar else _periods(reader, panel, []))
-        early_reader, early, is_early = fit_on_early_rows(fitted, reader, panel)
-        later = early_reader.adopt(panel, warns=False).take(~is_early)
+        early, is_early = fit_on_early_rows(fitted, reader, panel)
+        adopted = fitted_parts(early)[0].adopt(panel, warns=False)
+        first, later = adopted.take(is_early), adopted.take(~is_early)
         design = Design(_block(later), (), cycle, 0, True)
-        first = early_reader.adopt(panel, warns=False).take(is_early)
         monitor = cls._blank(design, reader.targets)._with_new_series(first)
         end = monitor.streams.window.end + monitor._by_stream(first)
-        window = replace(monitor.streams.window, end=end)
-        streams = replace(monitor.streams, window=window)
+        streams = replace(
+            monitor.streams, window=replace(monitor.streams.window, end=end)
+        )
         monitor = replace(monitor, streams=streams, given=Given(early, early))
         monitor, verdicts = monitor.scan(later, policy)
-        codes = early_reader.adopt(panel, warns=False).codes
-        monitor = monitor.take_series(codes) if panel.n_series > 1 else monitor
         is_outlier = np.zeros((len(reader.targets), len(is_early)), dtype=bool)
         is_outlier[:, ~is_early] = verdicts.is_outlier.reshape(len(is_outlier), -1)
-        given = Given(final, final)
-        if (has_outlier := is_outlier.any(axis=0)).any():
+        given = Given(fitted, fitted)
+        if (has_outlier := np.asarray(is_outlier.any(axis=0))).any():
             ages = (panel.n_steps() - 1).repeat(panel.n_rows) - panel.steps()
             holes = given.without(panel, is_outlier).take(has_outlier)
-            given = Given(final, final.revise(holes, ages[has_outlier]))
-        return replace(monitor, given=given)
+            given = Given(fitted, with_revision(fitted, holes, ages[has_outlier]))
+        return replace(monitor.take_series(adopted.codes), given=given)
 
     @classmethod
     def _blank(cls, design: Design, targets: list[int]) -> Self:
@@ -104,7 +104,7 @@ class Monitor:
         while start <= places.max():
             assert monitor.given is not None
             codes = panel.codes[panel.n_rows > start]
-            stop = start + monitor.given.piece_length(codes, monitor.n_series)
+            stop = start + monitor.given.piece_length(codes)
             is_chosen = (places >= start) & (places < stop)
             piece = panel if is_chosen.all() else panel.take(is_chosen)
             monitor, verdicts = monitor._scan_given(piece, policy)
@@ -135,12 +135,12 @@ class Monitor:
         """Forecast again without the outliers, until they are the same ones twice."""
         given = self.given
         assert given is not None
-        clean = raw = forecast_rows(given.raw, panel, self.n_series)
+        clean = raw = forecast_rows(given.raw, panel)
         is_outlier = np.zeros(raw.shape, dtype=bool)
         while True:
             if given.clean is not given.raw or is_outlier.any():
                 holed = given.without(panel, is_outlier)
-                clean = forecast_rows(given.clean, holed, self.n_series)
+                clean = forecast_rows(given.clean, holed)
             else:
                 clean = raw
             inputs = np.column_stack([clean.ravel(), raw.ravel()])
@@ -195,8 +195,9 @@ def _block(panel: Panel) -> int:
 
 def _periods(reader: Reader, panel: Panel, calendar: list[int]) -> tuple[int, ...]:
     """Those of the calendar, which cost nothing if idle, and any others in the data."""
-    has_values = ~np.isnan(panel.values[reader.targets]).all(axis=1).any()
-    found = periods_of(panel, reader) if has_values else ()
+    # One target without values must not hide the periods of the others.
+    targets = [row for row in reader.targets if not np.isnan(panel.values[row]).all()]
+    found = periods_of(panel, replace(reader, targets=targets or reader.targets))
     others = [own for own in found if all(each % own for each in calendar)]
     return tuple(own for own in sorted({*calendar, *others}) if own <= _LONGEST_PERIOD)
 

@@ -73,7 +73,7 @@ def write_result(reader: Reader, panel: Panel | None, verdicts: Verdicts) -> Any
 
 
 def _keys(reader: Reader, panel: Panel | None, rows: Ints) -> Any:
-    """The ids and the time of these rows, as a forecast of the first target has them."""
+    """The ids and the time of these rows, in the form that a forecast has them."""
     schema, codes, ticks = (
         reader.schema,
         rows,

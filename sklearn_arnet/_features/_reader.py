@@ -75,7 +75,10 @@ class Reader:
 
     def read_next(self, table: Table) -> tuple[Self, Panel]:
         """Read new observations. Also returns the reader that has seen them."""
-        panel = self._with_covariates(self.schema.read_next(table))
+        return self.after(self._with_covariates(self.schema.read_next(table)))
+
+    def after(self, panel: Panel) -> tuple[Self, Panel]:
+        """The reader after later rows, and their panel with codes for new series."""
         schema, panel = self.schema.after(panel)
         encoder = self.encoder.after(panel, schema)
         return replace(self, schema=schema, encoder=encoder), panel

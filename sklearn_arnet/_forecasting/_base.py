@@ -165,19 +165,23 @@ class BaseForecaster(ForecastMethods, RegressorMixin, StoredEstimator):
         if overlap != "raise":
             seen, X = self._reader.split_overlap(Table(X))
             if overlap == "replace" and seen is not None:
-                ages = steps_before_cutoff(self._reader.schema, seen)
-                self._predictor = self._predictor.revise(seen, ages, self._reader)
-                self._reader = self._reader.revised(seen)
-                self._publish(None, is_update=True)
+                self._revise(seen, steps_before_cutoff(self._reader.schema, seen))
             if X is None:
                 return self
-        n_before = self._reader.schema.n_series
-        self._reader, panel = self._reader.read_next(Table(X))
-        self._predictor = self._predictor.update(panel, self._reader, n_before)
+        self._take_in(*self._reader.read_next(Table(X)))
+        return self
+
+    def _take_in(self, reader: Reader, panel: Panel) -> None:
+        n_before, self._reader = self._reader.schema.n_series, reader
+        self._predictor = self._predictor.update(panel, reader, n_before)
         pad_attributes(self, n_before)
         give_own_models(self, panel.codes)
         self._publish(panel, is_update=True)
-        return self
+
+    def _revise(self, seen: Panel, ages: Ints) -> None:
+        self._predictor = self._predictor.revise(seen, ages, self._reader)
+        self._reader = self._reader.revised(seen)
+        self._publish(None, is_update=True)
 
     @binds_at_once
     def drop_series(self, series: Any) -> Self:

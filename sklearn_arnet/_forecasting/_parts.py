@@ -17,6 +17,7 @@ from .._utils._by_series import (
     Arrangement,
     join_series,
 )
+from .._utils._types import Ints
 from ._base import BaseForecaster
 from ._model import Model
 from ._predictor import Predictor, transformed
@@ -106,6 +107,20 @@ def with_series(forecaster: _Forecaster, codes: Any) -> _Forecaster:
     if part._reader.schema.ids is not None:
         part._keep_series(codes)
     return part
+
+
+def with_rows(forecaster: _Forecaster, panel: Panel) -> _Forecaster:
+    """A new forecaster that has also seen later rows, which were read already."""
+    later = copy(forecaster)
+    later._take_in(*later._reader.after(panel))
+    return later
+
+
+def with_revision(forecaster: _Forecaster, seen: Panel, ages: Ints) -> _Forecaster:
+    """A new forecaster with these values, `ages` steps before their cutoffs."""
+    revised = copy(forecaster)
+    revised._revise(seen, ages)
+    return revised
 
 
 def install(

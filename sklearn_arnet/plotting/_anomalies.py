@@ -76,7 +76,12 @@ def plot_anomalies(
     _draw_range(ax, times, lower, upper, breaks)
     for kind, (marker, color) in _MARKS.items():
         if (own := columns["kind"][rows] == kind).any():
-            style = {"color": color, "markersize": 4, "zorder": 4, "label": kind}
+            style: dict[str, Any] = {
+                "color": color,
+                "markersize": 4,
+                "zorder": 4,
+                "label": kind,
+            }
             ax.plot(times[own], value[own], marker, **style)
     label_time(ax, times, keys.time_label, keys.zone)
     ax.set(ylabel="Value", title=title)
@@ -95,13 +100,13 @@ class _Result(NamedTuple):
 
 
 def _read(result: Any) -> _Result:
-    names = getattr(getattr(result, "dtype", None), "names", None)
+    names: Any = getattr(getattr(result, "dtype", None), "names", None)
     is_table = names is None and nw.dependencies.is_into_dataframe(result)
     if is_table:
         names = nw.from_native(result).columns
     if not set(COLUMNS) <= set(names or ()) or not len(result):
         raise ValueError(
-            "result must be what AnomalyDetector.detect returned, with at least one row "
+            "result must be what AnomalyDetector.detect returned, with some rows "
             f"and the columns {list(COLUMNS)}; got {type(result).__name__}."
         )
     columns = {name: np.asarray(result[name]) for name in COLUMNS}
@@ -144,7 +149,7 @@ def _choose(result: _Result, series: Any) -> tuple[Ints, str]:
     if not result.ids:
         if series is not None:
             raise ValueError(
-                f"series={series!r} names nothing, since result has no ids. Leave it out."
+                f"series={series!r} names nothing: result has no ids. Leave it out."
             )
         return np.arange(len(result.columns["value"])), ""
     ids = list(zip(*(own.tolist() for own in result.ids), strict=True))

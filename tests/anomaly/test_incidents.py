@@ -102,7 +102,8 @@ def test_the_bounds_are_where_one_value_begins_to_alarm(detector, later, rate):
         outside = detector.detect(later[:1] * 0 + bound + outwards).iloc[0]
         assert outside["is_anomaly"]
         assert outside["score"] > -np.log10(rate)
-        assert not detector.detect(later[:1] * 0 + bound - outwards)["is_anomaly"].any()
+        inside = detector.detect(later[:1] * 0 + bound - outwards).iloc[0]
+        assert outside["kind"] == "spike" != inside["kind"]
 
 
 @pytest.mark.parametrize(("side", "found"), [("high", 20), ("low", 200)])

@@ -42,5 +42,5 @@ def test_it_draws_one_series_and_marks_its_alarms(form):
 def test_refusals():
     with pytest.raises(ValueError, match=r"one of the 2 series.*\['a', 'b'\]"):
         plot_anomalies(detect("long"))
-    with pytest.raises(ValueError, match="what AnomalyDetector.detect returned"):
+    with pytest.raises(ValueError, match="detect returned"):
         plot_anomalies(TABLE)

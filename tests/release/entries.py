@@ -103,6 +103,21 @@ def backtest_plot(form, **wrong):
     return entry.call(form, **wrong)
 
 
+def detected(form, **wrong):
+    history = form(Y)
+    detector = arnet.AnomalyDetector(**{"freq": None} | wrong).fit(history)
+    return detector.detect(form(np.append(Y, OTHER))[len(Y) :])
+
+
+def expected_values(form, **wrong):
+    return np.asarray(detected(form, **wrong)["expected"])
+
+
+def anomaly_plot(form, **wrong):
+    entry = plot(plotting.plot_anomalies, 1, {}, {"result": detected(form)})
+    return entry.call(form, **wrong)
+
+
 def summarised(form, **wrong):
     model = arnet.ClassicARRegressor().fit(form(X), form(Y))
     return arnet.summary(**{"model": model} | wrong).to_frame()["t"].fillna(0)
@@ -177,6 +192,8 @@ ENTRIES = {
     ),
     "metrics.smape": function(metrics.smape, 0, {"y_true": Y, "y_pred": OTHER}),
     "metrics.stpe": function(metrics.stpe, 0, {"coef_true": Y, "coef_pred": OTHER}),
+    "AnomalyDetector": Entry(expected_values, None),
+    "plotting.plot_anomalies": Entry(anomaly_plot, 1),
     "plotting.plot_backtest": Entry(backtest_plot, 1),
     "plotting.plot_coefficients": fitted_plot(
         plotting.plot_coefficients, arnet.RidgeAR()

@@ -103,6 +103,8 @@ def fit_all(n=200):
             table
         ),
         "SeasonalNaive": arnet.SeasonalNaive(period=7).fit(with_holes(y, [2, 30])),
+        "AnomalyDetector": arnet.AnomalyDetector().fit(y),
+        "AnomalyDetector-given": arnet.AnomalyDetector(arnet.Theta(period=7)).fit(y),
         "Theta": arnet.Theta(period=7).fit(with_holes(y, [2, 30])),
         "ARNetForecaster-table": arnet.ARNetForecaster(
             3, hidden_layer_sizes=(4,), max_iter=1, **keys
@@ -158,7 +160,7 @@ def training_data(name, model):
     y = series(150)
     if name.endswith("-table"):
         return (long_table(-150, 0),)
-    if hasattr(model, "forecast") or hasattr(model, "transform"):
+    if any(hasattr(model, name) for name in ("forecast", "transform", "detect")):
         return (y,)
     if hasattr(model, "trend_"):
         return np.arange(len(y)), y
@@ -177,6 +179,9 @@ def answers(name, model):
             return np.ravel(model.transform(future))
         parts = [model.forecast(3, future), *model.forecast_interval(3, future)]
         return np.ravel([part["y"] for part in parts])
+    if hasattr(model, "detect"):
+        result = model.detect(y)
+        return np.ravel([result[name] for name in ("expected", "upper", "score")])
     if hasattr(model, "transform"):
         return np.ravel(model.transform(y))
     if hasattr(model, "forecast"):

@@ -1,4 +1,4 @@
-"""The one-step forecast of what the baseline leaves, and the likely size of its error."""
+"""The one-step forecast of what the baseline leaves, and its error's likely size."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from ._running import LOOKBACK, RunningSums, known_or
 WIDTHS = (1, 2, 3, 6, 16)
 # The size of an error is predicted from that of so many errors before it.
 _ERROR_WIDTHS = (8, 24, 64)
-# Beside those: a constant, the errors at this time of day, and the size of the forecast.
+# Beside those: a constant, the errors at this time of day, and the forecast's size.
 N_SIZE_FEATURES = len(_ERROR_WIDTHS) + 3
 # No error counts as more than this many usual ones, nor is any predicted to be.
 _LARGEST_SIZE, _SMALLEST_SIZE = 5.0, 0.1
@@ -84,7 +84,7 @@ def _features(sums: RunningSums, cells: slice) -> tuple[Floats, Floats, Floats]:
     """A mean of no values gives way to the next wider one."""
     wider = anchor = sums.mean(cells, LOOKBACK, lag=1)
     features = np.empty((len(anchor), len(WIDTHS), anchor.shape[1]))
-    n_missing = 3.0 - sums.count(cells, 3, lag=1)
+    n_missing = (3 - sums.count(cells, 3, lag=1)).astype(np.float64)
     for column, width in reversed(list(enumerate(WIDTHS))):
         mean = sums.mean(cells, width, lag=1)
         if (is_empty := np.isnan(mean)).any():

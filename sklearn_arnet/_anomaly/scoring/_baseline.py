@@ -44,7 +44,9 @@ class Baseline(ByStream):
     def blank(
         cls, n_streams: int, block: int, periods: tuple[int, ...], n_covariates: int
     ) -> Self:
-        reach = max((lags[-1] + LOOKBACK for lags in _lags(periods, block)), default=0)
+        reach = max(
+            (own * _n_cycles(periods, own) + LOOKBACK for own in periods), default=0
+        )
         profiles = np.zeros((n_streams, len(periods), LOOKBACK + block))
         return cls(
             periods,
@@ -82,7 +84,11 @@ class Baseline(ByStream):
         history = shifted(joined, n_steps)[:, : self.history.shape[1]]
         block = values.shape[1] - LOOKBACK
         profiles = np.stack(
-            [_profile(history, lags, block) for lags in _lags(self.periods, block)], 1
+            [
+                _profile(history, own, _n_cycles(self.periods, own), block)
+                for own in self.periods
+            ],
+            1,
         )
         weights = regression.coefficients[:, : len(self.periods), None]
         seasonal = (weights * profiles).sum(axis=1)
@@ -96,18 +102,22 @@ class Baseline(ByStream):
         return replace(self, history=history)
 
 
-def _lags(periods: tuple[int, ...], block: int) -> list[Ints]:
-    """For each period, its multiples at which a whole block has been seen."""
-    lags = []
-    for period in periods:
-        is_longest = len(periods) > 1 and period == periods[-1]
-        n_cycles = _FEWEST_CYCLES if is_longest else _MOST_CYCLES
-        lags.append(period * (-(-block // period) + np.arange(n_cycles)))
-    return lags
+def _n_cycles(periods: tuple[int, ...], period: int) -> int:
+    is_long = period == max(periods) > min(periods) and period > LOOKBACK
+    return _FEWEST_CYCLES if is_long else _MOST_CYCLES
 
 
-def _profile(history: Floats, lags: Ints, block: int) -> Floats:
-    cycles = history[:, np.arange(-LOOKBACK, block) - lags[:, None]]
-    # Each cycle has a level of its own, so that a shift does not come back later.
-    cycles = cycles - median(cycles)[..., None]
-    return known_or(median(cycles.swapaxes(1, 2)), 0.0)
+def _profile(history: Floats, period: int, n_cycles: int, block: int) -> Floats:
+    """Each cycle has a level of its own, so that a shift does not come back later."""
+    steps = np.arange(-LOOKBACK, block)
+    if period > len(steps):
+        cycles = history[:, steps - period * np.arange(1, n_cycles + 1)[:, None]]
+        cycles = cycles - median(cycles)[..., None]
+        return known_or(median(cycles.swapaxes(1, 2)), 0.0)
+    cycles = history[:, -n_cycles * period :].reshape(-1, n_cycles, period)
+    levels = median(cycles)
+    profile = median((cycles - levels[..., None]).swapaxes(1, 2))
+    # A trend would repeat as the teeth of a saw.
+    rise = known_or(median(np.diff(levels)), 0.0)[:, None]
+    profile -= rise * (np.arange(period) / period - 0.5)
+    return known_or(profile, 0.0)[:, steps % period]

@@ -115,12 +115,16 @@ class Norms(ByStream):
         most_widening = np.fmax(self.scales.spread / scale, 1.0)
         by_time = self._routine(cells)[:, ERRORS].min(axis=1) / scale / _ROUTINE_DEVIATE
         by_time[by_time == 0] = np.nan
+        apart = np.ptp(window.inputs[..., cells], axis=1) if self.is_given else 0.0
         # Each outlier changes the forecasts after it, so repeat until none changes.
         # That ends, since the first cell that changes is later in each round.
         while True:
             made = self._forecast(deviations, is_outlier[:, : cells.stop], cells)
             widening = np.minimum(1.0 + made.n_missing, most_widening)
             errors = (own - own.clip(made.lowest, made.highest)) / widening
+            # Between two forecasts that lie far apart, an error of zero says nothing.
+            is_vague = (errors == 0) & (made.highest - made.lowest + apart > scale)
+            errors[is_vague] = np.nan
             np.copyto(all_errors[:, cells], errors, where=is_new)
             by_level = np.abs(baseline + made.expected) / self.scales.magnitude
             features = size_features(
@@ -140,7 +144,8 @@ class Norms(ByStream):
         usual = [np.zeros(1), -self.centre] if self.is_given else [np.zeros(1)]
         each = [errors, -errors, *levels(made.sums, own, cells, usual)]
         each += [noise(all_errors, cells, scale), repeats(window.values, cells)]
-        statistics = np.where(np.isnan(own)[:, None], np.nan, np.stack(each, axis=1))
+        is_blank = np.isnan(own) | is_vague
+        statistics = np.where(is_blank[:, None], np.nan, np.stack(each, axis=1))
         units = self.scales.of_statistics * volatilities(volatility, cells)
         deviates = self.tails.deviate(statistics / units)
         return Evidence(
@@ -229,7 +234,7 @@ class Norms(ByStream):
         return forecast(self.autoregression, deviations, is_outlier, cells)
 
     def _shapes_tails(self, evidence: Evidence) -> Mask:
-        """All rows but those at the time of a job, and an incident's after its first."""
+        """All rows but those at a job's time, and an incident's after its first."""
         is_counted, before = ~np.isnan(evidence.deviates), evidence.deviates[..., :-1]
         is_counted[..., 1:] &= ~(before > _OUTLIER)
         is_counted[..., 1:] &= ~(before > _INCIDENT).any(axis=1, keepdims=True)

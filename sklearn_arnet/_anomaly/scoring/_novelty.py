@@ -133,7 +133,7 @@ class Precedents(ByStream):
         n_at_once = max(2**15 // (_N_STATES * new.shape[-1]), 1)  # They fit the cache.
         for start in range(0, len(new), n_at_once):
             own = slice(start, start + n_at_once)
-            squares = 0.0
+            squares: Floats | float = 0.0
             for column in range(len(WIDTHS)):
                 gaps = new[own, column, :, None] - self.states[own, column, None]
                 gaps *= gaps

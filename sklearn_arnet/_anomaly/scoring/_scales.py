@@ -18,8 +18,8 @@ _STEPS = 576
 _LEAST_SHARE_OF_MEAN = 0.25
 # Smaller differences, relative to the values, are taken for rounding.
 _ROUNDING = 1e-9
-# The scale of a series of zeros. Any value divided by it stays finite.
-_SMALLEST = 1e-100
+# The scale of a series of zeros. It only keeps quotients finite.
+_SMALLEST = 1e-200
 # Of values that never repeat, about ten in a row are stuck.
 _LEAST_REPEATS = 4.0
 _SPREAD, _MAGNITUDE = -2, -1

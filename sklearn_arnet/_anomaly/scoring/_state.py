@@ -1,7 +1,6 @@
 """State with one entry for each stream, which is one target of one series."""
 
-from dataclasses import fields, replace
-from functools import cache
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -32,15 +31,10 @@ class ByStream:
 
     def _mapped(self, function: Any, *others: Self) -> Self:
         changes = {}
-        for name in _field_names(type(self)):
+        for name in vars(self):
             own, rest = getattr(self, name), [getattr(each, name) for each in others]
             if isinstance(own, ByStream):
                 changes[name] = own._mapped(function, *rest)
             elif isinstance(own, np.ndarray):
                 changes[name] = function(own, *rest)
         return replace(self, **changes)  # type: ignore[type-var]
-
-
-@cache
-def _field_names(kind: Any) -> list[str]:
-    return [field.name for field in fields(kind)]

@@ -21,7 +21,6 @@ class Statistic(NamedTuple):
         How many successive rows tell about as much as one on its own.
     """
 
-    kind: str
     side: int
     share: float
     span: float
@@ -35,17 +34,17 @@ _LARGEST_CHANGE = 6.0
 # Brings the spread of the noise's statistic close to that of the others.
 _NOISE_GAIN = 4.0
 
+# The error up and down, each level up and down, the noise, and the repeats.
 STATISTICS = (
-    Statistic("spike", 1, 0.4, 1),
-    Statistic("spike", -1, 0.4, 1),
-    Statistic("level", 1, 0.05, 2),
-    Statistic("level", -1, 0.05, 2),
-    Statistic("level", 1, 0.03, 6),
-    Statistic("level", -1, 0.03, 6),
-    Statistic("noise", 0, 0.03, 8),
-    Statistic("stuck", 0, 0.01, 8),
+    Statistic(1, 0.4, 1),
+    Statistic(-1, 0.4, 1),
+    Statistic(1, 0.05, 2),
+    Statistic(-1, 0.05, 2),
+    Statistic(1, 0.03, 6),
+    Statistic(-1, 0.03, 6),
+    Statistic(0, 0.03, 8),
+    Statistic(0, 0.01, 8),
 )
-KINDS = np.array([each.kind for each in STATISTICS])
 SIDES = np.array([each.side for each in STATISTICS])
 SHARES = np.array([each.share for each in STATISTICS])
 SPANS = np.array([each.span for each in STATISTICS], dtype=float)

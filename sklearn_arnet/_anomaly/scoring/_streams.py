@@ -163,7 +163,7 @@ class Streams(ByStream):
 
 
 def _by_block(rows: Rows, block: int) -> list[Ints]:
-    """The rows of each stream's first block that has any, then of its second, and so on."""
+    """The rows of each stream's first block, then those of its second, and so on."""
     is_first = np.diff(rows.streams, prepend=-1) != 0
     opens = np.diff(rows.steps // block, prepend=0) != 0
     numbers = (opens | is_first).cumsum()

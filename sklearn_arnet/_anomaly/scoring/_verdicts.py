@@ -11,7 +11,7 @@ from ..._utils._types import Floats, Ints, Mask
 from ._norms import Evidence, Norms
 from ._running import known_or
 from ._state import ByStream
-from ._statistics import ERRORS, KINDS, NOISE, SHARES, SIDES, STUCK
+from ._statistics import ERRORS, NOISE, SHARES, SIDES, STUCK
 
 KIND_NAMES = np.array(["", "spike", "level", "noise", "stuck"])
 _SPIKE, _LEVEL, _NOISE, _STUCK = 1, 2, 3, 4
@@ -23,8 +23,6 @@ _NEW_STATE = 4.3
 _JOB_DEVIATE = 3.9
 # So many outliers in a row, all on one side, are a level and no longer a spike.
 _LASTING = 3
-# A new state is a spike if its last error has this deviate, and otherwise a level.
-_SUDDEN = 2.5
 # Alarms up to this many steps apart are one incident.
 _INCIDENT_GAP = 24
 # Each stream numbers its incidents within a range of its own.
@@ -140,8 +138,6 @@ def _kinds(is_beyond: Mask, evidence: Evidence) -> Ints:
     sides = np.where(window.is_outlier[:, own], np.sign(window.errors[:, own]), 0.0)
     n_cells = cells.stop - cells.start
     run = np.abs(sum(sides[:, k : k + n_cells] for k in range(_LASTING)))
-    is_level = is_beyond[:, KINDS == "level"].any(axis=1)
-    is_sudden = (evidence.deviates[:, ERRORS] > _SUDDEN).any(axis=1)
-    findings = [is_beyond[:, STUCK], run == _LASTING, is_beyond[:, NOISE]]
-    findings += [is_beyond[:, ERRORS].any(axis=1), is_level, is_sudden]
-    return np.select(findings, [_STUCK, _LEVEL, _NOISE, _SPIKE, _LEVEL, _SPIKE], _LEVEL)
+    is_spike = is_beyond[:, ERRORS].any(axis=1)
+    findings = [is_beyond[:, STUCK], run == _LASTING, is_beyond[:, NOISE], is_spike]
+    return np.select(findings, [_STUCK, _LEVEL, _NOISE, _SPIKE], _LEVEL)
