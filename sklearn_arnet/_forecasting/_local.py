@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar
 import numpy as np
 
 from .._tables._panel import Panel
+from .._tables._suspicions import refuse_vast_gaps
 from .._utils._by_series import BySeries
 from .._utils._segments import never_varies, series_name
 from .._utils._state import stored
@@ -17,6 +18,7 @@ from .._utils.runtime._memory import check_memory
 from ._model import NO_QUANTILES, Model, Origins, Revision
 from ._series_model import Series, StateModel
 from .in_sample._rows import GivenRows
+from .paths._dependence import Dependence
 
 # A model whose state sums up all past steps keeps at least this many of them, so that
 # update(overlap="replace") can revise them.
@@ -195,6 +197,12 @@ class LocalModels(LocalStates[StateModel]):
                 raise refusals[0][1]
         return cls(models, targets)
 
+    def dependence(self, origins: Origins) -> Dependence:
+        return Dependence(
+            [local.current.error_root(origins.horizon) for local in self.models[code]]
+            for code in origins.codes
+        )
+
     def one_step(self, rows: GivenRows) -> Floats:
         forecasts, steps = rows.blank(len(self.targets)), rows.panel.steps()
         for span, code, own, position in self.given_series(rows):
@@ -225,6 +233,7 @@ class LocalModels(LocalStates[StateModel]):
 
 def split_series(panel: Panel, targets: list[int]) -> Iterator[list[Series]]:
     """Yield the targets of each series, at every step after its cutoff."""
+    refuse_vast_gaps(panel)
     steps, others = panel.steps(), sorted({*range(len(panel.values))} - {*targets})
     for start, stop in zip(panel.bounds[:-1], panel.bounds[1:], strict=True):
         own, n_columns = steps[start:stop], len(panel.values) + len(panel.covariates)

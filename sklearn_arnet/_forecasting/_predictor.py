@@ -25,6 +25,9 @@ from .transforms._pointwise import Pointwise
 from .transforms._transforms import Coordinates
 
 _CALIBRATED = ("conformal", "adaptive")
+# A far quantile may lie beyond what a transform can undo. It stops at this multiple of
+# the forecast, beside which the forecast itself is lost in rounding.
+_MOST_OVER_FORECAST = 1e16
 
 
 class _LaterRows(NamedTuple):
@@ -108,16 +111,17 @@ class Predictor(BySeries):
             last = self.last_values or LastValues.unknown(n_before, len(self.targets))
             grown = self.calibration and self.calibration.grown(n_before, n_series)
             later = replace(self, last_values=last, calibration=grown)
-        later = later._after(panel)
-        return replace(later, waiting=self.waiting.after(panel, reader, later.model))
+        waiting = self.waiting.after(panel, reader, self.model, n_before)
+        return later._after(panel, waiting)
 
-    def _after(self, panel: Panel) -> Self:
+    def _after(self, panel: Panel, waiting: Waiting) -> Self:
         transform = self.transform and self.transform.update(panel)
         panel = transformed(panel, transform)
         return replace(
             self,
             model=self.model.update(panel),
             transform=transform,
+            waiting=waiting,
             calibration=self.calibration and self.calibration.update(panel),
             last_values=self.last_values
             and self.last_values.update(panel, self.targets),
@@ -151,6 +155,10 @@ class Predictor(BySeries):
         """Forecasts and then quantiles: (n_origins, horizon, n_targets, -1)."""
         results = self.forecast_transformed(origins, probabilities, method)
         paths = self.restore(np.moveaxis(results, 2, 0), origins.codes[:, None, None])
+        if self.transform:
+            with np.errstate(over="ignore"):
+                most = _MOST_OVER_FORECAST * np.maximum(np.abs(paths[..., :1]), 1)
+            paths = np.where(np.abs(paths) > most, np.copysign(most, paths), paths)
         return np.moveaxis(paths, 0, 2)
 
     def restore(self, values: Floats, codes: Ints) -> Floats:

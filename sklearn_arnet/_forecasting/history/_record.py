@@ -13,13 +13,15 @@ from ..._features._holes import fill_holes
 from ..._tables._panel import Panel
 from ..._utils._by_series import Arrangement, join_series, take_series
 from ..._utils._state import stored
-from ..._utils._types import Floats, Ints
+from ..._utils._types import Floats, Ints, Mask
 from .._local import LaterSeries, LocalStates, Revisable, split_series
-from .._model import Origins
+from .._model import Origins, check_horizon_fits
 from .._series_model import Series
 from ..in_sample._rows import GivenRows
+from ..paths._dependence import Dependence
 from ..seasons._task import Task
 from ._cleaning import Cleaned, Cleaning
+from ._hindsight import dependence_in_hindsight
 from ._imputation import FILL_CYCLES, ImputedHistory
 from ._limits import ObservedLimits
 from ._model import HistoryModel
@@ -29,6 +31,8 @@ from ._past import Past
 _FEWEST_REVISABLE_STEPS = 50
 # A fit on fewer cycles or horizons can neither see a season nor validate itself.
 _FAIR_CYCLES = 2
+# Origins go in batches, but one at least holds a path of each member of an ensemble.
+_MOST_MEMBERS = 30
 # The cells that a forecast needs for each step of an origin, and for each it reads.
 _CELLS_PER_STEP, _CELLS_PER_LAG = 4, 0.02
 
@@ -46,6 +50,8 @@ class SeriesRecord:
         The steps since, as they came.
     reach : int
         How many of the last steps can still be revised.
+    is_count : bool
+        Whether all values so far were whole numbers.
     """
 
     cleaning: Cleaning
@@ -54,6 +60,7 @@ class SeriesRecord:
     pending: Series
     memory: int
     reach: int
+    is_count: bool = True
 
     @classmethod
     def blank(
@@ -110,6 +117,7 @@ class SeriesRecord:
             history=settled.last(self.memory),
             pending=cleaned.pending,
             limits=self.limits.after(cleaned.accepted.between(0, len(settled.y))),
+            is_count=self.is_count and not (series.y % 1 > 0).any(),
         )
 
     @cached_property
@@ -196,7 +204,13 @@ class WithHistory(LocalStates[SeriesRecord]):
         return self.model.is_pooled
 
     @property
+    def needs_rows(self) -> bool:
+        return True
+
+    @property
     def fair_values(self) -> int:
+        if self.is_pooled:
+            return 0
         return _FAIR_CYCLES * max(*self._periods(), self.horizon, self.fewest_values)
 
     def update(self, panel: Panel) -> Self:
@@ -204,10 +218,22 @@ class WithHistory(LocalStates[SeriesRecord]):
         if later.n_series > self.n_series:
             model = model.grown(later.n_series * len(self.targets))
         later = replace(later, model=model)
-        return later._with_new_records(panel) if model.is_pooled else later
+        if not model.is_pooled:
+            return later
+        return later._with_new_records(panel, self._periods())
+
+    def check_horizon(self, n_origins: int, horizon: int) -> None:
+        super().check_horizon(n_origins, horizon)
+        check_horizon_fits(1, horizon, _MOST_MEMBERS)
+
+    def relearned(self, panel: Panel) -> Self:
+        blank = replace(self, models=[[] for _ in self.models])
+        return blank._with_new_records(panel, self._periods())
 
     def adopt(self, part: Self, arrangement: Arrangement) -> Self:
-        model = self.model.adopt(part.model, self._of_cells(arrangement))
+        model = self.model
+        if not self.is_pooled:
+            model = model.adopt(part.model, self._of_cells(arrangement))
         records = arrangement.stack([self.models, part.models])
         return replace(self, models=records, model=model)
 
@@ -237,6 +263,28 @@ class WithHistory(LocalStates[SeriesRecord]):
             forecasts[chosen] = replace(self, models=models).forecast(origins)[:, 0]
         return forecasts
 
+    def dependence(self, origins: Origins) -> Dependence:
+        cells, model = self._cells(origins.codes), self.model
+        records = [own.current for code in origins.codes for own in self.models[code]]
+        histories = [record.present.history for record in records]
+        learned = list(map(model.learned_dependence, cells.tolist()))
+        if not any(learned) and not model.reads_tables:
+            units = np.array([record.cleaning.unit for record in records])
+            period = min(self._periods(), default=1)
+            learned = dependence_in_hindsight(
+                model, cells, histories, units, self.horizon, period
+            )
+        pairs = zip(records, histories, strict=True)
+        n_missing = [record.n_seen - history.stop for record, history in pairs]
+        return Dependence.of(learned, n_missing, len(self.targets), origins.horizon)
+
+    def mean_errors(self, origins: Origins) -> None:
+        """The model's own bands hold the mean, but a calibration's are symmetric."""
+
+    def is_count(self, origins: Origins) -> Mask:
+        records = (self.models[code] for code in origins.codes)
+        return np.array([[own.current.is_count for own in each] for each in records])
+
     def revise_table(self, rows: Panel) -> Self:
         return replace(self, model=self.model.revise_table(rows))
 
@@ -255,12 +303,12 @@ class WithHistory(LocalStates[SeriesRecord]):
         known = (own[0].settled.cleaning.periods for own in self.models if own)
         return next(known, ())
 
-    def _with_new_records(self, panel: Panel) -> Self:
+    def _with_new_records(self, panel: Panel, periods: tuple[int, ...]) -> Self:
         """Begin the history of each series that has its first value of every target."""
         is_blank = np.array([not self.models[code] for code in panel.codes])
         if not is_blank.any():
             return self
-        records, memory, periods = list(self.models), self.model.memory, self._periods()
+        records, memory = list(self.models), self.model.memory
         every = zip(panel.codes, split_series(panel, self.targets), strict=True)
         for code, own in compress(every, is_blank):
             if not any(np.isnan(series.y).all() for series in own):
@@ -297,7 +345,9 @@ class WithHistory(LocalStates[SeriesRecord]):
         for own in self._batches(each, max(own.record.memory for own in starts)):
             made[own] = self._run(each.take(own), starts, probabilities, method)
         for (span, _, ends), start in zip(past.by_series(), starts, strict=True):
-            made[span] = start.record.limits.apply(made[span], start.accepted, ends)
+            made[span] = start.record.limits.apply(
+                made[span], start.accepted, ends, origins.rounds_to_zero
+            )
         shape = len(origins.codes), origins.horizon, len(self.targets), made.shape[2]
         results = np.empty(shape)
         results[cells[0], :, cells[1]] = made * past.units[:, None, None]
