@@ -154,6 +154,6 @@ CLEAN = {
 
 @pytest.mark.parametrize("name", CLEAN)
 def test_the_rate_of_false_alarms_holds(name):
-    y = CLEAN[name](np.random.default_rng(0), (6000, 10))
-    result = AnomalyDetector(false_alarm_rate=1e-3).fit(y[:3000]).detect(y[3000:])
+    y = CLEAN[name](np.random.default_rng(0), (4000, 12))
+    result = AnomalyDetector(false_alarm_rate=1e-3).fit(y[:2000]).detect(y[2000:])
     assert 1e-3 / 3 < result["is_anomaly"].mean() < 3e-3

@@ -17,6 +17,8 @@ _N_STATES, _STEPS_PER_STATE = 192, 4
 _MEMORY = 20_000
 # A state is new if it lies this share of the values' range further out than is usual.
 _NEW_SHARE = 0.035
+# Each new state raises the bar for the next, so a restless series soon falls quiet.
+_CAUTION = 1.1
 # The usual distance is a mean over about this many steps.
 _USUAL_MEMORY = 512
 # Nothing is new until this many steps have shown what is old.
@@ -35,8 +37,9 @@ class Precedents(ByStream):
     states : ndarray of shape (n_streams, n_widths, n_states)
     merits : ndarray of shape (n_streams, n_states)
         How far each lay from the others when it came. It fades, and the least goes.
-    usual, unit, largest_error, n_steps : ndarray of shape (n_streams, 1)
-        The usual distance, the further distance that is new, and so on.
+    usual, unit, caution, largest_error, n_steps : ndarray of shape (n_streams, 1)
+        The usual distance, the further distance that is new, the factor in it that
+        earlier news has raised, the largest error, and the steps seen.
     measures : ndarray of shape (n_streams, 2, _QUIET_STEPS + block)
         The distance of each step from the nearest state, and the size of its error.
     """
@@ -45,6 +48,7 @@ class Precedents(ByStream):
     merits: Floats
     usual: Floats
     unit: Floats
+    caution: Floats
     largest_error: Floats
     n_steps: Floats
     measures: Floats
@@ -57,6 +61,7 @@ class Precedents(ByStream):
             np.zeros((n_streams, _N_STATES)),
             zeros,
             zeros,
+            zeros + 1,
             zeros,
             zeros,
             np.zeros((n_streams, 2, _QUIET_STEPS + block)),
@@ -116,10 +121,13 @@ class Precedents(ByStream):
         rate = n_new / np.clip(n_seen / 2, n_new, _USUAL_MEMORY)
         change = rate * (mean_where(distances, is_usual)[:, None] - self.usual)
         errors = self.measures[:, 1, _QUIET_STEPS:].max(axis=1, keepdims=True)
+        had_news = self.news(0, new.shape[-1])[:, :1].any(axis=-1)
+        caution = (1 + (self.caution - 1) * fading) * _CAUTION**had_news
         return replace(
             later,
             usual=self.usual + known_or(change, 0.0),
-            unit=np.fmax(_NEW_SHARE * extent[:, None], least),
+            unit=np.fmax(_NEW_SHARE * extent[:, None], least) * caution,
+            caution=caution,
             largest_error=np.fmax(
                 np.maximum(self.largest_error * fading, errors), least
             ),

@@ -48,8 +48,6 @@ STATISTICS = (
 SIDES = np.array([each.side for each in STATISTICS])
 SHARES = np.array([each.share for each in STATISTICS])
 SPANS = np.array([each.span for each in STATISTICS], dtype=float)
-# The statistic that looks at the other side, or else itself.
-OPPOSITES = [1, 0, 3, 2, 5, 4, 6, 7]
 ERRORS, LEVELS, NOISE, STUCK = slice(0, 2), slice(2, 6), 6, 7
 
 

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from ..._utils._state import stored
 from ..._utils._types import Floats, Mask
 from ._state import ByStream
-from ._statistics import OPPOSITES, SPANS
+from ._statistics import SPANS
 
 # The bins are even in log(1 + log(1 + size)): fine among usual sizes, and reaching 1e6.
 _N_BINS, _BIN_WIDTH = 96, 0.028
@@ -25,8 +25,10 @@ _PRIOR = _N_PRIOR * np.exp(-_EDGES / 1.5) / 2
 LEAST_SLOPE = 0.5
 # A tail is never lighter than a Gaussian's, nor heavier than a Cauchy's.
 _GROWTHS = 0.02, 2.5
-_CAUTION = 2.0
-_FEWEST_ROWS = 7.5
+# An estimate that errs low costs more alarms than one that errs high saves.
+_SLOPE_MARGIN, _GROWTH_MARGIN = 0.15, 0.5
+# With no more errors than this, nothing is judged.
+_FEWEST_ROWS = 7
 
 
 @stored("tails")
@@ -81,20 +83,11 @@ class Tails(ByStream):
         # The fewer rows lie beyond the last corner, the more may its tail be heavier.
         doubt = np.sqrt(spans / (shares[..., 2:] * n_rows + 1))
         growth = np.log(outer / inner) / between
-        body = np.maximum(slopes[..., :1], LEAST_SLOPE)
-        of_body = np.log(inner / body) / ((steps[..., :1] + steps[..., 1:2]) / 2)
-        # A tail that is heavier than both its own body and the other side suggest is
-        # made of incidents.
-        growth = np.minimum(growth, np.maximum(of_body, growth[:, OPPOSITES]))
-        slope = inner * np.exp(
-            growth * between / 2
-            + growth.clip(*_GROWTHS) * (between + steps[..., 2:]) / 2
-        )
-        growth = (growth + _CAUTION * doubt * 0.25).clip(*_GROWTHS)
-        is_ready = n_rows[:, 0] >= _N_PRIOR + _FEWEST_ROWS
-        return cls(
-            counts, sizes, deviates, slope * (1 + 0.25 * doubt), growth, is_ready
-        )
+        rise = growth.clip(*_GROWTHS) * (between + steps[..., 2:]) / 2
+        slope = np.sqrt(inner * outer) * np.exp(rise) * (1 + _SLOPE_MARGIN * doubt)
+        growth = (growth + _GROWTH_MARGIN * doubt).clip(*_GROWTHS)
+        is_ready = n_rows[:, 0] > _N_PRIOR + _FEWEST_ROWS
+        return cls(counts, sizes, deviates, slope, growth, is_ready)
 
     def learn(self, sizes: Floats, is_counted: Mask) -> Self:
         """Add sizes of shape (n_streams, n_statistics, n_cells)."""
