@@ -28,6 +28,9 @@ class Combination(NamedTuple):
         They are interpolated between the steps ahead in `knots`.
     extremes : (float, float)
         The lowest and the highest training value.
+    blended : (int, float) or None
+        The number among `names` of the member whose own quantiles are blended with the
+        bands, and their share.
     """
 
     names: tuple[str, ...]
@@ -36,6 +39,7 @@ class Combination(NamedTuple):
     extremes: tuple[float, float]
     bands: PredictedBands
     dependence: ErrorDependence | None = None
+    blended: tuple[int, float] | None = None
 
     def apply(self, paths: Floats, y: Floats, ends: Ints) -> tuple[Floats, ...]:
         """The forecast, the paths as they were combined, and their weights.
@@ -60,7 +64,10 @@ class Combination(NamedTuple):
     def without(self, name: str) -> Self:
         is_kept = np.array(self.names) != name
         names = tuple(each for each in self.names if each != name)
-        return self._replace(names=names, weights=normalised(self.weights[:, is_kept]))
+        weights, blended = normalised(self.weights[:, is_kept]), None
+        if self.blended and is_kept[self.blended[0]]:
+            blended = int(is_kept[: self.blended[0]].sum()), self.blended[1]
+        return self._replace(names=names, weights=weights, blended=blended)
 
 
 def normalised(weights: Floats) -> Floats:
