@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ..._features._holes import fill_holes
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints, Mask
 from ._autoregression import (
@@ -37,6 +38,8 @@ _INCIDENT = 5.0
 _ROUTINE_DEVIATE = 2.5
 # A routine peak of this many times the size that a tenth of the rows pass is a job.
 _JOB = 4.0
+# One of this many median errors cannot be the work of a heavy tail.
+_CLEAR_JOB = 20.0
 
 
 class Evidence(NamedTuple):
@@ -112,6 +115,9 @@ class Norms(ByStream):
         is_outlier, all_errors = window.is_outlier.copy(), window.errors.copy()
         limits = self.tails.size(_OUTLIER, ERRORS) * scale[:, None]
         limits[~self.tails.is_ready[:, 0]] = np.inf
+        # A job is left out of the forecasts, however heavy its first runs made a tail.
+        of_job = self._least_job()[:, ERRORS]
+        of_job = np.where(self._routine(cells)[:, ERRORS] > of_job, of_job, np.inf)
         most_widening = np.fmax(self.scales.spread / scale, 1.0)
         by_time = self._routine(cells)[:, ERRORS].min(axis=1) / scale / _ROUTINE_DEVIATE
         by_time[by_time == 0] = np.nan
@@ -132,6 +138,7 @@ class Norms(ByStream):
             )
             sizes = predict_size(self.error_size, features)
             found = (errors > limits[:, 0] * sizes) | (-errors > limits[:, 1] * sizes)
+            found |= (errors > of_job[:, 0]) | (-errors > of_job[:, 1])
             is_changed = is_new & (found != is_outlier[:, cells])
             is_outlier[:, cells] ^= is_changed
             if not is_changed[:, :-1].any():
@@ -193,6 +200,18 @@ class Norms(ByStream):
             autoregression = autoregression.learn(made.features, target, _MEMORY)
         sizes = log_size(np.abs(evidence.statistics[:, 0]) / self.scales.of_errors)
         clean = window.values + left_out
+        typical = median(np.abs(evidence.statistics[:, 0]))[:, None]
+        least = np.fmax(_CLEAR_JOB * typical, self._least_job()[:, 0])
+        is_job = self.routine.usual[:, ERRORS] > least[:, None]
+        at_job, is_outlier = is_job.any(axis=1), window.is_outlier[:, None, cells]
+        ordinary = np.where(at_job[:, None] & is_outlier, np.nan, evidence.statistics)
+        # A job's first runs were taken for the tail, as nobody could know it yet.
+        is_found = self.routine.is_young & at_job.any(axis=1, keepdims=True)
+        tails = self.tails.without_beyond(_JOB, is_found)
+        if at_job.any():
+            # A profile that held the job would expect it at one exact step.
+            level = fill_holes(np.where(at_job, np.nan, clean[:, cells]), np.nan)
+            clean[:, cells] = np.where(at_job, level, clean[:, cells])
         norms = replace(
             self,
             baseline=self.baseline.after(window.values, clean, window.inputs, n_steps),
@@ -200,8 +219,8 @@ class Norms(ByStream):
             error_size=self.error_size.learn(
                 evidence.size_features, sizes + left_out[:, cells], _SIZE_MEMORY
             ),
-            scales=self.scales.after(evidence.statistics, about_mean, values),
-            tails=self.tails.learn(
+            scales=self.scales.after(ordinary, about_mean, values),
+            tails=tails.learn(
                 evidence.statistics / evidence.units, self._shapes_tails(evidence)
             ),
             routine=self.routine.after(evidence.statistics, window.start, n_steps),
@@ -238,5 +257,8 @@ class Norms(ByStream):
         is_counted, before = ~np.isnan(evidence.deviates), evidence.deviates[..., :-1]
         is_counted[..., 1:] &= ~(before > _OUTLIER)
         is_counted[..., 1:] &= ~(before > _INCIDENT).any(axis=1, keepdims=True)
-        common = self.scales.of_statistics * np.maximum(self.tails.sizes[..., 1:2], 1)
-        return np.asarray(is_counted & ~(self.routine.usual > _JOB * common))
+        return np.asarray(is_counted & ~(self.routine.usual > self._least_job()))
+
+    def _least_job(self) -> Floats:
+        common = np.maximum(self.tails.sizes[..., 1:2], 1.0)
+        return _JOB * self.scales.of_statistics * common

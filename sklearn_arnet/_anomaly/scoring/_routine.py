@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ..._utils._state import stored
-from ..._utils._types import Floats, Ints
+from ..._utils._types import Floats, Ints, Mask
 from ._running import shifted
 from ._state import ByStream
 
@@ -40,6 +40,12 @@ class Routine(ByStream):
         n_slots = min(period, _MOST_SLOTS) * (_N_CYCLES + 1)
         peaks = np.full((n_streams, n_statistics, n_slots), np.nan)
         return cls(period, peaks, np.zeros((n_streams, n_statistics, block)))
+
+    @property
+    def is_young(self) -> Mask:
+        """For each stream and statistic, whether the oldest cycle is still unseen."""
+        n_slots = min(self.period, _MOST_SLOTS)
+        return np.asarray(np.isnan(self.peaks[..., :n_slots]).all(axis=-1))
 
     def after(self, statistics: Floats, starts: Ints, n_steps: Ints) -> Self:
         """Add the block at `starts`, and prepare for the one `n_steps` later."""

@@ -1,6 +1,6 @@
 """The chance that a statistic is as large as it is, from the sizes that it has had."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -98,6 +98,11 @@ class Tails(ByStream):
         added = np.bincount(cells, minlength=self.counts.size)
         kept = np.exp(-is_counted.sum(axis=-1, keepdims=True) / _MEMORY)
         return self.of(self.counts * kept + added.reshape(self.counts.shape))
+
+    def without_beyond(self, factor: float, is_chosen: Mask) -> Self:
+        """Forget the chosen sizes that pass `factor` times the first corner."""
+        is_beyond = _EDGES[:-1] > factor * np.maximum(self.sizes[..., 1:2], 1.0)
+        return replace(self, counts=self.counts * ~(is_beyond & is_chosen[..., None]))
 
     def deviate(self, sizes: Floats) -> Floats:
         """The value that a standard normal passes as often as these sizes are."""
