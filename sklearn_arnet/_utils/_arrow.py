@@ -42,7 +42,9 @@ def as_arrow(values: Any, packed: bytes | str | None) -> Any:
         if pa.types.is_dictionary(kind):
             plain = pa.array(values).cast(_plain_type(kind.value_type))
             return pa.chunked_array([plain.dictionary_encode().cast(kind)])
-        if values.dtype == object and not isinstance(values[0], str | bytes):
+        if values.dtype == object and not all(
+            isinstance(first, str | bytes) for first in values[:1]
+        ):
             return pa.chunked_array([pa.array(values.tolist(), kind)])
         return pa.chunked_array([pa.array(values).cast(kind)])
     return None
