@@ -8,6 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._ensemble._search import Candidate, search
 from .._features._reader import Reader
 from .._forecasting._model import Model
+from .._forecasting._parts import ROLES
 from .._forecasting.history._components import ExplainedForecaster
 from .._forecasting.history._training import CleanedPanel
 from .._forecasting.inputs._arguments import read_periods
@@ -17,7 +18,7 @@ from .._utils._classes import public
 from .._utils._parameters import check_integer, check_seed
 from .._utils._snapshots import reads_snapshot
 from .._utils.runtime._parallel import check_n_jobs, check_verbose
-from ._candidates import ROLES, read_candidates
+from ._candidates import read_candidates
 from ._fitted_candidates import FittedCandidates
 from ._format_2 import migrate_auto
 from ._model import AutoModel
@@ -199,7 +200,8 @@ class AutoForecaster(ExplainedForecaster):
         return blank.set_params(verbose=False)
 
     def _roles(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in (*ROLES, "horizon")}
+        names = (*ROLES, "past_covariates", "horizon")
+        return {name: getattr(self, name) for name in names}
 
     def _migrate(self, state: dict[str, Any], version: int) -> dict[str, Any]:
         if version != 2 or "_predictor" not in state:
