@@ -40,6 +40,8 @@ _ROUTINE_DEVIATE = 2.5
 _JOB = 4.0
 # One of this many median errors cannot be the work of a heavy tail.
 _CLEAR_JOB = 20.0
+# It must also stand out from the peaks of other times, unlike bursts at any hour.
+_ABOVE_OTHER_TIMES = 10.0
 
 
 class Evidence(NamedTuple):
@@ -202,6 +204,7 @@ class Norms(ByStream):
         clean = window.values + left_out
         typical = median(np.abs(evidence.statistics[:, 0]))[:, None]
         least = np.fmax(_CLEAR_JOB * typical, self._least_job()[:, 0])
+        least = np.fmax(least, _ABOVE_OTHER_TIMES * self.routine.typical_error())
         is_job = self.routine.usual[:, ERRORS] > least[:, None]
         at_job, is_outlier = is_job.any(axis=1), window.is_outlier[:, None, cells]
         ordinary = np.where(at_job[:, None] & is_outlier, np.nan, evidence.statistics)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._utils._state import stored
 from ..._utils._types import Floats, Ints, Mask
-from ._running import shifted
+from ._running import median, shifted
 from ._state import ByStream
 
 # A day is cut into half hours, and a job may start two of them early or late.
@@ -46,6 +46,12 @@ class Routine(ByStream):
         """For each stream and statistic, whether the oldest cycle is still unseen."""
         n_slots = min(self.period, _MOST_SLOTS)
         return np.asarray(np.isnan(self.peaks[..., :n_slots]).all(axis=-1))
+
+    def typical_error(self) -> Floats:
+        """The median slot's largest error, of shape (n_streams, 1)."""
+        if not self.period:
+            return np.zeros((len(self.peaks), 1))
+        return median(self.peaks[:, 0])[:, None]
 
     def after(self, statistics: Floats, starts: Ints, n_steps: Ints) -> Self:
         """Add the block at `starts`, and prepare for the one `n_steps` later."""
