@@ -31,7 +31,7 @@ from ._replay import held_out_errors, split_for_calibration
 from .fleet._own_models import give_own_models, pad_attributes
 from .fleet._warnings import warn_of_unfitted
 from .inputs._arguments import read_limits
-from .inputs._series import find_series
+from .inputs._series import series_left
 from .inputs._sources import source_of
 from .intervals._calibration import Calibration, HeldOut
 from .transforms._pointwise import FUNCTIONS, Pointwise
@@ -173,19 +173,23 @@ class BaseForecaster(ForecastMethods, RegressorMixin, StoredEstimator):
         if overlap != "raise":
             seen, X = self._reader.split_overlap(Table(X))
             if overlap == "replace" and seen is not None:
-                ages = steps_before_cutoff(self._reader.schema, seen)
-                self._predictor = self._predictor.revise(seen, ages, self._reader)
-                self._reader = self._reader.revised(seen)
-                self._publish(None, is_update=True)
+                self._revise(seen, steps_before_cutoff(self._reader.schema, seen))
             if X is None:
                 return self
-        n_before = self._reader.schema.n_series
-        self._reader, panel = self._reader.read_next(Table(X))
-        self._predictor = self._predictor.update(panel, self._reader, n_before)
+        self._take_in(*self._reader.read_next(Table(X)))
+        return self
+
+    def _take_in(self, reader: Reader, panel: Panel) -> None:
+        n_before, self._reader = self._reader.schema.n_series, reader
+        self._predictor = self._predictor.update(panel, reader, n_before)
         pad_attributes(self, n_before)
         give_own_models(self, panel.codes)
         self._publish(panel, is_update=True)
-        return self
+
+    def _revise(self, seen: Panel, ages: Ints) -> None:
+        self._predictor = self._predictor.revise(seen, ages, self._reader)
+        self._reader = self._reader.revised(seen)
+        self._publish(None, is_update=True)
 
     @binds_at_once
     def drop_series(self, series: Any) -> Self:
@@ -205,15 +209,8 @@ class BaseForecaster(ForecastMethods, RegressorMixin, StoredEstimator):
         self
         """
         check_is_fitted(self)
-        schema = self._reader.schema
-        dropped = find_series(series, schema)
-        kept = np.setdiff1d(np.arange(schema.n_series), dropped)
-        if not len(kept):
-            raise ValueError(
-                f"drop_series must leave a series, but it names all {schema.n_series:,}"
-                ". Pass the new series to update first, or call fit to start again."
-            )
-        if len(dropped):
+        kept = series_left(series, self._reader.schema)
+        if len(kept) < self._reader.schema.n_series:
             self._keep_series(kept)
         return self
 

@@ -5,16 +5,19 @@ from copy import copy
 from typing import Any, TypeVar
 
 import numpy as np
+from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from .._features._columns import Roles
 from .._features._reader import Reader
 from .._tables._panel import Panel
 from .._tables._table import Table
+from .._time._frequency import is_inferred
 from .._utils._by_series import (
     Arrangement,
     join_series,
 )
+from .._utils._types import Ints
 from ._base import BaseForecaster
 from ._model import Model
 from ._predictor import Predictor, transformed
@@ -22,12 +25,24 @@ from .fleet._warnings import warn_of_unfitted
 from .inputs._arguments import read_limits
 from .transforms._pointwise import Pointwise
 
+ROLES = ("target", "passthrough", "series_id", "time", "freq")
 _ALWAYS_SET = ("_reader", "_predictor")
 _Forecaster = TypeVar("_Forecaster", bound=BaseForecaster)
 
 
 def check_arguments(forecaster: BaseForecaster) -> None:
     forecaster._check_parameters()
+
+
+def with_roles(forecaster: BaseForecaster, roles: dict[str, Any]) -> Any:
+    """A clone that has these arguments wherever it, or a step of it, states none."""
+    open_roles = {
+        name: roles[role]
+        for name, value in forecaster.get_params().items()
+        if (role := name.rpartition("__")[2]) in roles
+        and (is_inferred(value) if role == "freq" else value is None)
+    }
+    return clone(forecaster).set_params(**open_roles)
 
 
 def roles_in(forecaster: BaseForecaster, table: Table) -> Roles:
@@ -92,6 +107,20 @@ def with_series(forecaster: _Forecaster, codes: Any) -> _Forecaster:
     if part._reader.schema.ids is not None:
         part._keep_series(codes)
     return part
+
+
+def with_rows(forecaster: _Forecaster, panel: Panel) -> _Forecaster:
+    """A new forecaster that has also seen later rows, which were read already."""
+    later = copy(forecaster)
+    later._take_in(*later._reader.after(panel))
+    return later
+
+
+def with_revision(forecaster: _Forecaster, seen: Panel, ages: Ints) -> _Forecaster:
+    """A new forecaster with these values, `ages` steps before their cutoffs."""
+    revised = copy(forecaster)
+    revised._revise(seen, ages)
+    return revised
 
 
 def install(
