@@ -14,6 +14,7 @@ from .._forecasting._parts import install, with_series
 from .._forecasting._predictor import Predictor
 from .._forecasting.history._record import WithHistory
 from .._forecasting.history._training import TrainingData
+from .._forecasting.inputs._arguments import read_limits
 from .._forecasting.seasons._task import Task
 from .._models._naive import CleanedNaiveForecaster
 from .._models.arnet._forecaster import ARNetForecaster, ARNetModel
@@ -73,7 +74,8 @@ class FittedCandidates(Mapping[str, Any]):
             reader = replace(reader, targets=[reader.targets[k] for k in targets])
             forecaster.target = reader.target_keys
         model = self._alone(member, series, targets, reader.targets)
-        install(forecaster, reader, Predictor(model, reader.targets), {})
+        limits = read_limits(forecaster.limits)
+        install(forecaster, reader, Predictor(model, reader.targets, None, limits), {})
         return forecaster
 
     def _alone(

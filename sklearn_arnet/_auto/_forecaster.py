@@ -157,7 +157,11 @@ class AutoForecaster(ExplainedForecaster):
                 "The release that stored this AutoForecaster did not keep the names of "
                 "its candidates. Fit it again to get candidates_."
             )
-        found = {"periods": list(model.periods), "random_state": self.random_state}
+        found = {
+            "periods": list(model.periods),
+            "random_state": self.random_state,
+            "limits": self.limits,
+        }
         return FittedCandidates(reader, model, self._roles() | found)
 
     def _check_parameters(self) -> None:
@@ -193,6 +197,8 @@ class AutoForecaster(ExplainedForecaster):
     def _for_later_series(self) -> Self:
         blank = super()._for_later_series().set_params(periods=self.periods_)
         names = [item for item in as_list(self.candidates) if isinstance(item, str)]
+        # A network is worth training only on the whole panel.
+        names = [name for name in names if name != "network"]
         # A user's candidate that has no weight so far stays out, since it would take
         # the adaptive intervals from all series.
         if names and not self._predictor.model.reads_tables:

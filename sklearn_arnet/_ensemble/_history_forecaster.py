@@ -50,7 +50,7 @@ class HistoryForecaster(_FieldsAsArguments, Candidate, BaseForecaster):
     pooled : bool, default=False
         Whether like series share one model, which `_fit_pool` then supplies.
     horizon, periods, target, passthrough, past_covariates, series_id, time, freq, \
-calibration, random_state
+calibration, limits, random_state
         As in :class:`AutoForecaster`.
     """
 
@@ -66,6 +66,7 @@ calibration, random_state
     time: Any = None
     freq: Any = "infer"
     calibration: float | None = None
+    limits: Any = None
     random_state: Any = None
 
     def _fit_series(self, sample: Sample, task: Task) -> SeriesModel | None:

@@ -49,7 +49,7 @@ _OPTIMIZER = optax.chain(
 Rows = tuple[Inputs, Any, Any]
 
 
-class Course(NamedTuple):
+class TrainingPlan(NamedTuple):
     """What a fit learns from. Rows are inputs, targets and weights, all in float32.
 
     Attributes
@@ -84,7 +84,7 @@ def initial_weights(
 @jax_settings(x64=False)
 def fit_quantile_network(
     weights: Weights,
-    course: Course,
+    plan: TrainingPlan,
     generator: np.random.Generator,
     record: Callable[[float], Any],
 ) -> tuple[Weights, Weights]:
@@ -93,11 +93,11 @@ def fit_quantile_network(
     A search at a steady rate runs while the held-out loss falls. From its best state,
     the rate then falls to zero on all rows, so that none is lost to the validation.
     """
-    whitening = course.whitening.astype(np.float32)
+    whitening = plan.whitening.astype(np.float32)
     rate = _RATE if weights.layers else _LINEAR_RATE
 
     def epoch(at: Training, rates: Floats, with_all: bool) -> tuple[Training, float]:
-        rows = course.draw(with_all)
+        rows = plan.draw(with_all)
         shape = ROWS_PER_EPOCH, rows[0].levels.shape[1] + rows[0].context.shape[1]
         noise = np.frombuffer(generator.bytes(shape[0] * shape[1]), np.uint8)
         # Dropout blurs the median, which widens the quantiles, so it fades at the end.
@@ -112,10 +112,10 @@ def fit_quantile_network(
         return at, float(loss)
 
     ramp = np.arange(1, STEPS_PER_CALL + 1) / STEPS_PER_CALL
-    at, n_cooling = start_training(weights, _OPTIMIZER), course.n_epochs
-    if course.held_out is not None:
-        held_out = jax.device_put(course.held_out)
-        n_searching = course.n_epochs - int(_COOLING * course.n_epochs)
+    at, n_cooling = start_training(weights, _OPTIMIZER), plan.n_epochs
+    if plan.held_out is not None:
+        held_out = jax.device_put(plan.held_out)
+        n_searching = plan.n_epochs - int(_COOLING * plan.n_epochs)
         at, n_useful, _ = run_epochs(
             at,
             lambda at, number, _: epoch(at, np.minimum(number + ramp, 1), False),
@@ -126,7 +126,7 @@ def fit_quantile_network(
         )
         at = at._replace(weights=_mean_weights(at))
         in_proportion = int(n_useful * _COOLING / (1 - _COOLING)) + 1
-        n_cooling = min(course.n_epochs - n_searching, in_proportion)
+        n_cooling = min(plan.n_epochs - n_searching, in_proportion)
     final = run_epochs(
         at,
         lambda at, number, _: epoch(at, 1 - (number + ramp) / n_cooling, True),

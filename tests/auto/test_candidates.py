@@ -215,3 +215,10 @@ def test_the_fitted_candidates_follow_an_update():
     model = AutoForecaster(7, candidates=["ridge"]).fit(y[:100]).update(y[100:])
     assert model.candidates_["ridge"].cutoff_ == y.index[-1]
     assert_allclose(model.candidates_["ridge"].forecast(7), model.forecast(7))
+
+
+def test_a_fitted_candidate_keeps_to_the_limits():
+    model = AutoForecaster(7, candidates=["ridge"], limits=(0, 200)).fit(weekly(140))
+    member = model.candidates_["ridge"]
+    assert member.forecast(7).max() == clone(member).fit(weekly(140)).forecast(7).max()
+    assert member.forecast(7).max() == 200

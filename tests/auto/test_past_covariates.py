@@ -35,11 +35,14 @@ def test_a_column_that_leads_gives_nearly_the_true_models_error(memory):
     assert found < 1.25 * NOISE * np.sqrt(2 / np.pi)
 
 
-def test_a_column_that_does_not_lead_changes_nothing():
-    table = orders_and_sales()
+@pytest.mark.parametrize("seed", [0, 10])
+def test_a_column_that_does_not_lead_costs_at_most_a_hundredth(seed):
+    table = orders_and_sales(seed=seed)
+    if seed:  # A random walk is the likeliest to seem to lead.
+        table["noise"] = table["noise"].cumsum()
     alone = error(table[["sales"]])
     assert alone > 25 * NOISE
-    assert error(table[["sales", "noise"]], past_covariates="noise") == alone
+    assert error(table[["sales", "noise"]], past_covariates="noise") < 1.01 * alone
 
 
 def test_update_needs_them_and_forecast_does_not():

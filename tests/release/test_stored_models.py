@@ -38,6 +38,8 @@ HOLD_A_CURVE = {
     "MovingAverage",
     "TrendFilter",
 }
+# They keep more of a longer series up to a bound, which their own tests check.
+GROW_TO_A_BOUND = {"AutoForecaster-table", "ARNetForecaster-table"}
 FIXTURES = sorted(HERE.glob("format_*/*.pickle"))
 CURRENT = [path for path in FIXTURES if path.parent.name == f"format_{FORMAT}"]
 pytestmark = pytest.mark.filterwarnings(
@@ -212,8 +214,7 @@ def size(model):
 
 def test_size_does_not_depend_on_the_training_length(models):
     for name, longer in fit_all(2000).items():
-        # The memory of an AutoForecaster grows up to a bound, which tests/auto checks.
-        if name not in {*HOLD_A_CURVE, "AutoForecaster-table"}:
+        if name not in {*HOLD_A_CURVE, *GROW_TO_A_BOUND}:
             assert size(longer) == pytest.approx(size(models[name]), abs=64), name
 
 

@@ -81,11 +81,11 @@ class Tails(ByStream):
         inner, outer = (np.maximum(slopes[..., k, None], LEAST_SLOPE) for k in (1, 2))
         between = (steps[..., 1:2] + steps[..., 2:]) / 2
         # The fewer rows lie beyond the last corner, the more may its tail be heavier.
-        doubt = np.sqrt(spans / (shares[..., 2:] * n_rows + 1))
+        std_error = np.sqrt(spans / (shares[..., 2:] * n_rows + 1))
         growth = np.log(outer / inner) / between
         rise = growth.clip(*_GROWTHS) * (between + steps[..., 2:]) / 2
-        slope = np.sqrt(inner * outer) * np.exp(rise) * (1 + _SLOPE_MARGIN * doubt)
-        growth = (growth + _GROWTH_MARGIN * doubt).clip(*_GROWTHS)
+        slope = np.sqrt(inner * outer) * np.exp(rise) * (1 + _SLOPE_MARGIN * std_error)
+        growth = (growth + _GROWTH_MARGIN * std_error).clip(*_GROWTHS)
         is_ready = n_rows[:, 0] > _N_PRIOR + _FEWEST_ROWS
         return cls(counts, sizes, deviates, slope, growth, is_ready)
 

@@ -11,6 +11,7 @@ from ..._utils._types import Floats, Ints
 from ..._utils.runtime._memory import check_memory
 from .._model import Origins
 from .._predictor import Predictor
+from ..history._record import WithHistory
 from ..intervals._conformal import FewErrorsWarning
 from ._dependence import Dependence
 from ._marginals import PROBABILITIES, Marginals
@@ -76,7 +77,13 @@ def _marginals(predictor: Predictor, origins: Origins) -> Marginals:
     quantiles, is_count = results[..., 1:], np.zeros(shape, dtype=bool)
     is_known = np.isfinite(quantiles).all(axis=-1, keepdims=True)
     quantiles = np.where(is_known, quantiles, results[..., :1])
-    if len(own := np.flatnonzero(~predictor.falls_back(origins))):
+    is_naive, last = predictor.falls_back(origins), predictor.last_values_at(origins)
+    if is_naive.any() and last and isinstance(predictor.model, WithHistory):
+        # Until a series has a model, its last values tell whether it is a count.
+        values = last.values[is_naive]
+        is_count[is_naive] = ~((values % 1 > 0) | (values < 0)).any(axis=-1)
+        is_count[is_naive] &= ~np.isnan(values[..., -1])
+    if len(own := np.flatnonzero(~is_naive)):
         modelled = origins.take(own)
         is_count[own] = predictor.model.is_count(modelled)
         shifts = predictor.model.mean_errors(modelled)

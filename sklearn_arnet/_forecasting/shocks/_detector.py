@@ -22,7 +22,7 @@ from ._usual import (
     median_curves,
     moves,
 )
-from ._verdict import N_CONFIRMING, Stretch, Verdict, judge
+from ._verdict import N_CONFIRMING, Segment, Verdict, judge
 
 # A case stays open for this many cycles, within these numbers of values.
 _OPEN_CYCLES, _FEWEST_OPEN, _MOST_OPEN = 2, 24, 600
@@ -156,7 +156,7 @@ class ShockDetector(NamedTuple):
         positions = steps.start + seen
         n_explained = steps.is_explained.cumsum()[seen]
         while True:
-            values = Stretch(y, findings.gain * season)
+            values = Segment(y, findings.gain * season)
             move = self._next(values, positions, n_explained, first_new, findings)
             if move is None:
                 return
@@ -172,7 +172,7 @@ class ShockDetector(NamedTuple):
 
     def _next(
         self,
-        values: Stretch,
+        values: Segment,
         positions: Ints,
         n_explained: Ints,
         first_new: int,
@@ -214,13 +214,13 @@ class ShockDetector(NamedTuple):
         return np.where(positions < last[-1].start + self.n_fitted, raised, 1.0)
 
     def _review(
-        self, values: Stretch, positions: Ints, move: _Move, gain: float
+        self, values: Segment, positions: Ints, move: _Move, gain: float
     ) -> Case:
         """The verdict of the last review that is due."""
         first = move.first
         oldest = positions.searchsorted(positions[first - 1] - self.patience, "right")
-        before = Stretch(*(each[oldest:first] for each in values))
-        after = Stretch(*(each[first:] for each in values))
+        before = Segment(*(each[oldest:first] for each in values))
+        after = Segment(*(each[first:] for each in values))
         limit = gain * self.usual.limits[0]
         counts = self._due_counts(after.y, move.last + 1 - first)
         for count in counts[counts <= len(after.y)].tolist():
@@ -251,7 +251,7 @@ class ShockDetector(NamedTuple):
         return counts[counts >= n_first]
 
 
-def _is_abrupt(before: Stretch, after: Stretch) -> bool:
+def _is_abrupt(before: Segment, after: Segment) -> bool:
     """Whether the first step clearly outdoes those before it."""
     steps = np.abs(np.diff(np.append(before.rest(), after.rest()[0])))
     return bool(steps[-1] > _OVER_HABIT * steps[:-1].max(initial=0.0))

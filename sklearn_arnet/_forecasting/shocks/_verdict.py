@@ -20,7 +20,7 @@ _MOST_GAIN = 4.0
 _MOST_FACTOR = 1e4
 
 
-class Stretch(NamedTuple):
+class Segment(NamedTuple):
     """Some observed values, and the usual season at each."""
 
     y: Floats
@@ -45,7 +45,7 @@ class Verdict(NamedTuple):
     is_final: bool = False
 
 
-def judge(before: Stretch, after: Stretch, shares: Floats, limit: float) -> Verdict:
+def judge(before: Segment, after: Segment, shares: Floats, limit: float) -> Verdict:
     """Whether the series has come back, has settled at a new level, or neither.
 
     `shares` weigh the widths over which a level is measured. A step of `limit` is a
@@ -76,19 +76,19 @@ def judge(before: Stretch, after: Stretch, shares: Floats, limit: float) -> Verd
     return Verdict("")
 
 
-def _with_present_seasons(before: Stretch, after: Stretch) -> tuple[Stretch, Stretch]:
+def _with_present_seasons(before: Segment, after: Segment) -> tuple[Segment, Segment]:
     """Scale the seasons to the size that they had just before the move."""
     steps = np.diff(before.season)
     if len(steps) < _N_NEAR or not steps.any():
         return before, after
     gain = np.clip(np.diff(before.y) @ steps / (steps @ steps), 0, _MOST_GAIN)
-    return Stretch(before.y, gain * before.season), Stretch(
+    return Segment(before.y, gain * before.season), Segment(
         after.y, gain * after.season
     )
 
 
 def _likelier_change(
-    before: Stretch, after: Stretch, expected: Floats, shares: Floats
+    before: Segment, after: Segment, expected: Floats, shares: Floats
 ) -> LevelChange:
     """A shift or a scaling: whichever leaves seasons and noise more as they were."""
     changes = [LevelChange(offset=_level(after.y - expected, shares))]
@@ -107,7 +107,7 @@ def _likelier_change(
 
 
 def _is_jump(
-    before: Stretch, after: Stretch, expected: Floats, change: LevelChange
+    before: Segment, after: Segment, expected: Floats, change: LevelChange
 ) -> bool:
     """Whether one plateau gave way to another, which the series had not just left."""
     first = slice(_N_PLATEAU)

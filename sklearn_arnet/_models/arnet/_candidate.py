@@ -45,8 +45,7 @@ class NetworkCandidate(Candidate):
         return self.trained is None and not self.suits(data.histories)
 
     def suits(self, histories: Sequence[ImputedHistory]) -> bool:
-        # No other candidate reads past covariates.
-        if not self.is_optional or histories[0].past_covariates is not None:
+        if not self.is_optional:
             return True
         n_values = sum(int(each.is_observed.sum()) for each in histories)
         return n_values >= _FEWEST_VALUES and len(histories) >= _FEWEST_SERIES

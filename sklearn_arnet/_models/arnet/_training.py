@@ -83,21 +83,21 @@ def train(
         n_epochs = -(-len(start.loss_curve) // 3)
     elif isinstance(n_epochs, str):
         n_epochs = np.clip(_EPOCHS_PER_ROOT * sampler.n_targets**0.5, *_EPOCHS)
-    course = core.Course(
+    plan = core.TrainingPlan(
         lambda with_all: sampler.draw(core.ROWS_PER_EPOCH, with_all),
         held_out,
         whitening,
         int(n_epochs),
     )
     curve: list[float] = []
-    with progress_bar(course.n_epochs, "epoch", settings.verbose, desc="AR-Net") as bar:
+    with progress_bar(plan.n_epochs, "epoch", settings.verbose, desc="AR-Net") as bar:
 
         def record(loss: float) -> None:
             curve.append(loss)
             bar.set_postfix(loss=f"{loss:.4g}", refresh=False)
             bar.update()
 
-        validated, final = core.fit_quantile_network(weights, course, generator, record)
+        validated, final = core.fit_quantile_network(weights, plan, generator, record)
     if held_out is None:
         assert start is not None
         widening = start.widening

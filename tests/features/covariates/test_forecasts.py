@@ -231,7 +231,7 @@ def test_origins_in_small_pieces_give_the_same_results(monkeypatch):
     options = {"horizon": 3, "calibration": 50, "strategy": "direct"}
     model = make(2, RidgeAR(), passthrough=OF_TIME, differences=(1,), **options)
     expected = backtest(model, TABLE[:300], horizon=3, start=250, level=0.8)
-    monkeypatch.setattr("sklearn_arnet._forecasting._replay._MOST_COVARIATE_CELLS", 900)
+    monkeypatch.setattr("sklearn_arnet._forecasting._replay.MOST_COVARIATE_CELLS", 900)
     found = backtest(model, TABLE[:300], horizon=3, start=250, level=0.8)
     assert_allclose(found.upper, expected.upper)
 

@@ -119,6 +119,16 @@ def test_counts_get_whole_paths_and_slow_movers_a_mean():
     assert mean.sum() == pytest.approx(7 * rates.sum(), rel=0.1)
 
 
+@pytest.mark.filterwarnings("ignore:.*last value")
+def test_a_count_that_has_just_begun_gets_whole_paths():
+    table = panel().round({"y": 0})
+    model = AutoForecaster(3, candidates=["ridge"], series_id="id")
+    model.fit(table[table.id == "west"]).update(table[table.id == "east"][-5:])
+    paths = model.forecast_paths(3, n_paths=50, series=["east"]).iloc[:, 2:]
+    assert_array_equal(paths, paths.round())
+    assert paths.std(axis=1).min() > 1
+
+
 @pytest.mark.parametrize("way", ["model", "methods"])
 def test_a_backtest_scores_means(way):
     class Own(SeasonalNaive):

@@ -228,3 +228,11 @@ def test_limits_hold_for_every_quantile():
     model = small(limits=(-0.5, 1)).fit(long_table(autoregressions(range(3), 50)))
     found = by_series(model.forecast_quantiles(4, quantiles=[0.001, 0.999]), 4)
     assert (found.min(), found.max()) == (-0.5, 1)
+
+
+def test_the_stored_model_stops_growing_with_the_training_length():
+    short, long = (
+        len(pickle.dumps(small().fit(long_table(autoregressions([0], n)))))
+        for n in (20_000, 60_000)
+    )
+    assert long < 1.05 * short < 8 * 20_000
