@@ -150,7 +150,7 @@ def test_the_network_learns_both_kinds_of_dependence_from_its_history():
     values = noise((900, 8))
     values[:, :4] = (values[:, :4] + noise((900, 1), 1)).cumsum(axis=0)
     model = ARNetForecaster(
-        HORIZON, hidden_layer_sizes=(8,), max_iter=1, random_state=0
+        HORIZON, hidden_layer_sizes=(8,), max_iter=4, random_state=0
     )
     paths = model.fit(values).forecast_paths(HORIZON, random_state=0)
     over_steps = [spread_of_totals(paths[:, k]) for k in range(8)]
