@@ -27,7 +27,9 @@ PERIOD = 7
 ANALYTIC = {
     "pooled": partial(make, PERIOD, RidgeAR(), scale=True),
     "one each": partial(make, 3, pooled=False, differences=(PERIOD,)),
-    "windows": partial(make, PERIOD, RidgeAR(), windows={"mean": [2 * PERIOD]}),
+    "windows": partial(
+        make, PERIOD, RidgeAR(), windows={"mean": [2 * PERIOD]}, scale=True
+    ),
     "smoothing": partial(ExponentialSmoothing, seasonal="add", period=PERIOD),
     "arima": partial(ARIMA, (1, 0, 0), seasonal_order=(0, 1, 1, PERIOD)),
     "naive": partial(SeasonalNaive, period=PERIOD),

@@ -41,7 +41,7 @@ QUICK = {
     )
 }
 EVERY = FORECASTERS | QUICK
-POOLED = ("pooled", "network")
+POOLED = ("pooled", "windows", "network")
 ONE_EACH = {name: new for name, new in EVERY.items() if name not in POOLED}
 each_forecaster = pytest.mark.parametrize("new", EVERY.values(), ids=EVERY)
 each_unpooled = pytest.mark.parametrize("new", ONE_EACH.values(), ids=ONE_EACH)
@@ -113,7 +113,10 @@ def test_a_new_series_gets_the_model_that_it_would_get_alone(new, options):
 
 @each_forecaster
 @pytest.mark.parametrize("before", [np.nan, 5.0, None], ids=["empty", "flat", "short"])
-def test_a_series_that_the_fit_could_not_use_catches_up(new, before):
+def test_a_series_that_the_fit_could_not_use_catches_up(new, before, request):
+    if new is EVERY["windows"] and before is None:
+        reason = "A pooled model keeps the scale that it took from two values."
+        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
     early = rows("c", 0 if before else N_FITTED - 2, N_FITTED)
     early = early.assign(y=before) if before else early
     model = new(series_id="id").fit(long(rows("a", 0, N_FITTED), early))

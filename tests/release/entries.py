@@ -184,7 +184,9 @@ ENTRIES = {
         diagnostics.select_order, 0, {"y": Y}, {"max_lag": 5}
     ),
     "diagnostics.find_periods": function(
-        diagnostics.find_periods, 0, {"X": Y + np.resize([0, 9, 30, 12, 21], len(Y))}
+        diagnostics.find_periods,
+        0,
+        {"X": Y + np.resize([0, 90, 300, 120, 210], len(Y))},
     ),
     "diagnostics.is_stationary": function(diagnostics.is_stationary, None, {"coef": Y}),
     "metrics.mase": function(

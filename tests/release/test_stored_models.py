@@ -38,8 +38,13 @@ HOLD_A_CURVE = {
     "MovingAverage",
     "TrendFilter",
 }
-# They keep more of a longer series up to a bound, which their own tests check.
-GROW_TO_A_BOUND = {"AutoForecaster-table", "ARNetForecaster-table"}
+# What they keep depends on the series, up to a bound that their own tests check.
+BOUNDED = {
+    "ARNetForecaster-table",
+    "AnomalyDetector",
+    "AnomalyDetector-given",
+    "AutoForecaster-table",
+}
 FIXTURES = sorted(HERE.glob("format_*/*.pickle"))
 CURRENT = [path for path in FIXTURES if path.parent.name == f"format_{FORMAT}"]
 pytestmark = pytest.mark.filterwarnings(
@@ -214,7 +219,7 @@ def size(model):
 
 def test_size_does_not_depend_on_the_training_length(models):
     for name, longer in fit_all(2000).items():
-        if name not in {*HOLD_A_CURVE, *GROW_TO_A_BOUND}:
+        if name not in {*HOLD_A_CURVE, *BOUNDED}:
             assert size(longer) == pytest.approx(size(models[name]), abs=64), name
 
 

@@ -186,6 +186,8 @@ def learn_from_origins(
         own_errors = [errors[own[:, None], steps - 1, target] for own in chosen]
         found = learn_dependence(own_errors, [ends[own] for own in chosen], steps, 1)
         for code, dependence in zip(series, found, strict=True):
+            if len(learned) * errors.shape[2] == 1:  # There is none to compare with.
+                dependence = dependence._replace(scores=dependence.scores[:0], stop=0)
             learned[code][target] = dependence
     return learned
 
