@@ -206,7 +206,8 @@ class Norms(ByStream):
         least = np.fmax(_CLEAR_JOB * typical, self._least_job()[:, 0])
         least = np.fmax(least, _ABOVE_OTHER_TIMES * self.routine.typical_error())
         is_job = self.routine.usual[:, ERRORS] > least[:, None]
-        at_job, is_outlier = is_job.any(axis=1), window.is_outlier[:, None, cells]
+        at_job = np.asarray(is_job.any(axis=1))
+        is_outlier = window.is_outlier[:, None, cells]
         ordinary = np.where(at_job[:, None] & is_outlier, np.nan, evidence.statistics)
         # A job's first runs were taken for the tail, as nobody could know it yet.
         is_found = self.routine.is_young & at_job.any(axis=1, keepdims=True)
