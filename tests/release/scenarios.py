@@ -173,11 +173,12 @@ class LastWeek:
     """A user's own forecaster. A fixture names it, so it must stay here."""
 
     def fit(self, X):
-        self.week = X[-7:]
+        # An array, since a pickled table may not open under another pandas.
+        self.week = np.asarray(X)[-7:]
         return self
 
     def update(self, X):
-        return self.fit(pd.concat([self.week, X]))
+        return self.fit(np.concatenate([self.week, X]))
 
     def forecast(self, horizon):
         return np.resize(self.week, (horizon, 1))
