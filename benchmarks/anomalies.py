@@ -19,9 +19,13 @@ from sklearn_arnet import (
 )
 
 
+def _dated(y, seconds):
+    """Without stamps, later rows that repeat the first would be taken for old ones."""
+    return pd.Series(y, pd.date_range("2024-01-01", periods=len(y), freq=f"{seconds}s"))
+
+
 def detector(y, n_fitted, seconds):
-    stamps = pd.date_range("2024-01-01", periods=len(y), freq=f"{seconds}s")
-    y = pd.Series(y, stamps)
+    y = _dated(y, seconds)
     return AnomalyDetector().fit(y[:n_fitted]).detect(y[n_fitted:])["score"].to_numpy()
 
 
@@ -37,8 +41,9 @@ def deviation_bands(y, n_fitted, seconds):
     """How many mean absolute errors a value lies from its Holt-Winters forecast."""
     day = 86_400 // seconds
     season = {"seasonal": "add", "period": day} if n_fitted >= 2 * day else {}
-    model = ExponentialSmoothing(**season).fit(y[:n_fitted]).update(y[n_fitted:])
-    low, high = model.deviation_bands(1)
+    rows = _dated(y, seconds)
+    model = ExponentialSmoothing(**season).fit(rows[:n_fitted]).update(rows[n_fitted:])
+    low, high = map(np.asarray, model.deviation_bands(1))
     return (np.abs(2 * y - low - high) / (high - low + 1e-12))[n_fitted:]
 
 
